@@ -1,0 +1,140 @@
+"""What the network answers. Costs are in the topology's units and delays in milliseconds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+    from topologies import Channel
+
+
+@dataclass(frozen=True)
+class Route:
+    """A table entry. A router's route to itself has distance 0 and no next hop."""
+
+    distance: float
+    next_hop: str | None
+
+
+@dataclass(frozen=True)
+class NodeStatus:
+    """Where a router runs. There is no pid or port in virtual time, or while it is down."""
+
+    name: str
+    pid: int | None
+    port: int | None
+    up: bool
+    host: str | None = None
+    worker: str | None = None
+
+
+@dataclass(frozen=True)
+class LinkStatus:
+    """A link as it is now. `reserved` is bit/s from a to b, then from b to a."""
+
+    a: str
+    b: str
+    up: bool
+    forward: Channel
+    backward: Channel
+    reserved: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class JoinReport:
+    """One join. `messages` counts link crossings; `details` holds the algorithm's own counts."""
+
+    node: str
+    attached_to: str | None
+    messages: int
+    reachable: bool = True
+    details: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Tree:
+    """A group's tree, assembled from what each router says of itself.
+
+    `members` includes the `unreachable` ones. For an algorithm that keeps no tree, `links` are
+    those that a probe crossed, so a router may have two parents.
+    """
+
+    source: str
+    members: list[str]
+    links: list[tuple[str, str]]
+    cost: float
+    delays: dict[str, float]
+    max_fanout: int
+    unreachable: list[str]
+    _channels: dict[tuple[str, str], Channel] = field(
+        default_factory=dict, repr=False, compare=False
+    )
+
+    def to_networkx(self) -> nx.DiGraph[str]:
+        """Nodes carry `source` and `member`; edges carry `cost` and `delay`."""
+        import networkx as nx
+
+        graph: nx.DiGraph[str] = nx.DiGraph()
+        members = set(self.members)
+        for name in (self.source, *(child for _, child in self.links), *self.members):
+            graph.add_node(name, source=name == self.source, member=name in members)
+        for link in self.links:
+            channel = self._channels[link]
+            graph.add_edge(*link, cost=channel.cost, delay=channel.delay)
+        return graph
+
+
+@dataclass(frozen=True)
+class SendReport:
+    """The fate of the packets of one `send` or `stream`.
+
+    `delivered`, `loss`, `longest_gap` and `delays` are by member. `lost` is the sum of `loss`:
+    the packets sent while a router was a member that it was never handed.
+    """
+
+    sent: int
+    delivered: dict[str, int]
+    duplicates: int
+    redundant: int
+    transmissions: int
+    cost: float
+    lost: int
+    seconds: float
+    loss: dict[str, int]
+    longest_gap: dict[str, float]
+    delays: dict[str, float]
+    drops: dict[str, int]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class PingReport:
+    """One packet from every running router to every other. `failed` lists the first few pairs."""
+
+    sent: int
+    received: int
+    failed: list[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Stats:
+    """Totals since the launch. `messages` are control link crossings by kind."""
+
+    seconds: float
+    messages: dict[str, int]
+    counters: dict[str, int]
+    drops: dict[str, int]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that happened at a router, `time` seconds after the launch."""
+
+    time: float
+    kind: str
+    node: str | None
+    details: dict[str, Any]
