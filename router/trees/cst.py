@@ -1,0 +1,106 @@
+"""CST: Kompella, Pasquale and Polyzos' constrained Steiner tree (Crawford and Waters, 3.1).
+
+1. The closure graph joins each two members by their cheapest path within the bound.
+2. A spanning tree of it grows from the source, by the cheapest edge that keeps the bound (f_C).
+3. Its edges are mapped back to paths, and least-delay paths within them remove the loops.
+
+The paper fills a table for all pairs, one delay step at a time. Here a member's closure edges
+come from its own search, cheapest first, which runs only as far as stage 2 asks. A search keeps
+one path to a node for each step of `granularity`, but adds up true delays. So a coarse step can
+miss a cheaper path, and never breaks the bound.
+"""
+
+from collections.abc import Iterable, Iterator
+from heapq import heappop, heappush
+from typing import NamedTuple, TypeAlias
+
+from router.trees.indexed import UNITS, Graph, Links, Node, subgraph, to_units
+from router.trees.paths import dijkstra, prune
+from router.trees.problem import Problem
+
+DEFAULT_STEPS = 5  # The paper's evaluation uses a fifth of the bound.
+
+Trail: TypeAlias = "tuple[int, Trail] | tuple[()]"  # A path: its last node, and the rest.
+
+
+class ClosureEdge(NamedTuple):
+    cost: int
+    member: int
+    origin: int
+    delay: int
+    trail: Trail
+
+
+def cst(
+    graph: Graph,
+    source: Node,
+    members: Iterable[Node],
+    *,
+    max_delay: float | None = None,
+    granularity: float | None = None,
+) -> Links:
+    """A low-cost tree under `max_delay`. `granularity` defaults to a fifth of it; both are ms."""
+    problem = Problem(graph, source, members)
+    bound = problem.bound(max_delay)
+    if granularity is None:
+        step = bound // DEFAULT_STEPS
+    else:
+        step = to_units(granularity, UNITS["delay"], "granularity")
+        if granularity == 0:
+            raise ValueError("granularity must be more than zero")
+    expanded = subgraph(problem.graph.delay, _spanning_paths(problem, bound, max(1, step)))
+    return problem.links(dijkstra(expanded, problem.source).parent)
+
+
+def _spanning_paths(problem: Problem, bound: int, step: int) -> Iterator[tuple[int, int]]:
+    """Stage 2: the links on the paths of the constrained spanning tree."""
+    members = frozenset(problem.members)
+    waiting = set(members)
+    arrival: dict[int, int] = {}  # P(v)
+    searches: dict[int, Iterator[ClosureEdge]] = {}
+    offers: list[ClosureEdge] = []  # The next edge from each node of the spanning tree.
+
+    def offer_next(origin: int) -> None:
+        if edge := next(searches[origin], None):
+            heappush(offers, edge)
+
+    def add(node: int, delay: int) -> None:
+        arrival[node] = delay
+        searches[node] = _closure_edges(problem, node, members, bound, step)
+        offer_next(node)
+
+    add(problem.source, 0)
+    while waiting and offers:
+        _, member, origin, delay, trail = heappop(offers)
+        offer_next(origin)
+        if member in waiting and arrival[origin] + delay <= bound:
+            waiting.remove(member)
+            add(member, arrival[origin] + delay)
+            while trail and (rest := trail[1]):
+                yield rest[0], trail[0]
+                trail = rest
+    # A coarse step can hide every path that meets the bound. The least-delay path always does.
+    for node, above in prune(problem.fastest.parent, waiting).items():
+        yield above, node
+
+
+def _closure_edges(
+    problem: Problem, origin: int, members: frozenset[int], bound: int, step: int
+) -> Iterator[ClosureEdge]:
+    """Stage 1: the cheapest path within the bound from `origin` to each member, cheapest first."""
+    costs, delays = problem.graph.cost, problem.graph.delay
+    too_late = bound + 1
+    beat: dict[int, int] = {}  # A dearer path to a node counts only if it is a step quicker.
+    heap: list[tuple[int, int, int, int, Trail]] = [(0, 0, origin, origin, ())]
+    while heap:
+        cost, delay, node, _, before = heappop(heap)
+        if delay >= beat.get(node, too_late):
+            continue
+        trail = (node, before)
+        if node in members and node not in beat:
+            yield ClosureEdge(cost, node, origin, delay, trail)
+        beat[node] = delay - delay % step
+        for neighbor, link_delay in delays[node].items():
+            if delay + link_delay < beat.get(neighbor, too_late):
+                dearer = cost + costs[node][neighbor]
+                heappush(heap, (dearer, delay + link_delay, neighbor, node, trail))

@@ -1,0 +1,43 @@
+"""The delay diameter, which is the default bound, without a search from every node.
+
+A search from w bounds every node's eccentricity: ecc(v) <= d(v, w) + ecc(w). A node whose bound
+is no more than the longest distance found so far needs no search of its own. The searches
+alternate between a likely rim node, to raise that distance, and a likely central one, to lower
+the bounds (Takes and Kosters' method, here for links whose directions differ).
+"""
+
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+
+from router.trees.indexed import Weights, reverse
+from router.trees.paths import dijkstra
+
+
+def diameter(weights: Weights, component: Iterable[int]) -> int:
+    """The largest finite distance from any node of `component`, which no link may leave."""
+    return _diameter(tuple(tuple(links.items()) for links in weights), frozenset(component))
+
+
+@lru_cache(maxsize=4)  # Each join asks again about the same graph.
+def _diameter(rows: tuple[tuple[tuple[int, int], ...], ...], component: frozenset[int]) -> int:
+    weights = [dict(links) for links in rows]
+    backward = reverse(weights)
+    symmetric = backward == weights
+    lower = dict.fromkeys(component, 0)
+    upper = dict.fromkeys(component, math.inf)  # The nodes that may still hold a longer distance.
+    longest, from_rim = 0, True
+    while upper:
+        pivot = max(upper, key=upper.__getitem__) if from_rim else min(upper, key=lower.__getitem__)
+        from_rim = not from_rim
+        outward = dijkstra(weights, pivot).distance
+        inward = outward if symmetric else dijkstra(backward, pivot).distance
+        eccentricity = max(outward.values())
+        longest = max(longest, eccentricity)
+        for node in list(upper):
+            if node in outward and node in inward:  # One-way links can void the inequality.
+                lower[node] = max(lower[node], inward[node], eccentricity - outward[node])
+                upper[node] = min(upper[node], inward[node] + eccentricity)
+            if upper[node] <= longest:
+                del upper[node]
+    return longest
