@@ -1,0 +1,7 @@
+"""Networks as values: read from files, generated from a seed, or bundled, and written back."""
+
+from topologies.errors import TopologyError
+from topologies.loading import load
+from topologies.model import Channel, Link, Topology
+
+__all__ = ["Channel", "Link", "Topology", "TopologyError", "load"]

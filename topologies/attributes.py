@@ -1,0 +1,150 @@
+"""What the attributes and column headings in people's files mean.
+
+Every format names its attributes through this one table, so "Latency (us)" means the same as a
+CSV heading, a GraphML key and a JSON field.
+"""
+
+import functools
+import math
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from topologies.errors import TopologyError
+from topologies.model import Position
+from topologies.names import shown
+from topologies.units import CHANNEL_PARSERS, parse_number
+
+REVERSE = "reverse_"
+
+# Within a field, an earlier synonym wins over a later one.
+_SYNONYMS = {
+    "cost": "cost weight metric igpmetric igpcost ospfcost routingcost costs weights",
+    "delay": "delay latency propagationdelay propdelay onewaydelay delays",
+    "bandwidth": "bandwidth bw linkspeedraw capacity speed rate datarate bitrate",
+    "loss": "loss packetloss lossrate",
+    "jitter": "jitter",
+    "duplicate": "duplicate",
+    "queue": "queue queuesize maxqueuesize",
+    "length": "distance dist length",
+}
+_FIELDS = {
+    synonym: (field, rank)
+    for field, synonyms in _SYNONYMS.items()
+    for rank, synonym in enumerate(synonyms.split())
+}
+_IMPLIED_UNITS = {"bw": "Mbit", "linkspeedraw": "bit"}  # As in Mininet and the Topology Zoo.
+_UNIT = re.compile(r"[mnuµμ]?s|[mu]?sec|(milli|micro)?seconds|[kmgt]?(bps|bits?)|km|pct|percent")
+_KILOMETRES = {"km": 1.0, "m": 0.001, "mi": 1.609344, "miles": 1.609344}
+_BRACKETED = re.compile(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]]\s*")
+
+
+class Meaning(NamedTuple):
+    field: str
+    rank: int
+    unit: str
+    reverse: bool
+
+
+def squeeze(heading: str) -> str:
+    """A heading without case, spaces or punctuation."""
+    return "".join(filter(str.isalnum, heading.lower()))
+
+
+@functools.lru_cache(maxsize=1024)
+def meaning(heading: str) -> Meaning | None:
+    """The link field that a heading names, with the unit that it states."""
+    unit = ""
+    if match := _BRACKETED.fullmatch(heading):
+        heading, unit = match[1], match[2].strip().removeprefix("in ")
+    elif heading.rstrip().endswith("%"):
+        unit = "%"
+    word = squeeze(heading)
+    reverse = word.startswith("reverse")
+    word = word.removeprefix("reverse")
+    for stem in (word, word.removeprefix("link"), word.removeprefix("edge")):
+        for synonym, (field, rank) in _FIELDS.items():
+            suffix = stem[len(synonym) :].removeprefix("in")
+            if stem.startswith(synonym) and (not suffix or _UNIT.fullmatch(suffix)):
+                unit = unit or suffix or _IMPLIED_UNITS.get(synonym, "")
+                return Meaning(field, rank, "%" if unit in ("pct", "percent") else unit, reverse)
+    return None
+
+
+def is_blank(value: object) -> bool:
+    return value is None or (isinstance(value, str) and not value.strip())
+
+
+def link_fields(attributes: Mapping[Any, object], unused: dict[str, None]) -> dict[str, Any]:
+    """Channel fields, `reverse_` fields and `length` in km. Other headings go into `unused`."""
+    fields: dict[str, Any] = {}
+    chosen: dict[str, tuple[int, str]] = {}
+    for key, value in attributes.items():
+        if is_blank(value):
+            continue
+        heading = str(key)
+        found = meaning(heading)
+        if found is None or _lacks_unit(found, value):
+            unused[heading] = None
+            continue
+        name = REVERSE + found.field if found.reverse else found.field
+        if name in chosen:
+            rank, rival = chosen[name]
+            unused[heading if rank <= found.rank else rival] = None
+            if rank <= found.rank:
+                continue
+        chosen[name] = found.rank, heading
+        fields[name] = _parse(found, heading, value)
+    return fields
+
+
+def _lacks_unit(found: Meaning, value: object) -> bool:
+    """A bare "capacity" or "length" could be in any unit, so it is left alone."""
+    if found.field == "length":
+        return found.unit.lower() not in _KILOMETRES and not str(value).endswith("km")
+    if found.field == "bandwidth" and found.rank > 0 and not found.unit:
+        return not (isinstance(value, str) and value.strip()[-1].isalpha())
+    return False
+
+
+def _parse(found: Meaning, heading: str, value: object) -> Any:
+    if found.field == "length":
+        if isinstance(value, str) and value.endswith("km"):
+            return parse_number(value.removesuffix("km"), heading)
+        return parse_number(value, heading) * _KILOMETRES[found.unit.lower()]
+    if found.field == "bandwidth" and value in (0, "0", "0.0"):
+        return None  # How files say that the speed is not known.
+    parse = CHANNEL_PARSERS[found.field]
+    if found.unit and found.field not in ("cost", "queue"):
+        return parse(value, heading, found.unit)
+    return parse(value, heading)
+
+
+def node_position(attributes: Mapping[Any, object]) -> tuple[Position, bool] | None:
+    """A router's coordinates, and whether the attributes call them degrees."""
+    values = {str(key).lower(): value for key, value in attributes.items() if not is_blank(value)}
+    longitude = next((values[k] for k in ("longitude", "lon", "lng", "long") if k in values), None)
+    latitude = values.get("latitude", values.get("lat"))
+    pair = values.get("pos", values.get("position"))
+    if isinstance(pair, str):
+        pair = pair.strip("()[]! ").split(",")
+    candidates = [((longitude, latitude), True), ((values.get("x"), values.get("y")), False)]
+    if hasattr(pair, "__len__") and not isinstance(pair, Mapping):
+        candidates.append((tuple(pair)[:2], False))  # type: ignore[arg-type]
+    for point, degrees in candidates:
+        if len(point) == 2 and point[0] is not None and point[1] is not None:
+            x, y = coordinate(point[0]), coordinate(point[1])
+            if math.isfinite(x) and math.isfinite(y):  # NaN is how pandas says "missing".
+                return (x, y), degrees
+    return None
+
+
+def coordinate(value: Any) -> float:
+    if isinstance(value, str):
+        if value.strip().lower() in ("none", "null", "na", "n/a"):
+            return math.nan
+        value = value.replace(",", ".").replace("−", "-")
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise TopologyError(f"a coordinate must be a number, not {shown(value)}") from None

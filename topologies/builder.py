@@ -1,0 +1,258 @@
+"""From what a file says to a Topology, noting each assumption on the way.
+
+Readers only report routers and links as they find them. The rules for names, parallel links,
+self loops, directions and missing delays are here, once, for every format.
+"""
+
+import math
+import re
+import unicodedata
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+from topologies import limits
+from topologies.attributes import REVERSE, is_blank, link_fields, node_position
+from topologies.components import Components
+from topologies.errors import TopologyError
+from topologies.geometry import KM_PER_MS, MIN_DELAY, could_be_degrees, fibre_delay, great_circle
+from topologies.model import Channel, Link, Position, Topology
+from topologies.names import counted, examples, printable, shown, unknown
+
+Fields = dict[str, Any]
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufeff\ufffe\uffff]+")
+
+
+def clean_name(label: object) -> str:
+    """A label on one line, without control characters."""
+    return unicodedata.normalize("NFC", _CONTROLS.sub(" ", str(label)).strip())
+
+
+class Builder:
+    """Collects routers and links. A reader keeps `line` current, so that errors can cite it."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.line: int | None = None
+        self.notes: list[str] = []
+        self.terminals: list[Hashable] = []
+        self.defaults_are_stated = False  # The format itself says: cost 1, delay 1 ms.
+        self._ids: dict[Hashable, int] = {}
+        self._labels: list[str] = []
+        self._degrees: dict[int, Position] = {}
+        self._points: dict[int, Position] = {}
+        self._links: list[tuple[int, int, Fields, bool | None]] = []
+        self._unused: dict[str, None] = {}
+
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._ids
+
+    def note(self, text: str) -> None:
+        if (text := printable(text)) not in self.notes:
+            self.notes.append(text)
+
+    def router(self, key: Hashable) -> int:
+        """The id of the router with this key, which is added if it is new."""
+        if (router := self._ids.get(key)) is None:
+            router = self._ids[key] = len(self._labels)
+            limits.check_size(routers=router + 1)
+            self._labels.append(self._checked(key))
+        return router
+
+    def declare(
+        self, key: Hashable, label: object = None, attributes: Mapping[Any, object] | None = None
+    ) -> None:
+        """Add a router that must be new."""
+        if key in self._ids:
+            raise TopologyError(f"two routers have the id {shown(key)}")
+        self.describe(key, label, attributes or {})
+
+    def describe(self, key: Hashable, label: object, attributes: Mapping[Any, object]) -> None:
+        router = self.router(key)
+        if not is_blank(label):
+            self._labels[router] = self._checked(label) or self._labels[router]
+        if place := node_position(attributes):
+            (self._degrees if place[1] else self._points)[router] = place[0]
+        if str(attributes.get("terminal")).lower() in ("true", "1"):
+            self.terminals.append(key)
+
+    def require(self, *keys: Hashable) -> None:
+        """Refuse a router that the file has not declared."""
+        for key in keys:
+            if key not in self._ids:
+                raise TopologyError(unknown("router", key, map(str, self._ids)))
+
+    def link(
+        self, a: Hashable, b: Hashable, attributes: Mapping[Any, object], directed: bool | None
+    ) -> None:
+        """Add a link. `directed` is None where the format cannot say."""
+        limits.check_size(links=len(self._links) // 2)  # Each direction may have its own entry.
+        fields = link_fields(attributes, self._unused)
+        self._links.append((self.router(a), self.router(b), fields, directed))
+
+    def build(self) -> Topology:
+        self.line = None
+        if not self._labels:
+            raise TopologyError("no routers or links found")
+        self.require(*self.terminals)
+        names = self._distinct_names()
+        positions, geographic = self._positions()
+        self._drop_self_loops(names)
+        self._fill_in(positions if geographic else {})
+        channels = self._fold()
+        links = self._pair_up(channels, names)
+        limits.check_size(links=len(links))
+        self._note_components(channels, names)
+        if self._unused:
+            self.note(f"link attributes not used: {examples(list(self._unused), 8)}")
+        return Topology(
+            name=clean_name(self.name),
+            nodes=tuple(names),
+            links=tuple(links),
+            positions={names[router]: place for router, place in sorted(positions.items())},
+            geographic=geographic,
+            notes=tuple(self.notes),
+            terminals=tuple(dict.fromkeys(names[self._ids[key]] for key in self.terminals)),
+        )
+
+    def _checked(self, label: object) -> str:
+        name = clean_name(label)
+        if len(name) > limits.MAX_NAME:
+            raise TopologyError(f"the name {shown(name)} is over {limits.MAX_NAME:,} characters")
+        if name != str(label).strip() and _CONTROLS.search(str(label).strip()):
+            self.note("line breaks and control characters in names became spaces")
+        return name
+
+    def _distinct_names(self) -> list[str]:
+        labels = [label or "unnamed" for label in self._labels]
+        taken, uses = set(labels), dict.fromkeys(labels, 0)
+        names, renamed = [], []
+        for label in labels:
+            name = label
+            uses[label] += 1
+            if uses[label] > 1:
+                while (name := f"{label}-{uses[label]}") in taken:
+                    uses[label] += 1
+                taken.add(name)
+                renamed.append(name)
+            names.append(name)
+        if renamed:
+            count = counted(len(renamed), "router")
+            self.note(f"{count} with a repeated label got a number: {examples(renamed)}")
+        return names
+
+    def _positions(self) -> tuple[dict[int, Position], bool]:
+        degrees = {router: p for router, p in self._degrees.items() if could_be_degrees(p)}
+        stray = len(self._degrees) - len(degrees)
+        if stray > len(degrees) // 4:  # Some pixels fall within the range of degrees by chance.
+            self.note("longitudes and latitudes are out of range, so they serve only for drawing")
+            return self._degrees, False
+        if stray:
+            self.note(f"coordinates out of range were ignored for {counted(stray, 'router')}")
+        return (degrees, True) if degrees else (self._points, False)
+
+    def _drop_self_loops(self, names: list[str]) -> None:
+        if loops := [names[a] for a, b, _, _ in self._links if a == b]:
+            self.note(f"{counted(len(loops), 'self loop')} dropped, at {examples(loops)}")
+            self._links = [link for link in self._links if link[0] != link[1]]
+
+    def _fill_in(self, degrees: dict[int, Position]) -> None:
+        """Give every link a delay above zero."""
+        derived, lacking = [], []
+        no_cost = zero_cost = raised = 0
+        for a, b, fields, _ in self._links:
+            km = fields.pop("length", None)
+            no_cost += "cost" not in fields
+            zero_cost += fields.get("cost") == 0
+            if "delay" not in fields:
+                if km is None and a in degrees and b in degrees:
+                    km = great_circle(degrees[a], degrees[b])
+                if km is None:
+                    lacking.append(fields)
+                else:
+                    fields["delay"] = fibre_delay(km)
+                    derived.append(fields["delay"])
+                    raised += km < MIN_DELAY * KM_PER_MS
+            for key in ("delay", REVERSE + "delay"):
+                if fields.get(key) == 0:
+                    fields[key] = MIN_DELAY
+                    raised += 1
+        apart = sorted(delay for delay in derived if delay > MIN_DELAY)
+        fallback = apart[len(apart) // 2] if apart else 1.0
+        for fields in lacking:
+            fields["delay"] = fallback
+
+        if no_cost and not self.defaults_are_stated:
+            self.note(f"no cost is given for {self._share(no_cost)}: 1 assumed")
+        if zero_cost:
+            self.note(f"cost is 0 on {self._share(zero_cost)}: routers round it up to one unit")
+        if derived:
+            share = self._share(len(derived))
+            self.note(f"delay comes from distance, at {KM_PER_MS:g} km/ms, for {share}")
+        if lacking and (apart or not self.defaults_are_stated):
+            why = ", the median of those from distance" if apart else ""
+            if self._points and not degrees:
+                why += " (the coordinates are not degrees, so they serve only for drawing)"
+            share = self._share(len(lacking))
+            self.note(f"no delay or distance is known for {share}: {fallback:g} ms assumed{why}")
+        if raised:
+            self.note(f"zero length or delay on {self._share(raised)}: {MIN_DELAY:g} ms assumed")
+
+    def _share(self, links: int) -> str:
+        return "every link" if links == len(self._links) else counted(links, "link")
+
+    def _fold(self) -> dict[tuple[int, int], Channel]:
+        """One channel for each direction that the file states."""
+        listed = {(a, b) for a, b, _, directed in self._links if directed is None}
+        both_ways = bool(listed) and all((b, a) in listed for a, b in listed)
+        if both_ways:
+            self.note("every link is listed both ways, so each entry was read as one direction")
+        channels: dict[tuple[int, int], Channel] = {}
+        shared: dict[tuple[Any, ...], Channel] = {}
+        parallel = 0
+        for a, b, fields, directed in self._links:
+            reverse = {k[len(REVERSE) :]: fields.pop(k) for k in list(fields) if REVERSE in k}
+            reverse.pop("length", None)
+            directions = [((a, b), fields)]
+            if reverse or not (both_ways if directed is None else directed):
+                directions.append(((b, a), fields | reverse))
+            parallel += (a, b) in channels
+            for pair, values in directions:
+                key = tuple(values.items())
+                channel = shared.get(key) or shared.setdefault(key, Channel(**values))
+                if pair not in channels or _merit(channel) < _merit(channels[pair]):
+                    channels[pair] = channel
+        if parallel:
+            self.note(
+                f"{counted(parallel, 'parallel link')} folded: between two routers the cheapest "
+                "is kept, then the one with the least delay, then the one with the most bandwidth"
+            )
+        if any(c.bandwidth is not None and c.bandwidth <= 1000 for c in shared.values()):
+            self.note("some bandwidths are 1 kbit/s or less: a number without a unit is in bit/s")
+        return channels
+
+    def _pair_up(self, channels: dict[tuple[int, int], Channel], names: list[str]) -> list[Link]:
+        links: dict[tuple[int, int], Link] = {}
+        one_way = 0
+        for (a, b), forward in channels.items():
+            if (b, a) not in links:
+                one_way += (b, a) not in channels
+                links[a, b] = Link(names[a], names[b], forward, channels.get((b, a), forward))
+        if one_way:
+            self.note(f"{counted(one_way, 'link')} given in one direction made the same both ways")
+        return list(links.values())
+
+    def _note_components(self, channels: dict[tuple[int, int], Channel], names: list[str]) -> None:
+        components = Components(len(names))
+        for a, b in channels:
+            components.join(a, b)
+        if components.count > 1:
+            apart = [names[router] for group in components.groups()[1:] for router in group]
+            self.note(
+                f"the network is disconnected, in {components.count:,} parts; the largest "
+                f"cannot reach {counted(len(apart), 'router')}: {examples(apart)}"
+            )
+
+
+def _merit(channel: Channel) -> tuple[float, float, float]:
+    """Lower is better. A stated bandwidth beats an unknown one."""
+    return channel.cost, channel.delay, -channel.bandwidth if channel.bandwidth else math.inf

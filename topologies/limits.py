@@ -1,0 +1,22 @@
+"""How large an input may be. Each limit is far above real use and is checked before the work."""
+
+from topologies.errors import TopologyError
+
+MAX_BYTES = 128 * 2**20  # Also after decompression.
+MAX_ROUTERS = 200_000
+MAX_LINKS = 1_000_000
+MAX_DEPTH = 64
+MAX_NAME = 1_000
+MAX_LINE = 100_000  # In the formats that have one record a line.
+
+
+def check_size(routers: float = 0, links: float = 0) -> None:
+    if routers > MAX_ROUTERS:
+        raise TopologyError(f"too many routers: the limit is {MAX_ROUTERS:,}")
+    if links > MAX_LINKS:
+        raise TopologyError(f"too many links: the limit is {MAX_LINKS:,}")
+
+
+def check_depth(depth: int) -> None:
+    if depth > MAX_DEPTH:
+        raise TopologyError(f"nested too deeply: the limit is {MAX_DEPTH} levels")

@@ -1,0 +1,67 @@
+"""What a TOPOLOGY argument may be, and which of those a given one is."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from topologies.bundled import BUNDLED
+from topologies.errors import TopologyError
+from topologies.formats import read_file
+from topologies.generators import ALIASES, GENERATORS, generate
+from topologies.graphs import from_networkx
+from topologies.model import Topology
+from topologies.names import nearest, shown
+
+if TYPE_CHECKING:
+    import networkx
+
+
+def load(spec: str | os.PathLike[str] | networkx.Graph[Any] | Topology) -> Topology:
+    """A file, a bundled name, a generator ("waxman,nodes=50"), "topohub:KEY" or a networkx graph.
+
+    A file wins over a bundled network or generator of the same name.
+    """
+    if isinstance(spec, Topology):
+        return spec
+    if isinstance(spec, str | os.PathLike):
+        return _load_named(os.fspath(spec))
+    if hasattr(spec, "is_directed"):
+        return from_networkx(spec)
+    raise TopologyError(
+        f"a topology is a file, a name, a generator or a networkx graph, not {type(spec).__name__}"
+    )
+
+
+def _load_named(spec: str) -> Topology:
+    path = Path(os.path.expanduser(spec) if "\0" not in spec else spec)
+    if os.path.exists(path) and not os.path.isdir(path):
+        return read_file(path)
+    head, comma, options = spec.partition(",")
+    head = head.strip().lower()
+    head = ALIASES.get(head, head)
+    if head in BUNDLED:
+        if comma:
+            raise TopologyError(f"the bundled network {head} takes no options")
+        return BUNDLED[head]()
+    if head in GENERATORS:
+        return generate(head, options)
+    if spec and os.path.isdir(path):
+        raise TopologyError(f"{spec} is a folder; name a topology file in it")
+    raise _not_found(spec, path)
+
+
+def _not_found(spec: str, path: Path) -> TopologyError:
+    try:
+        beside = [str(path.with_name(name)) for name in os.listdir(path.parent)]
+    except (OSError, ValueError):
+        beside = []
+    names = [*BUNDLED, *GENERATORS]
+    guess = nearest(spec.partition(",")[0], names) if os.sep not in spec else None
+    if guess is None or path.suffix[1:].isalpha():
+        close = nearest(path.name, map(os.path.basename, beside))
+        guess = str(path.with_name(close)) if close else guess
+    hint = f"did you mean '{guess}'?" if guess else "`mcastlab topology list` shows the names"
+    quoted = f"'{spec}'" if len(spec) < 1000 else shown(spec)
+    return TopologyError(f"no such file, bundled network or generator: {quoted}; {hint}")
