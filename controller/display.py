@@ -1,0 +1,145 @@
+"""Readable output as plain lines: numbers, tables and trees, for a terminal or a web page."""
+
+from __future__ import annotations
+
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
+from typing import Any, Literal, NamedTuple
+
+from controller.reports import LinkStatus, Tree
+from topologies import Channel, Link
+from topologies.names import printable
+from topologies.units import format_bandwidth
+
+Style = Literal["", "bold", "dim", "green", "red"]
+Cell = str | float | None
+
+TREE_LEGEND = "◆ source  ● member  ○ relay"
+_LEVELS_A_SECTION = 20
+
+
+class Line(NamedTuple):
+    """The style only stresses what the text already says."""
+
+    text: str
+    style: Style = ""
+
+
+def as_lines(view: Iterable[Line | str]) -> list[Line]:
+    """Every line passes through here, so that no name can carry an escape code to a terminal."""
+    lines = (Line(line) if isinstance(line, str) else line for line in view)
+    return [Line(printable(line.text), line.style) for line in lines]
+
+
+def number(value: float) -> str:
+    if 0 < abs(value) < 0.001:
+        return f"{value:.3g}"
+    return f"{value:,.3f}".rstrip("0").rstrip(".")
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def width(text: str) -> int:
+    """Terminal cells: an accent takes none, a Chinese character two."""
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
+
+
+def pad(text: str, cells: int, right: bool = False) -> str:
+    space = " " * (cells - width(text))
+    return space + text if right else text + space
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Iterator[Line]:
+    """Numbers align right, and a column with nothing in it is left out."""
+    body = list(rows)
+    columns = []
+    for header, cells in zip(headers, zip(*body, strict=True), strict=False):
+        if all(cell is None for cell in cells):
+            continue
+        texts = [header, *map(_cell_text, cells)]
+        widest = max(map(width, texts))
+        numeric = not any(isinstance(cell, str) for cell in cells)
+        texts.insert(1, "─" * widest)
+        columns.append([pad(text, widest, right=numeric) for text in texts])
+    styles: dict[int, Style] = {0: "bold", 1: "dim"}
+    for index, row in enumerate(zip(*columns, strict=True)):
+        yield Line("  ".join(row).rstrip(), styles.get(index, ""))
+
+
+def _cell_text(cell: Cell) -> str:
+    if cell is None:
+        return "-"
+    return printable(cell) if isinstance(cell, str) else number(cell)
+
+
+def draw_tree(tree: Tree, delays: bool = True) -> Iterator[Line]:
+    """A router a line. A deep branch starts again at the margin, so that lines stay short."""
+    children: dict[str, list[str]] = defaultdict(list)
+    for parent, child in tree.links:
+        children[parent].append(child)
+    members = set(tree.members)
+    seen = {tree.source}
+    sections = deque([(tree.source, "")])
+    while sections:
+        root, remark = sections.popleft()
+        stack = [(root, "", "")]
+        while stack:
+            name, branch, indent = stack.pop()
+            below = children.get(name, [])
+            note = "" if branch else remark
+            if branch and name in seen:
+                note, below = "(again)", []
+            elif below and len(indent) >= 2 * _LEVELS_A_SECTION:
+                note, below = "(continued below)", []
+                sections.append((name, "(continued)"))
+            elif delays and not note and name in tree.delays and name != tree.source:
+                note = f"{number(tree.delays[name])} ms"
+            seen.add(name)
+            mark = "◆" if name == tree.source else "●" if name in members else "○"
+            yield Line(f"{branch}{mark} {name}  {note}".rstrip(), "green" if mark == "●" else "")
+            for index, child in enumerate(reversed(below)):
+                fork, trunk = ("├─", "│ ") if index else ("└─", "  ")
+                stack.append((child, indent + fork, indent + trunk))
+        if not sections and (adrift := next((n for n in children if n not in seen), None)):
+            sections.append((adrift, "(cut off from the source)"))
+
+
+def link_fields(link: Link | LinkStatus) -> dict[str, Any]:
+    """A link in JSON: the values from a to b, and `backward` where the way back differs."""
+    fields = {"a": link.a, "b": link.b, **asdict(link.forward)}
+    if link.backward != link.forward:
+        fields["backward"] = asdict(link.backward)
+    return fields
+
+
+def link_table(links: Iterable[Link | LinkStatus]) -> Iterator[Line]:
+    headers = ["A", "", "B", "State", "Cost", "Delay ms", "Bandwidth", "Reserved", "Loss"]
+    headers += ["Jitter ms", "Duplicate", "Queue"]
+    return table(headers, (row for link in links for row in _link_rows(link)))
+
+
+def _link_rows(link: Link | LinkStatus) -> Iterator[list[Cell]]:
+    state, reserved = None, (0.0, 0.0)
+    if isinstance(link, LinkStatus):
+        state, reserved = "up" if link.up else "down", link.reserved
+    directions = [("→", link.forward, reserved[0]), ("←", link.backward, reserved[1])]
+    if directions[0][1:] == directions[1][1:]:
+        directions = [("↔", link.forward, reserved[0])]
+    for arrow, channel, held in directions:
+        yield [
+            *(link.a, arrow, link.b, state, channel.cost, channel.delay),
+            format_bandwidth(channel.bandwidth) if channel.bandwidth else None,
+            format_bandwidth(held) if held else None,
+            f"{number(100 * channel.loss)}%" if channel.loss else None,
+            channel.jitter or None,
+            f"{number(100 * channel.duplicate)}%" if channel.duplicate else None,
+            channel.queue if channel.queue != Channel.queue else None,
+        ]

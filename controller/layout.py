@@ -1,0 +1,123 @@
+"""Where to draw each router: at its coordinates, or else so that distance follows hop count.
+
+networkx's good layouts need SciPy, which is not a dependency. This one is pivot MDS (Brandes and
+Pich), refined on smaller networks by stress majorisation (Gansner, Koren and North).
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict, deque
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from topologies import Topology
+
+Point = tuple[float, float]
+
+_PIVOTS = 50
+_LARGEST_REFINED = 1000
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+
+
+def place(topology: Topology) -> dict[str, Point]:
+    """A distinct point for every router, with y downwards. The longer side runs from 0 to 1."""
+    neighbours: dict[str, list[str]] = {name: [] for name in topology.nodes}
+    for link in topology.links:
+        neighbours[link.a].append(link.b)
+        neighbours[link.b].append(link.a)
+    known = _projected(topology)
+    if 2 * len(known) > len(neighbours) and len(set(known.values())) > 1:
+        points = _fill_in(_normalised(known), neighbours)
+    else:
+        points = _normalised(_by_hops(neighbours))
+    return _normalised(_spread({name: points[name] for name in topology.nodes}))
+
+
+def _projected(topology: Topology) -> dict[str, Point]:
+    given = topology.positions
+    if not given or not topology.geographic:
+        return dict(given)
+    # Cut the globe at the widest gap, so that a Pacific network stays in one piece.
+    longitudes = sorted(x % 360 for x, _ in given.values())
+    gaps = zip([longitudes[-1] - 360, *longitudes], longitudes, strict=False)
+    west = max(gaps, key=lambda gap: gap[1] - gap[0])[1]
+    narrowing = math.cos(math.radians(sum(y for _, y in given.values()) / len(given)))
+    return {name: ((x % 360 - west) % 360 * narrowing, -y) for name, (x, y) in given.items()}
+
+
+def _normalised(points: dict[str, Point]) -> dict[str, Point]:
+    xs, ys = zip(*points.values(), strict=True)
+    left, top = min(xs), min(ys)
+    side = max(max(xs) - left, max(ys) - top) or 1.0
+    return {name: ((x - left) / side, (y - top) / side) for name, (x, y) in points.items()}
+
+
+def _fill_in(points: dict[str, Point], neighbours: dict[str, list[str]]) -> dict[str, Point]:
+    """Put a router without coordinates among its placed neighbours, or in a corner."""
+    frontier = deque(points)
+    while frontier:
+        for name in neighbours[frontier.popleft()]:
+            if name not in points:
+                xs, ys = zip(*(points[n] for n in neighbours[name] if n in points), strict=True)
+                points[name] = (sum(xs) / len(xs), sum(ys) / len(ys))
+                frontier.append(name)
+    return {name: points.get(name, (0.0, 0.0)) for name in neighbours}
+
+
+def _spread(points: dict[str, Point]) -> dict[str, Point]:
+    """Routers at one spot go on a small spiral round it."""
+    step = min(0.025, 0.15 / math.sqrt(len(points)))
+    earlier: dict[Point, int] = defaultdict(int)
+    spread = {}
+    for name, (x, y) in points.items():
+        spot = (round(x, 3), round(y, 3))
+        radius, angle = step * math.sqrt(earlier[spot]), earlier[spot] * _GOLDEN_ANGLE
+        earlier[spot] += 1
+        spread[name] = (x + radius * math.cos(angle), y + radius * math.sin(angle))
+    return spread
+
+
+def _hops_from(start: str, neighbours: dict[str, list[str]]) -> list[int]:
+    """In the order of `neighbours`; -1 where there is no path."""
+    hops = dict.fromkeys(neighbours, -1)
+    hops[start] = 0
+    frontier = [start]
+    for name in frontier:
+        for other in neighbours[name]:
+            if hops[other] < 0:
+                hops[other] = hops[name] + 1
+                frontier.append(other)
+    return list(hops.values())
+
+
+def _by_hops(neighbours: dict[str, list[str]]) -> dict[str, Point]:
+    import numpy as np
+
+    names = list(neighbours)
+    size = len(names)
+    if size < 3:
+        return {name: (float(index), 0.0) for index, name in enumerate(names)}
+    refine = size <= _LARGEST_REFINED
+    pivots = names if refine else names[:: size // _PIVOTS]
+    hops = np.array([_hops_from(name, neighbours) for name in pivots], dtype=np.float32)
+    hops[hops < 0] = hops.max() + 1
+
+    squares = hops[:: max(1, len(pivots) // _PIVOTS)].astype(float) ** 2
+    centred = squares - squares.mean(0) - squares.mean(1, keepdims=True) + squares.mean()
+    _, strengths, axes = np.linalg.svd(centred, full_matrices=False)
+    points = (axes[:2].T * np.sqrt(strengths[:2])).astype(np.float32)
+
+    if refine:
+        # Leaves of one router start at one point, and would never part without a nudge.
+        points *= hops.max() / np.ptp(points)
+        points += np.random.default_rng(0).normal(0, 0.05, points.shape)
+        np.fill_diagonal(hops, np.inf)
+        pull, push = hops**-2, hops**-1
+        for _ in range(300 if size <= 200 else 80):
+            x, y = points.T
+            apart = np.sqrt((x[:, None] - x) ** 2 + (y[:, None] - y) ** 2) + 1e-6
+            away = push / apart
+            moved = (pull - away) @ points + away.sum(1, keepdims=True) * points
+            points = moved / pull.sum(1, keepdims=True)
+    return {name: (x, y) for name, (x, y) in zip(names, points.tolist(), strict=True)}
