@@ -66,7 +66,7 @@ def _spanning_paths(problem: Problem, bound: int, step: int) -> Iterator[tuple[i
 
     def add(node: int, delay: int) -> None:
         arrival[node] = delay
-        searches[node] = _closure_edges(problem, node, members, bound, step)
+        searches[node] = _closure_edges(problem, node, members, bound, step, slack=bound - delay)
         offer_next(node)
 
     add(problem.source, 0)
@@ -85,15 +85,20 @@ def _spanning_paths(problem: Problem, bound: int, step: int) -> Iterator[tuple[i
 
 
 def _closure_edges(
-    problem: Problem, origin: int, members: frozenset[int], bound: int, step: int
+    problem: Problem, origin: int, members: frozenset[int], bound: int, step: int, slack: int
 ) -> Iterator[ClosureEdge]:
-    """Stage 1: the cheapest path within the bound from `origin` to each member, cheapest first."""
+    """Stage 1: the cheapest path within the bound from `origin` to each member, cheapest first.
+
+    It ends once every open path is slower than `slack`, since f_C would refuse all that follow.
+    """
     costs, delays = problem.graph.cost, problem.graph.delay
     too_late = bound + 1
     beat: dict[int, int] = {}  # A dearer path to a node counts only if it is a step quicker.
     heap: list[tuple[int, int, int, int, Trail]] = [(0, 0, origin, origin, ())]
-    while heap:
+    usable = 1
+    while usable:
         cost, delay, node, _, before = heappop(heap)
+        usable -= delay <= slack
         if delay >= beat.get(node, too_late):
             continue
         trail = (node, before)
@@ -101,6 +106,7 @@ def _closure_edges(
             yield ClosureEdge(cost, node, origin, delay, trail)
         beat[node] = delay - delay % step
         for neighbor, link_delay in delays[node].items():
-            if delay + link_delay < beat.get(neighbor, too_late):
-                dearer = cost + costs[node][neighbor]
-                heappush(heap, (dearer, delay + link_delay, neighbor, node, trail))
+            later = delay + link_delay
+            if later < beat.get(neighbor, too_late):
+                heappush(heap, (cost + costs[node][neighbor], later, neighbor, node, trail))
+                usable += later <= slack

@@ -3,7 +3,10 @@
 A search from w bounds every node's eccentricity: ecc(v) <= d(v, w) + ecc(w). A node whose bound
 is no more than the longest distance found so far needs no search of its own. The searches
 alternate between a likely rim node, to raise that distance, and a likely central one, to lower
-the bounds (Takes and Kosters' method, here for links whose directions differ).
+the bounds.
+
+Bounds settle little where all nodes are alike, as in a ring or a torus. Such networks usually have
+one delay throughout, and then all nodes are searched at once, a hop at a time, with bit sets.
 """
 
 import math
@@ -12,6 +15,8 @@ from functools import lru_cache
 
 from router.trees.indexed import Weights, reverse
 from router.trees.paths import dijkstra
+
+SEARCHES_BEFORE_BIT_SETS = 16
 
 
 def diameter(weights: Weights, component: Iterable[int]) -> int:
@@ -26,10 +31,14 @@ def _diameter(rows: tuple[tuple[tuple[int, int], ...], ...], component: frozense
     symmetric = backward == weights
     lower = dict.fromkeys(component, 0)
     upper = dict.fromkeys(component, math.inf)  # The nodes that may still hold a longer distance.
-    longest, from_rim = 0, True
+    values = {weight for node in component for weight in weights[node].values()}
+    longest = searches = 0
     while upper:
+        if searches == SEARCHES_BEFORE_BIT_SETS and len(values) == 1:
+            return values.pop() * _hop_diameter(weights, component)
+        searches += 1
+        from_rim = searches % 2
         pivot = max(upper, key=upper.__getitem__) if from_rim else min(upper, key=lower.__getitem__)
-        from_rim = not from_rim
         outward = dijkstra(weights, pivot).distance
         inward = outward if symmetric else dijkstra(backward, pivot).distance
         eccentricity = max(outward.values())
@@ -41,3 +50,17 @@ def _diameter(rows: tuple[tuple[tuple[int, int], ...], ...], component: frozense
             if upper[node] <= longest:
                 del upper[node]
     return longest
+
+
+def _hop_diameter(weights: Weights, component: frozenset[int]) -> int:
+    reach = [1 << node if node in component else 0 for node in range(len(weights))]
+    hops = 0
+    while True:
+        wider = reach.copy()
+        for node in component:
+            for neighbor in weights[node]:
+                wider[node] |= reach[neighbor]
+        if wider == reach:
+            return hops
+        reach = wider
+        hops += 1
