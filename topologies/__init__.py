@@ -3,5 +3,6 @@
 from topologies.errors import TopologyError
 from topologies.loading import load
 from topologies.model import Channel, Link, Topology
+from topologies.saving import save
 
-__all__ = ["Channel", "Link", "Topology", "TopologyError", "load"]
+__all__ = ["Channel", "Link", "Topology", "TopologyError", "load", "save"]

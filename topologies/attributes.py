@@ -7,7 +7,7 @@ CSV heading, a GraphML key and a JSON field.
 import functools
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from topologies.errors import TopologyError
@@ -36,6 +36,10 @@ _FIELDS = {
 _IMPLIED_UNITS = {"bw": "Mbit", "linkspeedraw": "bit"}  # As in Mininet and the Topology Zoo.
 _UNIT = re.compile(r"[mnuµμ]?s|[mu]?sec|(milli|micro)?seconds|[kmgt]?(bps|bits?)|km|pct|percent")
 _KILOMETRES = {"km": 1.0, "m": 0.001, "mi": 1.609344, "miles": 1.609344}
+_DECORATION = re.compile(
+    "id|key|name|(link|edge)id|link(label|note|speed|speedunits|type|status)|.*colou?r|style|pos|lp"
+    "|penwidth|font.*|arrow.*|dir|(head|tail)(port|label)|url|tooltip|description|unnamed0|"
+)
 _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]]\s*")
 
 
@@ -69,6 +73,16 @@ def meaning(heading: str) -> Meaning | None:
                 unit = unit or suffix or _IMPLIED_UNITS.get(synonym, "")
                 return Meaning(field, rank, "%" if unit in ("pct", "percent") else unit, reverse)
     return None
+
+
+def is_decoration(heading: str) -> bool:
+    """Whether an attribute is plainly for drawing or bookkeeping, and so not worth a note."""
+    return _DECORATION.fullmatch(squeeze(heading)) is not None
+
+
+def needs_unit(heading: str) -> bool:
+    found = meaning(heading)
+    return found is not None and _lacks_unit(found, 0)
 
 
 def is_blank(value: object) -> bool:
@@ -120,6 +134,13 @@ def _parse(found: Meaning, heading: str, value: object) -> Any:
     return parse(value, heading)
 
 
+def node_label(attributes: Mapping[str, object]) -> object:
+    """What a file calls a router, beside its id."""
+    values = {key.lower(): value for key, value in attributes.items() if not is_blank(value)}
+    label = values.get("label", values.get("name"))
+    return label if isinstance(label, str | int | float) else None
+
+
 def node_position(attributes: Mapping[Any, object]) -> tuple[Position, bool] | None:
     """A router's coordinates, and whether the attributes call them degrees."""
     values = {str(key).lower(): value for key, value in attributes.items() if not is_blank(value)}
@@ -129,10 +150,12 @@ def node_position(attributes: Mapping[Any, object]) -> tuple[Position, bool] | N
     if isinstance(pair, str):
         pair = pair.strip("()[]! ").split(",")
     candidates = [((longitude, latitude), True), ((values.get("x"), values.get("y")), False)]
-    if hasattr(pair, "__len__") and not isinstance(pair, Mapping):
-        candidates.append((tuple(pair)[:2], False))  # type: ignore[arg-type]
+    if isinstance(pair, Mapping):
+        candidates.append(((pair.get("x"), pair.get("y")), False))
+    elif isinstance(pair, Iterable) and len(items := list(pair)) > 1:
+        candidates.append(((items[0], items[1]), False))
     for point, degrees in candidates:
-        if len(point) == 2 and point[0] is not None and point[1] is not None:
+        if point[0] is not None and point[1] is not None:
             x, y = coordinate(point[0]), coordinate(point[1])
             if math.isfinite(x) and math.isfinite(y):  # NaN is how pandas says "missing".
                 return (x, y), degrees

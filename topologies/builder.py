@@ -8,10 +8,18 @@ import math
 import re
 import unicodedata
 from collections.abc import Hashable, Mapping
+from pathlib import Path
 from typing import Any
 
 from topologies import limits
-from topologies.attributes import REVERSE, is_blank, link_fields, node_position
+from topologies.attributes import (
+    REVERSE,
+    is_blank,
+    is_decoration,
+    link_fields,
+    needs_unit,
+    node_position,
+)
 from topologies.components import Components
 from topologies.errors import TopologyError
 from topologies.geometry import KM_PER_MS, MIN_DELAY, could_be_degrees, fibre_delay, great_circle
@@ -30,8 +38,9 @@ def clean_name(label: object) -> str:
 class Builder:
     """Collects routers and links. A reader keeps `line` current, so that errors can cite it."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, path: Path = Path()) -> None:
         self.name = name
+        self.path = path
         self.line: int | None = None
         self.notes: list[str] = []
         self.terminals: list[Hashable] = []
@@ -72,8 +81,6 @@ class Builder:
             self._labels[router] = self._checked(label) or self._labels[router]
         if place := node_position(attributes):
             (self._degrees if place[1] else self._points)[router] = place[0]
-        if str(attributes.get("terminal")).lower() in ("true", "1"):
-            self.terminals.append(key)
 
     def require(self, *keys: Hashable) -> None:
         """Refuse a router that the file has not declared."""
@@ -85,7 +92,7 @@ class Builder:
         self, a: Hashable, b: Hashable, attributes: Mapping[Any, object], directed: bool | None
     ) -> None:
         """Add a link. `directed` is None where the format cannot say."""
-        limits.check_size(links=len(self._links) // 2)  # Each direction may have its own entry.
+        limits.check_size(links=len(self._links) + 1)
         fields = link_fields(attributes, self._unused)
         self._links.append((self.router(a), self.router(b), fields, directed))
 
@@ -100,10 +107,12 @@ class Builder:
         self._fill_in(positions if geographic else {})
         channels = self._fold()
         links = self._pair_up(channels, names)
-        limits.check_size(links=len(links))
         self._note_components(channels, names)
-        if self._unused:
-            self.note(f"link attributes not used: {examples(list(self._unused), 8)}")
+        if unused := [heading for heading in self._unused if not is_decoration(heading)]:
+            hint = (
+                " (a distance or a capacity needs a unit)" if any(map(needs_unit, unused)) else ""
+            )
+            self.note(f"link attributes not used: {examples(unused, 8)}{hint}")
         return Topology(
             name=clean_name(self.name),
             nodes=tuple(names),
@@ -118,7 +127,7 @@ class Builder:
         name = clean_name(label)
         if len(name) > limits.MAX_NAME:
             raise TopologyError(f"the name {shown(name)} is over {limits.MAX_NAME:,} characters")
-        if name != str(label).strip() and _CONTROLS.search(str(label).strip()):
+        if _CONTROLS.search(str(label).strip()):
             self.note("line breaks and control characters in names became spaces")
         return name
 
@@ -182,7 +191,7 @@ class Builder:
             fields["delay"] = fallback
 
         if no_cost and not self.defaults_are_stated:
-            self.note(f"no cost is given for {self._share(no_cost)}: 1 assumed")
+            self.note(f"no cost is given for {self._share(no_cost, 'any')}: 1 assumed")
         if zero_cost:
             self.note(f"cost is 0 on {self._share(zero_cost)}: routers round it up to one unit")
         if derived:
@@ -192,13 +201,13 @@ class Builder:
             why = ", the median of those from distance" if apart else ""
             if self._points and not degrees:
                 why += " (the coordinates are not degrees, so they serve only for drawing)"
-            share = self._share(len(lacking))
+            share = self._share(len(lacking), "any")
             self.note(f"no delay or distance is known for {share}: {fallback:g} ms assumed{why}")
         if raised:
             self.note(f"zero length or delay on {self._share(raised)}: {MIN_DELAY:g} ms assumed")
 
-    def _share(self, links: int) -> str:
-        return "every link" if links == len(self._links) else counted(links, "link")
+    def _share(self, links: int, whole: str = "every") -> str:
+        return f"{whole} link" if links == len(self._links) else counted(links, "link")
 
     def _fold(self) -> dict[tuple[int, int], Channel]:
         """One channel for each direction that the file states."""
@@ -227,7 +236,7 @@ class Builder:
                 "is kept, then the one with the least delay, then the one with the most bandwidth"
             )
         if any(c.bandwidth is not None and c.bandwidth <= 1000 for c in shared.values()):
-            self.note("some bandwidths are 1 kbit/s or less: a number without a unit is in bit/s")
+            self.note("some links carry 1 kbit/s or less; check the unit of bandwidth")
         return channels
 
     def _pair_up(self, channels: dict[tuple[int, int], Channel], names: list[str]) -> list[Link]:

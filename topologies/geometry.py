@@ -13,6 +13,12 @@ def could_be_degrees(position: Position) -> bool:
     return -180 <= position[0] <= 360 and abs(position[1]) <= 90
 
 
+def look_like_degrees(points: list[Position]) -> bool:
+    """For coordinates of an unstated kind. Pixels are whole numbers, or are out of range."""
+    in_range = all(abs(x) <= 180 and abs(y) <= 90 for x, y in points)
+    return in_range and not all(float(value).is_integer() for point in points for value in point)
+
+
 def great_circle(p: Position, q: Position) -> float:
     """Kilometres between two (longitude, latitude) points, by the haversine formula."""
     lon_p, lat_p, lon_q, lat_q = map(math.radians, (*p, *q))

@@ -3,8 +3,11 @@
 from topologies.errors import TopologyError
 
 MAX_BYTES = 128 * 2**20  # Also after decompression.
+MAX_YAML_BYTES = 8 * 2**20
 MAX_ROUTERS = 200_000
-MAX_LINKS = 1_000_000
+MAX_LINKS = 1_000_000  # As listed: a link given once for each direction counts twice.
+MAX_LINES = 3_000_000
+MAX_ITEMS = 8_000_000  # XML elements, GML blocks, JSON objects and lists.
 MAX_DEPTH = 64
 MAX_NAME = 1_000
 MAX_LINE = 100_000  # In the formats that have one record a line.
@@ -19,4 +22,13 @@ def check_size(routers: float = 0, links: float = 0) -> None:
 
 def check_depth(depth: int) -> None:
     if depth > MAX_DEPTH:
-        raise TopologyError(f"nested too deeply: the limit is {MAX_DEPTH} levels")
+        raise too_deep()
+
+
+def too_deep() -> TopologyError:
+    return TopologyError(f"nested too deeply: the limit is {MAX_DEPTH} levels")
+
+
+def check_items(items: int) -> None:
+    if items > MAX_ITEMS:
+        raise TopologyError(f"too many elements: the limit is {MAX_ITEMS:,}")

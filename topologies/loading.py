@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from topologies import hub
 from topologies.bundled import BUNDLED
 from topologies.errors import TopologyError
 from topologies.formats import read_file
@@ -38,6 +39,8 @@ def _load_named(spec: str) -> Topology:
     path = Path(os.path.expanduser(spec) if "\0" not in spec else spec)
     if os.path.exists(path) and not os.path.isdir(path):
         return read_file(path)
+    if spec.lower().startswith(hub.PREFIX):
+        return hub.load_key(spec[len(hub.PREFIX) :])
     head, comma, options = spec.partition(",")
     head = head.strip().lower()
     head = ALIASES.get(head, head)
@@ -48,6 +51,8 @@ def _load_named(spec: str) -> Topology:
     if head in GENERATORS:
         return generate(head, options)
     if spec and os.path.isdir(path):
+        if os.path.isfile(rocketfuel := path / "weights.intra"):
+            return read_file(rocketfuel)
         raise TopologyError(f"{spec} is a folder; name a topology file in it")
     raise _not_found(spec, path)
 

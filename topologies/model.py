@@ -100,6 +100,11 @@ class Topology:
     def __repr__(self) -> str:
         return f"<Topology {self.name!r}: {len(self.nodes)} routers, {len(self.links)} links>"
 
+    def coordinates(self, node: str) -> dict[str, float]:
+        """A router's position by axis: longitude and latitude, or x and y. Empty if unknown."""
+        axes = ("longitude", "latitude") if self.geographic else ("x", "y")
+        return dict(zip(axes, self.positions.get(node, ()), strict=False))
+
     def to_networkx(self) -> networkx.Graph[str]:
         """A Graph with cost and delay, or a DiGraph when some link's directions differ."""
         import networkx
@@ -109,10 +114,7 @@ class Topology:
         graph.graph["name"] = self.name
         if self.terminals:
             graph.graph["terminals"] = list(self.terminals)
-        graph.add_nodes_from(self.nodes)
-        axes = ("longitude", "latitude") if self.geographic else ("x", "y")
-        for node, position in self.positions.items():
-            graph.nodes[node].update(zip(axes, position, strict=True))
+        graph.add_nodes_from((node, self.coordinates(node)) for node in self.nodes)
         for link in self.links:
             graph.add_edge(link.a, link.b, **link.forward.stated())
             if directed:

@@ -68,7 +68,6 @@ def doar(
 ) -> Shape:
     """Doar's clustered network: Waxman clusters, joined through a Waxman core."""
     at_least(2, nodes=nodes)
-    at_least(1, uplinks=uplinks)
     at_least(_LEAST_ALPHA, alpha=alpha)
     limits.check_size(nodes)
     clusters = max(1, round(math.sqrt(nodes) / 2)) if clusters is None else clusters
@@ -77,23 +76,31 @@ def doar(
         raise TopologyError(f"{nodes} nodes make at most {nodes // 2} clusters")
     links = links_for(nodes, degree, 3)
 
-    # Routers 0 to clusters - 1 are the core; each has one cluster around it.
-    size, larger = divmod(nodes - clusters, clusters)
+    # The first routers are the core, one for each cluster. Without uplinks there are none, and the
+    # core's links end at random routers of the clusters, as in Crawford and Waters's variant.
+    cores = clusters if uplinks else 0
+    size, larger = divmod(nodes - cores, clusters)
     sizes = [size + (cluster < larger) for cluster in range(clusters)]
     if uplinks > size:
         raise TopologyError(f"uplinks must be at most {size}, the size of a cluster")
     budgets = _share_links(links - clusters * uplinks, [clusters, *sizes], degree is not None)
-    points = scatter(random, clusters)
-    pairs = _waxman_pairs(random, points, budgets[0], alpha)
+    centres = scatter(random, clusters)
+    backbone = _waxman_pairs(random, centres, budgets[0], alpha)
     width = 0.4 / math.sqrt(clusters)
-    points = [(x * (1 - width) + width / 2, y * (1 - width) + width / 2) for x, y in points]
-    for core, (routers, budget) in enumerate(zip(sizes, budgets[1:], strict=True)):
-        first, local = len(points), scatter(random, routers)
-        pairs += [(first + a, first + b) for a, b in _waxman_pairs(random, local, budget, alpha)]
-        pairs += [(core, first + gateway) for gateway in random.sample(range(routers), uplinks)]
-        left, bottom = points[core][0] - width / 2, points[core][1] - width / 2
+    corners = [(x * (1 - width), y * (1 - width)) for x, y in centres]
+    points = [(left + width / 2, bottom + width / 2) for left, bottom in corners[:cores]]
+    pairs, members = [], []
+    for cluster, (left, bottom) in enumerate(corners):
+        routers = range(len(points), len(points) + sizes[cluster])
+        local = scatter(random, len(routers))
+        inside = _waxman_pairs(random, local, budgets[1 + cluster], alpha)
+        pairs += [(routers[a], routers[b]) for a, b in inside]
+        pairs += [(cluster, gateway) for gateway in random.sample(routers, uplinks)]
         points += [(left + x * width, bottom + y * width) for x, y in local]
-    return Shape(points, pairs)
+        members.append(routers)
+    if not cores:
+        backbone = [(random.choice(members[a]), random.choice(members[b])) for a, b in backbone]
+    return Shape(points, backbone + pairs)
 
 
 def _share_links(links: int, sizes: list[int], exactly: bool) -> list[int]:

@@ -1,0 +1,59 @@
+"""Writing a topology, or any plain graph such as a tree, to a file."""
+
+import importlib
+from pathlib import Path
+
+from topologies.errors import TopologyError
+from topologies.files import StrPath, write_atomically
+from topologies.formats import edgelist, plain_path
+from topologies.formats.plain import PlainGraph, plain_graph
+from topologies.model import Topology
+from topologies.names import unknown
+
+_GRAPH_WRITERS = {"graphml": "graphml", "json": "nodelink", "dot": "dot"}
+GRAPH_FORMATS = tuple(_GRAPH_WRITERS)
+SAVE_FORMATS = ("edges", *GRAPH_FORMATS)
+_ALIASES = {"txt": "edges", "edgelist": "edges", "gv": "dot", "xml": "graphml"}
+
+
+def save(topology: Topology, path: StrPath, format: str | None = None) -> None:
+    """Write as "edges", "graphml", "json" or "dot"; by default the suffix decides.
+
+    A name that ends in `.gz` is compressed. Loading the file gives the same network.
+    """
+    _write(path, render(topology, _choose(path, format, SAVE_FORMATS)))
+
+
+def save_graph(graph: PlainGraph, path: StrPath, format: str | None = None) -> None:
+    """Write a graph with any attributes as "graphml", "json" or "dot"."""
+    _write(path, render(graph, _choose(path, format, GRAPH_FORMATS)))
+
+
+def render(graph: Topology | PlainGraph, format: str) -> str:
+    """The text that saving would write."""
+    format = _choose("", format, SAVE_FORMATS if isinstance(graph, Topology) else GRAPH_FORMATS)
+    if isinstance(graph, Topology):
+        if format == "edges":
+            return edgelist.write(graph)
+        graph = plain_graph(graph)
+    return str(importlib.import_module(f"topologies.formats.{_GRAPH_WRITERS[format]}").write(graph))
+
+
+def _choose(path: StrPath, format: str | None, choices: tuple[str, ...]) -> str:
+    name = (format or plain_path(Path(path)).suffix).lower().removeprefix(".")
+    name = _ALIASES.get(name, name)
+    if name in choices:
+        return name
+    if format:
+        raise TopologyError(unknown("format", format, choices))
+    suffixes = ", ".join(f".{choice}" for choice in choices)
+    raise TopologyError(f"cannot write {path}: its name must end in one of {suffixes}")
+
+
+def _write(path: StrPath, text: str) -> None:
+    data = text.encode(errors="replace")
+    if Path(path).suffix.lower() == ".gz":
+        import gzip
+
+        data = gzip.compress(data, mtime=0)
+    write_atomically(path, data)
