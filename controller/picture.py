@@ -74,21 +74,27 @@ class Picture:
         self._shapes += [_mark(self._at[name], roles[name]) for name in reversed(ranked)]
         heading = f"{title}: {counted(len(tree.members), 'member')}, cost {number(tree.cost)}"
         self._labels = [_Label((self._width / 2, 32), printable(heading), size=16)]
-        self._labels += self._names(ranked, roles)
+        self._labels += self._names(ranked, roles, tree.links)
         self._add_legend([role for role in _MARKS if role in roles.values()])
 
-    def _names(self, ranked: list[str], roles: dict[str, str]) -> Iterator[_Label]:
+    def _names(
+        self, ranked: list[str], roles: dict[str, str], links: list[tuple[str, str]]
+    ) -> Iterator[_Label]:
         """Each name goes on a free side of its router. In a crowd, the more important ones win."""
         taken = {cell for point in self._at.values() for cell in _cells(point, 2, 2)}
+        lines = {cell for link in links for cell in _cells_along(*(self._at[n] for n in link))}
         for name in ranked:
             off_tree = roles[name] == "off the tree"
             if off_tree and len(ranked) > 100:
                 return
             (x, y), text = self._at[name], printable(name)
             half = _text_width(text) / 2
-            for dx, dy in ((0, -19), (0, 19), (half + 14, 0), (-half - 14, 0)):
-                centre = (min(max(x + dx, half), self._width - half), y + dy)
-                cells = _cells(centre, half, _FONT_SIZE / 2)
+            sides = [
+                (min(max(x + dx, half), self._width - half), y + dy)
+                for dx, dy in ((0, -19), (0, 19), (half + 14, 0), (-half - 14, 0))
+            ]
+            covered = {side: _cells(side, half, _FONT_SIZE / 2) for side in sides}
+            for centre, cells in sorted(covered.items(), key=lambda item: len(item[1] & lines)):
                 if taken.isdisjoint(cells):
                     taken |= cells
                     yield _Label(centre, text, "#6b7480" if off_tree else _INK)
@@ -173,6 +179,13 @@ def _cells(centre: Point, half_width: float, half_height: float) -> set[tuple[in
     columns = range(int(x - half_width) // 4, int(x + half_width) // 4 + 1)
     rows = range(int(y - half_height) // 4, int(y + half_height) // 4 + 1)
     return {(column, row) for column in columns for row in rows}
+
+
+def _cells_along(start: Point, end: Point) -> Iterator[tuple[int, int]]:
+    steps = int(math.dist(start, end) / 4) + 1
+    dx, dy = (end[0] - start[0]) / steps, (end[1] - start[1]) / steps
+    for step in range(steps):
+        yield int(start[0] + step * dx) // 4, int(start[1] + step * dy) // 4
 
 
 def _polygon(centre: Point, corners: int, radius: float, turn: float) -> list[Point]:

@@ -1,0 +1,69 @@
+"""The `mcastlab` command: parses the command line, and turns errors into exit statuses.
+
+A subcommand is a module here, listed in `SUBCOMMANDS`. Its docstring is its help. It has
+`add_arguments(parser)` and `main(args)`, which may be a coroutine function. Every run imports
+all of them, so each imports what is heavy inside its `main`.
+"""
+
+from __future__ import annotations
+
+import importlib
+import io
+import os
+import signal
+import sys
+from collections.abc import Coroutine, Sequence
+
+from controller import terminal
+from controller.cli.parser import Parser, ShowVersion
+from controller.cli.running import Stopped, run_until_stopped
+from controller.errors import InputError
+from topologies import TopologyError
+
+__all__ = ["main"]
+
+SUBCOMMANDS = (
+    "demo",
+    "shell",
+    "run",
+    "topology",
+)
+
+
+def build_parser() -> Parser:
+    parser = Parser(
+        prog="mcastlab",
+        description="A multicast network in a box: real routers over UDP, live or in virtual time.",
+        epilog="Start with `mcastlab demo`. `mcastlab COMMAND --help` says more.",
+    )
+    parser.add_argument("--version", action=ShowVersion, nargs=0, help="show the version and exit")
+    for name in SUBCOMMANDS:
+        module = importlib.import_module(f"{__name__}.{name}")
+        module.add_arguments(parser.add_command(name, module.main, module.__doc__))
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line. Returns 0, 1 (could not be done), 2 (bad input) or 128 + a signal."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        args = build_parser().parse_args(argv)
+        work = args.main(args)
+        if isinstance(work, Coroutine):
+            run_until_stopped(work)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # Python flushes again as it exits, and would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except Stopped as stop:
+        return 128 + stop.signal
+    except Exception as error:
+        if os.environ.get("MCASTLAB_DEBUG"):
+            raise
+        terminal.say(f"mcastlab: {terminal.describe(error)}")
+        return 2 if isinstance(error, InputError | TopologyError) else 1
+    return 0

@@ -1,0 +1,127 @@
+"""The arguments that subcommands share, and the launch of the network that they describe."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import TYPE_CHECKING, Any
+
+import topologies
+from controller import terminal
+from topologies.names import counted
+from topologies.text import quote
+from topologies.units import parse_duration
+
+if TYPE_CHECKING:
+    from controller import Network
+    from controller.reports import Event
+
+
+def _processes(text: str) -> int | str:
+    if text == "each":
+        return text
+    if not text.isdecimal() or int(text) < 1:
+        raise ArgumentTypeError(f"{text!r} is neither a number from 1 up nor 'each'")
+    return int(text)
+
+
+def _seed(text: str) -> int:
+    try:
+        return int(text)
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not a whole number") from None
+
+
+def duration(text: str) -> float:
+    try:
+        return parse_duration(text)
+    except topologies.TopologyError as error:
+        raise ArgumentTypeError(str(error)) from None
+
+
+# Each `dest` is the keyword of `Network` that the option sets.
+_NETWORK_OPTIONS: dict[str, dict[str, Any]] = {
+    "virtual": {"action": "store_true", "help": "run in virtual time: fast and repeatable"},
+    "seed": {"type": _seed, "default": 0, "metavar": "N", "help": "seed of loss and jitter (0)"},
+    "processes": {
+        "type": _processes,
+        "metavar": "N|each",
+        "help": "worker processes (one a router up to 32 routers, then one a core)",
+    },
+    "unshaped": {
+        "action": "store_true",
+        "help": "delay and bandwidth count as metrics but slow nothing down",
+    },
+    "hello": {"type": duration, "metavar": "TIME", "help": "time between hellos on a link"},
+    "timeout": {
+        "type": duration,
+        "metavar": "TIME",
+        "help": "how long the launch or a command may take to settle",
+    },
+    "pcap": {"metavar": "FILE", "help": "capture every datagram, for Wireshark"},
+    "plugin": {
+        "action": "append",
+        "dest": "plugins",
+        "default": [],
+        "metavar": "FILE",
+        "help": "a Python file that adds algorithms; may be repeated",
+    },
+    "cluster": {"metavar": "ADDRESS", "help": "run on the Dask cluster with this scheduler"},
+}
+
+
+def add_topology(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "topology",
+        metavar="TOPOLOGY",
+        help="a file, a bundled name (abilene) or a generator (waxman,nodes=50); "
+        "see `mcastlab topology list`",
+    )
+
+
+def add_json(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object a command")
+
+
+def add_network_options(parser: ArgumentParser, *only: str) -> None:
+    """All the options of a network, or `only` those named, such as "seed" and "plugin"."""
+    section = parser.add_argument_group("network")
+    for name in only or _NETWORK_OPTIONS:
+        section.add_argument(f"--{name}", **_NETWORK_OPTIONS[name])
+
+
+def network_settings(args: Namespace) -> dict[str, Any]:
+    """The keyword arguments for `Network`."""
+    keywords = (settings.get("dest", name) for name, settings in _NETWORK_OPTIONS.items())
+    return {keyword: getattr(args, keyword) for keyword in keywords if keyword in args}
+
+
+def load_topology(spec: str) -> topologies.Topology:
+    """Load it, and mention in one line what was assumed."""
+    topology = topologies.load(spec)
+    if notes := topology.notes:
+        more = f" ({counted(len(notes) - 1, 'more note')}: mcastlab topology show {quote(spec)})"
+        terminal.say(f"note: {notes[0]}{more if notes[1:] else ''}")
+    return topology
+
+
+@asynccontextmanager
+async def launch(topology: topologies.Topology, args: Namespace) -> AsyncIterator[Network]:
+    """A converged network, whose progress and warnings go to standard error."""
+    from controller import Network
+
+    progress = terminal.Progress()
+    network = Network(topology, progress=progress, **network_settings(args))
+    network.watch(_warn)
+    try:
+        async with network:
+            progress.clear()
+            yield network
+    finally:
+        progress.clear()
+
+
+def _warn(event: Event) -> None:
+    if event.kind == "warning":
+        terminal.say(f"warning: {event.details['text']}")

@@ -1,0 +1,32 @@
+"""Launch a network and run a script of commands on it.
+
+The script starts when the routes have converged, and stops at the first error.
+Exit status: 0 fine; 1 an `expect` failed, or the network could not do what was
+asked; 2 bad input.
+"""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from controller import terminal
+from controller.cli import options
+from controller.commands import Session
+from topologies.text import read_text
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_topology(parser)
+    parser.add_argument("script", metavar="SCRIPT", help="a file, or - for standard input")
+    options.add_json(parser)
+    options.add_network_options(parser)
+
+
+async def main(args: Namespace) -> None:
+    # Read first: a mistyped name should not cost a launch.
+    text = None if args.script == "-" else read_text(args.script)
+    async with options.launch(options.load_topology(args.topology), args) as network:
+        session = Session(network, show=lambda result: terminal.show(result, args.json))
+        if text is None:
+            await session.run_lines(terminal.input_lines("<stdin>"), "<stdin>")
+        else:
+            await session.run_file(Path(args.script), text)

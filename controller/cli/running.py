@@ -1,0 +1,38 @@
+"""Runs a subcommand on uvloop, so that a signal unwinds it and its network is closed."""
+
+from __future__ import annotations
+
+import asyncio
+import signal
+from collections.abc import Coroutine
+from typing import Any
+
+
+class Stopped(BaseException):
+    def __init__(self, number: int) -> None:
+        self.signal = number
+
+
+def run_until_stopped(work: Coroutine[Any, Any, object]) -> None:
+    import uvloop
+
+    received: list[int] = []
+
+    async def supervise() -> None:
+        task = asyncio.ensure_future(work)
+
+        def stop(number: int) -> None:
+            received.append(number)
+            task.cancel()
+
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
+                asyncio.get_running_loop().add_signal_handler(number, stop, number)
+        await task
+
+    try:
+        uvloop.run(supervise())
+    except asyncio.CancelledError:
+        if not received:
+            raise
+        raise Stopped(received[0]) from None

@@ -1,0 +1,21 @@
+"""Launch a network and type commands at it.
+
+Tab completes, `help` lists the commands, and Ctrl-D stops the network.
+"""
+
+from argparse import ArgumentParser, Namespace
+
+from controller.cli import options
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_topology(parser)
+    options.add_json(parser)
+    options.add_network_options(parser)
+
+
+async def main(args: Namespace) -> None:
+    from controller.shell import interact
+
+    async with options.launch(options.load_topology(args.topology), args) as network:
+        await interact(network, args.json)

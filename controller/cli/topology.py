@@ -1,0 +1,107 @@
+"""Show, convert and list topologies, without launching them."""
+
+from __future__ import annotations
+
+import textwrap
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import topologies
+from controller import terminal
+from controller.cli import options
+from controller.cli.parser import Parser
+from controller.commands import Result
+from controller.display import Line, link_fields, link_table, listed
+from topologies.names import counted
+
+if TYPE_CHECKING:
+    from topologies.catalog import Entry
+
+_HEADINGS = {
+    "bundled": "Bundled networks",
+    "generator": "Generators, written as waxman,nodes=200,degree=3,seed=1",
+    "topohub": "TopoHub",
+    "format": "Files",
+}
+
+
+def add_arguments(parser: Parser) -> None:
+    showing = parser.add_command("show", show)
+    converting = parser.add_command("convert", convert)
+    listing = parser.add_command("list", catalogue)
+    options.add_topology(showing)
+    options.add_topology(converting)
+    converting.add_argument("out", metavar="OUT", help="the file to write")
+    converting.add_argument("--format", help="edges, graphml, json or dot, if OUT does not say")
+    for each in (showing, converting, listing):
+        options.add_json(each)
+
+
+def main(args: Namespace) -> None:
+    args.parser.print_help()
+
+
+def show(args: Namespace) -> None:
+    """Show what was read, and what was assumed."""
+    topology = topologies.load(args.topology)
+    data = {
+        "command": "topology show",
+        "name": topology.name,
+        "nodes": list(topology.nodes),
+        "links": [link_fields(link) for link in topology.links],
+        "terminals": list(topology.terminals),
+        "notes": list(topology.notes),
+    }
+    terminal.show(Result(data, _describe(topology)), args.json)
+
+
+def _size(topology: topologies.Topology) -> str:
+    return f"{counted(len(topology.nodes), 'router')}, {counted(len(topology.links), 'link')}"
+
+
+def _describe(topology: topologies.Topology) -> Iterator[Line | str]:
+    # The summary comes last, where it is still on the screen after a long table.
+    yield from link_table(topology.links)
+    yield ""
+    yield Line(f"{topology.name}: {_size(topology)}", "bold")
+    linked = {end for link in topology.links for end in (link.a, link.b)}
+    if alone := [name for name in topology.nodes if name not in linked]:
+        yield f"without links: {listed(alone, most=20)}"
+    if topology.terminals:
+        yield f"terminals: {listed(topology.terminals, most=20)}"
+    yield from (f"note: {note}" for note in topology.notes)
+
+
+def convert(args: Namespace) -> None:
+    """Write a topology as an edge list, GraphML, JSON or DOT."""
+    topology = options.load_topology(args.topology)
+    topologies.save(topology, args.out, args.format)
+    data = {"command": "topology convert", "file": args.out}
+    terminal.show(Result(data, [f"wrote {args.out}: {_size(topology)}"]), args.json)
+
+
+def catalogue(args: Namespace) -> None:
+    """List the bundled networks, generators and file formats."""
+    from topologies import catalog
+
+    entries = catalog.entries()
+    data = {"command": "topology list", "entries": [entry._asdict() for entry in entries]}
+    terminal.show(Result(data, _show_catalogue(entries)), args.json)
+
+
+def _show_catalogue(entries: Sequence[Entry]) -> Iterator[Line | str]:
+    shared = [set(entry.options) for entry in entries if entry.kind == "generator"]
+    common = set.intersection(*shared)
+    for kind, heading in _HEADINGS.items():
+        yield Line(heading, "bold")
+        section = [entry for entry in entries if entry.kind == kind]
+        margin = max(len(entry.name) for entry in section) + 4
+        for entry in section:
+            text = f"  {entry.name}".ljust(margin) + entry.summary
+            yield from textwrap.wrap(text, 79, subsequent_indent=" " * margin)
+            if own := [f"{name}=" for name in entry.options if name not in common]:
+                yield Line(" " * margin + " ".join(own), "dim")
+        if kind == "generator":
+            names = " ".join(f"{name}=" for name in section[0].options if name in common)
+            yield from textwrap.wrap(f"  All take: {names}", 79, subsequent_indent=" " * 12)

@@ -1,0 +1,178 @@
+"""How a command is declared. One declaration gives its parsing, help and completion."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeVar
+
+from controller.commands.result import Result
+from controller.errors import InputError
+from topologies.names import shown, unknown
+
+if TYPE_CHECKING:
+    from controller import Network
+    from controller.commands.session import Session
+
+T = TypeVar("T")
+Options = dict[str, str]
+Handler = Callable[["Session", list[str], Options], Awaitable[Result]]
+# Given the network and the arguments typed so far, the words that may come next.
+Choices = Callable[["Network", Sequence[str]], Collection[str]]
+
+# Options are passed on as keyword arguments, where these names already mean something else.
+_PYTHON_PARAMETERS = frozenset({"self", "name", "source", "algorithm", "stay"})
+
+
+def _nothing(network: Network, words: Sequence[str]) -> Collection[str]:
+    return ()
+
+
+@dataclass(frozen=True)
+class Argument:
+    """A positional word. Only the last may be `many`; a `closed` one must be among its choices."""
+
+    name: str
+    choices: Choices = _nothing
+    optional: bool = False
+    many: bool = False
+    closed: bool = False
+    is_path: bool = False
+
+    @property
+    def usage(self) -> str:
+        text = self.name + ("..." if self.many else "")
+        return f"[{text}]" if self.optional else text
+
+
+@dataclass(frozen=True)
+class Option:
+    """A `name=value` word. `example` is shown in the usage, and `values` are completed."""
+
+    name: str
+    example: str
+    values: tuple[str, ...] = ()
+    is_path: bool = False
+
+
+def keyword(*words: str, optional: bool = False) -> Argument:
+    return Argument("|".join(words), lambda *_: words, optional=optional, closed=True)
+
+
+def routers(network: Network, words: Sequence[str]) -> Collection[str]:
+    return network.topology.nodes
+
+
+GROUP = Argument("GROUP", lambda network, _: network.groups)
+NODE = Argument("NODE", routers)
+
+
+@dataclass(frozen=True)
+class Command:
+    name: str
+    handler: Handler
+    arguments: tuple[Argument, ...]
+    options: Mapping[str, Option]
+    algorithm_options: Choices | None
+    aliases: tuple[str, ...]
+
+    @property
+    def help(self) -> str:
+        return inspect.getdoc(self.handler) or ""
+
+    @property
+    def summary(self) -> str:
+        return self.help.partition("\n")[0]
+
+    @property
+    def usage(self) -> str:
+        words = [self.name, *(argument.usage for argument in self.arguments)]
+        words += [f"[{option.name}={option.example}]" for option in self.options.values()]
+        return " ".join([*words, "[OPTION=VALUE...]"] if self.algorithm_options else words)
+
+    def argument_at(self, position: int) -> Argument | None:
+        if position < len(self.arguments):
+            return self.arguments[position]
+        return self.arguments[-1] if self.arguments and self.arguments[-1].many else None
+
+    def option_names(self, network: Network, words: Sequence[str]) -> list[str]:
+        extra = self.algorithm_options(network, words) if self.algorithm_options else ()
+        return list(dict.fromkeys([*self.options, *extra]))
+
+    def is_option(self, network: Network, before: Sequence[str], word: str) -> bool:
+        """A name may hold "=" too, so a word that is a known name is never an option."""
+        if "=" not in word or not (self.options or self.algorithm_options):
+            return False
+        argument = self.argument_at(len(before))
+        if argument is None:
+            return True
+        if argument.choices is _nothing and not argument.optional:
+            return False
+        return word not in argument.choices(network, before)
+
+    def parse(self, network: Network, typed: Sequence[str]) -> tuple[list[str], Options]:
+        """Split what follows the command's name into arguments and options, and check both."""
+        words: list[str] = []
+        options: Options = {}
+        for word in typed:
+            if self.is_option(network, words, word):
+                name, _, value = word.partition("=")
+                if name in options:
+                    raise InputError(f"{name}= is given twice")
+                options[name] = value
+            else:
+                words.append(word)
+        self._check_arguments(network, words)
+        for name in options:
+            # The group knows best what is wrong with an algorithm's option.
+            passed_on = self.algorithm_options and name not in _PYTHON_PARAMETERS
+            if name not in self.options and not passed_on:
+                raise InputError(unknown("option", name, self.option_names(network, words)))
+        return words, options
+
+    def _check_arguments(self, network: Network, words: list[str]) -> None:
+        _check_quoting(network, words)
+        for position, word in enumerate(words):
+            argument = self.argument_at(position)
+            if argument is None:
+                raise InputError(f"unexpected {shown(word)}; usage: {self.usage}")
+            if argument.closed and word not in (valid := argument.choices(network, words)):
+                raise InputError(unknown("action", word, list(valid)))
+        for argument in self.arguments[len(words) :]:
+            if not argument.optional:
+                raise InputError(f"missing {argument.name}; usage: {self.usage}")
+
+
+def _check_quoting(network: Network, words: list[str]) -> None:
+    """Catch the commonest slip, `join tv New York`, and say how to mend it."""
+    names = set(network.topology.nodes) if len(words) > 1 else set()
+    for start, word in enumerate(words[:-1]):
+        if word in names or word in network.groups:
+            continue
+        for end in range(start + 2, min(start + 5, len(words)) + 1):
+            if (name := " ".join(words[start:end])) in names and words[end - 1] not in names:
+                raise InputError(f'a name with spaces needs quotes: "{name}"')
+
+
+def command(
+    name: str,
+    *syntax: Argument | Option,
+    algorithm_options: Choices | None = None,
+    aliases: tuple[str, ...] = (),
+) -> Callable[[Handler], Command]:
+    """Declare a command. The function's docstring is its help, and its first line the summary."""
+    arguments = tuple(part for part in syntax if isinstance(part, Argument))
+    options = {part.name: part for part in syntax if isinstance(part, Option)}
+    return lambda handler: Command(name, handler, arguments, options, algorithm_options, aliases)
+
+
+def commands_in(*modules: ModuleType) -> list[Command]:
+    values = (value for module in modules for value in vars(module).values())
+    return [value for value in values if isinstance(value, Command)]
+
+
+def parsed(options: Options, name: str, parse: Callable[..., T], default: T) -> T:
+    """An option's value, read by one of the parsers of `topologies.units`."""
+    return parse(options[name], what=name) if name in options else default

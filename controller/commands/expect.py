@@ -1,0 +1,153 @@
+"""`expect`: the assertions that make a script a test."""
+
+from __future__ import annotations
+
+import math
+import operator
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from controller.commands.definition import GROUP, Argument, Options, command
+from controller.commands.result import Result
+from controller.display import Line, listed
+from controller.errors import InputError
+from controller.reports import SendReport, Tree
+from topologies.names import counted, unknown
+from topologies.units import parse_delay, parse_number
+
+if TYPE_CHECKING:
+    from controller import Group
+    from controller.commands.session import Session
+
+_OF_THE_TREE: dict[str, Callable[[Tree], float]] = {
+    "cost": lambda tree: tree.cost,
+    "delay": lambda tree: max(tree.delays.values(), default=0),
+    "mean_delay": lambda tree: sum(tree.delays.values()) / max(len(tree.delays), 1),
+    "members": lambda tree: len(tree.members),
+    "links": lambda tree: len(tree.links),
+    "fanout": lambda tree: tree.max_fanout,
+    "unreachable": lambda tree: len(tree.unreachable),
+}
+_OF_THE_LAST_SEND: dict[str, Callable[[SendReport], float]] = {
+    "sent": lambda report: report.sent,
+    "delivered": lambda report: min(
+        (report.delivered.get(name, 0) for name in (*report.delivered, *report.loss)), default=0
+    ),
+    "lost": lambda report: report.lost,
+    "duplicates": lambda report: report.duplicates,
+    "redundant": lambda report: report.redundant,
+    "transmissions": lambda report: report.transmissions,
+    "gap": lambda report: max(report.longest_gap.values(), default=0),
+}
+_NAMES = list(dict.fromkeys(["delivered", "valid", *_OF_THE_TREE, *_OF_THE_LAST_SEND]))
+_IN_MILLISECONDS = {"delay", "mean_delay", "gap"}
+_COMPARISONS = {
+    "<=": operator.le,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+    "=": operator.eq,
+    "<": operator.lt,
+    ">": operator.gt,
+}
+_SIGN = re.compile(r" ?([<>=!]+) ?")
+_NOTHING_SENT = "nothing has been sent to the group yet"
+
+
+@dataclass(frozen=True)
+class _Condition:
+    text: str
+    name: str
+    sign: str = ""
+    limit: float = 0
+
+
+def _parse(text: str) -> _Condition:
+    name, *comparison = _SIGN.split(text, maxsplit=1)
+    if name not in _NAMES:
+        raise InputError(unknown("condition", name, _NAMES))
+    if not comparison:
+        if name not in ("delivered", "valid"):
+            raise InputError(f"{name} needs a comparison, such as {name}<=10")
+        return _Condition(text, name)
+    sign, limit = comparison
+    if name == "valid":
+        raise InputError("valid takes no comparison")
+    if sign not in _COMPARISONS:
+        raise InputError(f"unknown comparison {sign!r}; use one of {' '.join(_COMPARISONS)}")
+    parse = parse_delay if name in _IN_MILLISECONDS else parse_number
+    return _Condition(text, name, sign, parse(limit, name))
+
+
+@command("expect", GROUP, Argument("CONDITION", lambda *_: _NAMES, many=True))
+async def expect(session: Session, words: list[str], options: Options) -> Result:
+    """Check a group. A failure ends a script with exit status 1.
+
+      delivered   every member got every packet of the last send, exactly once
+      valid       routes are shortest, and the tree is sound and covers the members
+
+    Or compare, with <, <=, =, !=, >= or >, as in cost<=11 or gap<500ms:
+
+      the tree        cost, delay (largest), mean_delay, members, links, fanout,
+                      unreachable
+      the last send   sent, delivered (to the member that got fewest), lost,
+      or stream       duplicates, redundant, transmissions, gap (longest)
+    """  # fmt: skip
+    group = session.network.get_group(words[0])
+    conditions = [_parse(text) for text in _SIGN.sub(r"\1", " ".join(words[1:])).split()]
+    if not conditions:
+        raise InputError("the condition is empty")
+    tree = await group.tree() if any(each.name in _OF_THE_TREE for each in conditions) else None
+    checks: list[dict[str, Any]] = []
+    for condition in conditions:
+        actual, problems = await _judge(condition, group, tree)
+        checks.append(
+            {"condition": condition.text, "ok": not problems, "actual": actual}
+            | {"problems": problems}
+        )
+    failures = [
+        f"expected {check['condition']} of {group.name}, but {listed(check['problems'], most=3)}"
+        for check in checks
+        if not check["ok"]
+    ]
+    held = [check["condition"] for check in checks if check["ok"]]
+    return Result(
+        {"group": group.name, "ok": not failures, "checks": checks},
+        [Line(f"ok: {group.name} {' '.join(held)}", "green")] if held else [],
+        failure="; ".join(failures) or None,
+    )
+
+
+async def _judge(
+    condition: _Condition, group: Group, tree: Tree | None
+) -> tuple[float | None, list[str]]:
+    """The measured value, if the condition has one, and what is wrong."""
+    if condition.name == "valid":
+        return None, await group.check()
+    if tree and condition.name in _OF_THE_TREE:
+        actual = _OF_THE_TREE[condition.name](tree)
+    elif group.last_report is None:
+        return None, [_NOTHING_SENT]
+    elif not condition.sign:
+        return None, _delivery_problems(group.last_report)
+    else:
+        actual = _OF_THE_LAST_SEND[condition.name](group.last_report)
+    # 0.1 + 0.2 must pass cost<=0.3.
+    value = condition.limit if math.isclose(actual, condition.limit, rel_tol=1e-12) else actual
+    if _COMPARISONS[condition.sign](value, condition.limit):
+        return actual, []
+    unit = " ms" if condition.name in _IN_MILLISECONDS else ""
+    return actual, [f"{condition.name} is {actual:.12g}{unit}"]
+
+
+def _delivery_problems(report: SendReport) -> list[str]:
+    if not report.sent:
+        return [_NOTHING_SENT]
+    problems = [f"{name} lost {counted(n, 'packet')}" for name, n in report.loss.items() if n]
+    if report.duplicates:
+        problems.append(f"members were handed {counted(report.duplicates, 'duplicate')}")
+    if not problems and not report.delivered:
+        problems.append("the group had no members")
+    return problems

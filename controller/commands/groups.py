@@ -1,0 +1,170 @@
+"""Commands that make groups and change who is in them."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Collection, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from controller.commands.definition import (
+    GROUP,
+    Argument,
+    Option,
+    Options,
+    command,
+    routers,
+)
+from controller.commands.result import Result
+from controller.display import Line, listed, table
+from controller.reports import JoinReport
+from router.algorithms import ALGORITHMS
+from topologies.names import counted
+
+if TYPE_CHECKING:
+    from controller import Group, Network
+    from controller.commands.session import Session
+
+
+def _group_options(network: Network, words: Sequence[str]) -> Collection[str]:
+    return ALGORITHMS[words[2]].options if words[2:] and words[2] in ALGORITHMS else ()
+
+
+def _join_options(network: Network, words: Sequence[str]) -> Collection[str]:
+    return ALGORITHMS[network.get_group(words[0]).algorithm].join_options if words else ()
+
+
+def _members(network: Network, words: Sequence[str]) -> Collection[str]:
+    return network.get_group(words[0]).members
+
+
+def _describe(group: Group) -> dict[str, Any]:
+    return {"source": group.source, "algorithm": group.algorithm, "options": dict(group.options)}
+
+
+@command(
+    "group",
+    Argument("NAME"),
+    Argument("SOURCE", routers),
+    Argument("ALGORITHM", lambda *_: ALGORITHMS),
+    algorithm_options=_group_options,
+)
+async def create(session: Session, words: list[str], options: Options) -> Result:
+    """Create a group with one source and one algorithm.
+
+    `algorithms` lists the algorithms, and the options of each.
+    """
+    name, source, algorithm = words
+    group = await session.network.group(name, source, algorithm, **options)
+    return Result(
+        {"group": name, **_describe(group)}, [f"group {name}: {algorithm} from {group.source}"]
+    )
+
+
+@command(
+    "join",
+    GROUP,
+    Argument("NODE", routers, many=True),
+    Option("for", "30s"),
+    Option("bandwidth", "2Mbit"),
+    algorithm_options=_join_options,
+)
+async def join(session: Session, words: list[str], options: Options) -> Result:
+    """Add members, one after another in this order.
+
+    With for=, a member leaves by itself when the time is up. bandwidth= is
+    reserved along its path. Other options are the algorithm's, such as WAVE's
+    wc=, wd= and max_delay=.
+    """
+    name, *nodes = words
+    stay = options.pop("for", None)
+    reports = await session.network.get_group(name).join(*nodes, stay=stay, **options)
+    joins = [
+        {
+            "node": report.node,
+            "attached_to": report.attached_to,
+            "messages": report.messages,
+            "reachable": report.reachable,
+            **report.details,
+        }
+        for report in reports
+    ]
+    return Result({"group": name, "joins": joins}, _show_joins(name, reports))
+
+
+def _show_joins(group: str, reports: list[JoinReport]) -> Iterator[str]:
+    for report in reports:
+        if not report.reachable:
+            yield f"{report.node} joined {group}, but cannot be reached from its source yet"
+            continue
+        place = f" at {report.attached_to}" if report.attached_to else ""
+        yield f"{report.node} joined {group}{place} ({counted(report.messages, 'message')})"
+
+
+@command("leave", GROUP, Argument("NODE", _members, many=True))
+async def leave(session: Session, words: list[str], options: Options) -> Result:
+    """Remove members, and prune the branches that served only them."""
+    name, *nodes = words
+    await session.network.get_group(name).leave(*nodes)
+    return Result({"group": name, "left": nodes}, [f"{listed(nodes)} left {name}"])
+
+
+@command("ungroup", GROUP)
+async def remove(session: Session, words: list[str], options: Options) -> Result:
+    """Remove a group, with its tree and its reservations."""
+    await session.network.get_group(words[0]).close()
+    return Result({"group": words[0]}, [f"group {words[0]} removed"])
+
+
+@command("groups")
+async def list_groups(session: Session, words: list[str], options: Options) -> Result:
+    """List the groups and their members."""
+    groups = [
+        {"name": name, **_describe(each), "members": each.members[:], "streaming": each.streaming}
+        for name, each in session.network.groups.items()
+    ]
+    return Result({"groups": groups}, _show_groups(groups))
+
+
+def _show_groups(groups: list[dict[str, Any]]) -> Iterator[Line | str]:
+    if not groups:
+        yield "no groups yet; make one with: group NAME SOURCE ALGORITHM"
+    yield from table(
+        ["Group", "Source", "Algorithm", "Stream", "Members"],
+        (
+            [
+                *(group[key] for key in ("name", "source", "algorithm")),
+                "running" if group["streaming"] else None,
+                listed(group["members"], most=4) or "none",
+            ]
+            for group in groups
+        ),
+    )
+
+
+@command("algorithms")
+async def list_algorithms(session: Session, words: list[str], options: Options) -> Result:
+    """List the algorithms, with the options of `group` and `join` for each."""
+    algorithms = [
+        {
+            "name": name,
+            "summary": each.summary,
+            "options": list(each.options),
+            "join_options": list(each.join_options),
+        }
+        for name, each in ALGORITHMS.items()
+    ]
+    return Result({"algorithms": algorithms}, _show_algorithms(algorithms))
+
+
+def _show_algorithms(algorithms: list[dict[str, Any]]) -> Iterator[Line | str]:
+    margin = max(len(each["name"]) for each in algorithms) + 2
+    for each in algorithms:
+        text = each["name"].ljust(margin) + each["summary"]
+        yield from textwrap.wrap(text, 79, subsequent_indent=" " * margin)
+        accepted = [
+            f"{label}: {' '.join(name + '=' for name in each[key])}"
+            for label, key in (("group", "options"), ("join", "join_options"))
+            if each[key]
+        ]
+        if accepted:
+            yield Line(" " * margin + "   ".join(accepted), "dim")

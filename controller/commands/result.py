@@ -1,0 +1,49 @@
+"""What a command answers: one JSON object for programs, and lines of text for people."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from controller.display import Line, as_lines
+
+
+@dataclass
+class Result:
+    """`view` may be a generator: it is not run unless someone asks for the text.
+
+    `failure` says why an `expect` did not hold. `warnings` belong on standard error.
+    """
+
+    data: dict[str, Any]
+    view: Iterable[Line | str] = ()
+    failure: str | None = None
+    warnings: Iterable[str] = ()
+
+    @cached_property
+    def lines(self) -> list[Line]:
+        return as_lines(self.view)
+
+    @property
+    def text(self) -> str:
+        return "\n".join(line.text for line in self.lines)
+
+    @property
+    def json(self) -> str:
+        try:
+            return json.dumps(self.data, allow_nan=False)
+        except ValueError:
+            return json.dumps(_finite(self.data))
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity, so it becomes null."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

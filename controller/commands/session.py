@@ -1,0 +1,123 @@
+"""Runs lines of the command language against one network."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import AsyncIterable, AsyncIterator, Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from controller.commands.definition import Command
+from controller.commands.result import Result
+from controller.commands.topics import TOPICS
+from controller.errors import InputError, NetworkError
+from topologies import TopologyError
+from topologies.names import unknown
+from topologies.text import read_text, split_words
+
+if TYPE_CHECKING:
+    from controller import Network
+
+MAX_SCRIPT_DEPTH = 16
+
+
+class Session:
+    """One user's conversation with a network.
+
+    `show` is handed the result of each command in a script, as it completes. In a `sandboxed`
+    session no command reads or writes a file, or opens a port.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        *,
+        sandboxed: bool = False,
+        show: Callable[[Result], None] = lambda result: None,
+    ) -> None:
+        self.network = network
+        self.sandboxed = sandboxed
+        self.topics = TOPICS
+        self.commands = {each.name: each for topic in TOPICS.values() for each in topic}
+        self.finished = False
+        self._show = show
+        self._scripts: list[Path] = []
+
+    def find(self, name: str) -> Command:
+        for each in self.commands.values():
+            if name == each.name or name in each.aliases:
+                return each
+        raise InputError(unknown("command", name, list(self.commands)))
+
+    async def run(self, line: str) -> Result | None:
+        """Run one line; a blank or a comment gives None. Raises InputError or NetworkError."""
+        try:
+            typed = split_words(unicodedata.normalize("NFC", line))
+            if not typed:
+                return None
+            found = self.find(typed[0])
+            result = await found.handler(self, *found.parse(self.network, typed[1:]))
+        except TopologyError as error:
+            raise InputError(str(error)) from None
+        result.data = {"command": found.name, **result.data}
+        return result
+
+    async def run_lines(self, lines: AsyncIterable[str], origin: str) -> int:
+        """Run until `quit` or the first error, which names its line. Returns the commands run."""
+        line_number = commands = 0
+        async for line in lines:
+            line_number += 1
+            try:
+                if result := await self.run(line):
+                    commands += 1
+                    self._show(result)
+                    if result.failure:
+                        raise NetworkError(result.failure)
+            except (InputError, NetworkError) as error:
+                # The innermost script is the one that the user has to open.
+                if not hasattr(error, "__notes__"):
+                    error.args = (f"{origin}, line {line_number}: {error}",)
+                    error.add_note(f"in the command: {line}")
+                raise
+            if self.finished:
+                break
+        return commands
+
+    async def run_file(self, path: Path, text: str | None = None) -> int:
+        """Run a script, whose `text` the caller may have read already."""
+        self.require_host_access("reading a file")
+        if len(self._scripts) >= MAX_SCRIPT_DEPTH:
+            raise InputError(
+                f"scripts are nested more than {MAX_SCRIPT_DEPTH} deep; does {path} source itself?"
+            )
+        lines = _lines_of(read_text(path) if text is None else text)
+        self._scripts.append(path)
+        try:
+            return await self.run_lines(lines, str(path))
+        finally:
+            self._scripts.pop()
+
+    def require_host_access(self, action: str) -> None:
+        """Every command that touches a file or a port asks here first."""
+        if self.sandboxed:
+            raise InputError(f"{action} is not allowed in this console; use `mcastlab shell`")
+
+    def path(self, name: str) -> Path:
+        """The file that the user means by `name`."""
+        self.require_host_access("using a file")
+        if not name or "\0" in name:
+            raise InputError(f"{name!r} is not a file name")
+        try:
+            return Path(name).expanduser()
+        except RuntimeError:  # ~name, where there is no such user
+            return Path(name)
+
+    def script_path(self, name: str) -> Path:
+        """Like `path`, but a script names other scripts relative to itself."""
+        path = self.path(name)
+        return self._scripts[-1].parent / path if self._scripts else path
+
+
+async def _lines_of(text: str) -> AsyncIterator[str]:
+    for line in text.split("\n"):
+        yield line

@@ -1,0 +1,111 @@
+"""Commands that look at the network and change nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from controller.commands.definition import NODE, Option, Options, command, parsed
+from controller.commands.result import Result
+from controller.display import Cell, Line, link_fields, link_table, number, table
+from controller.network import METRICS
+from controller.reports import Event, Stats
+from topologies.units import parse_count
+
+if TYPE_CHECKING:
+    from controller.commands.session import Session
+
+
+@command("nodes")
+async def nodes(session: Session, words: list[str], options: Options) -> Result:
+    """List the routers, with the process and UDP port of each."""
+    statuses = await session.network.nodes()
+    entries: list[dict[str, Any]] = [asdict(status) for status in statuses]
+    if not any(status.host or status.worker for status in statuses):
+        for entry in entries:
+            del entry["host"], entry["worker"]
+    rows: Iterator[list[Cell]] = (
+        [
+            status.name,
+            "up" if status.up else "down",
+            *(str(x) if x else None for x in (status.pid, status.port, status.host, status.worker)),
+        ]
+        for status in statuses
+    )
+    headers = ["Router", "State", "Process", "Port", "Host", "Worker"]
+    return Result({"nodes": entries}, table(headers, rows))
+
+
+@command("links")
+async def links(session: Session, words: list[str], options: Options) -> Result:
+    """List the links as they are now.
+
+    A link whose directions differ takes a row for each.
+    """
+    statuses = await session.network.links()
+    entries = [
+        {**link_fields(link), "up": link.up, "reserved": list(link.reserved)} for link in statuses
+    ]
+    return Result({"links": entries}, link_table(statuses))
+
+
+@command("routes", NODE, Option("metric", "cost|delay", values=METRICS))
+async def routes(session: Session, words: list[str], options: Options) -> Result:
+    """Show a router's own table: the destinations that it can reach."""
+    metric = options.get("metric", "cost")
+    found = await session.network.routes(words[0], metric=metric)
+    entries = {
+        name: {"distance": route.distance, "next_hop": route.next_hop}
+        for name, route in found.items()
+    }
+    return Result(
+        {"node": words[0], "metric": metric, "routes": entries},
+        table(
+            ["Destination", "Cost" if metric == "cost" else "Delay ms", "Next hop"],
+            ([name, route.distance, route.next_hop] for name, route in found.items()),
+        ),
+    )
+
+
+@command("stats")
+async def stats(session: Session, words: list[str], options: Options) -> Result:
+    """Count the messages and drops since the launch."""
+    totals = await session.network.stats()
+    return Result(asdict(totals), _show_stats(totals))
+
+
+def _show_stats(totals: Stats) -> Iterator[Line | str]:
+    yield f"{number(totals.seconds)} s since the launch"
+    for headers, counts in (
+        (["Control message", "Link crossings"], totals.messages),
+        (["Counter", "Total"], totals.counters),
+        (["Dropped because", "Packets"], totals.drops),
+    ):
+        if rows := [item for item in sorted(counts.items()) if item[1]]:
+            yield ""
+            yield from table(headers, rows)
+    yield from (f"warning: {text}" for text in totals.warnings)
+
+
+@command("events", Option("count", "20"))
+async def events(session: Session, words: list[str], options: Options) -> Result:
+    """Show the latest things that happened at the routers."""
+    count = parsed(options, "count", parse_count, 20)
+    latest = list(session.network.events)[-count:] if count else []
+    return Result({"events": [asdict(event) for event in latest]}, _show_events(latest))
+
+
+def _show_events(latest: list[Event]) -> Iterator[Line | str]:
+    if not latest:
+        yield "no events"
+    rows: Iterator[list[Cell]] = (
+        [
+            f"{event.time:.3f}",
+            event.node,
+            event.kind,
+            " ".join(f"{key}={value}" for key, value in event.details.items()),
+        ]
+        for event in latest
+    )
+    yield from table(["Time s", "Router", "Event", "Details"], rows)

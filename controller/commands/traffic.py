@@ -1,0 +1,119 @@
+"""Commands that send packets and report their fate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+from controller.commands.definition import (
+    GROUP,
+    Option,
+    Options,
+    command,
+    keyword,
+    parsed,
+)
+from controller.commands.result import Result
+from controller.display import Line, number, table
+from controller.errors import InputError
+from controller.reports import PingReport, SendReport
+from topologies.names import counted
+from topologies.units import parse_count, parse_number
+
+if TYPE_CHECKING:
+    from controller.commands.session import Session
+
+_RATE = Option("rate", "PER_SECOND")
+_SIZE = Option("size", "64")
+
+
+@command("send", GROUP, Option("count", "1"), _RATE, _SIZE, Option("text", "TEXT"))
+async def send(session: Session, words: list[str], options: Options) -> Result:
+    """Send packets from the source, and report who got them.
+
+    With no rate, they go as fast as the network carries them without loss.
+    The payload is size= bytes, or the text.
+    """
+    report = await session.network.get_group(words[0]).send(
+        count=parsed(options, "count", parse_count, 1),
+        rate=parsed(options, "rate", parse_number, None),
+        size=parsed(options, "size", parse_count, 64),
+        text=options.get("text"),
+    )
+    return _report(session, words[0], report)
+
+
+@command("stream", GROUP, keyword("stop", optional=True), _RATE, _SIZE)
+async def stream(session: Session, words: list[str], options: Options) -> Result:
+    """Send in the background while other commands run.
+
+    `stream GROUP rate=100` starts. `stream GROUP stop` reports as `send` does,
+    with each member's loss and longest gap.
+    """
+    group = session.network.get_group(words[0])
+    if words[1:] and not options:
+        return _report(session, group.name, await group.stop_stream())
+    rate = parsed(options, "rate", parse_number, None)
+    if words[1:] or rate is None:
+        raise InputError("use either `stream GROUP rate=PER_SECOND` or `stream GROUP stop`")
+    size = parsed(options, "size", parse_count, 64)
+    await group.stream(rate, size=size)
+    return Result(
+        {"group": group.name, "rate": rate, "size": size},
+        [f"streaming to {group.name}, {number(rate)} packets a second"],
+    )
+
+
+def _report(session: Session, group: str, report: SendReport) -> Result:
+    # A front end has shown already what the network announced as an event.
+    announced = {e.details["text"] for e in session.network.events if e.kind == "warning"}
+    warnings = [text for text in report.warnings if text not in announced]
+    return Result({"group": group, **asdict(report)}, _show(report), warnings=warnings)
+
+
+def _show(report: SendReport) -> Iterator[Line | str]:
+    members = dict.fromkeys([*report.delivered, *report.loss])
+    yield from table(
+        ["Member", "Delivered", "Lost", "Delay ms", "Longest gap ms"],
+        (
+            [
+                name,
+                report.delivered.get(name, 0),
+                report.loss.get(name, 0),
+                report.delays.get(name),
+                report.longest_gap.get(name) if report.sent > 1 else None,
+            ]
+            for name in members
+        ),
+    )
+    sent = f"sent {counted(report.sent, 'packet')} in {number(report.seconds)} s"
+    if not members:
+        yield f"{sent}, but the group has no members"
+        return
+    yield Line(
+        f"{sent}: {report.lost:,} lost, {counted(report.duplicates, 'duplicate')}",
+        "red" if report.lost or report.duplicates else "green",
+    )
+    yield (
+        f"{counted(report.transmissions, 'link crossing')} at cost {number(report.cost)}, "
+        f"{report.redundant:,} of them redundant"
+    )
+    if drops := [f"{cause} {count:,}" for cause, count in report.drops.items() if count]:
+        yield f"dropped: {', '.join(drops)}"
+
+
+@command("pingall")
+async def pingall(session: Session, words: list[str], options: Options) -> Result:
+    """Send one packet from every running router to every other."""
+    report = await session.network.pingall()
+    return Result(asdict(report), _show_pings(report))
+
+
+def _show_pings(report: PingReport) -> Iterator[Line | str]:
+    lost = report.sent - report.received
+    yield Line(f"{report.received:,} of {report.sent:,} pings arrived", "red" if lost else "green")
+    for origin, destination in report.failed:
+        yield f"lost: {origin} → {destination}"
+    if lost > len(report.failed):
+        yield f"and {lost - len(report.failed):,} more"

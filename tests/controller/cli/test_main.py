@@ -1,0 +1,95 @@
+"""The command line, run in this process and in virtual time."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from controller.cli import main
+
+
+@pytest.fixture
+def mcastlab(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lambda line: (main(line.split()), *capsys.readouterr())
+
+
+def test_the_demo_fits_a_terminal(mcastlab):
+    status, out, err = mcastlab("demo --virtual")
+    assert (status, err) == (0, "")
+    assert max(map(len, out.splitlines())) <= 80
+    assert re.search(r"^radius +dmg +wave$", out, re.MULTILINE)
+    assert re.search(r"Delivered, of 400 +400 +400 +400", out)
+
+
+def test_the_demo_in_json(mcastlab):
+    groups = json.loads(mcastlab("demo --virtual --json")[1])["groups"]
+    assert [group["algorithm"] for group in groups] == ["radius", "dmg", "wave"]
+    for group in groups:
+        assert group["send"]["delivered"] == dict.fromkeys(group["tree"]["members"], 100)
+
+
+@pytest.mark.parametrize(
+    ("last", "status", "commands", "error"),
+    [
+        ("expect g cost=11", 0, ["expect", "nodes"], None),
+        ("expect g cost<11", 1, ["expect"], "expected cost<11 of g, but cost is 11"),
+        ("leave g EE", 2, [], "unknown router 'EE'; did you mean 'E'?"),
+    ],
+)
+def test_a_script_stops_at_its_first_error(mcastlab, last, status, commands, error):
+    Path("s.txt").write_text(f"group g S radius\njoin g E F M\n{last}\nnodes\n")
+    actual, out, err = mcastlab("run tan-harris s.txt --virtual --json")
+    assert actual == status
+    assert [json.loads(line)["command"] for line in out.splitlines()][2:] == commands
+    assert err == (f"mcastlab: s.txt, line 3: {error}\n" if error else "")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("shel abilene", "did you mean 'shell'"),
+        ("topology sho abilene", "did you mean 'show'"),
+        ("run abilene", "required: SCRIPT"),
+        ("run abilene missing.txt", "missing.txt"),
+        ("shell abilen", "did you mean 'abilene'"),
+        ("demo --virtal", "did you mean '--virtual'"),
+        ("--json demo", "goes after the command"),
+        ("demo abilene", "unexpected argument"),
+        ("demo --processes 0", "from 1 up"),
+        ("demo --seed x", "whole number"),
+        ("demo --hello soon", "a time such as"),
+        ("topology convert abilene nowhere/a.json", "cannot write"),
+    ],
+)
+def test_bad_input_is_one_line_and_status_2(mcastlab, line, message):
+    status, out, err = mcastlab(line)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+
+
+def test_topology_show_convert_and_list(mcastlab):
+    Path("n.edges").write_text('A B\nB "New York" 3 2.5\nA A\n')
+    shown = json.loads(mcastlab("topology show n.edges --json")[1])
+    assert shown["nodes"] == ["A", "B", "New York"]
+    assert shown["links"][1].items() >= {"a": "B", "b": "New York", "cost": 3, "delay": 2.5}.items()
+    assert f"note: {shown['notes'][0]}" in mcastlab("topology show n.edges")[1]
+    assert mcastlab("topology convert n.edges n.out --format graphml")[0] == 0
+    assert json.loads(mcastlab("topology show n.out --json")[1])["links"] == shown["links"]
+    assert all(name in mcastlab("topology list")[1] for name in ("abilene", "waxman", "GraphML"))
+    assert json.loads(mcastlab("topology list --json")[1])["command"] == "topology list"
+
+
+def test_a_launch_mentions_its_assumptions_in_one_line(mcastlab):
+    Path("n.edges").write_text("A B\nA B 2\nA A\nC D\n")
+    Path("empty.txt").touch()
+    status, out, err = mcastlab("run n.edges empty.txt --virtual")
+    assert (status, out, err.count("\n")) == (0, "", 1)
+    assert "mcastlab topology show n.edges" in err
+
+
+def test_version(mcastlab, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        mcastlab("--version")
+    assert re.fullmatch(r"mcastlab \d+\.\d+\S*\n", capsys.readouterr().out)

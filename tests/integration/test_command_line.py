@@ -1,0 +1,129 @@
+"""The installed command as a process: pipes, signals and a terminal."""
+
+import json
+import os
+import pty
+import re
+import select
+import signal
+import subprocess
+import sys
+import sysconfig
+from contextlib import contextmanager
+from pathlib import Path
+from subprocess import PIPE
+
+import pytest
+
+MCASTLAB = str(Path(sysconfig.get_path("scripts")) / "mcastlab")
+
+
+def run(*args, script=b"", **settings):
+    return subprocess.run([MCASTLAB, *args], input=script, capture_output=True, **settings)
+
+
+@contextmanager
+def started(*args, **settings):
+    settings = {"stdin": PIPE, "stdout": PIPE, "stderr": PIPE} | settings
+    with subprocess.Popen(args, **settings) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def ask(process, line):
+    process.stdin.write(line.encode() + b"\n")
+    process.stdin.flush()
+    return json.loads(process.stdout.readline())
+
+
+def test_the_live_demo_ignores_stray_modules(tmp_path):
+    for name in ("router", "controller", "topologies"):
+        (tmp_path / f"{name}.py").write_text("raise SystemExit('a stray module was imported')")
+    done = run("demo", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert re.search(rb"Delivered, of 400 +400 +400 +400", done.stdout)
+
+
+@pytest.mark.parametrize(
+    ("mode", "number"), [("run", signal.SIGINT), ("run", signal.SIGTERM), ("shell", signal.SIGTERM)]
+)
+def test_a_signal_closes_the_network(mode, number):
+    with started(MCASTLAB, mode, "line,nodes=3", "-" if mode == "run" else "--json", "--json") as p:
+        pids = [node["pid"] for node in ask(p, "nodes\nwait 1h")["nodes"]]
+        p.send_signal(number)
+        assert (p.wait(30), p.stderr.read()) == (128 + number, b"")
+    for pid in pids:
+        with pytest.raises(ProcessLookupError):
+            os.kill(pid, 0)
+
+
+def test_a_closed_output_ends_the_run_quietly():
+    with started(MCASTLAB, "run", "abilene", "-", "--virtual", "--json") as process:
+        ask(process, "nodes")
+        process.stdout.close()
+        process.stdin.write(b"nodes\n")
+        process.stdin.close()
+        assert (process.wait(30), process.stderr.read()) == (141, b"")
+
+
+def test_one_seed_gives_the_same_bytes():
+    script = b"""group tv Seattle wave\njoin tv Houston Chicago "New York"
+        link Seattle Denver loss=10% jitter=2ms\nsend tv count=200\nrouter Denver kill\nwait
+        tree tv\nnodes\nstats\nevents\npingall"""
+
+    def output(seed, hash_seed):
+        environment = os.environ | {"PYTHONHASHSEED": hash_seed}
+        arguments = ("run", "abilene", "-", "--virtual", "--json", "--seed", seed)
+        return run(*arguments, script=script, env=environment, check=True).stdout
+
+    assert output("1", "1") == output("1", "2") != output("2", "1")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_piped_shell_carries_on_after_a_mistake(encoding):
+    script = "nonsense\r\ngroup télé Seattle wave\r\ngroups".encode(encoding)
+    done = run("shell", "abilene", "--virtual", "--json", script=script)
+    assert (done.returncode, done.stderr.count(b"\n")) == (0, 1)
+    assert json.loads(done.stdout.splitlines()[1])["groups"][0]["name"] == "télé"
+
+
+def test_a_json_run_imports_nothing_for_display():
+    environment = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
+    done = run("run", "line,nodes=2", "-", "--json", script=b"nodes", env=environment, check=True)
+    imported = set(re.findall(r"\| +(\w+)", done.stderr.decode()))
+    assert "uvloop" in imported
+    assert not imported & {"rich", "prompt_toolkit", "networkx", "matplotlib", "yaml"}
+
+
+def test_the_shell_in_a_terminal(tmp_path):
+    screen, device = pty.openpty()
+    environment = os.environ | {"XDG_STATE_HOME": str(tmp_path), "PROMPT_TOOLKIT_NO_CPR": "1"}
+    # As the controlling terminal, it sends Ctrl-C to the whole process group, as a user's does.
+    login = "import os, sys; os.login_tty(0); os.execv(sys.argv[1], sys.argv[1:])"
+    command = (sys.executable, "-c", login, MCASTLAB, "shell", "abilene", "--processes", "2")
+
+    def press(keys, then):
+        os.write(screen, keys.encode())
+        seen = b""
+        while not re.search(then.encode(), seen, re.DOTALL):
+            assert select.select([screen], [], [], 30)[0], seen
+            seen += os.read(screen, 65536)
+
+    with started(*command, stdin=device, env=environment, stdout=device, stderr=device) as shell:
+        press("", "mcastlab>")
+        press("group tv Seatle wave\r", "did you mean 'Seattle'.*mcastlab>")
+        press("half a line\x03", "half a line.*mcastlab>")
+        press("group tv Seattle wave\r", "wave from Seattle.*mcastlab>")
+        press("join tv new\t", "York")
+        press("\r", "New York joined tv.*mcastlab>")
+        (tmp_path / "long.txt").write_text("groups\nwait 1h\n")
+        press(f"source {tmp_path}/long.txt\r", "Members")
+        press("\x03", "still running.*mcastlab>")
+        press("send tv count=5\r", "0 lost.*mcastlab>")
+        press("\x04", "\n")
+        assert shell.wait(30) == 0
+    os.close(screen)
+    os.close(device)
+    assert '+join tv "New York"' in (tmp_path / "mcastlab/history").read_text()
