@@ -1,0 +1,28 @@
+"""An exception in an algorithm, as one line that points at the code to blame."""
+
+from __future__ import annotations
+
+import os
+import sysconfig
+import traceback
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+class Located(ValueError):
+    """An error whose text already says where it is."""
+
+
+def explain(error: BaseException) -> str:
+    """Names the innermost frame that is the user's: not ours, and not a library's."""
+    if isinstance(error, Located):
+        return str(error)
+    frames = traceback.extract_tb(error.__traceback__)
+    libraries = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+    outside = [frame for frame in frames if not frame.filename.startswith(_PACKAGE)]
+    users = [frame for frame in outside if not frame.filename.startswith(libraries)]
+    text = " ".join(f"{type(error).__name__}: {error}".split())
+    if not frames:
+        return text
+    frame = (users or outside or frames)[-1]
+    return f"{frame.filename}, line {frame.lineno}: {text}"

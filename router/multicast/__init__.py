@@ -1,0 +1,1 @@
+"""The multicast protocols, one file each, and the state that they share."""

@@ -1,0 +1,155 @@
+"""Datagrams. Each is one msgpack array that starts with the version and the frame type.
+
+    [1, HELLO, epoch, echo, wants_reply]
+    [1, CONTROL, epoch, echo, ack, sequence, pieces, more]
+    [1, DATA, group, flow, first, sent_at, header, payloads]
+    [1, BUNDLE, datagrams]
+
+Decoding trusts nothing: whatever is not exactly one of these raises Malformed.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import msgpack
+
+VERSION = 1
+HELLO, CONTROL, DATA, BUNDLE = range(4)
+
+MAX_DATAGRAM = 65_000
+MAX_PAYLOAD = 60_000
+MAX_ROUTERS = 65_535
+MAX_TRAIN = 64
+FRAME_OVERHEAD = 64
+UNICAST = 0  # The group number of packets that follow the routing table.
+INFINITY = 1 << 31  # Every distance is below this.
+
+pack = msgpack.packb
+
+
+class Malformed(ValueError):
+    """Bytes that no correct router would send."""
+
+
+class Hello(NamedTuple):
+    epoch: int
+    echo: int
+    wants_reply: bool
+
+
+class Control(NamedTuple):
+    """A segment of the reliable channel; with no pieces, a bare acknowledgement."""
+
+    epoch: int
+    echo: int
+    ack: int
+    sequence: int
+    pieces: tuple[bytes, ...]
+    more: bool
+
+
+class Bundle(NamedTuple):
+    datagrams: tuple[bytes, ...]
+
+
+class Packet:
+    """A train of one or more data packets of one flow, numbered from `first`.
+
+    It keeps the bytes that it came in, so that passing it on encodes nothing.
+    """
+
+    __slots__ = ("count", "first", "flow", "group", "header", "payloads", "raw", "sent_at")
+
+    def __init__(
+        self,
+        group: int,
+        flow: int,
+        first: int,
+        sent_at: float,
+        header: Any,
+        payloads: tuple[bytes, ...],
+        raw: bytes | None = None,
+    ) -> None:
+        self.group = group
+        self.flow = flow
+        self.first = first
+        self.sent_at = sent_at
+        self.header = header
+        self.payloads = payloads
+        self.count = len(payloads)
+        self.raw = raw
+
+    def encode(self) -> bytes:
+        if self.raw is None:
+            place = (self.group, self.flow, self.first, self.sent_at)
+            self.raw = pack((VERSION, DATA, *place, self.header, self.payloads))
+        return self.raw
+
+    def with_header(self, header: Any) -> Packet:
+        return Packet(self.group, self.flow, self.first, self.sent_at, header, self.payloads)
+
+    def split(self) -> list[Packet]:
+        return [
+            Packet(self.group, self.flow, number, self.sent_at, self.header, (payload,))
+            for number, payload in enumerate(self.payloads, self.first)
+        ]
+
+
+def unpack(data: bytes) -> Any:
+    try:
+        return msgpack.unpackb(data, use_list=False, strict_map_key=False)
+    except Exception as error:  # msgpack also raises outside its own exception classes.
+        raise Malformed("not msgpack") from error
+
+
+def encode_hello(epoch: int, echo: int, wants_reply: bool) -> bytes:
+    return bytes(pack((VERSION, HELLO, epoch, echo, wants_reply)))
+
+
+def encode_control(frame: Control) -> bytes:
+    return bytes(pack((VERSION, CONTROL, *frame)))
+
+
+def encode_bundle(datagrams: list[bytes]) -> bytes:
+    return bytes(pack((VERSION, BUNDLE, datagrams)))
+
+
+_SHAPES = {
+    HELLO: (int, int, int, int, bool),
+    CONTROL: (int, int, int, int, int, int, tuple, bool),
+    BUNDLE: (int, int, tuple),
+}
+_ONLY_BYTES = frozenset({bytes})
+_LARGEST = 1 << 62  # Leaves room to count on from any accepted number.
+
+
+def decode(datagram: bytes) -> Hello | Control | Packet | Bundle:
+    frame = unpack(datagram)
+    if type(frame) is not tuple or len(frame) < 3 or frame[0] != VERSION:
+        raise Malformed("not a frame of this version")
+    kind = frame[1]
+    if kind == DATA and len(frame) == 8:
+        _, _, group, flow, first, sent_at, header, payloads = frame
+        if (
+            type(group) is type(flow) is type(first) is int
+            and 0 <= first < _LARGEST
+            and type(sent_at) is float
+            and -1e9 < sent_at < 1e12
+            and type(payloads) is tuple
+            and 0 < len(payloads) <= MAX_TRAIN
+            and _ONLY_BYTES.issuperset(map(type, payloads))
+        ):
+            return Packet(group, flow, first, sent_at, header, payloads, datagram)
+        raise Malformed("bad data frame")
+    if type(kind) is not int or tuple(map(type, frame)) != _SHAPES.get(kind):
+        raise Malformed("unknown frame")
+    if kind == BUNDLE:
+        if _ONLY_BYTES.issuperset(map(type, frame[2])):
+            return Bundle(frame[2])
+    elif 0 < frame[2] < _LARGEST and frame[3] >= 0:
+        if kind == HELLO:
+            return Hello(*frame[2:])
+        if frame[4] >= 0 and frame[5] >= 0 and _ONLY_BYTES.issuperset(map(type, frame[6])):
+            return Control(*frame[2:])
+    raise Malformed("field out of range")
