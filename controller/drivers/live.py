@@ -1,0 +1,252 @@
+"""Routers in worker processes, in real time.
+
+Nothing here waits for a fixed time and hopes. The network is quiet when two polls in a row find
+every worker idle and none has woken in between: a sender stays busy until it is acknowledged, so
+at the moment between the polls no message was on its way.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import itertools
+import time
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from typing import Any
+
+from controller.drivers.base import Boots, Driver
+from controller.drivers.launcher import Launcher
+from controller.drivers.remote import Remote, WorkerLost
+from controller.errors import NetworkError
+from router.runtime.settings import Address, RawEvent, Settings
+
+BEAT = 1.0
+HUNG_AFTER_BEATS = 60
+STRAGGLER_POLLS = 5  # Unchanged polls before packets that never arrived count as lost.
+STRAGGLER_PAUSE = 0.02
+SPAWNS_AT_ONCE = 32
+
+
+class LiveDriver(Driver):
+    def __init__(
+        self,
+        settings: Settings,
+        on_events: Callable[[list[RawEvent]], None],
+        on_lost: Callable[[list[int], str], None],
+        launcher: Launcher,
+    ) -> None:
+        super().__init__(on_events, on_lost)
+        self._settings = settings
+        self._launcher = launcher
+        self._epoch, self._wall_epoch = time.monotonic(), time.time()
+        self._slots: list[list[int]] = []
+        self._slot_of: dict[int, int] = {}
+        self._workers: dict[int, Remote] = {}  # By slot.
+        self._numbers = itertools.count()
+        self._addresses: dict[int, Address] = {}
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._behind: set[Remote] = set()
+        self._catching_up = False
+        self._closed = False
+
+    @property
+    def now(self) -> float:
+        return time.monotonic() - self._epoch
+
+    def whereabouts(self, node: int) -> tuple[int | None, int | None, str | None, str | None]:
+        worker = self._worker(node)
+        host, port = self._addresses[node]
+        return worker.pid, port, host, worker.spawned.cluster_worker
+
+    # Processes
+
+    async def prepare(self, nodes: list[int]) -> None:
+        if not self._slots:
+            self._slots = await self._launcher.place()
+            self._slot_of = {n: slot for slot, held in enumerate(self._slots) for n in held}
+            config = self._settings.router._replace(datagram=self._launcher.datagram)
+            self._settings = self._settings._replace(router=config)
+            self._in_background(self._watch_for_hangs())
+        shares = list(self._by_slot(nodes).items())
+        addresses: dict[int, Address] = {}
+        for start in range(0, len(shares), SPAWNS_AT_ONCE):
+            batch = [self._bind(*share) for share in shares[start : start + SPAWNS_AT_ONCE]]
+            for bound in await _all(batch):
+                addresses |= bound
+        self._addresses |= addresses
+        await self.ask_all("learn_addresses", addresses)
+
+    async def _bind(self, slot: int, nodes: list[int]) -> dict[int, Address]:
+        worker = self._workers.get(slot)
+        if worker is None or not worker.alive:
+            worker = await self._spawn(slot)
+        try:
+            bound = await worker.call("bind", nodes, worker.spawned.host, self._launcher.secret)
+        except NetworkError as error:
+            raise NetworkError(f"cannot open the routers' sockets: {error}") from error
+        self.socket_buffer = min(self.socket_buffer or bound[1], bound[1])
+        return dict(bound[0])
+
+    async def _spawn(self, slot: int) -> Remote:
+        number = next(self._numbers)
+        spawned = await self._launcher.spawn(slot, number)
+        worker = Remote(number, spawned, self._on_worker_events, self._on_worker_closed)
+        await worker.connect()
+        self._workers[slot] = worker
+        epoch = self._epoch if self._launcher.secret is None else None
+        configured = worker.call("configure", self._settings, epoch, self._wall_epoch)
+        worker.call("learn_addresses", self._addresses)
+        for standing in self._standing.values():
+            worker.call(*standing)
+        worker.pid = await configured
+        return worker
+
+    async def boot(self, routers: Boots) -> None:
+        calls = []
+        for slot, nodes in self._by_slot(list(routers)).items():
+            self._workers[slot].nodes.update(nodes)
+            calls.append(self._workers[slot].call("boot", {n: routers[n] for n in nodes}))
+        await _all(calls)
+
+    async def crash(self, node: int) -> None:
+        worker = self._worker(node)
+        worker.nodes.discard(node)
+        if len(self._slots[self._slot_of[node]]) > 1:
+            await worker.call("crash", node)
+        elif worker.alive:
+            await self._launcher.kill(worker.number, worker.pid)
+            worker.close()
+
+    async def close(self) -> None:
+        self._closed = True
+        for task in self._tasks:
+            task.cancel()
+        for worker in self._workers.values():
+            worker.close()
+        await self._launcher.close()
+
+    def _on_worker_closed(self, worker: Remote, how: str = "ended unexpectedly") -> None:
+        nodes, worker.nodes = sorted(worker.nodes), set()
+        if nodes and not self._closed:
+            where = worker.spawned.cluster_worker
+            self._on_lost(nodes, f"process {worker.pid}{f' on {where}' if where else ''} {how}")
+
+    async def _watch_for_hangs(self) -> None:
+        """Counts beats rather than seconds, so that a stall of our own accuses nobody."""
+        while True:
+            await asyncio.sleep(BEAT)
+            for worker in self._running():
+                worker.silent_beats += 1
+                if worker.silent_beats == 2:
+                    worker.call("when_due")
+                elif worker.silent_beats > HUNG_AFTER_BEATS:
+                    self._on_worker_closed(worker, "stopped answering and was killed")
+                    self._in_background(self._launcher.kill(worker.number, worker.pid))
+                    worker.close()
+
+    # Requests
+
+    def tell(self, node: int, operation: str, *args: Any) -> None:
+        self._worker(node).call(operation, node, *args)
+
+    def tell_all(self, operation: str, *args: Any) -> None:
+        for worker in self._running():
+            worker.call(operation, *args)
+
+    async def ask(self, node: int, operation: str, *args: Any) -> Any:
+        return await self._worker(node).call(operation, node, *args)
+
+    async def ask_all(self, operation: str, *args: Any) -> dict[int, Any]:
+        calls = {worker.number: worker.call(operation, *args) for worker in self._running()}
+        answers = {}
+        for number, call in calls.items():
+            try:
+                answers[number] = await call
+            except WorkerLost:
+                continue
+        if self._closed:
+            raise NetworkError("the network was closed")
+        return answers
+
+    # Waiting
+
+    async def quiet(self, timeout: float) -> bool:
+        previous = None
+        try:
+            async with asyncio.timeout(timeout):
+                while True:
+                    asked = len(self._running())
+                    current = await self.ask_all("when_idle")
+                    if current == previous and len(current) == asked:
+                        return True
+                    previous = current
+        except TimeoutError:
+            return False
+
+    async def drain(self, flow: int) -> None:
+        previous, unchanged = None, 0
+        while unchanged < STRAGGLER_POLLS:
+            current = await self.ask_all("when_flow_idle", flow)
+            if current != previous:
+                previous, unchanged = current, 0
+            elif sum(sent - received for sent, received in current.values()) == 0:
+                return
+            else:
+                # A socket overflowed, or a process died with packets or counts in it.
+                unchanged += 1
+                await self.ask_all("when_due")
+                await asyncio.sleep(STRAGGLER_PAUSE)
+
+    async def sleep(self, seconds: float) -> None:
+        end = self.now + seconds
+        while self.now < end:
+            await asyncio.sleep(end - self.now)
+
+    def _on_worker_events(self, worker: Remote, events: list[RawEvent]) -> None:
+        if any(event[1] == "catch_up" for event in events):
+            events = [event for event in events if event[1] != "catch_up"]
+            self._behind.add(worker)
+            if not self._catching_up:
+                self._catching_up = True
+                self._in_background(self._catch_up())
+        self._on_events(events)
+
+    async def _catch_up(self) -> None:
+        """After one round every worker has read and answered; after two the answers are read."""
+        try:
+            while self._behind:
+                waiting, self._behind = self._behind, set()
+                await self.ask_all("when_due")
+                await self.ask_all("when_due")
+                for worker in waiting:
+                    worker.call("caught_up")
+        finally:
+            self._catching_up = False
+
+    # Bookkeeping
+
+    def _worker(self, node: int) -> Remote:
+        return self._workers[self._slot_of[node]]
+
+    def _running(self) -> list[Remote]:
+        return [worker for worker in self._workers.values() if worker.alive]
+
+    def _by_slot(self, nodes: list[int]) -> dict[int, list[int]]:
+        shares: dict[int, list[int]] = {}
+        for node in nodes:
+            shares.setdefault(self._slot_of[node], []).append(node)
+        return shares
+
+    def _in_background(self, work: Coroutine[Any, Any, None]) -> None:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+        task.add_done_callback(lambda done: done.cancelled() or done.exception())
+
+
+async def _all(awaitables: Sequence[Awaitable[Any]]) -> list[Any]:
+    """Lets all of them finish, even if one fails, so that none runs on into the clean-up."""
+    results = await asyncio.gather(*awaitables, return_exceptions=True)
+    for result in results:
+        if isinstance(result, BaseException):
+            raise result
+    return results

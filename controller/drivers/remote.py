@@ -1,0 +1,82 @@
+"""The controller's end of one worker's stream."""
+
+from __future__ import annotations
+
+import asyncio
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+from controller.drivers.launcher import Spawned
+from controller.errors import NetworkError
+from router.runtime.settings import RawEvent
+from router.runtime.stream import Stream
+
+
+class WorkerLost(NetworkError):
+    pass
+
+
+class Remote:
+    def __init__(
+        self,
+        number: int,
+        spawned: Spawned,
+        on_events: Callable[[Remote, list[RawEvent]], None],
+        on_closed: Callable[[Remote], None],
+    ) -> None:
+        self.number = number
+        self.spawned = spawned
+        self.pid = 0
+        self.alive = True
+        self.nodes: set[int] = set()  # Those running.
+        self.silent_beats = 0
+        self._on_events = on_events
+        self._on_closed = on_closed
+        self._numbers = itertools.count()
+        self._calls: dict[int, asyncio.Future[Any]] = {}
+        self._stream = Stream(self._on_value, self.close)
+
+    async def connect(self) -> None:
+        loop = asyncio.get_running_loop()
+        await loop.create_connection(lambda: self._stream, sock=self.spawned.connection)
+
+    def call(self, operation: str, *args: Any) -> asyncio.Future[Any]:
+        """The request is on its way at once, whether or not anyone awaits the answer."""
+        future: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
+        future.add_done_callback(lambda done: done.cancelled() or done.exception())
+        if self.alive:
+            number = next(self._numbers)
+            self._stream.send((number, operation, args))
+            self._calls[number] = future
+        else:
+            future.set_exception(self._lost())
+        return future
+
+    def close(self) -> None:
+        if not self.alive:
+            return
+        self.alive = False
+        self._stream.close()
+        self._on_closed(self)
+        for future in self._calls.values():
+            if not future.done():
+                future.set_exception(self._lost())
+        self._calls.clear()
+
+    def _lost(self) -> WorkerLost:
+        return WorkerLost(f"router process {self.pid} has ended" if self.pid else _STILLBORN)
+
+    def _on_value(self, value: tuple[int | None, str | None, Any]) -> None:
+        number, error, result = value
+        self.silent_beats = 0
+        if number is None:
+            self._on_events(self, result)
+        elif (future := self._calls.pop(number, None)) is not None and not future.done():
+            if error is None:
+                future.set_result(result)
+            else:
+                future.set_exception(NetworkError(error))
+
+
+_STILLBORN = "a router process could not start"

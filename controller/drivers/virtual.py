@@ -1,0 +1,134 @@
+"""Virtual time for asyncio code. The clock runs only while some task is waiting on the network."""
+
+from __future__ import annotations
+
+import asyncio
+import math
+from collections.abc import Callable
+from typing import Any
+
+from controller.drivers.base import Boots, Driver
+from controller.errors import NetworkError
+from router import failures
+from router.runtime.operations import Operations
+from router.runtime.settings import RawEvent, Settings
+from router.runtime.virtual import VirtualRack
+
+EVENTS_A_SLICE = 5000
+# Before the clock moves, tasks that were woken get this many turns of the loop to make their next
+# request. It is a count, not a time, so that every run is the same.
+TURNS = 8
+
+
+class VirtualDriver(Driver):
+    def __init__(
+        self,
+        settings: Settings,
+        on_events: Callable[[list[RawEvent]], None],
+        on_lost: Callable[[list[int], str], None],
+    ) -> None:
+        super().__init__(on_events, on_lost)
+        self.rack = VirtualRack(settings)
+        self._operations = Operations(self.rack)
+        self._deadlines: dict[asyncio.Future[bool], float] = {}
+        self._clock: asyncio.Task[None] | None = None
+
+    @property
+    def now(self) -> float:
+        return self.rack.now
+
+    async def prepare(self, nodes: list[int]) -> None:
+        pass
+
+    async def boot(self, routers: Boots) -> None:
+        self._call("boot", routers)
+
+    async def crash(self, node: int) -> None:
+        self._call("crash", node)
+
+    async def close(self) -> None:
+        self._fail_all(NetworkError("the network was closed"))
+        if self._clock is not None:
+            self._clock.cancel()
+
+    def tell(self, node: int, operation: str, *args: Any) -> None:
+        self._call(operation, node, *args)
+
+    def tell_all(self, operation: str, *args: Any) -> None:
+        self._call(operation, *args)
+
+    async def ask(self, node: int, operation: str, *args: Any) -> Any:
+        return self._call(operation, node, *args)
+
+    async def ask_all(self, operation: str, *args: Any) -> dict[int, Any]:
+        return {0: self._call(operation, *args)}
+
+    async def quiet(self, timeout: float) -> bool:
+        deadline = self.now + timeout
+        # Another task may have started something between the idle moment and our turn.
+        while self.rack.busy:
+            if not await self._wait(deadline, self.rack.waiting_for_idle):
+                return False
+        return True
+
+    async def drain(self, flow: int) -> None:
+        while (meter := self.rack.meters.get(flow)) is not None and meter.held:
+            await self._wait(math.inf, meter.waiting)
+
+    async def sleep(self, seconds: float) -> None:
+        await self._wait(self.now + seconds, [])
+
+    def _call(self, operation: str, *args: Any) -> Any:
+        try:
+            return getattr(self._operations, operation)(*args)
+        except Exception as error:
+            raise NetworkError(failures.explain(error)) from error
+        finally:
+            self._pass_on_events()
+
+    def _pass_on_events(self) -> None:
+        if self.rack.events:
+            events, self.rack.events = self.rack.events, []
+            self._on_events(events)
+
+    async def _wait(self, deadline: float, callbacks: list[Callable[[], None]]) -> bool:
+        """True when the rack calls the callbacks; False at the deadline."""
+        future: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
+
+        def wake() -> None:
+            self.rack.interrupted = True
+            if not future.done():
+                future.set_result(True)
+
+        callbacks.append(wake)
+        self._deadlines[future] = deadline
+        if self._clock is None or self._clock.done():
+            self._clock = asyncio.create_task(self._run_clock())
+        try:
+            return await future
+        finally:
+            del self._deadlines[future]
+
+    async def _run_clock(self) -> None:
+        try:
+            while True:
+                for _ in range(TURNS):
+                    await asyncio.sleep(0)
+                if not self._deadlines:
+                    return
+                if any(future.done() for future in self._deadlines):
+                    continue
+                self.rack.run(min(self._deadlines.values()), EVENTS_A_SLICE)
+                self._pass_on_events()
+                for future, deadline in self._deadlines.items():
+                    if deadline <= self.now and not future.done():
+                        future.set_result(False)
+        except Exception as error:
+            failure = NetworkError(failures.explain(error))
+            failure.__cause__ = error
+            self._fail_all(failure)
+
+    def _fail_all(self, error: Exception) -> None:
+        for future in self._deadlines:
+            if not future.done():
+                future.set_exception(error)

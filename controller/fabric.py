@@ -1,0 +1,146 @@
+"""The network as it really is: which routers run, and what each link is like.
+
+Routers never see this. It shapes their links, and it is what their tables are checked against.
+"""
+
+from __future__ import annotations
+
+import heapq
+import os
+from collections.abc import Iterable
+
+from controller.errors import InputError
+from router.runtime.shaping import WireSpec
+from router.wire import INFINITY, MAX_ROUTERS
+from topologies import Channel, Topology
+from topologies.names import shown, unknown
+
+Arc = tuple[int, int]
+_HEADROOM = 4  # Room for costs to rise while the network runs.
+
+
+class Fabric:
+    def __init__(self, topology: Topology, *, shaped: bool) -> None:
+        self.names = topology.nodes
+        if not 0 < len(self.names) <= MAX_ROUTERS:
+            raise InputError(f"a network has 1 to {MAX_ROUTERS:,} routers, not {len(self.names):,}")
+        self.shaped = shaped
+        self.ids = {name: node for node, name in enumerate(self.names)}
+        self.channels: dict[Arc, Channel] = {}
+        self.neighbors: list[list[int]] = [[] for _ in self.names]
+        for link in topology.links:
+            a, b = self.ids[link.a], self.ids[link.b]
+            self.channels[a, b], self.channels[b, a] = link.forward, link.backward
+            self.neighbors[a].append(b)
+            self.neighbors[b].append(a)
+        self.down: set[Arc] = set()
+        self.crashed: set[int] = set()
+        self.cost_scale = self._choose_cost_scale()
+        self._check_range(self.channels)
+
+    # Names
+
+    def id(self, name: object) -> int:
+        """A networkx user may well say 3 for the router named "3"."""
+        node = self.ids.get(str(name))
+        if node is None:
+            raise InputError(unknown("router", name, self.names))
+        return node
+
+    def arc(self, a: object, b: object) -> Arc:
+        arc = self.id(a), self.id(b)
+        if arc not in self.channels:
+            linked = (
+                ", ".join(shown(self.names[n]) for n in self.neighbors[arc[0]][:8]) or "nothing"
+            )
+            raise InputError(f"no link joins {shown(a)} and {shown(b)}; {shown(a)} has {linked}")
+        return arc
+
+    # Metrics
+
+    def cost_units(self, channel: Channel) -> int:
+        return max(1, round(channel.cost * self.cost_scale))
+
+    def delay_units(self, channel: Channel) -> int:
+        return max(1, round(channel.delay * 1000))
+
+    def in_user_units(self, units: float, metric: str) -> float:
+        return round(units / (self.cost_scale if metric == "cost" else 1000), 9)
+
+    def rounds_costs(self) -> bool:
+        """Whether some cost is changed by more than a thousandth on its way to an integer."""
+        scale = self.cost_scale
+        channels = (channel for channel in self.channels.values() if channel.cost)
+        return any(abs(self.cost_units(c) / scale - c.cost) > c.cost / 1000 for c in channels)
+
+    def _longest_path(self, lengths: Iterable[float]) -> float:
+        """No path without a loop is longer than this."""
+        return sum(heapq.nlargest(len(self.names) - 1, lengths))
+
+    def _choose_cost_scale(self) -> float:
+        """A power of ten: at least 1,000 and enough to keep costs exact, if that leaves room."""
+        costs = {channel.cost for channel in self.channels.values()}
+        digits = next((d for d in range(3, 6) if all(round(c, d) == c for c in costs)), 6)
+        longest = self._longest_path(channel.cost for channel in self.channels.values())
+        while digits < 15 and 0 < longest * 10.0**digits < 1000:
+            digits += 1
+        while digits > -300 and longest * 10.0**digits * _HEADROOM >= INFINITY:
+            digits -= 1
+        return 10.0**digits
+
+    def _check_range(self, channels: dict[Arc, Channel]) -> None:
+        pairs = [(c, channels[b, a]) for (a, b), c in channels.items() if a < b]
+        for metric, scale, unit in (("cost", self.cost_scale, ""), ("delay", 1000, " ms")):
+            lengths = (max(getattr(c, metric) for c in pair) * scale + 1 for pair in pairs)
+            if self._longest_path(lengths) >= INFINITY:
+                raise InputError(
+                    f"the {metric} of a path could pass {INFINITY / scale:,.0f}{unit},"
+                    " the most that this network's routing tables hold"
+                )
+
+    def check_memory(self) -> None:
+        """Every router keeps its own table and each neighbour's: 16 bytes a destination."""
+        needed = 16 * len(self.names) * (len(self.names) + len(self.channels))
+        present = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        if needed > present:
+            raise InputError(
+                f"the tables of {len(self.names):,} routers need {needed / 1e9:,.0f} GB of memory,"
+                f" and this machine has {present / 1e9:,.0f} GB"
+            )
+
+    # Links
+
+    def change(self, changed: dict[Arc, Channel]) -> None:
+        self._check_range(self.channels | changed)
+        self.channels.update(changed)
+
+    def usable(self, a: int, b: int) -> bool:
+        """Routers are neighbours only over a link that works both ways."""
+        return not {a, b} & self.crashed and all(
+            arc not in self.down and self.channels[arc].loss < 1 for arc in ((a, b), (b, a))
+        )
+
+    def round_trip(self, a: int, b: int) -> float:
+        there, back = self.channels[a, b], self.channels[b, a]
+        return (
+            (there.delay + there.jitter + back.delay + back.jitter) / 1000 if self.shaped else 0.0
+        )
+
+    def spec(self, a: int, b: int) -> WireSpec:
+        channel = self.channels[a, b]
+        return WireSpec(
+            cost=self.cost_units(channel),
+            delay=self.delay_units(channel),
+            bandwidth=channel.bandwidth,
+            loss=channel.loss,
+            jitter=channel.jitter / 1000,
+            duplicate=channel.duplicate,
+            queue=channel.queue,
+            round_trip=self.round_trip(a, b),
+            up=(a, b) not in self.down,
+            peer_running=b not in self.crashed,
+            usable=self.usable(a, b),
+        )
+
+    def specs(self, node: int) -> dict[int, WireSpec]:
+        return {neighbor: self.spec(node, neighbor) for neighbor in self.neighbors[node]}

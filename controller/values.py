@@ -1,0 +1,132 @@
+"""Reading the values of options, whether typed as text or passed from Python."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from controller.errors import InputError
+from router.algorithms import Option
+from router.wire import MAX_PAYLOAD, pack
+from topologies import TopologyError, units
+from topologies.names import shown, unknown
+
+T = TypeVar("T")
+
+LONGEST_DURATION = 1e8  # Seconds: three years.
+HIGHEST_RATE = 1e9
+MOST_LISTED = 256
+_FLAGS = {"true": True, "yes": True, "on": True, "1": True}
+_FLAGS |= {"false": False, "no": False, "off": False, "0": False}
+
+
+def checked(parse: Callable[..., T], *args: Any, **kwargs: Any) -> T:
+    try:
+        return parse(*args, **kwargs)
+    except TopologyError as error:
+        raise InputError(str(error)) from None
+
+
+def duration(value: object, what: str) -> float:
+    seconds = checked(units.parse_duration, value, what=what)
+    if seconds > LONGEST_DURATION:
+        raise InputError(f"{what} must be at most {LONGEST_DURATION:,.0f} seconds")
+    return seconds
+
+
+def positive_duration(value: object, what: str) -> float:
+    if (seconds := duration(value, what)) == 0:
+        raise InputError(f"{what} must be above zero")
+    return seconds
+
+
+def count(value: object, what: str, most: int = 10**9) -> int:
+    number = checked(units.parse_count, value, what)
+    if not 1 <= number <= most:
+        raise InputError(f"{what} must be from 1 to {most:,}, not {shown(value)}")
+    return number
+
+
+def rate(value: object) -> float:
+    number = checked(units.parse_number, value, "rate")
+    if not 1 / LONGEST_DURATION <= number <= HIGHEST_RATE:
+        raise InputError(f"rate must be above zero and at most {HIGHEST_RATE:,.0f} a second")
+    return number
+
+
+def payload(size: object, text: str | bytes | None, largest: int = MAX_PAYLOAD) -> bytes:
+    data = text.encode(errors="replace") if isinstance(text, str) else text
+    length = checked(units.parse_count, size, "size") if data is None else len(data)
+    if length > largest:
+        raise InputError(f"a payload of {length:,} bytes is too large; the most is {largest:,}")
+    return bytes(length) if data is None else data
+
+
+def options(given: Mapping[str, object], known: Mapping[str, Option], owner: str) -> dict[str, Any]:
+    """Only those given. None stands for an option's default."""
+    for name in given:
+        if name not in known:
+            raise InputError(unknown(f"{owner} option", name, known))
+    return {
+        name: _option(name, known[name], value)
+        for name, value in given.items()
+        if value is not None
+    }
+
+
+def _option(name: str, option: Option, value: object) -> Any:
+    match option.kind:
+        case "weight":
+            return float(checked(units.parse_number, value, name))
+        case "delay":
+            delay = float(checked(units.parse_delay, value, name))
+            if not 0 < delay <= LONGEST_DURATION * 1000:
+                raise InputError(f"{name} must be above zero and at most three years")
+            return delay
+        case "duration":
+            return positive_duration(value, name)
+        case "bandwidth":
+            return checked(units.parse_bandwidth, value, name)
+        case "count":
+            return count(value, name)
+        case "flag":
+            return _flag(value, name)
+        case "listed":
+            return _listed(value)
+        case "any":
+            return _plugin_value(name, option.default, value)
+
+
+def _flag(value: object, name: str) -> bool:
+    flag = _FLAGS.get(str(value).lower())
+    if flag is None:
+        raise InputError(f"{name} must be true or false, not {shown(value)}")
+    return flag
+
+
+def _listed(value: object) -> int | str:
+    text = str(value).lower()
+    if text == "all":
+        return text
+    if text.isascii() and text.isdigit() and len(text) < 9 and int(text) <= MOST_LISTED:
+        return int(text)
+    raise InputError(f"listed must be 'all' or from 0 to {MOST_LISTED}, not {shown(value)}")
+
+
+def _plugin_value(name: str, default: object, value: object) -> Any:
+    """Text is read as the type of the option's default."""
+    if isinstance(default, bool):
+        return _flag(value, name)
+    if isinstance(value, str) and not isinstance(default, str):
+        try:
+            value = ast.literal_eval(value)
+        except (ValueError, SyntaxError, MemoryError, RecursionError):
+            value = str(value)
+    if isinstance(default, int | float) and not isinstance(value, int | float):
+        raise InputError(f"{name} must be a number, not {shown(value)}")
+    try:
+        pack(value)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be a number, text, or a list of them") from None
+    return value

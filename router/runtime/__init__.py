@@ -1,0 +1,1 @@
+"""What runs routers: link shaping, measurement, UDP and processes, and virtual time."""

@@ -1,0 +1,155 @@
+"""Real time: routers on UDP sockets. Those in one process still talk only through their sockets."""
+
+from __future__ import annotations
+
+import asyncio
+import threading
+import time
+from collections.abc import Callable
+from heapq import heappop
+from typing import Any
+
+from router.runtime.alarm import Alarm
+from router.runtime.meter import LATE, FlowMeter
+from router.runtime.rack import Rack
+from router.runtime.settings import Address, RawEvent, Settings
+from router.runtime.shaping import Wire, WireSpec
+from router.runtime.udp import Actor
+from router.wire import FRAME_OVERHEAD, Packet, encode_bundle
+
+TIME_SLICE = 0.002  # Seconds of timers before the sockets get their turn.
+BUNDLE_BYTES = 32 * 1024
+
+
+class LiveRack(Rack):
+    queues_everything = False
+
+    def __init__(
+        self, settings: Settings, epoch: float, report: Callable[[list[RawEvent]], None]
+    ) -> None:
+        """`epoch` is the launch, on time.monotonic's clock."""
+        super().__init__(settings)
+        self._epoch = epoch
+        self._report = report
+        self._alarm = Alarm(self._run_due)
+        self.actors: dict[int, Actor] = {}
+        self._addresses: dict[int, Address] = {}
+        self.routers_by_address: dict[Address, int] = {}
+        self._outgoing: dict[Wire, list[bytes]] = {}
+        self._bundle_bytes = min(BUNDLE_BYTES, settings.router.datagram - FRAME_OVERHEAD)
+        self._lateness = 0.0
+        self._to_catch_up: list[Callable[[], None]] = []
+        self._catching_up: list[Callable[[], None]] = []
+
+    def read_clock(self) -> float:
+        self.now = now = time.monotonic() - self._epoch
+        return now
+
+    def learn_addresses(self, addresses: dict[int, Address]) -> None:
+        for node, address in addresses.items():
+            old = self._addresses.get(node)
+            if old is not None and self.routers_by_address.get(old) == node:
+                del self.routers_by_address[old]
+            self._addresses[node] = address
+            self.routers_by_address[address] = node
+
+    def boot(self, node: int, boot: int, specs: dict[int, WireSpec]) -> None:
+        self.read_clock()
+        super().boot(node, boot, specs)
+        self.actors[node].start(self.stations[node])
+
+    def crash(self, node: int) -> None:
+        super().crash(node)
+        self.actors.pop(node).close()
+
+    def finish(self) -> None:
+        """Ends every wake-up. Nothing waits for company: what is ready now goes now."""
+        if self._outgoing:
+            self._send_outgoing()
+        if self.events:
+            self.report_events()
+        if self.queue:
+            self._alarm.set(self._epoch + self.queue[0][0])
+
+    def report_events(self) -> None:
+        events, self.events = self.events, []
+        self._report(events)
+
+    def _run_due(self) -> None:
+        queue = self.queue
+        slice_ends = self.read_clock() + TIME_SLICE
+        while queue and queue[0][0] <= self.now < slice_ends:
+            when, _, callback, args = heappop(queue)
+            self._lateness = self.now - when
+            callback(*args)
+            self.read_clock()
+        self._lateness = 0.0
+        self.finish()
+
+    # Sending
+
+    def carry_control(self, wire: Wire, datagram: bytes) -> None:
+        if self.settings.batch:
+            self._outgoing.setdefault(wire, []).append(datagram)
+        else:
+            self.actors[wire.tail].send(datagram, self._addresses[wire.head])
+
+    def carry_packet(self, wire: Wire, packet: Packet, meter: FlowMeter) -> None:
+        if self._lateness > LATE:
+            meter.note_lateness(self._lateness, packet.count)
+        datagram = packet.raw or packet.encode()
+        if packet.count > 1 and len(datagram) > self.settings.router.datagram:
+            for single in packet.split():
+                self.carry_control(wire, single.encode())
+        else:
+            self.carry_control(wire, datagram)
+
+    def _send_outgoing(self) -> None:
+        outgoing, self._outgoing = self._outgoing, {}
+        for wire, frames in outgoing.items():
+            send, address = self.actors[wire.tail].send, self._addresses[wire.head]
+            if len(frames) == 1:
+                send(frames[0], address)
+                continue
+            start = size = 0
+            for index, frame in enumerate(frames):
+                if size and size + len(frame) > self._bundle_bytes:
+                    send(_one_datagram(frames[start:index]), address)
+                    start, size = index, 0
+                size += len(frame) + 3
+            send(_one_datagram(frames[start:]), address)
+
+    # Waiting and computing
+
+    def after_catching_up(self, callback: Callable[[], None]) -> None:
+        self._to_catch_up.append(callback)
+        self._ask_to_catch_up()
+
+    def on_caught_up(self) -> None:
+        callbacks, self._catching_up = self._catching_up, []
+        for callback in callbacks:
+            self.at(self.now, callback)
+        self._ask_to_catch_up()
+
+    def _ask_to_catch_up(self) -> None:
+        if self._to_catch_up and not self._catching_up:
+            self._catching_up, self._to_catch_up = self._to_catch_up, []
+            self.emit("catch_up", None, {})
+
+    def compute(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None:
+        """In a thread, so that hellos and packets go on meanwhile."""
+        loop = asyncio.get_running_loop()
+
+        def deliver(result: Any) -> None:
+            self.read_clock()
+            done(result)
+            self.finish()
+
+        def work() -> None:
+            loop.call_soon_threadsafe(deliver, job())
+
+        threading.Thread(target=work, daemon=True).start()
+
+
+def _one_datagram(frames: list[bytes]) -> bytes:
+    return frames[0] if len(frames) == 1 else encode_bundle(frames)

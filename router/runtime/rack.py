@@ -1,0 +1,114 @@
+"""The routers of one process, and the queue of timed events that they share.
+
+A subclass supplies the clock and carries datagrams: over UDP, or straight to the receiver.
+"""
+
+from __future__ import annotations
+
+import abc
+import itertools
+from collections.abc import Callable
+from heapq import heappush
+from typing import Any, ClassVar
+
+from router.groups import GroupConfig
+from router.runtime.meter import FlowMeter, Totals
+from router.runtime.settings import RawEvent, Settings
+from router.runtime.shaping import Wire, WireSpec
+from router.runtime.station import Station
+from router.wire import Packet
+
+
+class Rack(abc.ABC):
+    queues_everything: ClassVar[bool]  # Whether even a link without delay goes by the queue.
+    station_type: type[Station] = Station
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.now = 0.0
+        self.queue: list[tuple[float, int, Callable[..., object], tuple[Any, ...]]] = []
+        self.order = itertools.count()
+        self.stations: dict[int, Station] = {}
+        self.groups: dict[int, GroupConfig] = {}
+        self.meters: dict[int, FlowMeter] = {}
+        self.unmetered = FlowMeter()
+        self.totals = Totals()
+        self.taps: set[tuple[int, int]] = set()
+        self.events: list[RawEvent] = []
+        self.tracing = False
+        self.busy: set[int] = set()
+        self.awakenings = 0  # Lets the controller see that idle twice means idle throughout.
+        self.waiting_for_idle: list[Callable[[], None]] = []
+
+    @abc.abstractmethod
+    def carry_control(self, wire: Wire, datagram: bytes) -> None: ...
+
+    @abc.abstractmethod
+    def carry_packet(self, wire: Wire, packet: Packet, meter: FlowMeter) -> None: ...
+
+    @abc.abstractmethod
+    def after_catching_up(self, callback: Callable[[], None]) -> None: ...
+
+    @abc.abstractmethod
+    def compute(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None: ...
+
+    def at(self, when: float, callback: Callable[..., object], *args: Any) -> None:
+        heappush(self.queue, (when, next(self.order), callback, args))
+
+    def boot(self, node: int, boot: int, specs: dict[int, WireSpec]) -> None:
+        station = self.stations[node] = self.station_type(self, node, boot, specs)
+        station.router.tracing = self.tracing
+        for config in self.groups.values():
+            station.router.groups.define(config)
+        station.run(station.router.start)
+
+    def crash(self, node: int) -> None:
+        self.stations.pop(node).crash()
+        self.set_busy(node, False)
+
+    def set_busy(self, node: int, busy: bool) -> None:
+        if busy:
+            self.busy.add(node)
+            self.awakenings += 1
+            return
+        self.busy.discard(node)
+        if not self.busy:
+            waiting, self.waiting_for_idle = self.waiting_for_idle, []
+            for callback in waiting:
+                callback()
+
+    def emit(self, kind: str, node: int | None, details: dict[str, Any]) -> None:
+        self.events.append((self.now, kind, node, details))
+
+    def drop(self, cause: str, packet: Packet | None = None) -> None:
+        self.totals.drops[cause] += 1 if packet is None else packet.count
+        if packet is not None:
+            self.meters.get(packet.flow, self.unmetered).drops[cause] += packet.count
+
+    def drop_on_closed(self, wire: Wire, packet: Packet) -> None:
+        self.drop("router_down" if wire.spec.up else "link_down", packet)
+
+    def land_control(self, wire: Wire, datagram: bytes) -> None:
+        if wire.open:
+            if self.settings.capture:
+                self._capture(wire, datagram)
+            self.carry_control(wire, datagram)
+
+    def land_packet(self, wire: Wire, packet: Packet, meter: FlowMeter) -> None:
+        """The packet has spent its time on the link."""
+        if wire.open:
+            count = packet.count
+            wire.packets += count
+            meter.transmissions += count
+            meter.cost += count * wire.cost
+            if self.settings.capture:
+                self._capture(wire, packet.encode())
+            self.carry_packet(wire, packet, meter)
+        else:
+            self.drop_on_closed(wire, packet)
+        meter.held -= 1
+        if not meter.held and meter.waiting:
+            meter.wake()
+
+    def _capture(self, wire: Wire, datagram: bytes) -> None:
+        self.emit("datagram", wire.tail, {"neighbor": wire.head, "bytes": datagram})

@@ -1,0 +1,91 @@
+"""One direction of an emulated link: when, whether and how often what is sent arrives."""
+
+from __future__ import annotations
+
+import random
+from collections import deque
+from typing import NamedTuple
+
+from router.link import LinkConfig
+
+
+class WireSpec(NamedTuple):
+    """The truth about a link. Its router is told only `link_config`."""
+
+    cost: int
+    delay: int  # Microseconds.
+    bandwidth: float | None
+    loss: float
+    jitter: float  # Seconds.
+    duplicate: float
+    queue: int
+    round_trip: float
+    up: bool
+    peer_running: bool
+    usable: bool  # Whether the two routers should, in the end, count each other as neighbours.
+
+    @property
+    def link_config(self) -> LinkConfig:
+        return LinkConfig(self.cost, self.delay, self.bandwidth, self.round_trip, self.up)
+
+
+class Wire:
+    __slots__ = (
+        "_backlog",
+        "_random",
+        "_seed",
+        "_shaped",
+        "cost",
+        "delay",
+        "erratic",
+        "head",
+        "one_by_one",
+        "open",
+        "packets",
+        "seconds_a_byte",
+        "spec",
+        "tail",
+    )
+
+    def __init__(self, tail: int, head: int, spec: WireSpec, seed: str, *, shaped: bool) -> None:
+        self.tail = tail
+        self.head = head
+        self.packets = 0
+        self._seed = seed
+        self._shaped = shaped
+        self._random: random.Random | None = None
+        self._backlog: deque[float] = deque()  # When each queued packet will have left.
+        self.configure(spec)
+
+    def configure(self, spec: WireSpec) -> None:
+        self.spec = spec
+        self.cost = spec.cost
+        self.open = spec.up and spec.peer_running
+        self.delay = spec.delay / 1e6 if self._shaped else 0.0
+        self.seconds_a_byte = 8 / spec.bandwidth if self._shaped and spec.bandwidth else 0.0
+        self.erratic = bool(spec.loss or spec.duplicate or (spec.jitter and self._shaped))
+        self.one_by_one = self.erratic or bool(self.seconds_a_byte)
+
+    def enqueue(self, now: float, size: int) -> float | None:
+        """When a data packet will have been transmitted; None if the queue is full."""
+        backlog = self._backlog
+        while backlog and backlog[0] <= now:
+            backlog.popleft()
+        if backlog:
+            if len(backlog) > self.spec.queue:  # The one being transmitted takes no place.
+                return None
+            now = backlog[-1]
+        done = now + size * self.seconds_a_byte
+        backlog.append(done)
+        return done
+
+    def erratic_delays(self) -> list[float]:
+        """The delay of each copy that arrives: none if it is lost, two if it is duplicated."""
+        if self._random is None:
+            self._random = random.Random(f"{self._seed}/{self.tail}/{self.head}")
+        draw, spec = self._random.random, self.spec
+        if draw() < spec.loss:
+            return []
+        jitter = spec.jitter if self._shaped else 0.0
+        copies = 2 if draw() < spec.duplicate else 1
+        return [max(0.0, self.delay + jitter * (2 * draw() - 1)) for _ in range(copies)]

@@ -1,0 +1,69 @@
+"""The application behind a source router: it sends a flow's packets, at once or at a rate."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from router.runtime.meter import FlowMeter
+from router.runtime.station import Station
+from router.wire import FRAME_OVERHEAD, MAX_TRAIN, Packet
+
+TRAIN_BYTES = 16 * 1024
+LONGEST_BURST = 256  # A source that is behind still lets the routers run.
+
+
+class Source:
+    def __init__(
+        self, station: Station, meter: FlowMeter, group: int, flow: int, first: int, header: Any
+    ) -> None:
+        self._station = station
+        self._rack = station.rack
+        self._meter = meter
+        self._group, self._flow, self._next, self._header = group, flow, first, header
+        self._pacing = False
+
+    def send(self, payloads: list[bytes]) -> None:
+        """Packets that are ready together travel together."""
+        settings, router = self._rack.settings, self._station.router
+        length = 1
+        if settings.batch and len(payloads) > 1:
+            room = min(TRAIN_BYTES, settings.router.datagram // 2 - FRAME_OVERHEAD)
+            length = max(1, min(MAX_TRAIN, room // (max(map(len, payloads)) + 3)))
+        self._meter.counters["sent"] += len(payloads)
+        router.now = now = self._rack.now
+        for start in range(0, len(payloads), length):
+            train = tuple(payloads[start : start + length])
+            packet = Packet(self._group, self._flow, self._next, now, self._header, train)
+            self._next += len(train)
+            router.forwarding.receive(None, packet)
+
+    def pace(self, payload: bytes, count: int | None, rate: float) -> None:
+        self._pacing = True
+        self._meter.held += 1
+        self._send_due(payload, math.inf if count is None else count, rate, self._rack.now, 0)
+
+    def stop(self) -> None:
+        if self._pacing:
+            self._pacing = False
+            self._meter.held -= 1
+            if not self._meter.held:
+                self._meter.wake()
+
+    def _send_due(self, payload: bytes, count: float, rate: float, start: float, sent: int) -> None:
+        if not self._pacing:
+            return
+        behind = self._rack.now - (start + sent / rate)
+        due = int(min(1 + max(0.0, behind) * rate, count - sent, LONGEST_BURST))
+        self._meter.note_lateness(behind, due)
+        self.send([payload] * due)
+        sent += due
+        if sent < count:
+            when = max(start + sent / rate, self._rack.now)
+            self._rack.at(when, self._send_due, payload, count, rate, start, sent)
+        else:
+            self.stop()
+
+    @property
+    def node(self) -> int:
+        return self._station.node

@@ -1,0 +1,84 @@
+"""A live router: an actor that owns one UDP socket and wakes when something arrives on it."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import hashlib
+import hmac
+import socket
+from typing import TYPE_CHECKING
+
+from router.runtime.settings import Address
+from router.runtime.station import Station
+
+if TYPE_CHECKING:
+    from router.runtime.live import LiveRack
+
+BUFFER_SIZES = (4 << 20, 1 << 20, 1 << 18)  # Linux trims what is too much; macOS refuses it.
+DATAGRAMS_A_WAKE = 64
+SEAL_BYTES = 16
+
+
+class Actor:
+    def __init__(self, rack: LiveRack, host: str, secret: bytes | None) -> None:
+        """With a `secret`, every datagram ends in a keyed check of its sender and its bytes."""
+        self._rack = rack
+        self._secret = secret
+        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._socket.setblocking(False)
+        for option in (socket.SO_RCVBUF, socket.SO_SNDBUF):
+            for size in BUFFER_SIZES:
+                with contextlib.suppress(OSError):
+                    self._socket.setsockopt(socket.SOL_SOCKET, option, size)
+                    break
+        self._socket.bind((host, 0))
+        self.address: Address = self._socket.getsockname()
+
+    @property
+    def buffer(self) -> int:
+        return self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF)
+
+    def start(self, station: Station) -> None:
+        asyncio.get_running_loop().add_reader(self._socket.fileno(), self._on_readable, station)
+
+    def close(self) -> None:
+        asyncio.get_running_loop().remove_reader(self._socket.fileno())
+        self._socket.close()
+
+    def send(self, datagram: bytes, address: Address) -> None:
+        if self._secret is not None:
+            datagram += _seal(self._secret, self.address, address, datagram)
+        try:
+            self._socket.sendto(datagram, address)
+        except OSError:
+            self._rack.drop("socket_refused")
+
+    def _on_readable(self, station: Station) -> None:
+        rack, router, receive = self._rack, station.router, self._socket.recvfrom
+        for _ in range(DATAGRAMS_A_WAKE):
+            try:
+                datagram, address = receive(65536)
+            except OSError:
+                break
+            neighbor = rack.routers_by_address.get(address, -1)
+            if neighbor not in station.wires:
+                rack.drop("stranger")
+                continue
+            if self._secret is not None:
+                datagram, seal = datagram[:-SEAL_BYTES], datagram[-SEAL_BYTES:]
+                if not hmac.compare_digest(
+                    seal, _seal(self._secret, address, self.address, datagram)
+                ):
+                    rack.drop("bad_seal")
+                    continue
+            router.now = rack.read_clock()
+            router.receive(neighbor, datagram)
+        station.finish()
+        rack.finish()
+
+
+def _seal(secret: bytes, sender: Address, receiver: Address, datagram: bytes) -> bytes:
+    check = hashlib.blake2b(repr((sender, receiver)).encode(), key=secret, digest_size=SEAL_BYTES)
+    check.update(datagram)
+    return check.digest()

@@ -1,0 +1,47 @@
+"""Virtual time: the clock jumps from one event to the next, and a datagram is a function call."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from heapq import heappop
+from typing import Any
+
+from router.runtime.meter import FlowMeter
+from router.runtime.rack import Rack
+from router.runtime.shaping import Wire
+from router.wire import Packet
+
+
+class VirtualRack(Rack):
+    queues_everything = True
+    interrupted = False
+
+    def run(self, until: float, most: int) -> None:
+        """Run at most that many events, stopping at `until` or when `interrupted` is set."""
+        queue = self.queue
+        self.interrupted = False
+        for _ in range(most):
+            if not queue or queue[0][0] > until:
+                self.now = max(self.now, until)
+                return
+            when, _, callback, args = heappop(queue)
+            if when > self.now:
+                self.now = when
+            callback(*args)
+            if self.interrupted:
+                return
+
+    def carry_control(self, wire: Wire, datagram: bytes) -> None:
+        station = self.stations[wire.head]
+        station.router.now = self.now
+        station.router.receive(wire.tail, datagram)
+        station.finish()
+
+    def carry_packet(self, wire: Wire, packet: Packet, meter: FlowMeter) -> None:
+        self.stations[wire.head].router.forwarding.receive(wire.tail, packet)
+
+    def after_catching_up(self, callback: Callable[[], None]) -> None:
+        self.at(self.now, callback)
+
+    def compute(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None:
+        self.at(self.now, done, job())

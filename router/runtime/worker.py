@@ -1,0 +1,124 @@
+"""A worker process: a live rack that obeys the controller's stream, and ends when that closes.
+
+request  [number, operation, arguments]
+reply    [number, error or nil, result]
+events   [nil, nil, events]
+"""
+
+from __future__ import annotations
+
+import asyncio
+import gc
+import os
+import socket
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import uvloop
+
+from router import failures
+from router.config import RouterConfig
+from router.runtime.live import LiveRack
+from router.runtime.operations import Operations
+from router.runtime.settings import Address, Settings
+from router.runtime.stream import Stream
+from router.runtime.udp import Actor
+
+Reply = Callable[[Any], None]
+
+
+class LiveOperations(Operations):
+    """Those named `when_...` take a function to reply with, and do so later."""
+
+    rack: LiveRack
+
+    def bind(self, nodes: list[int], host: str, secret: bytes | None) -> tuple[Any, int]:
+        """Each router's address, and the size of a socket's buffer."""
+        actors = {node: Actor(self.rack, host, secret) for node in nodes}
+        self.rack.actors.update(actors)
+        return {node: actor.address for node, actor in actors.items()}, actors[nodes[0]].buffer
+
+    def learn_addresses(self, addresses: dict[int, Address]) -> None:
+        self.rack.learn_addresses(addresses)
+
+    def caught_up(self) -> None:
+        self.rack.on_caught_up()
+
+    def when_idle(self, reply: Reply) -> None:
+        rack = self.rack
+        if rack.busy:
+            rack.waiting_for_idle.append(lambda: reply(rack.awakenings))
+        else:
+            reply(rack.awakenings)
+
+    def when_flow_idle(self, reply: Reply, flow: int) -> None:
+        meter = self.rack.meters.get(flow)
+        if meter is None:
+            reply((0, 0))
+        elif meter.held:
+            # Asked again from the queue, so that the last packet is on its socket by then.
+            meter.waiting.append(lambda: self.when_due(lambda _: self.when_flow_idle(reply, flow)))
+        else:
+            reply((meter.transmissions, meter.counters["received"]))
+
+    def when_due(self, reply: Reply) -> None:
+        """After the timers that are due, and another look at every socket."""
+        self.rack.at(self.rack.now, asyncio.get_running_loop().call_soon, self._wake, reply)
+
+    def _wake(self, reply: Reply) -> None:
+        reply(None)
+        self.rack.finish()
+
+
+class Worker:
+    def __init__(self) -> None:
+        # There is nothing to save, and tearing down thousands of routers would only take time.
+        self.stream = Stream(self._on_request, lambda: os._exit(0))
+        self._operations: LiveOperations | None = None
+
+    def _on_request(self, request: tuple[int, str, tuple[Any, ...]]) -> None:
+        number, name, arguments = request
+        if self._operations is None:
+            self._configure(*arguments)
+            self.stream.send((number, None, os.getpid()))
+            return
+        rack = self._operations.rack
+
+        def reply(result: Any, error: str | None = None) -> None:
+            if rack.events:
+                rack.report_events()
+            self.stream.send((number, error, result))
+
+        rack.read_clock()
+        try:
+            operation = getattr(self._operations, name)
+            if name.startswith("when_"):
+                operation(reply, *arguments)
+            else:
+                reply(operation(*arguments))
+        except OSError as error:
+            reply(None, error.strerror or str(error))
+        except (Exception, SystemExit) as error:
+            reply(None, failures.explain(error))
+        rack.finish()
+
+    def _configure(self, fields: tuple[Any, ...], epoch: float | None, wall_epoch: float) -> None:
+        """Another host has another monotonic clock, and goes by the wall clock's `wall_epoch`."""
+        settings = Settings(RouterConfig(*fields[0]), *fields[1:])
+        if epoch is None:
+            epoch = time.monotonic() - (time.time() - wall_epoch)
+        rack = LiveRack(settings, epoch, lambda events: self.stream.send((None, None, events)))
+        self._operations = LiveOperations(rack)
+
+
+def serve(connection: socket.socket) -> None:
+    async def run() -> None:
+        loop = asyncio.get_running_loop()
+        await loop.create_connection(lambda: Worker().stream, sock=connection)
+        await loop.create_future()
+
+    sys.setswitchinterval(0.0005)  # A computing thread must give way quickly.
+    gc.set_threshold(50_000, 20, 100)  # Routers make little cyclic garbage, and pauses are delay.
+    uvloop.run(run())
