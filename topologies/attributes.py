@@ -40,6 +40,7 @@ _DECORATION = re.compile(
     "id|key|name|(link|edge)id|link(label|note|speed|speedunits|type|status)|.*colou?r|style|pos|lp"
     "|penwidth|font.*|arrow.*|dir|(head|tail)(port|label)|url|tooltip|description|unnamed0|"
 )
+_RATE_WITH_UNIT = re.compile(r"[\d.]++\s*+(?:[kmgt]|[kmgt]?(?:bits?|b)(?:/s|ps)?)", re.IGNORECASE)
 _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]]\s*")
 
 
@@ -117,7 +118,7 @@ def _lacks_unit(found: Meaning, value: object) -> bool:
     if found.field == "length":
         return found.unit.lower() not in _KILOMETRES and not str(value).endswith("km")
     if found.field == "bandwidth" and found.rank > 0 and not found.unit:
-        return not (isinstance(value, str) and value.strip()[-1].isalpha())
+        return not (isinstance(value, str) and _RATE_WITH_UNIT.fullmatch(value.strip()))
     return False
 
 
@@ -156,7 +157,12 @@ def node_position(attributes: Mapping[Any, object]) -> tuple[Position, bool] | N
         candidates.append(((items[0], items[1]), False))
     for point, degrees in candidates:
         if point[0] is not None and point[1] is not None:
-            x, y = coordinate(point[0]), coordinate(point[1])
+            try:
+                x, y = coordinate(point[0]), coordinate(point[1])
+            except TopologyError:
+                if degrees:
+                    raise
+                continue  # Only a drawing depends on it, and "position" may mean anything.
             if math.isfinite(x) and math.isfinite(y):  # NaN is how pandas says "missing".
                 return (x, y), degrees
     return None

@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_FOREIGN_RUN = re.compile(rb"[\xa1-\xff]{4}")  # Western words have no four accents in a row.
 _XML_ENCODING = re.compile(rb"\s*<\?xml[^>]{0,100}encoding\s*=\s*[\"']([\w.-]{1,40})")
 
 
@@ -33,7 +34,9 @@ def decode_with_notes(data: bytes, origin: str) -> tuple[str, list[str]]:
             text = data.decode()
         except UnicodeDecodeError:
             declared = _declared_encoding(data)
-            text = _decode_as(data, declared or "windows-1252", origin)
+            western = not _FOREIGN_RUN.search(data) and data.decode(errors="ignore").isascii()
+            # Another script's code page, or UTF-8 with a stray byte, fails here with its line.
+            text = _decode_as(data, declared or ("windows-1252" if western else "utf-8"), origin)
             if not declared:
                 notes.append(
                     "the file is not UTF-8, so it was read as Windows-1252; "

@@ -15,7 +15,7 @@ _TOKEN = re.compile(
     r"""(?P<skip>\s++|(?://|\#)[^\n]*+|/\*.*?\*/)
       | "(?P<quoted>(?:[^"\\]|\\.)*+)"
       | (?P<mark>--|->|[{}\[\];,=:+])
-      | (?P<word>-?(?:[\w.]|[^\x00-\x7f\s]|(?<=\d[eE])[+-](?=\d))++)
+      | (?P<word>-?(?:[\w.]|[^\x00-\x7f\s]|(?<=\w)\xa0(?=\w)|(?<=\d[eE])[+-](?=\d))++)
       | (?P<html><)""",
     re.VERBOSE | re.DOTALL,
 )
@@ -53,7 +53,7 @@ def _tokens(text: str, builder: Builder) -> Iterator[_Token]:
         line += text.count("\n", position, end)
         position = end
     while True:
-        yield _Token(_END, "", line)
+        yield _Token(_END, "", line - text.endswith("\n"))
 
 
 def _end_of_html(text: str, start: int) -> int:

@@ -22,9 +22,8 @@ class _Keys:
         self._defaults: dict[str, dict[str, str]] = {"graph": {}, "node": {}, "edge": {}}
         for key in root.all("key"):
             builder.line = key.line
-            name = self._names[key.required("id")] = key.attributes.get(
-                "attr.name", key.attributes["id"]
-            )
+            short = key.required("id")
+            name = self._names[short] = key.attributes.get("attr.name", short)
             for domain, defaults in self._defaults.items():
                 if key.attributes.get("for", "all") in (domain, "all") and key.text_of("default"):
                     defaults[name] = key.text_of("default")

@@ -47,7 +47,8 @@ def header_ends(cells: Sequence[str], following: Sequence[Sequence[str]]) -> End
         return None
     filled = [column for column, cell in enumerate(cells) if cell]
     if ends := find_ends(tuple(cells)):
-        return ends if len(filled) > 2 or _heads_two_columns(cells, ends, following) else None
+        sure = len(filled) > 2 and (ends.clear or any(map(meaning, cells)))
+        return ends if sure or _heads_two_columns(cells, ends, following) else None
     others = [column for column in filled if meaning(cells[column]) is None]
     if len(others) == 2 < len(filled) and others[1] < filled[-1]:
         return Ends(others[0], others[1], clear=False)

@@ -79,11 +79,15 @@ def _find_header(rows: list[Row], separator: str, builder: Builder) -> tuple[int
     for index, cells in enumerate(top):
         if ends := header_ends(cells, top[index + 1 :]):
             two_names = sum(map(bool, cells)) == 2
-            if two_names and any(sum(map(bool, above)) == 2 for above in top[:index]):
+            doubtful = two_names or (separator == SPACES and not ends.clear)
+            if doubtful and any(len(row) > 1 and row[1] and _is_link(row) for row in top[:index]):
                 break  # Links above it, so this is a link too.
             found = index, ends
-            if two_names and (separator == SPACES or not ends.clear):
-                builder.note(f"line {rows[index].line} was read as a header, not as a link")
+            if not ends.clear or (two_names and separator == SPACES):
+                columns = f"{shown(cells[ends.a])} and {shown(cells[ends.b])}"
+                builder.note(
+                    f"line {rows[index].line} was read as a header; routers are in {columns}"
+                )
             below = top[index + 1 : index + 2]
             if not (below and below[0] != cells and header_ends(below[0], top[index + 2 :])):
                 break  # Otherwise this was a title that happened to read like a header.
@@ -156,6 +160,8 @@ def _by_position(rows: list[Row], builder: Builder) -> Iterator[Entry]:
                 f"a link needs two routers, but this line has only {shown(cells[0])}"
             )
         bare = list(itertools.takewhile(lambda cell: "=" not in cell, cells[2:]))
+        if builder.line == rows[0].line and any(map(meaning, bare)):
+            raise TopologyError("the header needs columns for two routers, such as source, target")
         if bare and bare[0] and not is_value(bare[0]):
             raise TopologyError(
                 f"cost must be a number, not {shown(bare[0])}; "
