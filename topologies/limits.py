@@ -8,6 +8,7 @@ MAX_ROUTERS = 200_000
 MAX_LINKS = 1_000_000  # As listed: a link given once for each direction counts twice.
 MAX_LINES = 3_000_000
 MAX_ITEMS = 8_000_000  # XML elements, GML blocks, JSON objects and lists.
+MAX_COLUMNS = 256
 MAX_DEPTH = 64
 MAX_NAME = 1_000
 MAX_LINE = 100_000  # In the formats that have one record a line.

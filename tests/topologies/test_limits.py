@@ -29,6 +29,7 @@ CROWD = " ".join(map(str, range(2000)))
         ("SECTION Graph\nNodes 999999999\n", "too many routers"),
         ("Topology: ( )\nNodes: ( 999999999 )", "too many routers"),
         ("a b\n" * 1_100_000, "too many links"),
+        ("source,target" + ",note" * 300 + "\na,b", "too many columns"),
         ("a " + "b" * 200_000, "too long"),
         ("a " + "b" * 2_000, "over 1,000 characters"),
         ('[["a", "b", ' + "9" * 5_000 + "]]", "too many digits"),

@@ -51,6 +51,7 @@ def test_variant_equals_the_clean_file(variant, name):
         ("x y\nsource sink", [("x", "y", 1, 1), ("source", "sink", 1, 1)]),
         ("node1,node2\nnode3,node4", [("node1", "node2", 1, 1), ("node3", "node4", 1, 1)]),
         ("node1,node2\nA,B", [("A", "B", 1, 1)]),
+        ("Backbone, 2024\nsource,target\nA,B", [("A", "B", 1, 1)]),
         ("u,v\n1,2", [("1", "2", 1, 1)]),
         ("from to delay cost\nA B 2 3", [("A", "B", 3, 2)]),
         ("My network\nfrom to cost\nA B 2", [("A", "B", 2, 1)]),

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from topologies import limits
 from topologies.builder import Builder
 from topologies.errors import TopologyError
 from topologies.formats.headings import header_ends, is_value
@@ -39,6 +40,9 @@ def read_rows(lines: list[str], separator: str, builder: Builder) -> Iterator[Ro
             row = _split_at_spaces(builder.line, line)
         else:
             row = Row(builder.line, split_cells(line, separator, (more for _, more in numbered)))
+        if any(row.cells[limits.MAX_COLUMNS :]):
+            raise TopologyError(f"too many columns: the limit is {limits.MAX_COLUMNS}")
+        del row.cells[limits.MAX_COLUMNS :]  # Excel can pad a row with thousands of empty cells.
         if any(row.cells):
             yield row
 

@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from topologies import limits
 from topologies.attributes import REVERSE, meaning, squeeze
@@ -21,7 +21,7 @@ Entry = tuple[int, str, str, dict[str, str], bool | None]  # Line, a, b, attribu
 _EXCEL_HINT = re.compile(r'"?sep=([,;|\t])"?[\s,;]*', re.IGNORECASE)
 _OPTIONS = [*CHANNEL_PARSERS, *(REVERSE + name for name in CHANNEL_PARSERS)]
 _DIRECTIONS = {"directed": True, "undirected": False}
-_NO_VALUE = {"na", "n/a", "#n/a", "null", "-"}
+_NO_VALUE = {"", "na", "n/a", "#n/a", "null", "-"}
 
 
 def read(text: str, builder: Builder) -> None:
@@ -36,20 +36,28 @@ def read(text: str, builder: Builder) -> None:
         separator = find_separator(lines, plain_path(builder.path).suffix.lower())
     if separator != SPACES:
         _check_comments(lines, separator, builder)
-    rows = list(read_rows(lines, separator, builder))
-    if header := _find_header(rows, separator, builder):
-        entries = list(_under_header(rows[header[0] :], header[1], separator, builder))
+    rest = read_rows(lines, separator, builder)
+    top = list(itertools.islice(rest, SAMPLE))
+    if header := _find_header(top, separator, builder):
+        found = _under_header(
+            itertools.chain(top[header[0] :], rest), header[1], separator, builder
+        )
     else:
         builder.defaults_are_stated = True
         if separator != SPACES:
             builder.note("no header, so the columns were read as: router, router, cost, delay")
-        entries = list(_by_position(_without_preamble(rows, builder), builder))
+        found = _by_position(_without_preamble(top, rest, builder), builder)
 
+    entries = []  # All of the file's numbers decide how each one is read.
+    for entry in found:
+        if not all(ends := entry[1:3]):
+            raise TopologyError(f"a link needs two routers, but this row names {int(any(ends))}")
+        for name in ends:
+            builder.router(name)
+        entries.append(entry)
     values = (v for entry in entries for key, v in entry[3].items() if meaning(key))
     decimals = Decimals(values, comma_expected=separator == ";")
     for builder.line, a, b, attributes, directed in entries:
-        if not a or not b:
-            raise TopologyError(f"a link needs two routers, but this row names {int(bool(a or b))}")
         plain = {k: decimals.plain(v) if meaning(k) else v for k, v in attributes.items()}
         builder.link(a, b, plain, directed)
     if decimals.guessed:
@@ -79,7 +87,8 @@ def _find_header(rows: list[Row], separator: str, builder: Builder) -> tuple[int
     for index, cells in enumerate(top):
         if ends := header_ends(cells, top[index + 1 :]):
             two_names = sum(map(bool, cells)) == 2
-            doubtful = two_names or (separator == SPACES and not ends.clear)
+            # Any one of these is usual in a header; two together could as well be a link.
+            doubtful = (two_names, separator == SPACES, not ends.clear).count(True) > 1
             if doubtful and any(len(row) > 1 and row[1] and _is_link(row) for row in top[:index]):
                 break  # Links above it, so this is a link too.
             found = index, ends
@@ -105,8 +114,11 @@ def _is_link(cells: list[str]) -> bool:
     return all(re.fullmatch(r"[\d.,]+\s*[a-zA-Z%]*|\w+=.*", cell) for cell in cells[2:])
 
 
-def _under_header(rows: list[Row], ends: Ends, separator: str, builder: Builder) -> Iterator[Entry]:
-    builder.line, header, _ = rows[0]
+def _under_header(
+    rows: Iterator[Row], ends: Ends, separator: str, builder: Builder
+) -> Iterator[Entry]:
+    builder.line, written, _ = next(rows)
+    header = written
     while not header[-1]:
         header = header[:-1]
     columns = [(i, name) for i, name in enumerate(header) if name and i not in (ends.a, ends.b)]
@@ -114,8 +126,8 @@ def _under_header(rows: list[Row], ends: Ends, separator: str, builder: Builder)
     for heading, count in Counter(map(squeeze, header)).items():
         if count > 1 and heading in used:
             raise TopologyError(f"two columns are headed {shown(heading)}")
-    for builder.line, cells, extras in rows[1:]:
-        if cells == rows[0].cells:
+    for builder.line, cells, extras in rows:
+        if cells == written:
             continue  # Files joined end to end repeat their header.
         if separator == "\t" and any(cells[len(header) :]) and not all(cells[:2]):
             cells = [cell for cell in cells if cell]  # Tabs that only line the columns up.
@@ -138,8 +150,10 @@ def _under_header(rows: list[Row], ends: Ends, separator: str, builder: Builder)
         yield builder.line, cells[ends.a], cells[ends.b], attributes, directed
 
 
-def _without_preamble(rows: list[Row], builder: Builder) -> list[Row]:
+def _without_preamble(rows: list[Row], rest: Iterator[Row], builder: Builder) -> Iterable[Row]:
     """Catch the two layouts of bare numbers that would pass for links."""
+    if len(rows) > 2 and len(rows[0].cells) == 2 < len(rows[1].cells):
+        rows = [*rows, *rest]
     if len(rows) > 2 and all(len(row.cells) == len(rows) for row in rows):
         diagonal = {row.cells[index] for index, row in enumerate(rows)}
         if diagonal <= {"0", "0.0"} and all(is_value(row.cells[1]) for row in rows):
@@ -150,17 +164,17 @@ def _without_preamble(rows: list[Row], builder: Builder) -> list[Row]:
         if rows[0].cells == [str(len(routers)), str(len(rows) - 1)]:
             builder.note(f"line {rows[0].line} was read as the counts of routers and links")
             return rows[1:]
-    return rows
+    return itertools.chain(rows, rest)
 
 
-def _by_position(rows: list[Row], builder: Builder) -> Iterator[Entry]:
-    for builder.line, cells, extras in rows:
+def _by_position(rows: Iterable[Row], builder: Builder) -> Iterator[Entry]:
+    for index, (builder.line, cells, extras) in enumerate(rows):
         if len(cells) < 2:
             raise TopologyError(
                 f"a link needs two routers, but this line has only {shown(cells[0])}"
             )
         bare = list(itertools.takewhile(lambda cell: "=" not in cell, cells[2:]))
-        if builder.line == rows[0].line and any(map(meaning, bare)):
+        if index == 0 and any(map(meaning, bare)):
             raise TopologyError("the header needs columns for two routers, such as source, target")
         if bare and bare[0] and not is_value(bare[0]):
             raise TopologyError(
