@@ -8,7 +8,7 @@ from dataclasses import asdict
 from typing import Any, Literal, NamedTuple
 
 from controller.reports import LinkStatus, Tree
-from topologies import Channel, Link
+from topologies.model import DEFAULTS, Link
 from topologies.names import printable
 from topologies.units import format_bandwidth
 
@@ -141,5 +141,5 @@ def _link_rows(link: Link | LinkStatus) -> Iterator[list[Cell]]:
             f"{number(100 * channel.loss)}%" if channel.loss else None,
             channel.jitter or None,
             f"{number(100 * channel.duplicate)}%" if channel.duplicate else None,
-            channel.queue if channel.queue != Channel.queue else None,
+            channel.queue if channel.queue != DEFAULTS["queue"] else None,
         ]

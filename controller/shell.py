@@ -27,7 +27,7 @@ from topologies.text import quote
 async def interact(network: Network, as_json: bool) -> None:
     """Run commands until `quit` or the end of input. A mistake or Ctrl-C ends only its command."""
     session = Session(network, show=lambda result: terminal.show(result, as_json))
-    if sys.stdin and sys.stdin.isatty():
+    if sys.stdin.isatty():
         _greet(network)
         lines = _prompts(session)
     else:

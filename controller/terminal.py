@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import asyncio
+import codecs
 import contextlib
+import io
 import os
 import sys
 import threading
@@ -18,8 +20,26 @@ from topologies.names import printable
 from topologies.text import decode
 
 _ERASE_LINE = "\r\x1b[K"
-_QUIET_SECONDS = 1.0
+_ASCII_DRAWING = str.maketrans("◆●○├└│─→←↔", "@*o+`|-><=")
+QUIET_SECONDS = 1.0
+_LOG_EVERY_SECONDS = 5.0
 _LONGEST_INPUT = 64 << 20
+
+
+def prepare() -> None:
+    """Stand in for closed streams, whose numbers libuv must never be given, and for lost glyphs."""
+    for name in ("stdin", "stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "r+"))  # noqa: SIM115
+    codecs.register_error("mcastlab", _in_ascii)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="mcastlab")
+
+
+def _in_ascii(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end].translate(_ASCII_DRAWING)
+    return text.encode("ascii", "backslashreplace").decode(), error.end
 
 
 def say(text: str) -> None:
@@ -62,10 +82,12 @@ def write(lines: Iterable[Line]) -> None:
 
 
 class Progress:
-    """Tells of work that has taken over a second: in place on a terminal, and seldom in a log."""
+    """Tells of slow work: in place on a terminal, and seldom in a log."""
 
     def __init__(self) -> None:
-        self._due = time.monotonic() + _QUIET_SECONDS
+        self._due = time.monotonic() + (
+            QUIET_SECONDS if sys.stderr.isatty() else _LOG_EVERY_SECONDS
+        )
         self._on_screen = False
 
     def __call__(self, text: str) -> None:
@@ -78,7 +100,7 @@ class Progress:
             self._on_screen, self._due = True, now + 0.1
         else:
             say(text)
-            self._due = now + 5
+            self._due = now + _LOG_EVERY_SECONDS
 
     def clear(self) -> None:
         if self._on_screen:
@@ -118,7 +140,5 @@ async def _read_input() -> bytes:
         with contextlib.suppress(RuntimeError):  # the loop has ended meanwhile
             loop.call_soon_threadsafe(arrived.put_nowait, chunk)
 
-    if sys.stdin is None:
-        return b""
     threading.Thread(target=read, daemon=True).start()
     return await arrived.get()

@@ -8,7 +8,6 @@ all of them, so each imports what is heavy inside its `main`.
 from __future__ import annotations
 
 import importlib
-import io
 import os
 import signal
 import sys
@@ -45,8 +44,7 @@ def build_parser() -> Parser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line. Returns 0, 1 (could not be done), 2 (bad input) or 128 + a signal."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
+    terminal.prepare()
     try:
         args = build_parser().parse_args(argv)
         work = args.main(args)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -114,12 +115,20 @@ async def launch(topology: topologies.Topology, args: Namespace) -> AsyncIterato
     progress = terminal.Progress()
     network = Network(topology, progress=progress, **network_settings(args))
     network.watch(_warn)
+    # The network reports progress only once its routers are running.
+    starting = f"starting {counted(len(topology.nodes), 'router')}"
+    reminder = asyncio.get_running_loop().call_later(
+        terminal.QUIET_SECONDS + 0.1, progress, starting
+    )
     try:
-        async with network:
-            progress.clear()
-            yield network
+        await network.start()
     finally:
+        reminder.cancel()
         progress.clear()
+    try:
+        yield network
+    finally:
+        await network.close()
 
 
 def _warn(event: Event) -> None:

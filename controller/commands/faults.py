@@ -48,8 +48,8 @@ async def link(session: Session, words: list[str], options: Options) -> Result:
     """Cut a link, restore it, or change what it does to packets.
 
     `oneway` limits the change to the direction from A to B. bandwidth=none
-    lifts the limit. The routers have to notice a cut for themselves: `wait`
-    returns when they have, and have repaired their trees.
+    lifts the limit. The command returns once the change is in place, and `wait`
+    once the routers have repaired their routes and trees.
     """
     a, b, *keywords = words
     one_way = "oneway" in keywords

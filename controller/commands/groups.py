@@ -143,7 +143,7 @@ def _show_groups(groups: list[dict[str, Any]]) -> Iterator[Line | str]:
 
 @command("algorithms")
 async def list_algorithms(session: Session, words: list[str], options: Options) -> Result:
-    """List the algorithms, with the options of `group` and `join` for each."""
+    """List the algorithms, and the options of each."""
     algorithms = [
         {
             "name": name,
@@ -161,10 +161,7 @@ def _show_algorithms(algorithms: list[dict[str, Any]]) -> Iterator[Line | str]:
     for each in algorithms:
         text = each["name"].ljust(margin) + each["summary"]
         yield from textwrap.wrap(text, 79, subsequent_indent=" " * margin)
-        accepted = [
-            f"{label}: {' '.join(name + '=' for name in each[key])}"
-            for label, key in (("group", "options"), ("join", "join_options"))
-            if each[key]
-        ]
-        if accepted:
-            yield Line(" " * margin + "   ".join(accepted), "dim")
+        for label, key in (("group", "options"), ("join", "join_options")):
+            if own := [f"{name}=" for name in each[key] if name != "duration"]:
+                yield Line(f"{'':{margin}}{label}: {' '.join(own)}", "dim")
+    yield "Every group takes duration=, and every join for=."

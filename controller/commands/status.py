@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from controller.commands.definition import NODE, Option, Options, command, parsed
 from controller.commands.result import Result
@@ -20,18 +20,18 @@ if TYPE_CHECKING:
 @command("nodes")
 async def nodes(session: Session, words: list[str], options: Options) -> Result:
     """List the routers, with the process and UDP port of each."""
-    statuses = await session.network.nodes()
-    entries: list[dict[str, Any]] = [asdict(status) for status in statuses]
-    if not any(status.host or status.worker for status in statuses):
+    entries = [asdict(status) for status in await session.network.nodes()]
+    if not any(entry["worker"] for entry in entries):  # Only a cluster has more than one host.
         for entry in entries:
             del entry["host"], entry["worker"]
+    places = ("pid", "port", "host", "worker")
     rows: Iterator[list[Cell]] = (
         [
-            status.name,
-            "up" if status.up else "down",
-            *(str(x) if x else None for x in (status.pid, status.port, status.host, status.worker)),
+            entry["name"],
+            "up" if entry["up"] else "down",
+            *(str(entry[key]) if entry.get(key) else None for key in places),
         ]
-        for status in statuses
+        for entry in entries
     )
     headers = ["Router", "State", "Process", "Port", "Host", "Worker"]
     return Result({"nodes": entries}, table(headers, rows))

@@ -1,7 +1,8 @@
 from itertools import pairwise
 
-from controller.display import as_lines, draw_tree, table, width
+from controller.display import as_lines, draw_tree, link_table, table, width
 from controller.reports import Tree
+from topologies import load
 
 
 def drawn(links, members, delays=None):
@@ -42,3 +43,8 @@ def test_a_table_aligns_wide_names_and_escapes_control_codes():
     lines = [line.text for line in as_lines(table(["Name", "N", "Empty"], rows))]
     assert lines[2:] == ["東京     1,000", "\\x1b[2J    2.5"]
     assert {width(line) for line in lines} == {14}
+
+
+def test_a_link_table_leaves_out_what_no_link_sets():
+    header = next(link_table(load("line,nodes=3,loss=1%").links))
+    assert header.text.split() == ["A", "B", "Cost", "Delay", "ms", "Loss"]

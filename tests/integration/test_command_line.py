@@ -68,6 +68,19 @@ def test_a_closed_output_ends_the_run_quietly():
         assert (process.wait(30), process.stderr.read()) == (141, b"")
 
 
+@pytest.mark.parametrize("closing", ["<&-", ">&-", "2>&-"])
+def test_a_stream_may_be_closed_from_the_start(closing):
+    command = ["sh", "-c", f'"$0" run line,nodes=2 - --virtual {closing}', MCASTLAB]
+    assert subprocess.run(command, input=b"nodes").returncode == 0
+
+
+def test_a_tree_is_still_a_tree_in_ascii():
+    script = b"group g 0 dmg\njoin g 2\ntree g"
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = run("run", "line,nodes=3", "-", "--virtual", script=script, env=environment)
+    assert b"@ 0\n`-o 1\n  `-* 2" in done.stdout
+
+
 def test_one_seed_gives_the_same_bytes():
     script = b"""group tv Seattle wave\njoin tv Houston Chicago "New York"
         link Seattle Denver loss=10% jitter=2ms\nsend tv count=200\nrouter Denver kill\nwait

@@ -21,7 +21,7 @@ def do(session):
     async def run(*lines):
         for line in lines:
             result = await session.run(line)
-            assert all(len(shown.text) <= 100 for shown in result.lines), result.text
+            assert all(len(shown.text) <= 80 for shown in result.lines), result.text
         return json.loads(result.json)
 
     return run

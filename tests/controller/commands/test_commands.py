@@ -159,6 +159,8 @@ async def test_random_lines_raise_only_our_errors(session, do):
         line = rng.choice([name for name in session.commands if name != "ungroup"])
         for _ in range(rng.randint(0, 4)):
             sensible = [each.text for each in complete(session, line + " ")]
+            if not sensible and rng.random() < 0.5:
+                break
             word = rng.choice(sensible if sensible and rng.random() < 0.85 else junk)
             line += f" {word}{rng.choice(junk) if word.endswith('=') else ''}"
         try:
