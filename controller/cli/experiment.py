@@ -1,0 +1,129 @@
+"""Repeat a paper's evaluation, or run a sweep of your own.
+
+NAME is wave, dmg, delay-bound, radius or sbt, or a sweep file in TOML:
+
+  topologies = ["abilene", "waxman,nodes=50"]
+  algorithms = ["spt", "kmb", "wave wc=1 wd=0"]
+  group_sizes = [3, 6, 9]
+  seeds = 10
+
+DIR gets a CSV row for each sample, plots and report.md. After Ctrl-C or a
+crash, the same command resumes. Results depend on the seed, not on the workers.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from controller import terminal
+from controller.cli import options
+from controller.errors import InputError, NetworkError
+from controller.experiments.papers import PAPERS, paper
+from topologies.names import counted, printable, unknown
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from controller.experiments.model import Experiment
+    from controller.experiments.results import Finished
+
+MOST_SAMPLES = 10_000
+MOST_PROCESSES = 1024
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("name", metavar="NAME", help=f"{', '.join(PAPERS)}, or a sweep file")
+    add("--out", metavar="DIR", required=True, help="the folder for the results")
+    size = parser.add_mutually_exclusive_group()
+    size.add_argument("--quick", action="store_true", help="a small run, for a first look")
+    size.add_argument("--full", action="store_true", help="the paper's own size, however long")
+    add("--samples", metavar="N", help="random networks for each point; in a sweep, seeds")
+    add("--seed", metavar="N", type=int, default=0, help="seed of networks and groups (0)")
+    place = parser.add_mutually_exclusive_group()
+    place.add_argument("--processes", metavar="N", help="worker processes (one a core)")
+    place.add_argument("--cluster", metavar="ADDRESS", help="run on this Dask scheduler's workers")
+    add("--json", action="store_true", help="print what run.json holds, as one line")
+    options.add_network_options(parser, "plugin")
+
+
+def main(args: Namespace) -> None:
+    from controller import values
+    from controller.drivers.launcher import cores
+    from controller.experiments.results import can_plot, run_experiment
+
+    slots = cores()
+    if args.processes is not None:
+        slots = values.count(args.processes, "--processes", MOST_PROCESSES)
+    if not args.out:
+        raise InputError("--out needs the name of a folder")
+    experiment, folder = _experiment(args), Path(os.path.expanduser(args.out))
+    if not can_plot():
+        terminal.say('note: for plots, run pip install ".[plot]" in a clone, then this again')
+    progress = terminal.Progress()
+    try:
+        finished = run_experiment(experiment, folder, _workers(args.cluster, slots), progress)
+    except KeyboardInterrupt:
+        terminal.say(f"interrupted; the same command resumes from what is in {folder}")
+        raise
+    finally:
+        progress.clear()
+    if args.json:
+        print(json.dumps({"command": "experiment", "out": str(folder), **finished.summary}))
+    else:
+        print("\n".join(map(printable, _summary(finished, folder))))
+    if failures := finished.report.failures:
+        raise NetworkError(f"{counted(len(failures), 'sample')} failed; the first: {failures[0]}")
+
+
+def _experiment(args: Namespace) -> Experiment:
+    from controller import values
+    from controller.experiments.sweep_file import read_sweep
+
+    samples = args.samples
+    if samples is not None:
+        samples = values.count(samples, "--samples", MOST_SAMPLES)
+    if args.name in PAPERS:
+        if args.plugins:
+            raise InputError("--plugin goes with a sweep file; a paper runs its own algorithms")
+        scale = "quick" if args.quick else "full" if args.full else "default"
+        return paper(args.name, scale, args.seed, samples)
+    path = Path(args.name)
+    if not (path.suffix or os.path.isfile(path)):
+        raise InputError(unknown("experiment", args.name, PAPERS))
+    if args.full:
+        raise InputError("--full goes with a paper; a sweep file sets its own size")
+    return read_sweep(path, args.seed, samples, quick=args.quick, more_plugins=args.plugins)
+
+
+@contextmanager
+def _workers(address: str | None, slots: int) -> Iterator[tuple[Executor, int]]:
+    if address is None:
+        from controller.experiments.pool import LocalExecutor
+
+        with LocalExecutor(slots) as executor:
+            yield executor, slots
+    else:
+        from controller.cluster.sweeps import cluster_executor
+
+        with cluster_executor(address) as workers:
+            yield workers
+
+
+def _summary(finished: Finished, folder: Path) -> Iterator[str]:
+    from controller.experiments.runner import rough_time
+
+    report, summary = finished
+    for claim in report.claims:
+        yield f"{'reproduced' if claim.reproduced else 'NOT REPRODUCED'}: {claim.paper}"
+        yield f"    {claim.ours}"
+    if report.cuts:
+        yield f"smaller than the paper: {'; '.join(report.cuts)}"
+    yield f"wrote {', '.join(summary['files'])} in {folder}"
+    yield f"the samples took {rough_time(summary['cpu_seconds'])} of CPU time"

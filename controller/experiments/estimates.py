@@ -1,0 +1,83 @@
+"""Means with 95% confidence intervals, over rows of results."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from statistics import fmean
+from typing import Any, NamedTuple
+
+Rows = Iterable[Mapping[str, Any]]
+Measure = str | Callable[[Mapping[str, Any]], float | None]  # A column, or a function of a row.
+
+_STUDENT = (12.706, 4.303, 3.182, 2.776, 2.571)
+
+
+class Estimate(NamedTuple):
+    """`margin` is half the interval. It is NaN for one sample, and so is `mean` for none."""
+
+    mean: float
+    margin: float
+
+    def __format__(self, spec: str) -> str:
+        if math.isnan(self.mean):
+            return "n/a"
+        margin = "" if math.isnan(self.margin) else f" ± {self.margin:{spec.lstrip('+')}}"
+        return f"{self.mean:{spec}}{margin}"
+
+    def near(self, value: float, tolerance: float) -> bool:
+        return abs(self.mean - value) <= tolerance
+
+    def below(self, value: float) -> bool:
+        """Whether the whole interval is."""
+        return self.mean + self.margin < value
+
+    def above(self, value: float) -> bool:
+        return self.mean - self.margin > value
+
+
+Curve = dict[float, Estimate]
+
+
+def student(freedom: int) -> float:
+    """The 97.5% point of Student's t: tabled, then by its expansion about the normal's."""
+    if freedom <= len(_STUDENT):
+        return _STUDENT[freedom - 1]
+    return 1.959964 + 2.372272 / freedom + 2.8225 / freedom**2 + 2.5558 / freedom**3
+
+
+def where(rows: Rows, **wanted: object) -> list[Mapping[str, Any]]:
+    return [row for row in rows if wanted.items() <= row.items()]
+
+
+def estimate(rows: Rows, measure: Measure, unit: str = "network") -> Estimate:
+    """Rows of one `unit` are not independent, so they are averaged first. Blanks are left out."""
+    by_unit = defaultdict(list)
+    for row in rows:
+        value = row[measure] if isinstance(measure, str) else measure(row)
+        if value is not None:
+            by_unit[row[unit]].append(value)
+    values = [fmean(each) for each in by_unit.values()]
+    if len(values) < 2:
+        return Estimate(values[0] if values else math.nan, math.nan)
+    mean, count = fmean(values), len(values)
+    variance = math.fsum((value - mean) ** 2 for value in values) / (count - 1)
+    return Estimate(mean, student(count - 1) * math.sqrt(variance / count))
+
+
+def curve(rows: Rows, x: str, measure: Measure, unit: str = "network") -> Curve:
+    by_x = defaultdict(list)
+    for row in rows:
+        by_x[row[x]].append(row)
+    return {value: estimate(by_x[value], measure, unit) for value in sorted(by_x)}
+
+
+def ratio(above: str, below: str) -> Measure:
+    return lambda row: row[above] / row[below]
+
+
+def histogram(values: Iterable[float], width: float, bins: int) -> dict[float, float]:
+    """The share of the values in each bin, by its middle. The last bin has no upper end."""
+    places = [min(int(value / width), bins - 1) for value in values]
+    return {round((i + 0.5) * width, 6): places.count(i) / len(places) for i in range(bins)}

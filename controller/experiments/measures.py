@@ -1,0 +1,57 @@
+"""What the experiments share: quiet virtual networks, random groups, and measuring pure trees."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from random import Random
+from typing import NamedTuple
+
+from controller.network import Network
+from topologies import Topology, load
+
+Graph = dict[str, dict[str, dict[str, float]]]
+SELDOM = 1e6  # Seconds between hellos. No link fails here, and idle time then costs nothing.
+
+
+class Shape(NamedTuple):
+    cost: float
+    delays: list[float]  # Of each member, in ms.
+    depth: float  # The cost of the dearest path to a member.
+    max_fanout: int
+
+
+def quiet_network(topology: Topology, seed: int = 0) -> Network:
+    return Network(topology, virtual=True, hello=SELDOM, seed=seed)
+
+
+def generate(spec: str, random: Random) -> Topology:
+    return load(f"{spec},seed={random.getrandbits(48)}")
+
+
+def draw_group(nodes: Sequence[str], size: int, random: Random) -> tuple[str, list[str]]:
+    """A source, and other routers as members, in the order in which they join."""
+    source, *members = random.sample(nodes, size + 1)
+    return source, members
+
+
+def graph_of(topology: Topology) -> Graph:
+    graph: Graph = {node: {} for node in topology.nodes}
+    for link in topology.links:
+        graph[link.a][link.b] = {"cost": link.forward.cost, "delay": link.forward.delay}
+        graph[link.b][link.a] = {"cost": link.backward.cost, "delay": link.backward.delay}
+    return graph
+
+
+def shape_of(
+    graph: Graph, links: Sequence[tuple[str, str]], source: str, members: Iterable[str]
+) -> Shape:
+    """`links` has parents before children."""
+    delay, depth, cost = {source: 0.0}, {source: 0.0}, 0.0
+    for parent, child in links:
+        link = graph[parent][child]
+        delay[child] = delay[parent] + link["delay"]
+        depth[child] = depth[parent] + link["cost"]
+        cost += link["cost"]
+    fanout = max(Counter(parent for parent, _ in links).values(), default=0)
+    return Shape(cost, [round(delay[m], 6) for m in members], max(depth.values()), fanout)

@@ -1,0 +1,82 @@
+"""A report as data, and as Markdown."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from controller.experiments.estimates import Curve
+from topologies.names import printable
+
+
+class Claim(NamedTuple):
+    paper: str
+    ours: str
+    reproduced: bool
+
+
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+
+class Panel(NamedTuple):
+    title: str
+    x: str
+    y: str
+    curves: dict[str, Curve]
+    log: bool = False
+
+
+class Plot(NamedTuple):
+    name: str
+    caption: str
+    panels: list[Panel]
+    columns: int = 2
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    method: str
+    claims: list[Claim] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    plots: list[Plot] = field(default_factory=list)
+    cuts: list[str] = field(default_factory=list)  # How the run is smaller than the paper's.
+    failures: list[str] = field(default_factory=list)  # Samples in which an algorithm broke.
+
+    def markdown(self, *, with_plots: bool) -> str:
+        parts = [f"# {_text(self.title)}", self.method]
+        if self.cuts:
+            parts.append(f"**Smaller than the paper:** {'; '.join(self.cuts)}.")
+        parts.append("Figures are means, with ± and bands for 95% confidence intervals.")
+        tables = self.tables
+        if self.claims:
+            rows = [(c.paper, c.ours, "yes" if c.reproduced else "**no**") for c in self.claims]
+            parts += ["## Claims", _grid(("The paper", "This run", "Reproduced"), rows)]
+        if self.failures:
+            tables = [Table("Failed samples", ["Error"], [[f] for f in self.failures]), *tables]
+        for table in tables:
+            cells = [[_text(cell) for cell in row] for row in table.rows]
+            parts += [f"## {_text(table.title)}", _grid(list(map(_text, table.header)), cells)]
+        if with_plots and self.plots:
+            parts.append("## Plots")
+            parts += [f"{p.caption}\n\n![{p.name}]({p.name}.png)" for p in self.plots]
+        return "\n\n".join(parts) + "\n"
+
+
+def fewer(what: str, ours: int, papers: int) -> list[str]:
+    """An entry for `Report.cuts`, if there is anything to say."""
+    return [f"{ours:,} {what}, not {papers:,}"] if ours < papers else []
+
+
+def _text(value: object) -> str:
+    return re.sub(r"[\\`*_\[\]<>|&]", r"\\\g<0>", printable(str(value)))
+
+
+def _grid(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)

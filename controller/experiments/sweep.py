@@ -1,0 +1,124 @@
+"""A user's sweep: topologies by algorithms by group sizes by seeds, on real routers."""
+
+from __future__ import annotations
+
+import random
+from collections import deque
+from statistics import fmean
+from typing import NamedTuple
+
+from controller.errors import JoinRefused, NetworkError
+from controller.experiments.estimates import curve, estimate, where
+from controller.experiments.measures import generate, quiet_network
+from controller.experiments.model import Row, Tables, stream
+from controller.experiments.report import Panel, Plot, Report, Table
+from controller.network import Network
+from topologies import Topology
+
+COLUMNS = (
+    *("cost", "packet_cost", "mean_delay", "max_delay", "max_fanout"),
+    *("messages", "refused", "unreachable", "error"),
+)
+_SHOWN = {
+    "packet_cost": "cost of one packet",
+    "mean_delay": "mean delay (ms)",
+    "max_fanout": "largest fan-out",
+    "messages": "messages for all joins",
+}
+_MOST_PLOTTED = 24
+
+
+class Entrant(NamedTuple):
+    label: str
+    algorithm: str
+    options: dict[str, str]
+
+
+async def measure(
+    spec: str,
+    place: Topology | str,
+    entrants: list[Entrant],
+    sizes: list[int],
+    seed: int,
+    number: int,
+) -> Tables:
+    """Every algorithm meets the same groups. A smaller group is the start of a larger one."""
+    topology = generate(place, stream(seed, number)) if isinstance(place, str) else place
+    draws = stream(seed, number, "group")
+    source, *others = draws.sample(topology.nodes, len(topology.nodes))
+    network_seed = draws.getrandbits(48)
+    cases = deque((entrant, size) for entrant in entrants for size in sizes)
+    rows: list[Row] = []
+    while cases:
+        async with quiet_network(topology, network_seed) as network:
+            while cases:
+                entrant, size = cases.popleft()
+                row: Row = {"topology": spec, "seed": number, "algorithm": entrant.label}
+                row |= {"group_size": size, "source": source, **dict.fromkeys(COLUMNS)}
+                rows.append(row)
+                random.seed(network_seed)  # For plugins that draw from the shared generator.
+                try:
+                    row |= await _sample(network, entrant, source, others[:size])
+                except NetworkError as error:
+                    row["error"] = str(error)
+                    break  # The next sample gets routers that this one has not touched.
+    return {"samples": rows}
+
+
+async def _sample(network: Network, entrant: Entrant, source: str, members: list[str]) -> Row:
+    group = await network.group("sweep", source, entrant.algorithm, **entrant.options)
+    messages = refused = 0
+    for member in members:
+        try:
+            messages += (await group.join(member))[0].messages
+        except JoinRefused:
+            refused += 1
+    tree = await group.tree()
+    packet = await group.send()
+    await group.close()
+    delays = list(tree.delays.values())
+    return {
+        "cost": tree.cost,
+        "packet_cost": packet.cost,
+        "mean_delay": fmean(delays) if delays else None,
+        "max_delay": max(delays, default=None),
+        "max_fanout": tree.max_fanout,
+        "messages": messages,
+        "refused": refused,
+        "unreachable": len(tree.unreachable),
+    }
+
+
+def report(results: Tables) -> Report:
+    rows = results["samples"]
+    labels = list(dict.fromkeys(row["algorithm"] for row in rows))
+    sizes = sorted({row["group_size"] for row in rows})
+    columns = _SHOWN | {"refused": "refused", "unreachable": "unreachable"}
+    tables, plots = [], []
+    for place, spec in enumerate(dict.fromkeys(row["topology"] for row in rows), 1):
+        here = where(rows, topology=spec)
+        by_label = {label: where(here, algorithm=label) for label in labels}
+        cells = [
+            [size, label, *(f"{estimate(cell, column, 'seed'):,.2f}" for column in columns)]
+            for size in sizes
+            for label in labels
+            if (cell := where(by_label[label], group_size=size))
+        ]
+        tables.append(Table(spec, ["members", "algorithm", *columns.values()], cells))
+        panels = []
+        for column, title in _SHOWN.items():
+            curves = {k: curve(some, "group_size", column, "seed") for k, some in by_label.items()}
+            panels.append(Panel(spec, "members", title, curves))
+        if place <= _MOST_PLOTTED:
+            plots.append(Plot(f"topology-{place}", f"Topology {place}.", panels))
+    failures = [
+        "{algorithm} on {topology}, seed {seed}, group size {group_size}: {error}".format(**row)
+        for row in rows
+        if row["error"]
+    ]
+    method = (
+        "Real routers in virtual time. Each seed draws a source and members, who join one after"
+        " another; every algorithm meets the same ones. Costs and delays leave out members that"
+        " were refused or unreachable, so read them beside those two columns."
+    )
+    return Report("Sweep", method, tables=tables, plots=plots, failures=failures)

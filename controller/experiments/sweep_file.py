@@ -1,0 +1,156 @@
+"""Reads a user's sweep from TOML, and finds its mistakes before anything runs."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import tomllib
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from controller import plugins, values
+from controller.errors import InputError
+from controller.experiments import sweep
+from controller.experiments.model import Experiment, Task
+from controller.group import _check_weights
+from router.algorithms import ALGORITHMS
+from topologies import Topology, TopologyError, load
+from topologies.generators import ALIASES, GENERATORS
+from topologies.names import counted, shown, unknown
+from topologies.text import read_text, split_words
+
+KEYS = ("topologies", "algorithms", "group_sizes", "seeds", "plugins")
+USUAL_SEEDS = 10
+QUICK_SEEDS = 2
+MOST_ROWS = 1_000_000
+
+
+def read_sweep(
+    path: Path,
+    seed: int = 0,
+    samples: int | None = None,
+    *,
+    quick: bool = False,
+    more_plugins: Iterable[str] = (),
+) -> Experiment:
+    """`samples` stands in for the file's `seeds`."""
+    text = read_text(path)
+    key = None  # The one being read, whose line an error names.
+    try:
+        fields = tomllib.loads(text)
+        for key in fields:
+            if key not in KEYS:
+                raise InputError(unknown("key", key, KEYS))
+        key = "plugins"
+        files = [path.parent / os.path.expanduser(name) for name in _list(fields, key, str)]
+        files += map(Path, more_plugins)
+        for file in files:
+            plugins.load_plugin(file)
+        key = "algorithms"
+        entrants = [_entrant(entry) for entry in _list(fields, key, str)]
+        key = "group_sizes"
+        sizes = sorted(_list(fields, key, int))
+        values.count(sizes[0], "a group size")
+        key = "topologies"
+        specs = _list(fields, key, str)
+        places = {spec: _topology(spec, path.parent, sizes[-1]) for spec in specs}
+        key = "seeds"
+        seeds = _seeds(fields if samples is None else {"seeds": samples})
+        seeds = seeds[:QUICK_SEEDS] if quick and samples is None else seeds
+        if (rows := len(specs) * len(entrants) * len(sizes) * len(seeds)) > MOST_ROWS:
+            raise InputError(f"the sweep has {rows:,} samples; the most is {MOST_ROWS:,}")
+    except (InputError, TopologyError, tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}{_line_of(key, text)}: {error}") from None
+
+    own = {e.algorithm for e in entrants if ALGORITHMS[e.algorithm].definition is not None}
+    shipments: list[tuple[Any, ...]] = []
+    for shipment in map(plugins.shipment, sorted(own)):
+        if shipment not in shipments:
+            shipments.append(shipment)
+    parameters = {
+        "topologies": {spec: _fingerprint(place) for spec, (place, _) in places.items()},
+        "algorithms": [entrant.label for entrant in entrants],
+        "group_sizes": sizes,
+        "plugins": {file.name: _digest(read_text(file)) for file in files},
+    }
+    tasks = [
+        Task(
+            f"{spec}, seed {number}",
+            sweep.measure,
+            (spec, place, entrants, sizes, seed, number),
+            tuple(shipments),
+            weight=routers,
+        )
+        for number in seeds
+        for spec, (place, routers) in places.items()
+    ]
+    return Experiment("sweep", seed, len(seeds), parameters, tasks, sweep.report)
+
+
+def _list(fields: dict[str, Any], key: str, kind: type) -> list[Any]:
+    """One value stands for a list of one."""
+    given = fields.get(key, [])
+    items = given if isinstance(given, list) else [given]
+    if not items and key != "plugins":
+        raise InputError(f"a sweep needs {key} = [...] with at least one entry")
+    for item in items:
+        if type(item) is not kind:
+            wanted = "text in quotes" if kind is str else "whole numbers"
+            raise InputError(f"{key} takes {wanted}, not {shown(item)}")
+    for item, times in Counter(items).items():
+        if times > 1:
+            raise InputError(f"{key} has {shown(item)} twice")
+    return items
+
+
+def _seeds(fields: dict[str, Any]) -> Sequence[int]:
+    given = fields.get("seeds", USUAL_SEEDS)
+    if type(given) is int:
+        return range(values.count(given, "seeds", MOST_ROWS))
+    return _list(fields, "seeds", int)
+
+
+def _entrant(entry: str) -> sweep.Entrant:
+    name, *words = split_words(entry) or [""]
+    if name not in ALGORITHMS:
+        raise InputError(unknown("algorithm", name, ALGORITHMS))
+    for word in words:
+        if "=" not in word:
+            raise InputError(f"expected option=value after {name}, not {shown(word)}")
+    options = dict(word.split("=", 1) for word in words)
+    _check_weights(values.options(options, ALGORITHMS[name].options, name))
+    return sweep.Entrant(entry, name, options)
+
+
+def _topology(spec: str, folder: Path, largest_group: int) -> tuple[Topology | str, int]:
+    """The network itself, so that workers need no files; or a generator that awaits its seed."""
+    beside = os.path.join(folder, os.path.expanduser(spec))
+    head, *options = (part.strip().lower() for part in spec.split(","))
+    generated = ALIASES.get(head, head) in GENERATORS and not os.path.isfile(beside)
+    is_file = os.path.exists(beside) or (Path(spec).suffix and not generated and ":" not in spec)
+    topology = load(beside if is_file and spec else spec)
+    routers = len(topology.nodes)
+    if largest_group >= routers:
+        raise InputError(
+            f"{shown(spec)} has {counted(routers, 'router')}:"
+            f" too few for a source and {counted(largest_group, 'member')}"
+        )
+    seeded = any(option.partition("=")[0].strip() == "seed" for option in options)
+    return spec if generated and not seeded else topology, routers
+
+
+def _fingerprint(place: Topology | str) -> str:
+    return "generated" if isinstance(place, str) else _digest(repr((place.nodes, place.links)))
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
+
+
+def _line_of(key: str | None, text: str) -> str:
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.partition("=")[0].strip(" \t\"'[]") == key:
+            return f":{number}"
+    return ""
