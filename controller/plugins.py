@@ -3,29 +3,52 @@
 from __future__ import annotations
 
 import os
+import sys
 from typing import Any
 
+from controller import values
 from controller.errors import InputError
 from router import failures, plugins
-from router.algorithms import ALGORITHMS
+from router.algorithms import ALGORITHMS, Algorithm
 from topologies.text import read_text
 
-_shipments: dict[str, tuple[Any, ...]] = {}
+_ENTRY = "__plugin__"
+_from_files: dict[str, tuple[Algorithm, tuple[Any, ...]]] = {}
 
 
 def load_plugin(path: str | os.PathLike[str]) -> list[str]:
-    """Run a plugin file, and return the names of the algorithms that it adds."""
-    filename, source = os.fspath(path), read_text(path)
+    """Run a plugin file, and return the names of the algorithms that it adds.
+
+    If it fails, it adds none. Loading it again reads it, and the modules beside it, afresh.
+    """
+    from controller.shipping.siblings import Siblings
+
+    filename = os.fspath(path)
+    text = values.checked(read_text, path)
+    siblings = Siblings()
+    siblings.add(_ENTRY, filename, text, os.path.dirname(os.path.realpath(filename)))
+    packed: tuple[Any, Any, Any] = f"shop.module({_ENTRY!r})", siblings.modules, {}
     before = dict(ALGORITHMS)
     try:
-        plugins.install(filename, source)
-    except Exception as error:
-        raise InputError(failures.explain(error)) from error
+        plugins.install(*packed, [])
+    except failures.Located as error:
+        ALGORITHMS.clear()
+        ALGORITHMS.update(before)
+        raise InputError(str(error)) from error.__cause__
     added = [name for name, entry in ALGORITHMS.items() if before.get(name) is not entry]
-    _shipments.update(dict.fromkeys(added, (filename, source)))
+    if not added:
+        raise InputError(
+            f'{filename} adds no algorithm; mark a function or a class with @algorithm("name")'
+        )
+    _from_files.update({name: (ALGORITHMS[name], packed) for name in added})
     return added
 
 
 def shipment(algorithm: str) -> tuple[Any, ...]:
     """The arguments with which router.plugins.install adds this algorithm in another process."""
-    return _shipments[algorithm]
+    from controller.shipping.recipe import pack_definition
+
+    loaded, packed = _from_files.get(algorithm, (None, ()))
+    if loaded is not ALGORITHMS[algorithm]:
+        packed = pack_definition(algorithm, ALGORITHMS[algorithm])
+    return *packed, [os.path.abspath(folder) for folder in sys.path]

@@ -1,0 +1,1 @@
+"""Turns a researcher's algorithm into source text that a router process can install."""

@@ -1,0 +1,66 @@
+"""The user's modules that a plugin imports from its own folder, found without running anything."""
+
+from __future__ import annotations
+
+import ast
+import importlib.machinery
+import importlib.util
+import os
+import sys
+from collections.abc import Iterator
+
+from controller import values
+from topologies.text import read_text
+
+OUR_PACKAGES = frozenset({"router", "controller", "topologies"})
+
+
+class Siblings:
+    def __init__(self) -> None:
+        self.modules: dict[str, tuple[str, str]] = {}
+
+    def add(self, name: str, filename: str, text: str, folder: str) -> None:
+        """Take a module, and those in `folder` that it imports, even inside a function."""
+        self.modules[name] = filename, text
+        is_package = os.path.basename(filename) == "__init__.py"
+        for imported in _imports(text, name if is_package else name.rpartition(".")[0]):
+            self.find(imported, folder)
+
+    def find(self, name: str, folder: str) -> None:
+        """Take the module of this dotted name and its packages, as far as `folder` has them."""
+        parts = name.split(".")
+        if parts[0] in OUR_PACKAGES or parts[0] in sys.stdlib_module_names:
+            return
+        for length in range(1, len(parts) + 1):
+            dotted, base = ".".join(parts[:length]), os.path.join(folder, *parts[:length])
+            if dotted in self.modules:
+                continue
+            marker = os.path.join(base, "__init__.py")
+            if filename := next(filter(os.path.isfile, (marker, base + ".py")), None):
+                self.add(dotted, filename, values.checked(read_text, filename), folder)
+            elif os.path.isdir(base) and (length > 1 or not _is_installed(dotted)):
+                self.modules[dotted] = marker, ""  # A package needs no __init__.py.
+            else:
+                return
+
+
+def _is_installed(name: str) -> bool:
+    spec = importlib.machinery.PathFinder.find_spec(name)
+    return spec is not None and spec.origin is not None
+
+
+def _imports(text: str, package: str) -> Iterator[str]:
+    """Whatever may name a module. A syntax error is left for the import to report."""
+    try:
+        tree = ast.parse(text)
+    except (SyntaxError, ValueError, RecursionError):
+        return
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            try:
+                base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            except ImportError:
+                continue
+            yield from (f"{base}.{alias.name}" for alias in node.names)
