@@ -1,0 +1,115 @@
+"""Run one group under every algorithm, and set the results side by side.
+
+Without --source and --members, the group is the topology's terminals, or else
+is drawn by --seed. Small cases also get the exact optimum, if HiGHS is
+installed. Exit status 1 means that an algorithm failed; the rest are reported.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+import csv
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Collection
+from typing import TYPE_CHECKING, Any
+
+from controller import load_plugin, terminal, values
+from controller.cli import options
+from controller.cli.running import run_until_stopped
+from controller.commands import Result
+from controller.errors import InputError, NetworkError
+from router.algorithms import ALGORITHMS
+from topologies.files import atomic_writer
+
+if TYPE_CHECKING:
+    from controller.compare_report import Comparison
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_topology(parser)
+    add = parser.add_argument
+    add("--source", metavar="S", help="the router that sends")
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument("--members", metavar="A,B", help="the routers that join, in this order")
+    group.add_argument("--size", metavar="N", help="draw this many members")
+    add("--algorithms", metavar="X,Y", help="only these; options go as in wave:wc=0:wd=1")
+    add("--max-delay", metavar="DELAY", help="a bound for the algorithms that take one, in ms")
+    add("--time-limit", metavar="TIME", default="10s", help="for the exact optimum (10s)")
+    add("--no-optimum", action="store_true", help="do not look for the exact optimum")
+    add("--csv", metavar="FILE", nargs="?", const="-", help="print CSV, or also write it to FILE")
+    options.add_json(parser)
+    options.add_network_options(parser)
+
+
+def main(args: Namespace) -> None:
+    if args.csv == "-" and args.json:
+        raise InputError("--json and --csv cannot both print; give --csv a file name")
+    with contextlib.ExitStack() as stack:
+        # Opened first: a mistyped folder should not cost the whole run.
+        file = None if args.csv in (None, "-") else stack.enter_context(atomic_writer(args.csv))
+        with contextlib.redirect_stdout(sys.stderr):  # A plugin may print.
+            comparison = _compare(args)
+        if file is not None:
+            file.write(comparison.as_csv().encode())
+    if args.csv == "-":
+        sys.stdout.write(comparison.as_csv())
+        if comparison.why_no_optimum:
+            terminal.say(f"no optimum: {comparison.why_no_optimum}")
+    else:
+        terminal.show(Result(comparison.as_json(), comparison.as_table()), args.json)
+    if failed := [row for row in comparison.rows if row.status == "failed"]:
+        raise NetworkError(f"{failed[0].algorithm} failed: {failed[0].note}")
+
+
+def _compare(args: Namespace) -> Comparison:
+    from controller import compare
+    from controller.compare_report import Comparison
+
+    for path in args.plugins:
+        load_plugin(path)
+    given = values.options({"max_delay": args.max_delay}, ALGORITHMS["cspt"].options, "compare")
+    bound = given.get("max_delay")
+    time_limit = values.positive_duration(args.time_limit, "--time-limit")
+    size = None if args.size is None else values.count(args.size, "--size")
+    lineup = compare.entrants(_names(args.algorithms, "--algorithms", ALGORITHMS), bound)
+    topology = options.load_topology(args.topology)
+    members = _names(args.members, "--members", set(topology.nodes))
+    group = compare.choose_group(topology, args.source, members, size, args.seed)
+    comparison = Comparison(compare.Case(topology, *group, bound), [])
+    progress = terminal.Progress()
+
+    def launch() -> Any:
+        settings = copy.copy(args)
+        settings.plugins, args.pcap = [], None  # A second launch must not replace the capture.
+        return options.launch(topology, settings)
+
+    async def measure() -> None:
+        comparison.rows = await compare.measure(comparison.case, lineup, launch, progress)
+
+    try:
+        run_until_stopped(measure())
+        if not args.no_optimum:
+            progress("looking for the optimum")
+            try:
+                comparison.best = compare.solve(comparison.case, time_limit)
+                compare.fill_gaps(comparison.rows, comparison.best)
+            except InputError as reason:
+                comparison.why_no_optimum = str(reason)
+    finally:
+        progress.clear()
+    return comparison
+
+
+def _names(text: str | None, option: str, known: Collection[str]) -> list[str] | None:
+    """A list with commas, in which a name that holds a comma takes double quotes."""
+    if text is None:
+        return None
+    if text in known:
+        return [text]
+    rows = csv.reader(text.splitlines(), skipinitialspace=True)
+    names = [name if name in known else name.strip() for row in rows for name in row if name]
+    if not names:
+        raise InputError(f"{option} needs at least one name")
+    return names
