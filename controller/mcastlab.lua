@@ -1,0 +1,313 @@
+-- Wireshark dissector for the datagrams between mcastlab's routers. See docs/capture.md.
+--
+-- A datagram is one msgpack array: a hello, a data packet, or a segment of the control channel,
+-- whose pieces are msgpack arrays in turn. Router N of the topology, from 0, is 10.0.0.1 + N.
+
+local PORT = 47474
+local VERSION = 1
+local DEEPEST = 32
+
+-- Each entry lists name:type. A type is a key of SCALARS or RECORDS, and [] makes a list of it.
+local FRAMES = {
+  hello = "epoch:int echo:int wants_reply:bool",
+  control = "epoch:int echo:int ack:int sequence:int pieces:bytes[] more:bool",
+  data = "group:int flow:int first:int sent_at:float header:any payloads:bytes[]",
+  bundle = "datagrams:bytes[]",
+}
+local FRAME_NAMES = { [0] = "hello", "control", "data", "bundle" }
+
+local RECORDS = {
+  Adjacency = "neighbor:Node cost:Metric delay:Metric",
+  Counts = "requested:int neighbor_overlap:int other_overlap:int blocked:int",
+  Request = "joiner:Node attempt:int arrival:int departure:int bandwidth:float max_delay:int "
+    .. "detour:bool repair:bool",
+}
+
+local MESSAGES = {
+  confirm = "request:Request delay:int",
+  connect = "request:Request",
+  custom = "value:any",
+  demand = "tag:int bandwidth:float",
+  flush = "",
+  graft = "request:Request token:int root:Node hops_left:int",
+  group = "group:int cause:Node destination:Node hops_left:int body:any",
+  install = "version:int token:int root:Node parents:Node[] children:Node[]",
+  link_state = "origin:Node version:int links:Adjacency[]",
+  membership = "origin:Node version:int group:int member:bool",
+  offer = "attempt:int best:Node best_cost:bytes credit:int",
+  prune = "token:int",
+  request = "joiner:Node attempt:int arrival:int departure:int bandwidth:float max_delay:int "
+    .. "detour:bool repair:bool",
+  response = "request:Request node:Node cost:int delay:int hops:int credit:int counts:Counts",
+  routes = "columns:bytes entries:bytes",
+  seek = "request:Request distance:int",
+  sequence_request = "columns:bytes numbers:bytes",
+  sought = "joiner:Node attempt:int",
+  table = "request:Request best:Node best_cost:bytes cost_so_far:bytes credit:int",
+  tally = "attempt:int credit:int counts:Counts",
+  verdict = "attempt:int problem:str delay:int",
+  wave = "request:Request delay:int credit:int counts:Counts",
+  withdraw = "joiner:Node attempt:int",
+}
+
+local SCALARS = {
+  int = ProtoField.int64,
+  Node = ProtoField.uint32,
+  Metric = ProtoField.uint32,
+  float = ProtoField.double,
+  bool = ProtoField.bool,
+  str = ProtoField.string,
+  bytes = ProtoField.bytes,
+  any = ProtoField.string,
+}
+
+-- Fields
+
+local proto = Proto("mcastlab", "mcastlab multicast router")
+local fields = {}
+
+local function declare(name, constructor, label)
+  fields[name] = fields[name] or constructor("mcastlab." .. name, label or name)
+  return fields[name]
+end
+
+local function layout(prefix, spec)
+  local slots = {}
+  for name, kind, brackets in spec:gmatch("([%w_]+):(%w+)(%[?%]?)") do
+    local slot = { name = name, kind = kind, list = brackets ~= "" }
+    if RECORDS[kind] then
+      slot.record = layout(kind:lower(), RECORDS[kind])
+    else
+      slot.field = declare(prefix .. "." .. name, SCALARS[kind], name)
+    end
+    slots[#slots + 1] = slot
+  end
+  return slots
+end
+
+local frames, messages = {}, {}
+for name, spec in pairs(FRAMES) do frames[name] = layout(name, spec) end
+for name, spec in pairs(MESSAGES) do messages[name] = layout(name, spec) end
+declare("frame", ProtoField.string)
+declare("message", ProtoField.string)
+declare("fragment", ProtoField.bytes, "part of a longer message")
+for _, name in ipairs({ "column", "distance", "next_hop", "sequence" }) do
+  declare("route." .. name, ProtoField.uint32, name)
+end
+local field_list = {}
+for _, field in pairs(fields) do field_list[#field_list + 1] = field end
+proto.fields = field_list
+
+local malformed = ProtoExpert.new(
+  "mcastlab.malformed", "Not what a router would send", expert.group.MALFORMED, expert.severity.ERROR)
+proto.experts = { malformed }
+
+-- msgpack. An item has a kind and a range, and a value or else items of its own.
+
+local SIZED = {
+  [0xc4] = { "bytes", 1 }, [0xc5] = { "bytes", 2 }, [0xc6] = { "bytes", 4 },
+  [0xca] = { "float", 4 }, [0xcb] = { "float", 8 },
+  [0xcc] = { "uint", 1 }, [0xcd] = { "uint", 2 }, [0xce] = { "uint", 4 }, [0xcf] = { "uint", 8 },
+  [0xd0] = { "int", 1 }, [0xd1] = { "int", 2 }, [0xd2] = { "int", 4 }, [0xd3] = { "int", 8 },
+  [0xd9] = { "str", 1 }, [0xda] = { "str", 2 }, [0xdb] = { "str", 4 },
+  [0xdc] = { "array", 2 }, [0xdd] = { "array", 4 }, [0xde] = { "map", 2 }, [0xdf] = { "map", 4 },
+}
+
+-- The kind, the value or the length, and the offset of what follows.
+local function read_head(tvb, at)
+  local byte = tvb(at, 1):uint()
+  if byte < 0x80 then return "int", byte, at + 1 end
+  if byte < 0x90 then return "map", byte - 0x80, at + 1 end
+  if byte < 0xa0 then return "array", byte - 0x90, at + 1 end
+  if byte < 0xc0 then return "str", byte - 0xa0, at + 1 end
+  if byte >= 0xe0 then return "int", byte - 0x100, at + 1 end
+  if byte == 0xc0 then return "nil", nil, at + 1 end
+  if byte == 0xc2 or byte == 0xc3 then return "bool", byte == 0xc3, at + 1 end
+  local sized = assert(SIZED[byte], "unknown msgpack type")
+  local kind, size = sized[1], sized[2]
+  local range, after = tvb(at + 1, size), at + 1 + size
+  if kind == "float" then return kind, range:float(), after end
+  if size == 8 then return "int", range:int64(), after end
+  if kind == "int" then return kind, range:int(), after end
+  return kind == "uint" and "int" or kind, range:uint(), after
+end
+
+local function read(tvb, at, depth)
+  assert(depth < DEEPEST, "nested too deeply")
+  local kind, value, after = read_head(tvb, at)
+  local item = { kind = kind }
+  if kind == "array" or kind == "map" then
+    for index = 1, kind == "map" and 2 * value or value do
+      item[index], after = read(tvb, after, depth + 1)
+    end
+  elseif kind == "str" or kind == "bytes" then
+    item.content = value > 0 and tvb(after, value) or nil
+    if kind == "str" then item.value = item.content and item.content:string(ENC_UTF_8) or "" end
+    after = after + value
+  else
+    item.value = value
+  end
+  item.range = tvb(at, after - at)
+  return item, after
+end
+
+local function read_whole(tvb)
+  local item, after = read(tvb, 0, 0)
+  assert(item.kind == "array" and after == tvb:len(), "not one array")
+  return item
+end
+
+local function spelled(item)
+  if item.kind == "bytes" then return "0x" .. (item.content and item.content:bytes():tohex() or "") end
+  if item.kind == "str" then return '"' .. item.value .. '"' end
+  if item.kind ~= "array" and item.kind ~= "map" then return tostring(item.value) end
+  local parts = {}
+  for index, each in ipairs(item) do
+    local before = index == 1 and "" or item.kind == "map" and index % 2 == 0 and ": " or ", "
+    parts[index] = before .. spelled(each)
+  end
+  return (item.kind == "map" and "{%s}" or "[%s]"):format(table.concat(parts))
+end
+
+-- Showing values
+
+local show_slots
+
+local function show_value(tree, slot, item)
+  if slot.kind == "any" then
+    tree:add(slot.field, item.range, spelled(item))
+  elseif item.kind == "nil" then
+    tree:add(item.range, slot.name .. ": none")
+  elseif slot.record then
+    show_slots(tree:add(item.range, slot.name), slot.record, item, 0)
+  elseif slot.kind == "bytes" then
+    if item.content then tree:add(slot.field, item.content) end
+  elseif slot.kind == "int" then
+    tree:add(slot.field, item.range, Int64(0) + item.value)
+  else
+    tree:add(slot.field, item.range, item.value)
+  end
+end
+
+-- Shows the items after the first `skip`, except the slot `hidden`, and returns them by name.
+function show_slots(tree, slots, array, skip, hidden)
+  assert(#array == skip + #slots, "wrong number of fields")
+  local named = {}
+  for index, slot in ipairs(slots) do
+    local item = array[skip + index]
+    named[slot.name] = item
+    if slot.name ~= hidden then
+      for _, each in ipairs(slot.list and item or { item }) do show_value(tree, slot, each) end
+    end
+  end
+  return named
+end
+
+-- A column is a destination by cost, or the number of routers plus a destination by delay.
+local function show_routes(tree, columns, entries)
+  if not (columns and entries) then return end
+  for index = 0, columns:len() / 4 - 1 do
+    local column, entry = columns(4 * index, 4), entries(8 * index, 8)
+    local distance, hop = entry(4, 4), entry(2, 2)
+    local where = distance:le_uint() >= 2 ^ 31 and "unreachable"
+      or ("%d by way of router %d"):format(distance:le_uint(), hop:le_uint())
+    local route = tree:add(entry, ("column %d: %s"):format(column:le_uint(), where))
+    route:add_le(fields["route.column"], column)
+    route:add_le(fields["route.distance"], distance)
+    route:add_le(fields["route.next_hop"], hop)
+    route:add_le(fields["route.sequence"], entry(0, 2))
+  end
+end
+
+-- Returns the message's summary.
+local function show_message(tree, array)
+  local kind = array[1].value
+  local branch = tree:add(fields.message, array.range, kind)
+  local slots = assert(messages[kind], "unknown message")
+  local named = show_slots(branch, slots, array, 1, kind == "group" and "body" or nil)
+  if kind == "group" then
+    return ("%s (group %s)"):format(show_message(branch, named.body), tostring(named.group.value))
+  elseif kind == "routes" then
+    show_routes(branch, named.columns.content, named.entries.content)
+  end
+  return kind
+end
+
+-- Frames
+
+local unfinished = {} -- For a segment yet to come: the start of the message that it goes on with.
+local carried = {} -- The same by frame number, for when Wireshark looks at a frame again.
+
+function proto.init()
+  unfinished, carried = {}, {}
+end
+
+local function summarise(names)
+  local counts, parts = {}, {}
+  for _, name in ipairs(names) do
+    if not counts[name] then parts[#parts + 1] = name end
+    counts[name] = (counts[name] or 0) + 1
+  end
+  for index, name in ipairs(parts) do
+    if counts[name] > 1 then parts[index] = ("%s x%d"):format(name, counts[name]) end
+  end
+  return table.concat(parts, ", ")
+end
+
+local function show_pieces(tree, pinfo, segment)
+  local function key(sequence)
+    local session = tostring(segment.epoch.value) .. " " .. tostring(segment.echo.value)
+    return ("%s %s %s %s"):format(tostring(pinfo.src), tostring(pinfo.dst), session, tostring(sequence))
+  end
+  local sequence, names = segment.sequence.value, {}
+  if not pinfo.visited then carried[pinfo.number] = unfinished[key(sequence)] end
+  for index, piece in ipairs(segment.pieces) do
+    local start = index == 1 and carried[pinfo.number]
+    local bytes = piece.content:bytes()
+    if start then bytes = start .. bytes end
+    local whole, array = false, nil
+    if index == #segment.pieces and segment.more.value then
+      if not pinfo.visited then unfinished[key(sequence + 1)] = bytes end
+    else
+      whole, array = pcall(read_whole, start and bytes:tvb("Whole message") or piece.content:tvb())
+      -- Only a first piece can lack its start, when an earlier segment was lost.
+      assert(whole or index == 1, "not a message")
+    end
+    if not whole then tree:add(fields.fragment, piece.content) end
+    names[index] = whole and show_message(tree, array) or "fragment"
+  end
+  return summarise(names)
+end
+
+local function show_frame(tvb, pinfo, root, bundled)
+  local tree = root:add(proto, tvb())
+  local array = read_whole(tvb)
+  assert(array[1].value == VERSION, "another version")
+  local name = assert(FRAME_NAMES[array[2].value], "unknown frame")
+  tree:add(fields.frame, array[2].range, name)
+  local named = show_slots(tree, frames[name], array, 2, name == "control" and "pieces" or nil)
+  if name == "data" then
+    local group, flow, first = named.group.value, named.flow.value, named.first.value
+    return ("data: group %s, flow %s, packet %s"):format(tostring(group), tostring(flow), tostring(first))
+  elseif name == "control" then
+    return #named.pieces > 0 and show_pieces(tree, pinfo, named) or "ack " .. tostring(named.ack.value)
+  elseif name == "bundle" then
+    assert(not bundled, "a bundle in a bundle")
+    local parts = {}
+    for index, part in ipairs(named.datagrams) do
+      parts[index] = show_frame(part.content:tvb(), pinfo, tree, true)
+    end
+    return summarise(parts)
+  end
+  return name
+end
+
+function proto.dissector(tvb, pinfo, root)
+  pinfo.cols.protocol = "mcastlab"
+  local understood, summary = pcall(show_frame, tvb, pinfo, root)
+  if not understood then root:add_proto_expert_info(malformed, tostring(summary)) end
+  pinfo.cols.info = understood and summary or "malformed"
+  return tvb:len()
+end
+
+DissectorTable.get("udp.port"):add(PORT, proto)
