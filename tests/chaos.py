@@ -1,0 +1,258 @@
+"""A seeded, stateful property test: random commands and faults, checked after each settling.
+
+python -m tests.chaos FIRST LAST      runs a range of seeds, and prints those that fail
+"""
+
+import asyncio
+import itertools
+import random
+import sys
+import traceback
+from pathlib import Path
+
+import networkx as nx
+
+from controller import JoinRefused, Network, NetworkError, load_plugin
+from router.algorithms import ALGORITHMS, BUILT_IN
+from tests.graphs import assert_routes_are_dijkstras, paths_of, random_graph, working_graph
+
+PLUGIN = Path(__file__).parent.parent / "docs" / "examples" / "reverse_path.py"
+KEEP_PATHS = {"dmg", "greedy", "naive", "wave"}
+VARIANTS = [(name, {}) for name in BUILT_IN] + [
+    ("reverse-path", {}),
+    ("radius", {"literal": True}),
+    ("radius", {"listed": 2}),
+    ("radius", {"listed": "all"}),
+    ("dmg", {"bandwidth": "4Mbit"}),
+    ("naive", {"bandwidth": "3Mbit"}),
+    ("wave", {"bandwidth": "4Mbit"}),
+    ("wave", {"max_delay": 6}),
+    ("wave", {"wc": 1, "wd": 0}),
+    ("hybrid", {"max_delay": 5}),
+    ("cst", {"max_delay": 6}),
+]
+ROUNDS = 6
+SHORT_STAY = 0.004  # Often over before the join is.
+
+
+class Scenario:
+    def __init__(self, seed):
+        self.seed = seed
+        self.rng = rng = random.Random(seed)
+        nodes = rng.randint(4, 14)
+        ties, directed = rng.random() < 0.5, rng.random() < 0.3
+        self.graph = random_graph(seed, nodes, rng.randint(0, nodes), ties=ties, directed=directed)
+        for _, _, link in self.graph.edges(data=True):
+            link["bandwidth"] = rng.choice([5e6, 10e6, 1e9, 1e9])
+        self.nodes = list(self.graph)
+        self.links = list(nx.Graph(self.graph).edges)
+        self.loss = {}
+        self.cut = []
+        self.dead = []
+        self.touched = set()  # Routers and links that a fault has hit in this round.
+        self.moved = set()  # (group, member) that joined or left in this round.
+        self.tasks = []
+
+    async def run(self):
+        rng = self.rng
+        async with Network(self.graph, virtual=True, seed=self.seed) as self.net:
+            variants = [VARIANTS[self.seed % len(VARIANTS)], *rng.sample(VARIANTS, 2)]
+            self.groups = [
+                await self.net.group(f"g{index}", rng.choice(self.nodes), name, **options)
+                for index, (name, options) in enumerate(variants)
+            ]
+            if rng.random() < 0.5:
+                await self.set_loss(dict.fromkeys(self.links, rng.choice([0.05, 0.2])))
+            for _ in range(ROUNDS):
+                await self.round()
+            await self.heal_everything()
+            await self.verify({})
+            await self.leave_nothing_behind()
+
+    async def round(self):
+        rng = self.rng
+        before = {g: paths_of(await g.tree()) for g in self.groups if g.algorithm in KEEP_PATHS}
+        self.touched, self.moved = set(), set()
+        steps = [self.join] * 5 + [self.leave, self.leave, self.send, self.change, self.impair]
+        steps += [self.cut_link, self.mend_link, self.kill, self.restart, self.partition, self.heal]
+        for _ in range(rng.randint(2, 9)):
+            await rng.choice(steps)()
+            await self.net.wait(rng.choice([0, 0.0005, 0.003, 0.01, 0.05, 0.3, 1.2]))
+        await asyncio.gather(*self.tasks)
+        self.tasks.clear()
+        await self.net.wait(SHORT_STAY)
+        await self.verify(before)
+
+    # Commands. They run in the background, so that they overlap each other and the faults.
+
+    def in_background(self, command):
+        async def tolerant():
+            try:
+                await command
+            except JoinRefused:
+                pass
+            except NetworkError as error:
+                assert "is down" in str(error), error
+
+        self.tasks.append(asyncio.ensure_future(tolerant()))
+
+    async def join(self):
+        group = self.rng.choice(self.groups)
+        for node in self.rng.sample(self.nodes, self.rng.randint(1, 3)):
+            if node not in group.members and (group, node) not in self.moved:
+                self.moved.add((group, node))
+                stay = self.rng.choice([None, None, None, SHORT_STAY, 3000, 5000])
+                # Group.join would wait for the last fault's repair; routers must not rely on that.
+                self.net._control.disturbed = False
+                self.in_background(group.join(node, stay=stay))
+                await asyncio.sleep(0)
+
+    async def leave(self):
+        group = self.rng.choice(self.groups)
+        if group.members:
+            node = self.rng.choice(group.members)
+            self.moved.add((group, node))
+            self.in_background(group.leave(node))
+            await asyncio.sleep(0)
+
+    async def send(self):
+        async def never_twice(group):
+            assert (await group.send(count=20, rate=200)).duplicates == 0
+
+        self.in_background(never_twice(self.rng.choice(self.groups)))
+
+    # Faults
+
+    def some_link(self):
+        a, b = self.rng.choice(self.links)
+        return self.net.link(a, b, one_way=self.rng.random() < 0.25)
+
+    async def change(self):
+        await self.some_link().set(**{self.rng.choice(["cost", "delay"]): self.rng.randint(1, 9)})
+
+    async def impair(self):
+        await self.some_link().set(jitter=self.rng.choice([0, 4]), duplicate=self.rng.random() / 4)
+
+    async def set_loss(self, loss):
+        self.loss = loss
+        for link in self.links:
+            if link not in [cut for cut, how in self.cut if how == "silent"]:
+                await self.net.link(*link).set(loss=loss.get(link, 0))
+
+    async def cut_link(self, link=None):
+        link = link or self.rng.choice(self.links)
+        how = self.rng.choice(["both", "both", "one way", "silent"])
+        if link not in dict(self.cut):
+            self.cut.append((link, how))
+            self.touched.add(frozenset(link))
+            handle = self.net.link(*link, one_way=how == "one way")
+            await (handle.set(loss=1) if how == "silent" else handle.down())
+
+    async def mend_link(self):
+        if self.cut:
+            link, _ = self.cut.pop(self.rng.randrange(len(self.cut)))
+            await self.net.link(*link).up()
+            await self.net.link(*link).set(loss=self.loss.get(link, 0))
+
+    async def partition(self):
+        side = set(self.rng.sample(self.nodes, len(self.nodes) // 3))
+        for a, b in self.links:
+            if (a in side) != (b in side):
+                await self.cut_link((a, b))
+
+    async def heal(self):
+        while self.cut:
+            await self.mend_link()
+
+    async def kill(self):
+        node = self.rng.choice([self.rng.choice(self.groups).source, *self.nodes[:6]])
+        if node not in self.dead:
+            self.dead.append(node)
+            self.touched.add(node)
+            await self.net.router(node).kill()
+            if self.rng.random() < 0.3:
+                await self.restart()
+
+    async def restart(self):
+        if self.dead:
+            await self.net.router(self.dead.pop()).start()
+
+    async def heal_everything(self):
+        await self.heal()
+        while self.dead:
+            await self.restart()
+
+    # What must hold
+
+    async def verify(self, paths_before):
+        net, loss = self.net, self.loss
+        await net.settled()
+        assert not (problems := await net.check()), problems
+        await self.set_loss({})  # Data is best effort; only lossless links promise delivery.
+        graph = await working_graph(net)
+        await assert_routes_are_dijkstras(net, graph)
+        for group in self.groups:
+            tree = await group.tree()
+            assert tree.members == group.members
+            if group.source in graph:
+                await self.verify_delivery(group, tree, graph)
+                self.verify_function(group, tree, graph)
+            if group in paths_before:
+                self.verify_paths_kept(group, tree, paths_before[group])
+        for link in await net.links():
+            assert link.reserved[0] <= link.forward.bandwidth
+            assert link.reserved[1] <= link.backward.bandwidth
+        assert "malformed" not in (await net.stats()).drops
+        await self.set_loss(loss)
+
+    async def verify_delivery(self, group, tree, graph):
+        reachable = set(group.members) & {group.source, *nx.descendants(graph, group.source)}
+        if not {"bandwidth", "max_delay"} & group.options.keys():
+            assert set(tree.delays) == reachable
+        report = await group.send(count=3)
+        assert report.duplicates == 0
+        handed = {node: count for node, count in report.delivered.items() if count}
+        # A stranded member with constraints tries again now and then, and may just have got in.
+        assert handed.keys() <= reachable
+        assert handed.items() >= dict.fromkeys(tree.delays, 3).items(), (group, report)
+
+    def verify_function(self, group, tree, graph):
+        if (function := ALGORITHMS[group.algorithm].function) is not None:
+            expected = function(graph, group.source, list(tree.delays), **group.options)
+            assert set(tree.links) == set(expected)
+
+    def verify_paths_kept(self, group, tree, before):
+        now = paths_of(tree)
+        for member, path in before.items():
+            parts = {*path, *map(frozenset, itertools.pairwise(path))}
+            if (group, member) not in self.moved and not parts & self.touched:
+                assert now[member] == path
+
+    async def leave_nothing_behind(self):
+        for group in self.groups:
+            await group.leave(*group.members)
+            assert (await group.tree()).links == []
+        assert await self.net.check() == []
+        assert all(link.reserved == (0, 0) for link in await self.net.links())
+
+
+async def run(seed):
+    load_plugin(PLUGIN)
+    await Scenario(seed).run()
+
+
+def main(first, last):
+    failures = 0
+    for seed in range(first, last + 1):
+        try:
+            asyncio.run(run(seed))
+        except Exception as error:
+            failures += 1
+            line = traceback.extract_tb(error.__traceback__)[-1].line
+            print(f"seed {seed}: {error!r} at {line}", flush=True)
+    print(f"{last - first + 1 - failures} seeds passed, {failures} failed")
+    return failures
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])) > 0)

@@ -1,0 +1,151 @@
+"""What links do to packets, and what routes do about links, in virtual time."""
+
+import networkx as nx
+import pytest
+
+from controller import Network
+from tests.graphs import assert_routes_are_dijkstras, random_graph, working_graph
+
+
+@pytest.fixture
+async def pair():
+    """A group that sends over one 10 ms link."""
+    async with Network(nx.Graph([("A", "B", {"delay": 10})]), virtual=True) as net:
+        group = await net.group("g", "A", "greedy")
+        await group.join("B")
+        yield net, group, net.link("A", "B", one_way=True)
+
+
+async def test_delay_and_bandwidth_add_up(pair):
+    _, group, link = pair
+    assert (await group.send()).delays == {"B": 10}
+    await link.set(bandwidth="1Mbit", delay="20ms")
+    report = await group.send(count=3, size=1000)
+    assert (report.delays, report.seconds) == ({"B": 20 + 16}, 0.044)
+
+
+async def test_a_full_queue_drops_but_an_unpaced_send_waits(pair):
+    net, group, link = pair
+    await link.set(bandwidth="1Mbit", queue=10)
+    report = await group.send(count=100, size=1000, rate=1e6)
+    assert (report.delivered, report.drops, report.lost) == ({"B": 11}, {"queue_full": 89}, 89)
+    assert (await group.send(count=100, size=1000)).lost == 0
+    await group.send(count=5000, size=1000, rate=500)
+    assert not [event for event in net.events if event.kind == "neighbor_down"]
+
+
+async def test_loss_and_duplication_have_their_rates(pair):
+    _, group, link = pair
+    await link.set(loss="20%", duplicate="10%")
+    report = await group.send(count=5000)
+    assert report.lost == report.drops["link_loss"] == pytest.approx(1000, rel=0.1)
+    assert report.redundant == pytest.approx(400, rel=0.15)
+    assert report.duplicates == 0
+
+
+async def test_jitter_reorders(pair):
+    net, group, link = pair
+    await link.set(jitter=5)
+    times, order = [], []
+    net._control.listeners["delivery"].append(
+        lambda event: (times.append(event[0]), order.extend(event[3]["payloads"]))
+    )
+    await net._control.driver.ask_all("tap", group._number, 1, True)
+    flow, start = await group._open_flow(), net.now
+    flow.inject([bytes([number]) for number in range(200)])
+    await flow.finish()
+    assert sorted(order) == [bytes([number]) for number in range(200)] != order
+    assert 0.005 <= times[0] - start < 0.006 < 0.014 < times[-1] - start <= 0.015
+
+
+async def test_one_direction_can_differ_or_fail(pair):
+    net, group, link = pair
+    await link.set(cost=7)
+    await net.settled()
+    assert ((await net.routes("A"))["B"].distance, (await net.routes("B"))["A"].distance) == (7, 1)
+    await link.down()
+    await net.settled()
+    assert (list(await net.routes("B")), (await group.tree()).unreachable) == (["B"], ["B"])
+
+
+async def test_unshaped_links_count_delay_without_spending_it():
+    async with Network("abilene", virtual=True, unshaped=True) as net:
+        group = await net.group("g", "Seattle", "wave")
+        await group.join("New York")
+        assert (await group.tree()).delays["New York"] > 20
+        assert (await group.send()).delays == {"New York": 0}
+
+
+async def test_a_stream_reports_loss_and_gaps_for_each_member():
+    async with Network("abilene", virtual=True) as net:
+        group = await net.group("g", "Seattle", "wave")
+        await group.join("Sunnyvale", "Denver", "Los Angeles")
+        await group.stream(rate=100)
+        await net.wait(1)
+        await group.leave("Los Angeles")
+        await net.link("Seattle", "Denver").down()
+        await net.wait(2)
+        await group.join("Houston")
+        await net.wait(1)
+        report = await group.stop_stream()
+    assert report.delivered["Sunnyvale"] == report.sent > 400
+    assert {name for name, lost in report.loss.items() if lost} == {"Denver"}
+    assert report.longest_gap["Sunnyvale"] == 10
+    assert report.longest_gap["Denver"] == pytest.approx(10 * report.loss["Denver"], abs=20)
+
+
+async def test_an_hour_of_heavy_loss_flaps_no_link():
+    async with Network("ring,nodes=4", virtual=True) as net:
+        for link in net.topology.links:
+            await net.link(link.a, link.b).set(loss="20%")
+        await net.wait("1h")
+        assert not [event for event in net.events if event.kind == "neighbor_down"]
+
+
+async def test_losing_a_router_does_not_count_to_infinity():
+    graph = nx.complete_graph(8)
+    graph.add_edge(0, 8)
+    async with Network(graph, virtual=True) as net:
+        before = (await net.stats()).messages["routes"]
+        await net.router(8).kill()
+        await net.settled()
+        assert "8" not in await net.routes(5)
+        assert (await net.stats()).messages["routes"] - before <= 3 * 2 * graph.number_of_edges()
+
+
+async def test_sequence_numbers_wrap_harmlessly():
+    async with Network(random_graph(2, 8, 6), virtual=True) as net:
+        station = net._control.driver.rack.stations[0]
+        for number in (30_000, 60_000, 65_533):  # As if after a long life of faults.
+            history = station.router.routes._remember()
+            history.wanted[:], history.unannounced[:] = number, True
+            station.run(station.router.routes._schedule)
+            await net.settled()
+        for link in net.topology.links * 2:
+            for change in (net.link(link.a, link.b).down, net.link(link.a, link.b).up):
+                await change()
+                await net.settled()
+                await assert_routes_are_dijkstras(net, await working_graph(net))
+        assert history.wanted.max() > 65_536
+
+
+@pytest.mark.parametrize("factor", [1e-9, 0.001, 1e7])
+async def test_costs_of_any_size_stay_exact(factor):
+    graph = nx.Graph([("a", "b", {"cost": 2 * factor}), ("b", "c", {"cost": 3 * factor})])
+    async with Network(graph, virtual=True) as net:
+        assert (await net.routes("a"))["c"].distance == pytest.approx(5 * factor, rel=1e-9, abs=0)
+        assert (await net.stats()).warnings == []
+
+
+async def test_rounding_costs_is_never_silent():
+    graph = nx.Graph([("a", "b", {"cost": 0.5}), ("b", "c", {"cost": 1e12})])
+    async with Network(graph, virtual=True) as net:
+        assert "costs are rounded" in (await net.stats()).warnings[0]
+
+
+async def test_a_lone_router_and_a_disconnected_network_run():
+    graph = nx.Graph([("a", "b")])
+    graph.add_node("c")
+    async with Network(graph, virtual=True) as net:
+        ping = await net.pingall()
+        assert (ping.sent, ping.received, list(await net.routes("c"))) == (6, 2, ["c"])

@@ -1,0 +1,61 @@
+"""A neighbour in session sends damaged copies of real traffic. No handler may raise."""
+
+import random
+
+import pytest
+
+from controller import Network
+from router import messages, wire
+from router.link import Link
+from tests.graphs import random_graph
+from tests.junk import mutate
+
+GROUPS = [("radius", {"listed": 1}), ("mospf", {}), ("kmb", {}), ("wave", {"max_delay": 99})]
+GROUPS += [("dmg", {"bandwidth": 1000}), ("naive", {})]
+
+
+async def real_traffic(net, monkeypatch):
+    sent, send = [], Link.send
+
+    def recording(link, message):
+        sent.append((link._router.id, link.neighbor, wire.unpack(message)))
+        send(link, message)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Link, "send", recording)
+        for name, options in GROUPS:
+            group = await net.group(name, "r0", name, **options)
+            await group.join("r3", "r5", "r7", "r2")
+            await group.leave("r5")
+        await net.router("r1").kill()
+        await net.router("r1").start()
+        await net.settled()
+    return sent
+
+
+@pytest.mark.parametrize("seed", range(4))
+async def test_damaged_messages_are_dropped_or_harmless(seed, monkeypatch):
+    rng = random.Random(seed)
+    async with Network(random_graph(seed, 8, 4), virtual=True) as net:
+        failures = []
+        net.watch(lambda event: event.kind == "error" and failures.append(event.details))
+        by_kind = {}
+        for entry in await real_traffic(net, monkeypatch):
+            message = entry[2]
+            by_kind.setdefault((message[5] if message[0] == "group" else message)[0], []).append(
+                entry
+            )
+        assert len(by_kind) > len(messages.TYPES) * 2 // 3
+        stations = net._control.driver.rack.stations
+        for step in range(3000):
+            sender, receiver, message = rng.choice(rng.choice(list(by_kind.values())))
+            link = stations[sender].router.links[receiver]
+            stations[sender].run(link.send, wire.pack(mutate(rng, message)))
+            header = mutate(rng, (5000, (1, 2)))
+            packet = wire.Packet(rng.randrange(8), step, 0, 0.0, header, (b"",))
+            stations[receiver].run(stations[receiver].router.receive, sender, packet.encode())
+            if step % 50 == 0:
+                await net.wait(0.01)
+        await net.wait(1)
+        assert failures == []
+        assert (await net.stats()).drops["malformed"] > 2000
