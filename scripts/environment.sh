@@ -1,0 +1,29 @@
+# Sourced by the other scripts. `prepare EXTRAS` makes .venv if need be, installs the project with
+# those extras unless it has done so for this pyproject.toml, and puts the environment on PATH.
+root=$(CDPATH='' cd -- "$(dirname -- "$0")/.." && pwd)
+venv=${MCASTLAB_VENV:-$root/.venv}
+
+find_python() {
+    for python in ${PYTHON:+"$PYTHON"} python3 python3.14 python3.13 python3.12 python3.11; do
+        "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && return
+    done
+    echo "mcastlab needs Python 3.11 or later; set PYTHON to one if it is not on PATH" >&2
+    exit 1
+}
+
+prepare() {
+    if [ ! -x "$venv/bin/pip" ] || ! "$venv/bin/python" -c '' 2>/dev/null; then
+        find_python
+        "$python" -m venv "$venv" >&2
+        rm -f "$venv"/installed-*
+    fi
+    stamp="$venv/installed-$1"
+    wanted="$root $(cksum <"$root/pyproject.toml")"
+    if [ "$(cat "$stamp" 2>/dev/null)" != "$wanted" ]; then
+        echo "Installing mcastlab[$1] into $venv ..." >&2
+        "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
+            --editable "${root}[$1]" >&2 </dev/null
+        echo "$wanted" >"$stamp"
+    fi
+    PATH="$venv/bin:$PATH"
+}
