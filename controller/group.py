@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from controller import collect, plugins, values
 from controller.control import Control
@@ -14,6 +14,9 @@ from controller.flow import Flow
 from controller.reports import JoinReport, SendReport, Tree
 from router.algorithms import ALGORITHMS, Option
 from topologies.names import shown
+
+if TYPE_CHECKING:
+    from controller.gateways import Egress, Gateway, Ingress
 
 
 class Group:
@@ -215,6 +218,29 @@ class Group:
 
     def _flows(self) -> list[Flow]:
         return [flow for flow in self._control.flows.values() if flow.group == self._number]
+
+    # Real applications
+
+    async def ingress(self, port: int | str | None = None) -> Ingress:
+        """Open a loopback UDP port, by default a free one, whose datagrams enter the group."""
+        from controller.gateways import Ingress, port_number, start
+
+        self._require_open()
+        return await start(Ingress(self, 0 if port in (None, 0, "0") else port_number(port)))
+
+    async def egress(self, node: str, port: int | str) -> Egress:
+        """Send what a member receives to a loopback UDP port, unchanged."""
+        from controller.gateways import Egress, port_number, start
+
+        self._require_open()
+        return await start(Egress(self, node, port_number(port)))
+
+    @property
+    def gateways(self) -> list[Gateway]:
+        """Each ingress and egress that is open."""
+        from controller.gateways import gateways
+
+        return [gateway for gateway in gateways(self._control) if gateway.group is self]
 
     # Looking
 

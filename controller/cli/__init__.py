@@ -25,7 +25,11 @@ SUBCOMMANDS = (
     "demo",
     "shell",
     "run",
+    "web",
+    "compare",
     "topology",
+    "dissector",
+    "experiment",
 )
 
 

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 
 MOST_SAMPLES = 10_000
 MOST_PROCESSES = 1024
+_VERDICTS = {"yes": "reproduced", "no": "not reproduced", "unclear": "unclear"}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -121,7 +122,7 @@ def _summary(finished: Finished, folder: Path) -> Iterator[str]:
 
     report, summary = finished
     for claim in report.claims:
-        yield f"{'reproduced' if claim.reproduced else 'NOT REPRODUCED'}: {claim.paper}"
+        yield f"{_VERDICTS[claim.reproduced.word]}: {claim.paper}"
         yield f"    {claim.ours}"
     if report.cuts:
         yield f"smaller than the paper: {'; '.join(report.cuts)}"

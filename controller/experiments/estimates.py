@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from enum import IntEnum
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -12,6 +13,22 @@ Rows = Iterable[Mapping[str, Any]]
 Measure = str | Callable[[Mapping[str, Any]], float | None]  # A column, or a function of a row.
 
 _STUDENT = (12.706, 4.303, 3.182, 2.776, 2.571)
+
+
+class Verdict(IntEnum):
+    """Whether a claim holds. `min` of several is "all of them", and `max` is "any"."""
+
+    NO = 0
+    UNCLEAR = 1  # The interval is too wide to tell.
+    YES = 2
+
+    @classmethod
+    def of(cls, *, yes: bool, no: bool = True) -> Verdict:
+        return cls.YES if yes else cls.NO if no else cls.UNCLEAR
+
+    @property
+    def word(self) -> str:
+        return self.name.lower()
 
 
 class Estimate(NamedTuple):
@@ -26,15 +43,15 @@ class Estimate(NamedTuple):
         margin = "" if math.isnan(self.margin) else f" ± {self.margin:{spec.lstrip('+')}}"
         return f"{self.mean:{spec}}{margin}"
 
-    def near(self, value: float, tolerance: float) -> bool:
-        return abs(self.mean - value) <= tolerance
+    def near(self, value: float, tolerance: float) -> Verdict:
+        distance = abs(self.mean - value)
+        return Verdict.of(yes=distance <= tolerance, no=distance - self.margin > tolerance)
 
-    def below(self, value: float) -> bool:
-        """Whether the whole interval is."""
-        return self.mean + self.margin < value
+    def below(self, value: float) -> Verdict:
+        return Verdict.of(yes=self.mean + self.margin < value, no=self.mean - self.margin >= value)
 
-    def above(self, value: float) -> bool:
-        return self.mean - self.margin > value
+    def above(self, value: float) -> Verdict:
+        return Estimate(-self.mean, self.margin).below(-value)
 
 
 Curve = dict[float, Estimate]

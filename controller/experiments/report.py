@@ -7,14 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from controller.experiments.estimates import Curve
+from controller.experiments.estimates import Curve, Verdict
 from topologies.names import printable
 
 
 class Claim(NamedTuple):
     paper: str
     ours: str
-    reproduced: bool
+    reproduced: Verdict
 
 
 class Table(NamedTuple):
@@ -55,7 +55,7 @@ class Report:
         parts.append("Figures are means, with ± and bands for 95% confidence intervals.")
         tables = self.tables
         if self.claims:
-            rows = [(c.paper, c.ours, "yes" if c.reproduced else "**no**") for c in self.claims]
+            rows = [(c.paper, c.ours, c.reproduced.word) for c in self.claims]
             parts += ["## Claims", _grid(("The paper", "This run", "Reproduced"), rows)]
         if self.failures:
             tables = [Table("Failed samples", ["Error"], [[f] for f in self.failures]), *tables]

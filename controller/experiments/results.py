@@ -81,7 +81,7 @@ def _write_results(experiment: Experiment, journal: Journal) -> Finished:
         "version": version("mcastlab"),
         "cpu_seconds": round(cpu_seconds, 1),
         "files": ["report.md", *files],
-        "claims": [claim._asdict() for claim in report.claims],
+        "claims": [c._asdict() | {"reproduced": c.reproduced.word} for c in report.claims],
         "cuts": report.cuts,
         "failures": report.failures,
     }

@@ -71,7 +71,7 @@ class Radius(FloodedMembership):
         self._memory.update(dict.fromkeys(keys, (copies + 1, served | plan.served)))
         router.work += len(self.members) * len(router.links) * packet.count  # The paper's charge.
         if router.tracing and packet.flow < 0:
-            self._note("forward", averages=plan.averages)
+            self._note("forward", flow=packet.flow, averages=plan.averages)
         return [(neighbor, packet.with_header(onward)) for neighbor, onward in plan.copies]
 
     def _plan(self, sender: int | None, header: Header | None, served: int) -> _Plan:

@@ -13,7 +13,6 @@ import pytest
 
 from controller.cli import main
 from router.algorithms import BUILT_IN
-from tests.registry import own_registry  # noqa: F401
 from topologies import load
 
 ROOT = Path(__file__).parents[2]

@@ -22,7 +22,6 @@ from controller.cli import main
 from router import wire
 from router.channel import Channel
 from router.messages import TYPES
-from tests.registry import own_registry  # noqa: F401
 from topologies import load
 
 needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")

@@ -26,7 +26,6 @@ from router import Protocol, algorithm, plugins, trees
 from router.algorithms import ALGORITHMS
 from router.wire import pack, unpack
 from tests.graphs import random_graph, working_graph
-from tests.registry import own_registry  # noqa: F401
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 HEAD = "from router import Protocol, algorithm\n"

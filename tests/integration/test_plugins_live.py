@@ -10,7 +10,6 @@ import pytest
 from controller import Network, NetworkError
 from controller.cli import main
 from router import algorithm, trees
-from tests.registry import own_registry  # noqa: F401
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 

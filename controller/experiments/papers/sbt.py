@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from controller.experiments.estimates import curve, estimate, ratio, where
+from controller.experiments.estimates import Verdict, curve, estimate, ratio, where
 from controller.experiments.measures import draw_group, generate, graph_of, shape_of
 from controller.experiments.model import Row, Tables, Task, stream
 from controller.experiments.report import Claim, Panel, Plot, Report, Table
@@ -64,7 +64,7 @@ def report(design: Design, results: Tables) -> Report:
         Claim(
             "The depth equals the shortest-path tree's.",
             f"It differs in {other_depth:,} of {len(rows):,} trees.",
-            other_depth == 0,
+            Verdict.of(yes=other_depth == 0),
         ),
         Claim(
             "Copying is less concentrated in one router.",

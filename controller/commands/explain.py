@@ -1,0 +1,69 @@
+"""The command that says why a router joined where it did."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+from controller.commands.definition import GROUP, Argument, Options, command, keyword
+from controller.commands.result import Result
+from controller.display import Line, number, table
+from controller.explain import Explanation, explain, record_joins
+
+if TYPE_CHECKING:
+    from controller import Network
+    from controller.commands.session import Session
+
+# A script that sources another may explain there a join that it makes itself.
+_MAY_EXPLAIN = re.compile(r"""^\s*["']?(explain|source)\b""", re.MULTILINE)
+_WIDTH = 79
+
+
+async def prepare_for(network: Network, script: str | None = None) -> None:
+    """Record joins if the script may explain one. Without a script, nobody knows what will come."""
+    if script is None or _MAY_EXPLAIN.search(script):
+        await record_joins(network)
+
+
+def _members(network: Network, words: Sequence[str]) -> Collection[str]:
+    return network.get_group(words[0]).members
+
+
+@command("explain", GROUP, Argument("NODE", _members), keyword("steps", optional=True))
+async def explain_join(session: Session, words: list[str], options: Options) -> Result:
+    """Say why a router joined where it did: candidates, scores, winner.
+
+    It is told from the routers' trace of that router's latest join, or of its
+    rejoin after a fault. `steps` adds every message and decision, in order.
+    For radius, it follows a traced packet and gives the radius on each copy.
+    """
+    story = await explain(session.network, words[0], words[1])
+    fields = ["group", "algorithm", "node", "attached_to", "refusal", "repair", "winner"]
+    data = {name: getattr(story, name) for name in [*fields, "candidates"]}
+    if words[2:]:
+        keys = ("time", "kind", "path", "text")
+        data["steps"] = [{key: asdict(step)[key] for key in keys} for step in story.steps]
+    return Result(data, _show(story, with_steps=bool(words[2:])))
+
+
+def _show(story: Explanation, *, with_steps: bool) -> Iterator[Line | str]:
+    yield from (Line(line, "bold") for line in textwrap.wrap(story.title, _WIDTH))
+    yield from (Line(line, "dim") for line in textwrap.wrap(story.rule, _WIDTH))
+    if with_steps and story.steps:
+        yield ""
+        for step in story.steps:
+            when = f"{number(round(step.time, 1)):>7} ms  "
+            lines = textwrap.wrap(
+                step.text, _WIDTH, initial_indent=when, subsequent_indent=" " * len(when)
+            )
+            yield from (Line(line, "dim" if step.bookkeeping else "") for line in lines)
+    if story.candidates:
+        yield ""
+        rows = ([row[key] for key in story.columns] for row in story.candidates)
+        yield from table(list(story.columns.values()), rows)
+        yield ""
+    for line in textwrap.wrap(story.conclusion, _WIDTH):
+        yield Line(line, "red" if story.refusal else "green")

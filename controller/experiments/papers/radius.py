@@ -1,0 +1,102 @@
+"""Tan and Harris, sections 4 and 5: delay and utilisation against offered load, radius and mospf.
+
+The paper gives its message rates no unit, so a load here is the utilisation of the busiest link
+under mospf. It charges a step of computing as one bit's time on a link, and gives no packet length,
+so several are tried.
+"""
+
+from __future__ import annotations
+
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from controller.experiments.measures import SELDOM, generate
+from controller.experiments.model import Row, Tables, Task, stream
+from controller.experiments.papers.radius_bench import LINK, UNHURRIED, Bench
+from controller.experiments.papers.radius_queues import ChargedNetwork
+from controller.experiments.papers.radius_report import report as report
+from controller.experiments.papers.radius_traffic import Traffic, draw_traffic
+from topologies import Topology
+
+VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
+    "mospf": ("mospf", {}),
+    "literal": ("radius", {"literal": True}),
+    "radius": ("radius", {}),
+    "listed=4": ("radius", {"listed": 4}),
+    "listed=all": ("radius", {"listed": "all"}),
+}
+
+
+class Setting(NamedTuple):
+    """A line of the paper's table 2."""
+
+    routers: int
+    degree: float
+    population: int
+    largest_group: int
+
+
+TABLE_2 = (
+    Setting(40, 2.95, 3, 39),
+    Setting(75, 2.59, 5, 37),
+    Setting(97, 3.22, 4, 48),
+    Setting(123, 3.25, 3, 40),
+)
+
+
+@dataclass(frozen=True)
+class Design:
+    settings: tuple[Setting, ...] = TABLE_2
+    loads: tuple[float, ...] = (0.1, 0.3, 0.5, 0.7, 0.9)
+    packet_bits: tuple[int | None, ...] = (None, 1024, 256)  # None: computing takes no time.
+    warm_up: int = 200  # Multicast packets; as many unicast ones go with them.
+    packets: int = 1000
+
+
+SCALES = {
+    "quick": (Design(TABLE_2[:1], (0.1, 0.5, 0.9), (None, 256), 100, 500), 4),
+    "default": (Design(), 4),
+    "full": (Design(warm_up=12_000, packets=40_000), 1),
+}
+
+
+def tasks(design: Design, seed: int, network: int) -> Iterator[Task]:
+    for setting in design.settings:
+        key = f"network {network}, {setting.routers} routers"
+        yield Task(key, measure, (design, seed, network, setting), weight=setting.routers)
+
+
+async def measure(design: Design, seed: int, number: int, setting: Setting) -> Tables:
+    random = stream(seed, number, setting.routers)
+    topology = generate(f"waxman,nodes={setting.routers},degree={setting.degree},{LINK}", random)
+    traffic = draw_traffic(
+        setting.routers,
+        setting.population,
+        setting.largest_group,
+        design.warm_up + design.packets,
+        random,
+    )
+    rows: list[Row] = []
+    for variant in VARIANTS:
+        async with open_bench(topology, traffic, variant) as bench:
+            if variant == "mospf":  # It comes first, and sets the scale of load for all.
+                pilot = await bench.play(UNHURRIED, None, design.warm_up)
+                full_load_gap = UNHURRIED * pilot.busiest_link
+            for bits in design.packet_bits:
+                for load in design.loads:
+                    gap = full_load_gap / load
+                    reading = await bench.play(gap, bits, design.warm_up)
+                    row = {"network": f"{setting.routers}-{number}", "routers": setting.routers}
+                    row |= {"variant": variant, "packet_bits": bits, "load": load}
+                    rows.append(row | {"rate": 1 / gap / setting.routers} | reading._asdict())
+    return {"samples": rows}
+
+
+@asynccontextmanager
+async def open_bench(topology: Topology, traffic: Traffic, variant: str) -> AsyncIterator[Bench]:
+    async with ChargedNetwork(topology, virtual=True, hello=SELDOM) as network:
+        bench = Bench(network, traffic)
+        await bench.join(*VARIANTS[variant])
+        yield bench

@@ -1,0 +1,174 @@
+"""What the radius samples say about the paper's claims and its figures 3 to 8."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from controller.experiments.estimates import Curve, Estimate, curve, estimate, where
+from controller.experiments.model import Row, Tables
+from controller.experiments.report import Claim, Panel, Plot, Report, Table, fewer
+
+if TYPE_CHECKING:
+    from controller.experiments.papers.radius import Design
+
+_RELATIVE = ("delay", "utilisation", "crossings")
+_LOAD = "offered load"
+
+
+def report(design: Design, results: Tables) -> Report:
+    views = _Views(design, results["samples"])
+    networks = len({row["network"] for row in views.rows})
+    sizes = [setting.routers for setting in design.settings]
+    received = estimate(
+        where(views.unhurried, variant="mospf"),
+        lambda row: row["crossings"] * design.packets / row["routers"],
+    )
+    return Report(
+        "Radius forwarding (Tan and Harris)",
+        f"Real routers in virtual time, on {networks} Waxman networks of"
+        f" {', '.join(map(str, sizes))} routers, with the paper's degrees, groups and 0.1 ms"
+        " packets. Every router sends Poisson unicast and multicast, and groups are born and die."
+        " Offered load is the busiest link's utilisation under mospf. `literal` is the algorithm"
+        " as printed; `radius` adds memory; `listed` names members in the header. The paper charges"
+        " one bit's time for a step of computing and gives no packet length, so several are tried."
+        " Each router has one processor, which all packets pass in order. A queue holds 100"
+        " packets; where packets are lost, delay is that of the others and understates the harm.",
+        views.claims(),
+        views.tables(),
+        views.plots(),
+        fewer("multicast packets received at a router in a run", int(received.mean), 10_000)
+        + fewer("network sizes", len(sizes), 4),
+    )
+
+
+def _charge(bits: int | None) -> str:
+    return "free computing" if bits is None else f"{bits:,}-bit packets"
+
+
+class _Views:
+    def __init__(self, design: Design, rows: list[Row]) -> None:
+        def case(row: Row) -> tuple[object, ...]:
+            return row["network"], row["packet_bits"], row["load"]
+
+        self.design = design
+        mospf = {case(row): row for row in rows if row["variant"] == "mospf"}
+        self.rows = [
+            row | {f"relative_{key}": row[key] / mospf[case(row)][key] for key in _RELATIVE}
+            for row in rows
+        ]
+        self.variants = list(dict.fromkeys(row["variant"] for row in rows))
+        self.unhurried = where(self.rows, packet_bits=None, load=design.loads[0])
+
+    def _by_load(self, variant: str, bits: int | None, column: str) -> Curve:
+        return curve(where(self.rows, variant=variant, packet_bits=bits), "load", column)
+
+    def _traffic(self, variant: str) -> Estimate:
+        return estimate(where(self.unhurried, variant=variant), "relative_crossings")
+
+    def claims(self) -> list[Claim]:
+        charges, heaviest = self.design.packet_bits, self.design.loads[-1]
+        printed, listed = (
+            {bits: self._by_load(variant, bits, "relative_delay") for bits in charges}
+            for variant in ("literal", "listed=all")
+        )
+
+        def best(delays: dict[int | None, Curve]) -> str:
+            found = {bits: min(c.items(), key=lambda point: point[1]) for bits, c in delays.items()}
+            return "; ".join(f"{e:.2f} with {_charge(b)} (load {x})" for b, (x, e) in found.items())
+
+        at_heaviest = [printed[bits][heaviest] for bits in charges]
+        traffic = {variant: self._traffic(variant) for variant in self.variants[1:]}
+        free = min(min(self._by_load(v, None, "relative_delay").values()) for v in traffic)
+        hits = estimate(where(self.unhurried, variant="mospf"), "hit_ratio")
+        return [
+            Claim(
+                "Radius puts less traffic on the links than link-state multicast.",
+                "Link crossings as a multiple of mospf's: "
+                + ", ".join(f"{variant} {share:.2f}" for variant, share in traffic.items())
+                + ".",
+                traffic["literal"].below(1),
+            ),
+            Claim(
+                "Its delay is up to 40% lower.",
+                f"As printed, its least delay as a multiple of mospf's is {best(printed)}.",
+                max(min(each.values()).below(0.65) for each in printed.values()),
+            ),
+            Claim(
+                "Its advantage grows with the load.",
+                f"As printed, at load {heaviest}: "
+                + "; ".join(f"{printed[b][heaviest]:.2f} with {_charge(b)}" for b in charges)
+                + ".",
+                max(
+                    delay.below(min(1, printed[bits][self.design.loads[0]].mean))
+                    for bits, delay in zip(charges, at_heaviest, strict=True)
+                ),
+            ),
+            Claim(
+                "The gain comes from shorter queues, since there is less traffic.",
+                f"With free computing, the best variant at its best load has {free:.2f} of mospf's"
+                f" delay. With every member listed, the least is {best(listed)}.",
+                free.below(0.9),
+            ),
+            Claim(
+                "Listing the four most remote members would make it more efficient.",
+                f"Crossings fall from {traffic['radius']:.2f} to {traffic['listed=4']:.2f}.",
+                traffic["listed=4"].below(traffic["radius"].mean),
+            ),
+            Claim(
+                "The link-state cache hits 86 to 95% of the time.",
+                f"{hits:.1%}.",
+                hits.near(0.905, 0.045),
+            ),
+        ]
+
+    def tables(self) -> list[Table]:
+        loads, others = self.design.loads, self.variants[1:]
+        crossings = [
+            [setting.routers]
+            + [f"{estimate(where(some, variant=v), 'relative_crossings'):.2f}" for v in others]
+            + [f"{estimate(where(some, variant='mospf'), 'hit_ratio'):.0%}"]
+            for setting in self.design.settings
+            if (some := where(self.unhurried, routers=setting.routers))
+        ]
+        header = ["routers", *others, "mospf's cache hits"]
+        tables = [Table("Link crossings as a multiple of mospf's", header, crossings)]
+        for title, column, form, variants in (
+            ("Delay as a multiple of mospf's", "relative_delay", ".2f", others),
+            ("Deliveries lost", "lost", ".1%", self.variants),
+        ):
+            cells = [
+                [_charge(bits), variant]
+                + [f"{point:{form}}" for point in self._by_load(variant, bits, column).values()]
+                for bits in self.design.packet_bits
+                for variant in variants
+            ]
+            tables.append(Table(title, ["", "variant", *(f"load {x}" for x in loads)], cells))
+        return tables
+
+    def plots(self) -> list[Plot]:
+        def panel(title: str, y: str, column: str, *, log: bool, **case: object) -> Panel:
+            some = where(self.rows, **case)
+            curves = {v: curve(where(some, variant=v), "load", column) for v in self.variants}
+            return Panel(title, _LOAD, y, curves, log)
+
+        charges = self.design.packet_bits
+        sizes = [setting.routers for setting in self.design.settings]
+        relative = [
+            panel(_charge(b), "delay / mospf's", "relative_delay", log=True, packet_bits=b)
+            for b in charges
+        ]
+        delays = [
+            panel(f"{n} routers, {_charge(b)}", "ms", "delay", log=True, routers=n, packet_bits=b)
+            for n in sizes
+            for b in charges
+        ]
+        y = "mean utilisation of links"
+        utilisation = [
+            panel(f"{n} routers", y, "utilisation", log=False, routers=n, packet_bits=None)
+            for n in sizes
+        ]
+        return [
+            Plot("relative", "Delay on all the networks (figure 8).", relative, len(charges)),
+            Plot("delay", "Delay (figures 3 to 5).", delays, len(charges)),
+            Plot("utilisation", "Utilisation, with free computing (figures 6 and 7).", utilisation),
+        ]

@@ -1,0 +1,60 @@
+"""Tan and Harris's workload, drawn once so that every algorithm and load meets the same packets.
+
+Time is counted in mean gaps between the whole network's multicast packets.
+"""
+
+from __future__ import annotations
+
+from random import Random
+from typing import NamedTuple
+
+# The paper's 1/1K. Read against the whole network's packets, it gives the paper's hit ratios.
+PACKETS_A_BIRTH = 1024
+HISTORY = 4 * PACKETS_A_BIRTH
+
+
+class Arrival(NamedTuple):
+    time: float
+    source: int
+    group: int | None  # A place in `Traffic.groups`, or None for unicast.
+    destination: int | None = None
+
+
+class Traffic(NamedTuple):
+    groups: dict[int, list[int]]  # The members of each group that is sent to.
+    earlier: list[Arrival]  # Packets from before time 0, for caches to start as they would be.
+    arrivals: list[Arrival]
+    duration: float
+
+
+def draw_traffic(
+    routers: int, population: int, largest: int, packets: int, random: Random
+) -> Traffic:
+    """Poisson unicast and multicast from every router, to groups that are born and die."""
+
+    def lifetime() -> float:
+        return random.expovariate(1 / (population * PACKETS_A_BIRTH))
+
+    now = -float(HISTORY)
+    deaths = [now + lifetime() for _ in range(population)]
+    next_birth = now + random.expovariate(1 / PACKETS_A_BIRTH)
+    alive = list(range(population))
+    drawn: list[Arrival] = []
+    while (now := now + random.expovariate(2)) < packets:
+        while next_birth < now:
+            alive.append(len(deaths))
+            deaths.append(next_birth + lifetime())
+            next_birth += random.expovariate(1 / PACKETS_A_BIRTH)
+        # The last group stays until another is born, so that the offered load is steady.
+        alive = [group for group in alive if deaths[group] > now] or alive[-1:]
+        source, destination = random.sample(range(routers), 2)
+        if random.random() < 0.5:
+            drawn.append(Arrival(now, source, random.choice(alive)))
+        else:
+            drawn.append(Arrival(now, source, None, destination))
+
+    arrivals = [arrival for arrival in drawn if arrival.time >= 0]
+    used = sorted({arrival.group for arrival in arrivals if arrival.group is not None})
+    groups = {group: random.sample(range(routers), random.randint(2, largest)) for group in used}
+    earlier = {(a.source, a.group): a for a in drawn if a.time < 0 and a.group in groups}
+    return Traffic(groups, list(earlier.values()), arrivals, float(packets))

@@ -1,0 +1,201 @@
+"""What the WAVE samples say about the paper's claims and its figures 7 to 12."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from controller.experiments.estimates import Estimate, Measure, Rows, curve, estimate, ratio, where
+from controller.experiments.model import Tables
+from controller.experiments.report import Claim, Panel, Plot, Report, Table, fewer
+
+if TYPE_CHECKING:
+    from controller.experiments.papers.wave import Design
+
+USUAL_WEIGHTS = 0.7, 1.0
+CLOSE = 0.03  # How near one of the paper's ratios counts as the same.
+NAMES = ("wave", "spt", "kmb")
+COST = {name: ratio(f"{name}_cost", "kmb_cost") for name in NAMES}
+DELAY = {name: ratio(f"{name}_mean_delay", "spt_mean_delay") for name in NAMES}
+_AXES = (("cost / kmb", COST), ("mean delay / spt", DELAY))
+
+
+def _suppressed(row: Mapping[str, Any]) -> float:
+    return float(1 - row["answered"] / row["requested"])
+
+
+def _ending_share(row: Mapping[str, Any]) -> float:
+    ending = row["termination_messages"]
+    return float(ending / (ending + row["request_messages"] + row["response_messages"]))
+
+
+_OVERHEAD: dict[str, Measure] = {
+    "neighbour overlap": ratio("neighbor_overlap", "requested"),
+    "other overlap": ratio("other_overlap", "requested"),
+    "both": _suppressed,
+}
+
+
+def report(design: Design, results: Tables) -> Report:
+    rows = results["samples"]
+    networks = rows[-1]["network"] + 1
+    views = _Views(design, results)
+    return Report(
+        "WAVE (Biersack and Nonnenmacher)",
+        f"WAVE runs on real routers in virtual time, on {networks} Waxman networks of"
+        f" {design.routers} routers for each degree. A link costs 1 and its delay is its length."
+        f" KMB and SPT are the tree functions. A ratio within {CLOSE} of the paper's counts as"
+        " reproduced.",
+        views.claims(),
+        views.tables(),
+        views.plots(),
+        fewer("networks for each degree", networks, 500)
+        + fewer("degrees", len(design.degrees), 6)
+        + fewer("joins and leaves", design.changes, 500),
+    )
+
+
+class _Views:
+    def __init__(self, design: Design, results: Tables) -> None:
+        self.design, self.delays = design, results["delays"]
+        self.size, self.degree = max(design.group_sizes), design.degrees[0]
+        wc, wd = USUAL_WEIGHTS
+        usual = where(results["samples"], wc=wc, wd=wd)
+        self.static = where(usual, changes=0)
+        self.dynamic = where(usual, degree=design.dynamic_degree)
+        self.weighed = where(
+            results["samples"], degree=self.degree, group_size=self.size, changes=0
+        )
+
+    def _at(self, wc: float, wd: float, measure: Measure) -> Estimate:
+        return estimate(where(self.weighed, wc=wc, wd=wd), measure)
+
+    def claims(self) -> list[Claim]:
+        cost, delay = (self._at(*USUAL_WEIGHTS, of["wave"]) for _, of in _AXES)
+        cheapest, quickest = self._at(1, 0, COST["wave"]), self._at(0, 1, COST["wave"])
+        kmb_delay = self._at(*USUAL_WEIGHTS, DELAY["kmb"])
+        large = where(self.static, group_size=self.size)
+        sparse, *_, dense = curve(large, "degree", COST["wave"]).values()
+        by_size = [where(self.static, group_size=size) for size in self.design.group_sizes]
+        delays, overlaps, both = (
+            sorted(point for some in by_size for point in curve(some, "degree", measure).values())
+            for measure in (DELAY["wave"], _OVERHEAD["neighbour overlap"], _suppressed)
+        )
+        changing = where(self.dynamic, group_size=self.size)
+        (cost_0, *_, cost_n), (delay_0, *_, delay_n) = (
+            curve(changing, "changes", of["wave"]).values() for _, of in _AXES
+        )
+        return [
+            Claim(
+                "At wc=0.7, wd=1, cost is 1.07 of KMB's and mean delay 1.07 of SPT's.",
+                f"Cost {cost:.3f}, delay {delay:.3f}.",
+                min(cost.near(1.07, CLOSE), delay.near(1.07, CLOSE)),
+            ),
+            Claim("At wc=1, wd=0, cost is 1.02.", f"{cheapest:.3f}.", cheapest.near(1.02, CLOSE)),
+            Claim("At wc=0, wd=1, cost is 1.20.", f"{quickest:.3f}.", quickest.near(1.2, CLOSE)),
+            Claim(
+                "KMB's mean delay is about twice SPT's.",
+                f"{kmb_delay:.2f} times.",
+                kmb_delay.near(2, 0.25),
+            ),
+            Claim(
+                "The cost ratio rises with the degree; the delay ratio stays the same.",
+                f"Cost goes from {sparse:.3f} to {dense:.3f}. Delay lies between"
+                f" {delays[0].mean:.3f} and {delays[-1].mean:.3f} for all degrees and sizes.",
+                min(dense.above(sparse.mean), delays[-1].near(delays[0].mean, 2 * CLOSE)),
+            ),
+            Claim(
+                "Neighbour overlap suppresses 60 to 80% of the responses.",
+                f"{overlaps[0].mean:.0%} to {overlaps[-1].mean:.0%}, by degree and size; with other"
+                f" overlap, {both[0].mean:.0%} to {both[-1].mean:.0%}.",
+                min(overlap.near(0.7, 0.15) for overlap in overlaps),
+            ),
+            Claim(
+                "Joins and leaves raise the cost slightly, and the delay not at all.",
+                f"Over {self.design.changes} changes, cost goes from {cost_0:.3f} to {cost_n:.3f}"
+                f" and delay from {delay_0:.3f} to {delay_n:.3f}.",
+                min(cost_n.near(cost_0.mean, 2 * CLOSE), delay_n.near(delay_0.mean, CLOSE)),
+            ),
+        ]
+
+    def tables(self) -> list[Table]:
+        longest = ratio("wave_max_delay", "spt_max_delay")
+        by_weights = [
+            [
+                wc,
+                wd,
+                *(f"{self._at(wc, wd, m):.3f}" for m in (COST["wave"], DELAY["wave"], longest)),
+            ]
+            for wc, wd in sorted(
+                {(r["wc"], r["wd"]) for r in self.weighed}, key=lambda w: w[1] - w[0]
+            )
+        ]
+        by_degree = [
+            [size, degree]
+            + [f"{estimate(cell, of['wave']):.3f}" for _, of in _AXES]
+            + [f"{estimate(cell, m):.0%}" for m in (*_OVERHEAD.values(), _ending_share)]
+            for size in self.design.group_sizes
+            for degree in self.design.degrees
+            if (cell := where(self.static, group_size=size, degree=degree))
+        ]
+        ratios = [title for title, _ in _AXES]
+        return [
+            Table(
+                f"Weights, at degree {self.degree} with {self.size} members",
+                ["wc", "wd", *ratios, "largest delay / spt"],
+                by_weights,
+            ),
+            Table(
+                "Degree and group size; responses suppressed in all the joins",
+                ["members", "degree", *ratios, *_OVERHEAD, "messages that only end the wave"],
+                by_degree,
+            ),
+        ]
+
+    def plots(self) -> list[Plot]:
+        weights = []
+        for fixed, varied in (("wd", "wc"), ("wc", "wd")):
+            some = where(self.weighed, **{fixed: 1})
+            curves = {title: curve(some, varied, of["wave"]) for title, of in _AXES}
+            weights.append(Panel(f"{fixed} = 1", varied, "ratio", curves))
+        suppression = [
+            Panel(
+                f"{size} members",
+                "mean degree",
+                "share of responses suppressed",
+                {name: curve(some, "degree", measure) for name, measure in _OVERHEAD.items()},
+            )
+            for size in self.design.group_sizes
+            if (some := where(self.static, group_size=size))
+        ]
+        return [
+            Plot("weights", "WAVE against its weights (figures 7 and 9).", weights),
+            Plot("delays", "Members' delays (figure 8, tables 1 and 2).", self._histograms(), 3),
+            Plot("degree", "Against degree (figure 10).", self._ratios(self.static, "degree")),
+            Plot("suppression", "Responses suppressed (figure 11).", suppression),
+            Plot("changes", "Joins and leaves (figure 12).", self._ratios(self.dynamic, "changes")),
+        ]
+
+    def _ratios(self, rows: Rows, x: str) -> list[Panel]:
+        return [
+            Panel(f"{size} members", x, y, {n: curve(some, x, of[n]) for n in NAMES})
+            for size in self.design.group_sizes
+            if (some := where(rows, group_size=size))
+            for y, of in _AXES
+        ]
+
+    def _histograms(self) -> list[Panel]:
+        design = self.design
+        cases = [(self.degree, self.size, 0, *pair) for pair in ((1, 0), USUAL_WEIGHTS)]
+        cases.append((design.degrees[-1], self.size, 0, *USUAL_WEIGHTS))
+        cases.append((self.degree, min(design.group_sizes), 0, *USUAL_WEIGHTS))
+        for size in (design.group_sizes[0], self.size):
+            cases.append((design.dynamic_degree, size, design.changes, *USUAL_WEIGHTS))
+        panels = []
+        for degree, size, changes, wc, wd in cases:
+            some = where(self.delays, degree=degree, group_size=size, changes=changes, wc=wc, wd=wd)
+            detail = f"{changes} changes" if changes else f"wc={wc:g}, wd={wd:g}"
+            curves = {name: curve(some, "delay", name) for name in NAMES}
+            title = f"degree {degree}, {size} members, {detail}"
+            panels.append(Panel(title, "delay (ms)", "share of members", curves))
+        return panels

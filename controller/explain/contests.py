@@ -1,0 +1,110 @@
+"""The candidates of a join in which the tree's routers compete: WAVE, DMG, greedy and naive."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from controller.display import number
+from controller.explain.recorder import Traced
+from controller.explain.steps import suppression, tag
+from controller.explain.story import Explanation
+
+_SCORES = {
+    "dmg": "the cost of a new branch, plus each tree link above it for the share of the stay that"
+    " its tag does not cover",
+    "greedy": "the cost of a new branch from it",
+    "naive": "the cost from the source through it, and only the source makes an offer",
+}
+
+
+def latest_attempt(events: list[Traced]) -> list[Traced]:
+    """A joiner asks again after a setback or a fault. Its last attempt is the one that counted."""
+    attempts = [(e.request["attempt"], e.request["repair"]) if e.request else None for e in events]
+    latest = max(filter(None, attempts), default=None)
+    if latest is None:
+        return events
+    start = events[attempts.index(latest)].time
+    return [
+        event
+        for event in events
+        if event.time >= start
+        and (event.request or event.facts).get("attempt", latest[0]) == latest[0]
+    ]
+
+
+def describe_wave(story: Explanation, events: list[Traced], names: Sequence[str]) -> None:
+    story.rule = (
+        "Each tree router responds along its least-delay path to the joiner, unless that path"
+        " overlaps the tree."
+    )
+    story.columns = {"node": "Candidate", "cost": "Cost", "delay": "Delay ms", "score": "Score"}
+    for choice in (event.facts for event in events if event.kind == "choose"):
+        story.winner = names[choice["winner"]]
+        story.rule += (
+            f" Score = {number(choice['wc'])} × cost / largest cost"
+            f" + {number(choice['wd'])} × delay / largest delay, and the lowest wins."
+        )
+        story.candidates = [
+            {"node": names[node], "cost": cost, "delay": delay, "score": round(score, 9)}
+            for node, cost, delay, score in choice["candidates"]
+        ]
+    for event in (event for event in events if event.kind == "suppress"):
+        responder = event.facts["responder"]
+        place = "" if responder == event.node else f" at {names[event.node]}"
+        row: dict[str, Any] = dict.fromkeys(story.columns)
+        row |= {"node": names[responder], "outcome": suppression(event.facts["reason"]) + place}
+        story.candidates.append(row)
+    _rank(story)
+
+
+def describe_table(story: Explanation, events: list[Traced], names: Sequence[str]) -> None:
+    score = _SCORES.get(story.algorithm, _SCORES["dmg"])
+    story.rule = (
+        f"A table walks down the tree and keeps the lowest score. A router's score is {score}."
+    )
+    story.columns = {"node": "Candidate", "tree_cost": "Tree", "cost": "Branch", "score": "Score"}
+    visits = [event for event in events if event.kind == "candidate"]
+    tags = {child: until for visit in visits for child, until in visit.facts["tags"].items()}
+    if tags:
+        story.columns["tag"] = "Tag"
+    visits.sort(key=lambda e: (e.facts["score"] is None, e.facts["score"] or 0, e.node))
+    for visit in visits:
+        facts = visit.facts
+        row = {"node": names[visit.node], "tree_cost": round(facts["tree_cost"], 9)}
+        row |= {"cost": facts["distance"], "score": facts["score"] and round(facts["score"], 9)}
+        if tags:
+            row["tag"] = tag(tags[visit.node]) if visit.node in tags else None
+        story.candidates.append(
+            row if facts["score"] is not None else row | {"outcome": "no offer"}
+        )
+    story.winner = next((names[e.facts["winner"]] for e in events if e.kind == "choose"), None)
+    _rank(story)
+
+
+def _rank(story: Explanation) -> None:
+    story.columns["outcome"] = "Outcome"
+    for row in story.candidates:
+        row.setdefault("outcome", "chosen" if row["node"] == story.winner else None)
+
+
+def conclude(story: Explanation) -> str:
+    grafts = [step.path for step in story.steps if step.adds_link]
+    if story.winner is None:
+        if story.attached_to == story.node:
+            return f"{story.node} was on the tree already, so there was nothing to choose."
+        if story.attached_to:
+            return f"Another member's new branch passed {story.node}, so it had nothing to choose."
+        return f"{story.node} has no place on the tree yet, and will ask again."
+    text = f"{story.winner} wins."
+    scores = [row["score"] for row in story.candidates if row["score"] is not None]
+    if len(scores) > 1 and scores[0] == scores[1]:
+        order = "cost, then delay, then " if "delay" in story.columns else ""
+        text = f"{story.winner} wins a tie, which goes by {order}the order of the routers."
+    if story.attached_to not in (None, story.winner):
+        text += f" Its path meets the tree again at {story.attached_to}."
+    tails = [tail for tail, _ in grafts]
+    if story.attached_to in tails:
+        branch = [*tails[tails.index(story.attached_to) :], story.node]
+        text += f" The new branch is {' → '.join(branch)}."
+    return text

@@ -1,0 +1,137 @@
+"""Finds the record of a join, and explains it in the way that suits the group's algorithm."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+from controller.errors import InputError
+from controller.explain import contests
+from controller.explain.radius import describe_radius
+from controller.explain.recorder import Traced, record_joins
+from controller.explain.steps import Narrator
+from controller.explain.story import Explanation, Step
+from controller.fabric import Fabric
+from router.multicast.dmg import Dmg
+from router.multicast.mospf import Mospf
+from router.multicast.radius import Radius
+from router.multicast.wave import Wave
+from topologies.names import counted, shown
+
+if TYPE_CHECKING:
+    from controller import Group, Network
+
+
+async def explain(network: Network, group_name: str, node_name: str) -> Explanation:
+    """Explain that router's latest join, even a refused one, or its rejoin after a fault."""
+    group, control = network.get_group(group_name), network._control
+    names, node = control.fabric.names, control.fabric.id(node_name)
+    recorder = await record_joins(network)
+    await control.driver.ask_all("busy_count")  # Each process reports its events before it answers.
+    story = Explanation(group.name, group.algorithm, group.source, names[node], group.members)
+    protocol = group._algorithm.protocol
+
+    if issubclass(protocol, Radius | Mospf):  # Their routers decide when a packet comes.
+        if story.node not in group.members:
+            raise InputError(f"{shown(story.node)} is not a member of {shown(group.name)}")
+        control.require_running(node)
+        await (describe_radius if issubclass(protocol, Radius) else _describe_mospf)(story, group)
+        return story
+
+    record = recorder.find(group, node)
+    if record is None and node in group._joins:
+        raise InputError(
+            f"the join of {shown(story.node)} is not on record: it was made before tracing began,"
+            " or too many joins ago; leave and join again"
+        )
+    if record is None:
+        raise InputError(f"{shown(story.node)} has not joined {shown(group.name)}")
+    events = contests.latest_attempt(record.events())
+    story.members = [names[member] for member in sorted(record.members)]
+    story.repair = any(event.request.get("repair") for event in events)
+    story.steps = Narrator(control.fabric, node).steps(events)
+    for event in events:
+        if event.kind == "attached":
+            story.attached_to = event.facts["attached_to"]
+        elif event.kind == "refused":
+            story.refusal = event.facts["reason"]
+
+    if issubclass(protocol, Wave | Dmg):
+        walked = (event for event in events if event.kind in ("wave", "table"))
+        story.links = [(names[e.node], names[e.neighbor or 0]) for e in walked]
+        describe = contests.describe_wave if issubclass(protocol, Wave) else contests.describe_table
+        describe(story, events, names)
+        story.conclusion = contests.conclude(story)
+        if story.attached_to and not story.candidates and not story.links:
+            story.links = (await group.tree()).links  # Nothing walked it, so show it as it is now.
+    else:
+        await _describe_other(story, group, events)
+    if story.refusal:
+        story.conclusion = f"Refused: {story.refusal}."
+    return story
+
+
+async def _describe_mospf(story: Explanation, group: Group) -> None:
+    story.rule = (
+        "The membership is flooded, and there is no contest: every router works out the source's"
+        " shortest-cost tree from its own link-state database. This is the tree now."
+    )
+    story.links = (await group.tree()).links
+    story.attached_to = await _attached_to(group, story.node)
+    _describe_path(story, group._control.fabric, story.links)
+    for above, row in pairwise(story.candidates):
+        path = [above["node"], row["node"]]
+        text = f"{path[0]} finds {path[1]} below it in the shortest-cost tree."
+        label = f"cost {row['cost']:g}"
+        story.steps.append(Step(row["delay"], "forward", path, text, label, {path[1]: label}))
+
+
+async def _describe_other(story: Explanation, group: Group, events: list[Traced]) -> None:
+    """A tree that the source computes, or a plugin's protocol."""
+    fabric, summary = group._control.fabric, group._algorithm.summary.rstrip(".")
+    if group._algorithm.function is None:
+        story.rule = f"{group.algorithm} ({summary}) sent {counted(len(events), 'message')}."
+        links = story.links = (await group.tree()).links
+        story.attached_to = await _attached_to(group, story.node)
+    else:
+        story.rule = (
+            f"The membership is flooded, and there is no contest: the source runs {group.algorithm}"
+            f" ({summary}) on its link-state database, and installs the whole tree hop by hop."
+        )
+        installs = [event for event in events if event.kind == "install"]
+        newest = max((event.facts["version"] for event in installs), default=0)
+        installs = [event for event in installs if event.facts["version"] == newest]
+        links = [(fabric.names[e.node], fabric.names[e.neighbor or 0]) for e in installs]
+        story.attached_to = await _attached_to(group, story.node)
+    _describe_path(story, fabric, links)
+
+
+async def _attached_to(group: Group, name: str) -> str | None:
+    control, node = group._control, group._control.fabric.id(name)
+    if node in control.fabric.crashed:
+        return None
+    outcome = await control.driver.ask(node, "join_outcome", group._number)
+    return None if not outcome or outcome[0] is None else control.fabric.names[outcome[0]]
+
+
+def _describe_path(story: Explanation, fabric: Fabric, links: list[tuple[str, str]]) -> None:
+    """With no candidates to show, the table is the way from the source to the member."""
+    parents = {child: parent for parent, child in links}
+    path = [story.node]
+    while path[0] in parents:
+        path.insert(0, parents.pop(path[0]))
+    if path[0] != story.source:
+        story.conclusion = f"The tree does not reach {story.node}."
+        return
+    story.columns = {"node": "Router", "cost": "Cost", "delay": "Delay ms"}
+    story.candidates = [{"node": story.source, "cost": 0.0, "delay": 0.0}]
+    for parent, child in pairwise(path):
+        channel, above = fabric.channels[fabric.arc(parent, child)], story.candidates[-1]
+        cost, delay = above["cost"] + channel.cost, above["delay"] + channel.delay
+        story.candidates.append({"node": child, "cost": round(cost, 9), "delay": round(delay, 9)})
+    story.conclusion = (
+        f"The tree has {counted(len(links), 'link')}."
+        f" The way to {story.node} is {' → '.join(path)}."
+        if path[1:]
+        else f"{story.node} is the source, and needs no branch."
+    )

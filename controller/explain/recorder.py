@@ -1,0 +1,138 @@
+"""Keeps the routers' trace of the latest joins, packed, within a fixed amount of memory."""
+
+from __future__ import annotations
+
+import weakref
+from collections import deque
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from controller import Group, Network
+    from controller.control import Control
+    from controller.reports import Event
+    from router.runtime.settings import RawEvent
+
+MOST_JOINS = 1000
+MOST_BYTES = 32 << 20
+MOST_EVENTS_A_JOIN = 50_000
+
+
+class Traced(NamedTuple):
+    """A message leaving `node`, or a note made there. Routers are ids, and metrics are integers."""
+
+    time: float
+    kind: str
+    node: int
+    facts: dict[str, Any]
+    neighbor: int | None = None
+    destination: int | None = None
+
+    @property
+    def request(self) -> dict[str, Any]:
+        """The join request that this is or carries, if any."""
+        return self.facts if self.kind == "request" else self.facts.get("request", {})
+
+
+@dataclass
+class Record:
+    ticket: int
+    members: list[int]
+    size: int = 0
+    packed: deque[bytes] = field(default_factory=deque)
+
+    def events(self) -> list[Traced]:
+        """In time order: live, each process reports its own routers' events."""
+        import msgpack
+
+        fields = (msgpack.unpackb(each, strict_map_key=False) for each in self.packed)
+        return sorted((Traced(*each) for each in fields), key=lambda event: event.time)
+
+
+class Recorder:
+    def __init__(self, control: Control) -> None:
+        import msgpack
+
+        self._control = control
+        self._pack = msgpack.Packer(default=repr).pack  # A plugin's message may hold anything.
+        self._records: dict[tuple[int, int], Record] = {}
+        self._size = 0
+        joins = (join for group in control.groups.values() for join in group._joins.values())
+        # Joins with tickets up to this may be missing: made before we listened, or forgotten.
+        self._horizon: int = max((join["ticket"] for join in joins), default=0)
+        control.listeners["message"].append(self._on_message)
+        control.listeners["note"].append(self._on_note)
+        control.watchers.append(self._on_event)
+
+    def find(self, group: Group, node: int) -> Record | None:
+        """The record of the router's latest join. A join may well have needed no message."""
+        record, join = self._records.get((group._number, node)), group._joins.get(node)
+        if join is None or (record is not None and record.ticket == join["ticket"]):
+            return record
+        members = list(group._current_joins())
+        return Record(join["ticket"], members) if join["ticket"] > self._horizon else None
+
+    def _on_message(self, raw: RawEvent) -> None:
+        time, _, node, details = raw
+        assert node is not None
+        kind, to = details["type"], details["destination"]
+        event = Traced(time, kind, node, details["fields"], details["neighbor"], to)
+        # A branch that passes a waiting member completes that member's join too.
+        joiner = to if kind == "verdict" else event.request.get("joiner", details["cause"])
+        of_a_join = bool(event.request) or (kind != "withdraw" and "attempt" in event.facts)
+        self._add(details["group"], joiner, event, of_a_join=of_a_join)
+
+    def _on_note(self, raw: RawEvent) -> None:
+        time, _, node, details = raw
+        assert node is not None
+        event = Traced(time, details["step"], node, details)
+        self._add(details["group"], details["cause"], event, of_a_join=True)
+
+    def _on_event(self, event: Event) -> None:
+        if event.kind not in ("attached", "refused"):
+            return
+        node = self._control.fabric.id(event.node)
+        for number, group in self._control.groups.items():
+            if group.name == event.details["group"]:
+                traced = Traced(event.time, event.kind, node, event.details)
+                self._add(number, node, traced, of_a_join=True)
+
+    def _add(self, number: int, joiner: int | None, event: Traced, *, of_a_join: bool) -> None:
+        """`of_a_join` is false for the kinds of message that a leave sends too."""
+        group = self._control.groups.get(number)
+        if group is None or joiner is None:
+            return
+        key, join = (number, joiner), group._joins.get(joiner)
+        if not of_a_join and (join is None or (join["departure"] or event.time + 1) <= event.time):
+            return
+        record = self._records.get(key)
+        if record is None or (join is not None and join["ticket"] != record.ticket):
+            self._forget(key)
+            ticket = 0 if join is None else join["ticket"]
+            record = self._records[key] = Record(ticket, list(group._current_joins()))
+        record.packed.append(self._pack(event))
+        growth = len(record.packed[-1])
+        if len(record.packed) > MOST_EVENTS_A_JOIN:
+            growth -= len(record.packed.popleft())
+        record.size += growth
+        self._size += growth
+        while len(self._records) > MOST_JOINS or self._size > MOST_BYTES:
+            self._forget(next(iter(self._records)))
+
+    def _forget(self, key: tuple[int, int]) -> None:
+        if (record := self._records.pop(key, None)) is not None:
+            self._size -= record.size
+            self._horizon = max(self._horizon, record.ticket)
+
+
+_recorders: weakref.WeakKeyDictionary[Network, Recorder] = weakref.WeakKeyDictionary()
+
+
+async def record_joins(network: Network) -> Recorder:
+    """Trace this network's joins from now on, so that they can be explained."""
+    if (recorder := _recorders.get(network)) is None:
+        control = network._control
+        control.require_running()
+        recorder = _recorders[network] = Recorder(control)
+        await control.driver.establish("trace", "trace", True)
+    return recorder

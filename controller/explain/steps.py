@@ -1,0 +1,189 @@
+"""Puts each traced message and note into words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from controller.display import listed, number
+from controller.explain.recorder import Traced
+from controller.explain.story import Step
+from controller.fabric import Fabric
+from router.multicast.request import NEVER
+
+_LONGEST_VALUE = 60
+_SUPPRESSED = {
+    "neighbor_overlap": "neighbour overlap",
+    "other_overlap": "other overlap",
+    "blocked": "over a limit",
+}
+# Messages with nothing to show but their purpose. True marks bookkeeping.
+_PURPOSES = {
+    "request": ("{first} asks the source, {last}, to join.", False),
+    "connect": ("{first} asks {last} for a branch.", False),
+    "prune": ("{first} no longer needs its link from {last}.", False),
+    "flush": ("{first} drops its link to {last}.", False),
+    "seek": ("{first} asks {last} to look for a path with the bandwidth free.", False),
+    "sought": ("{first} tells {last} that its part of the search is over.", True),
+    "confirm": ("{first} asks {last} to check delay and reserve bandwidth.", True),
+    "tally": ("{first} tells {last} that no more will come from this way.", True),
+    "withdraw": ("{first} gives up its turn at {last}.", True),
+}
+
+
+def suppression(reason: str) -> str:
+    return _SUPPRESSED[reason]
+
+
+def tag(seconds: float) -> str:
+    """A time tag: when the last member below a link leaves."""
+    return "for ever" if seconds * 1e6 >= NEVER else f"until {seconds:,.1f} s"
+
+
+class Narrator:
+    def __init__(self, fabric: Fabric, joiner: int) -> None:
+        self._fabric = fabric
+        self._names = fabric.names
+        self._joiner = fabric.names[joiner]
+        self._stay = 1  # DMG's costs travel multiplied by the stay.
+
+    def steps(self, events: list[Traced]) -> list[Step]:
+        steps = []
+        for event, path in _journeys(events):
+            if request := event.request:
+                self._stay = max(1, request["departure"] - request["arrival"])
+            time = round(1000 * (event.time - events[0].time), 3)
+            step = Step(time, event.kind, [self._names[node] for node in path], "", event.kind)
+            getattr(self, f"_on_{event.kind}", self._plain)(step, event.facts)
+            steps.append(step)
+        return steps
+
+    def _plain(self, step: Step, facts: dict[str, Any]) -> None:
+        first, last = step.path[0], step.path[-1]
+        if step.kind in _PURPOSES:
+            purpose, step.bookkeeping = _PURPOSES[step.kind]
+            step.text = purpose.format(first=first, last=last)
+            return
+        value = repr(facts.get("value", facts))
+        step.label = value if len(value) <= _LONGEST_VALUE else value[:_LONGEST_VALUE] + "..."
+        step.text = f"{first} sends {last} {step.label}"
+
+    # WAVE
+
+    def _on_wave(self, step: Step, facts: dict[str, Any]) -> None:
+        step.label = "request"
+        step.text = f"{step.path[0]} passes the request down the tree to {step.path[1]}."
+
+    def _on_response(self, step: Step, facts: dict[str, Any]) -> None:
+        (here, onward), responder = step.path, self._names[facts["node"]]
+        cost = number(self._fabric.in_user_units(facts["cost"], "cost"))
+        step.label = f"cost {cost}, {number(facts['delay'] / 1000)} ms"
+        does = "responds" if responder == here else f"passes on the response of {responder}"
+        step.text = f"{here} {does} to {onward}: {step.label} so far."
+        if onward == self._joiner:
+            step.text = f"The response of {responder} goes to {onward}: {step.label} in all."
+            step.marks = {responder: step.label}
+
+    def _on_suppress(self, step: Step, facts: dict[str, Any]) -> None:
+        here, responder = step.path[0], self._names[facts["responder"]]
+        step.label = suppression(facts["reason"])
+        step.marks = {responder: f"✕ {step.label}"}
+        step.text = {
+            "neighbor_overlap": f"{here} does not respond: its path to {self._joiner} starts on"
+            " a tree link (neighbour overlap).",
+            "other_overlap": f"{here} is on the tree, so it deletes the response of {responder}"
+            " (other overlap).",
+            "blocked": f"{here} rules out {responder}: the next link would break the limit on"
+            " delay or bandwidth.",
+        }[facts["reason"]]
+
+    # DMG, greedy and naive
+
+    def _best(self, facts: dict[str, Any]) -> str:
+        if facts["best"] is None:
+            return "no candidate yet"
+        return f"best {self._names[facts['best']]}, {self._virtual(facts['best_cost'])}"
+
+    def _virtual(self, cost: bytes) -> str:
+        return number(self._fabric.in_user_units(int.from_bytes(cost) / self._stay, "cost"))
+
+    def _on_table(self, step: Step, facts: dict[str, Any]) -> None:
+        step.label = self._best(facts)
+        step.text = (
+            f"The table walks from {step.path[0]} to {step.path[1]}: {step.label};"
+            f" the tree links so far cost {self._virtual(facts['cost_so_far'])}."
+        )
+
+    def _on_candidate(self, step: Step, facts: dict[str, Any]) -> None:
+        here = step.path[0]
+        if facts["score"] is None:
+            step.label, step.text = "no offer", f"{here} does not offer itself."
+        else:
+            step.label = f"score {number(facts['score'])}"
+            outcome = "takes" if self._names[facts["best"]] == here else "does not take"
+            step.text = (
+                f"{here} scores {number(facts['tree_cost'])} for tree links +"
+                f" {number(facts['distance'])} for a new branch = {number(facts['score'])},"
+                f" and {outcome} the place in the table."
+            )
+        step.marks = {here: step.label}
+        if tags := [f"{self._names[child]} {tag(until)}" for child, until in facts["tags"].items()]:
+            step.text += f" Its tags: {listed(tags)}."
+
+    def _on_offer(self, step: Step, facts: dict[str, Any]) -> None:
+        step.label = self._best(facts)
+        step.text = f"The leaf {step.path[0]} sends the table to {step.path[-1]}: {step.label}."
+
+    def _on_demand(self, step: Step, facts: dict[str, Any]) -> None:
+        child, parent = step.path
+        step.bookkeeping = not facts["tag"]
+        need = tag(facts["tag"] / 1e6) if facts["tag"] else f"at {facts['bandwidth']:,.0f} bit/s"
+        step.label = f"tag: {need}" if facts["tag"] else "demand"
+        step.text = f"{child} tells {parent} that their link is needed {need}."
+
+    # Choosing and attaching
+
+    def _on_choose(self, step: Step, facts: dict[str, Any]) -> None:
+        winner = self._names[facts["winner"]]
+        score = number(facts["candidates"][0][3] if "candidates" in facts else facts["score"])
+        step.label, step.marks = f"chooses {winner}", {winner: f"★ score {score}"}
+        step.text = f"{step.path[0]} has every answer, and chooses {winner}, with score {score}."
+
+    def _on_graft(self, step: Step, facts: dict[str, Any]) -> None:
+        step.adds_link = True
+        step.text = f"{step.path[0]} adopts {step.path[1]}, and the link joins the tree."
+
+    def _on_install(self, step: Step, facts: dict[str, Any]) -> None:
+        step.adds_link = True
+        step.text = f"{step.path[0]} hands {step.path[1]} its part of the new tree."
+
+    def _on_verdict(self, step: Step, facts: dict[str, Any]) -> None:
+        problem = facts["problem"]
+        step.bookkeeping = problem is None
+        verdict = "accepted" if problem is None else f"turned down ({problem})"
+        step.text = f"{step.path[0]} tells {step.path[-1]} that the branch is {verdict}."
+
+    def _on_attached(self, step: Step, facts: dict[str, Any]) -> None:
+        step.text = f"{step.path[0]} is on the tree."
+
+    def _on_refused(self, step: Step, facts: dict[str, Any]) -> None:
+        step.text = f"{step.path[0]} gives up: {facts['reason']}."
+
+
+def _journeys(events: Iterable[Traced]) -> list[tuple[Traced, list[int]]]:
+    """A message that routers pass on unread is one journey, however many links it crosses."""
+    journeys = []
+    under_way: dict[tuple[object, ...], list[list[int]]] = {}
+    for event in events:
+        path = [event.node] if event.neighbor is None else [event.node, event.neighbor]
+        if event.destination is None:
+            journeys.append((event, path))
+            continue
+        message = event.kind, event.destination, repr(event.facts)
+        if arrived := under_way.get((message, event.node)):
+            path = arrived.pop(0)
+            path.append(event.node if event.neighbor is None else event.neighbor)
+        else:
+            journeys.append((event, path))
+        under_way.setdefault((message, event.neighbor), []).append(path)
+    return journeys

@@ -1,0 +1,41 @@
+"""Ties virtual time to the wall clock, for as long as a real application takes part."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import time
+
+from controller.drivers.virtual import VirtualDriver
+from controller.errors import NetworkError
+
+STEP = 0.002
+LONGEST_LAG = 0.1  # Time lost beyond this is not made up, which would send packets in a rush.
+
+
+async def keep_pace(driver: VirtualDriver) -> None:
+    """Until cancelled, the clock runs when nothing waits on it, and does not jump when some does."""
+    rack, active = driver.rack, True
+    offset = time.monotonic() - driver.now
+
+    def lag() -> float:
+        nonlocal offset
+        behind = time.monotonic() - offset - driver.now
+        offset += max(0.0, behind - LONGEST_LAG)
+        return min(behind, LONGEST_LAG)
+
+    def hold_back() -> None:
+        # The event queue cannot await, so this blocks for a step at most and then gives way.
+        if active:
+            time.sleep(max(0.0, -lag()))
+            rack.interrupted = True
+            rack.at(rack.now + STEP, hold_back)
+
+    rack.at(rack.now, hold_back)
+    try:
+        with contextlib.suppress(NetworkError):
+            while True:
+                await asyncio.sleep(STEP)
+                await driver.sleep(max(0.0, lag()))
+    finally:
+        active = False

@@ -1,0 +1,1 @@
+"""The `mcastlab` fixture for pytest."""

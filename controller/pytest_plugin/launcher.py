@@ -1,0 +1,125 @@
+"""The networks of one test: starting them, describing them if it fails, and always closing them.
+
+It depends on no asyncio plugin. Between a test's phases its loop stands still, and we run it
+ourselves. If the loop ends first, as under asyncio.run, it cancels a task of ours that cleans up.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator, Coroutine, Generator, Iterator
+from typing import Any
+
+import pytest
+
+from controller import InputError, Network, NetworkError
+from controller.commands import Session
+from topologies.text import quote
+
+PATIENCE = 10  # Seconds for a description: the network may be why the test failed.
+EVENTS = 20
+_PLUGIN_NAME = "mcastlab-failure-report"
+
+
+class Launcher:
+    """Call it as you would `Network`, and await the running network."""
+
+    def __init__(self) -> None:
+        self._held: list[_Held] = []
+
+    async def __call__(self, topology: Any, **options: Any) -> Network:
+        held = _Held(Network(topology, **options))
+        self._held.append(held)
+        await held.network.start()
+        return held.network
+
+
+class _Held:
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.description: str | None = None
+        self._loop = asyncio.get_running_loop()
+        self._guard = asyncio.create_task(self._outlive_the_test())
+
+    async def _outlive_the_test(self) -> None:
+        try:
+            await self._loop.create_future()
+        finally:
+            try:
+                if self.description is None:  # We do not know yet whether the test has failed.
+                    await self._describe()
+            finally:
+                await self.network.close()
+
+    def report(self, failed: bool) -> str | None:
+        if self.description is None:
+            self.description = ""
+            if failed:
+                self._run(self._describe())
+        return self.description if failed else None
+
+    def close(self) -> None:
+        async def end() -> None:
+            self._guard.cancel()
+            await asyncio.wait([self._guard])
+            await self.network.close()  # A task cancelled before its first step does nothing.
+
+        self.description = self.description or ""
+        self._run(end())
+        if self._guard.done() and not self._guard.cancelled():
+            self._guard.result()
+
+    def _run(self, work: Coroutine[Any, Any, None]) -> None:
+        if self._loop.is_closed():
+            work.close()
+        elif self._loop.is_running():  # In another thread.
+            asyncio.run_coroutine_threadsafe(work, self._loop).result()
+        else:
+            self._loop.run_until_complete(work)
+
+    async def _describe(self) -> None:
+        parts = []
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(PATIENCE):
+                async for part in self._parts():
+                    parts.append(part)
+        events = await Session(self.network).run(f"events count={EVENTS}")
+        self.description = "\n\n".join([*parts, f"recent events\n{events and events.text}"])
+
+    async def _parts(self) -> AsyncIterator[str]:
+        for name, group in list(self.network.groups.items()):
+            heading = f"group {name!r} ({group.algorithm})"
+            try:
+                tree = await Session(self.network).run(f"tree {quote(name)}")
+                yield f"{heading}\n{tree and tree.text}"
+            except (InputError, NetworkError) as error:
+                yield f"{heading}: no tree, because {error}"
+
+
+class _FailureReport:
+    def __init__(self) -> None:
+        self.launchers: dict[pytest.Item, Launcher] = {}
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_makereport(
+        self, item: pytest.Item
+    ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+        report = yield
+        if item in self.launchers and (report.failed or report.when == "call"):
+            for held in self.launchers[item]._held:
+                if text := held.report(report.failed):
+                    report.sections.append((f"mcastlab: {held.network.topology.name}", text))
+        return report
+
+
+def launcher_for(request: pytest.FixtureRequest) -> Iterator[Launcher]:
+    manager = request.config.pluginmanager
+    if (reports := manager.get_plugin(_PLUGIN_NAME)) is None:
+        manager.register(reports := _FailureReport(), _PLUGIN_NAME)
+    launcher = reports.launchers[request.node] = Launcher()
+    yield launcher
+    del reports.launchers[request.node]
+    with contextlib.ExitStack() as stack:  # One that fails to close must not keep the rest open.
+        for held in launcher._held:
+            stack.callback(held.close)

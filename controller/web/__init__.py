@@ -1,0 +1,8 @@
+"""The web view: one page, served on loopback, that shows a running network and steers it.
+
+server    HTTP, the token, and the checks of Host and Origin
+tab       one page's WebSocket: its requests, and what is still to be sent to it
+monitor   watches the network for all tabs, and moves virtual time
+views     the network as the JSON that the page draws
+static/   the page: plain ES modules, with no build step
+"""

@@ -1,0 +1,129 @@
+"""Looks at the network a few times a second while a page is open, and not at all otherwise.
+
+It never waits for a page. Each tab is handed the news, and sends what it can when it can.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import time
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+from controller import terminal
+from controller.errors import InputError, NetworkError
+from controller.web import views
+
+if TYPE_CHECKING:
+    from controller import Network
+    from controller.fabric import Arc
+    from controller.reports import Event
+    from controller.web.tab import Tab
+
+INTERVAL = 0.1
+REST_FOR_WORK = 3  # Looking takes at most a quarter of the time, however large the network.
+LONGEST_REST = 1.0
+LONGEST_TICK = 0.5
+
+
+class Monitor:
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.topology = views.topology(network)
+        self.speed = 1.0  # Of virtual time, against the wall clock.
+        self._control = network._control
+        self._tabs: set[Tab] = set()
+        self._wanted = asyncio.Event()
+        self._one_look_at_a_time = asyncio.Lock()
+        self._stale = True
+        self._groups: list[dict[str, Any]] = []
+        self._carried: Counter[Arc] | None = None
+        self._reports: dict[str, object] = {}
+        self._sending: set[str] = set()
+
+    def add(self, tab: Tab) -> None:
+        self._tabs.add(tab)
+        self._stale = True
+        self._wanted.set()
+
+    def remove(self, tab: Tab) -> None:
+        self._tabs.discard(tab)
+        if not self._tabs:
+            self._wanted.clear()
+            self._carried = None
+
+    async def run(self) -> None:
+        stop_watching = self.network.watch(self._on_event)
+        try:
+            ticked = time.monotonic()
+            while True:
+                await self._wanted.wait()
+                began = time.monotonic()
+                if self.network.virtual and self.speed:
+                    await self._tick(self.speed * min(began - ticked, LONGEST_TICK))
+                ticked = began
+                await self.look()
+                work = time.monotonic() - began
+                await asyncio.sleep(min(max(INTERVAL, REST_FOR_WORK * work), LONGEST_REST))
+        finally:
+            stop_watching()
+
+    async def look(self, *, afresh: bool = False) -> None:
+        async with self._one_look_at_a_time:
+            self._stale |= afresh
+            try:
+                await self._look()
+            except (InputError, NetworkError):
+                self._stale = True  # A group or a process went away under us.
+            except Exception as error:  # A fault of ours must not freeze the page unexplained.
+                self._control.warn(terminal.describe(error))
+
+    async def _tick(self, seconds: float) -> None:
+        try:
+            await self.network.wait(seconds)
+        except NetworkError as error:
+            self.speed = 0
+            self._control.warn(f"the clock has stopped: {error}")
+
+    async def _look(self) -> None:
+        network = self.network
+        busy = sum((await self._control.driver.ask_all("busy_count")).values())
+        groups = views.groups(network)
+        # Trees are asked for only if one may have changed: radius needs a whole probe.
+        if self._stale or busy or groups != self._groups:
+            self._stale, self._groups = bool(busy), groups
+            shown = {name for tab in self._tabs for name in tab.shown}
+            state = await views.state(network, shown)
+            for tab in self._tabs:
+                tab.update("state", state)
+        clock = {"now": round(network.now, 3), "busy": busy, "speed": self.speed}
+        crossings, senders = await self._crossings(), self._senders()
+        for tab in self._tabs:
+            tab.update("clock", clock)
+            if crossings:
+                tab.update(
+                    "traffic", {"at": time.monotonic(), "arcs": crossings, "groups": senders}
+                )
+
+    async def _crossings(self) -> list[tuple[int, int, int]]:
+        """Tail, head and data packets, for each link that has carried any since the last look."""
+        answers = (await self._control.driver.ask_all("wires")).values()
+        carried = Counter({(a, b): packets for wires in answers for a, b, packets, _ in wires})
+        before, self._carried = self._carried, carried
+        return [] if before is None else [(*arc, n) for arc, n in (carried - before).items()]
+
+    def _senders(self) -> list[str]:
+        """Links count packets but not whose, so note which groups have sent since the last look."""
+        groups = self.network.groups
+        sending = {name for name, group in groups.items() if group._flows()}
+        reports: dict[str, object] = {name: group.last_report for name, group in groups.items()}
+        ended = {name for name in groups if reports[name] is not self._reports.get(name)}
+        senders = sorted(self._sending | sending | ended)
+        self._sending, self._reports = sending, reports
+        return senders
+
+    def _on_event(self, event: Event) -> None:
+        self._stale = True
+        if (news := views.event(event)) is not None:
+            for tab in self._tabs:
+                tab.announce(news)

@@ -1,0 +1,113 @@
+"""Serves the page to this machine only, and only to whoever has this run's token."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import os
+import secrets
+from collections.abc import AsyncIterator, Awaitable, Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from controller.errors import InputError, NetworkError
+
+try:
+    from aiohttp import web
+except ImportError:
+    raise NetworkError(
+        'the web view needs aiohttp: run pip install ".[web]" in a clone of mcastlab'
+    ) from None
+
+from controller.explain import record_joins
+from controller.web.monitor import Monitor
+from controller.web.tab import Tab
+
+if TYPE_CHECKING:
+    import socket
+
+    from controller import Network
+
+HOST = "127.0.0.1"
+LONGEST_REQUEST = 1 << 20
+_LOOPBACK_NAMES = (HOST, "localhost")
+_STATIC = Path(__file__).with_name("static")
+_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none';"
+    " frame-ancestors 'none'",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+
+
+def listen(port: int = 0) -> socket.socket:
+    """Apart from `serve`, so that a port in use is reported before a network is launched."""
+    import socket
+
+    try:
+        return socket.create_server((HOST, port))
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else str(error)
+        raise InputError(f"cannot listen on port {port}: {reason}") from None
+
+
+@contextlib.asynccontextmanager
+async def serve(network: Network, listener: socket.socket) -> AsyncIterator[str]:
+    """Serve a running network for as long as the block lasts. Gives the page's URL."""
+    await record_joins(network)
+    site = _Site(Monitor(network))
+    app = web.Application(middlewares=[site.guard])
+    app.router.add_get("/", site.page)
+    app.router.add_get("/socket", site.socket)
+    app.router.add_get("/{token}/{name}", site.asset)
+    runner = web.AppRunner(app, access_log=None, handler_cancellation=True, shutdown_timeout=0.2)
+    await runner.setup()
+    watching = asyncio.create_task(site.monitor.run())
+    try:
+        await web.SockSite(runner, listener).start()
+        yield f"http://{HOST}:{listener.getsockname()[1]}/?token={site.token}"
+    finally:
+        watching.cancel()
+        await runner.cleanup()
+        await asyncio.gather(watching, return_exceptions=True)
+
+
+class _Site:
+    def __init__(self, monitor: Monitor) -> None:
+        self.monitor = monitor
+        self.token = secrets.token_hex(16)
+        self._assets = {path.name: path for path in _STATIC.iterdir() if path.suffix in _TYPES}
+
+    @web.middleware
+    async def guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        # Any port will do, as through an SSH tunnel. A name that another site controls will not.
+        host = request.headers.get("Host", "")
+        name, _, port = host.partition(":")
+        if name not in _LOOPBACK_NAMES or not (port or "0").isdecimal():
+            raise web.HTTPForbidden(text="This server answers only to 127.0.0.1 and localhost.\n")
+        if request.headers.get("Origin", f"http://{host}") != f"http://{host}":
+            raise web.HTTPForbidden(text="Other sites may not use this server.\n")
+        # A module's imports keep its folder but not its query, so there the token is the folder.
+        token = request.match_info.get("token") or request.query.get("token", "")
+        if not (token.isascii() and secrets.compare_digest(token, self.token)):
+            raise web.HTTPForbidden(text="Open the whole URL that `mcastlab web` printed.\n")
+        return await handler(request)
+
+    async def page(self, request: web.Request) -> web.Response:
+        text = (_STATIC / "index.html").read_text("utf-8").replace("{token}", self.token)
+        return web.Response(text=text, content_type="text/html", headers=_HEADERS)
+
+    async def asset(self, request: web.Request) -> web.Response:
+        if (path := self._assets.get(request.match_info["name"])) is None:
+            raise web.HTTPNotFound
+        text = path.read_text("utf-8")
+        return web.Response(text=text, content_type=_TYPES[path.suffix], headers=_HEADERS)
+
+    async def socket(self, request: web.Request) -> web.WebSocketResponse:
+        connection = web.WebSocketResponse(max_msg_size=LONGEST_REQUEST, compress=False, timeout=1)
+        await connection.prepare(request)
+        await Tab(self.monitor, connection).run()
+        return connection

@@ -1,0 +1,61 @@
+// What the buttons do. Each runs a command, which the console shows, so the page teaches the
+// language. With two groups side by side, both get the same members and traffic.
+
+import { notify, run } from "./console.js";
+import { change, groupNamed, model, nameOf, shownGroups } from "./model.js";
+
+const RATE = 20;
+
+export function toggleMember(node) {
+  const groups = shownGroups();
+  if (!groups.length) return notify("Create a group first.");
+  const leaving = groups[0].members.includes(node);
+  for (const group of groups.filter(({ members }) => members.includes(node) === leaving)) {
+    run([leaving ? "leave" : "join", group.name, nameOf(node)]);
+  }
+}
+
+export function joinAtRandom() {
+  const groups = shownGroups();
+  const outsiders = [...model.nodes.keys()].filter((node) =>
+    !model.dead.has(node) && groups.every(({ source, members }) => node !== source && !members.includes(node)));
+  const count = Math.min(outsiders.length, Math.max(3, Math.min(10, Math.round(model.nodes.length / 8))));
+  if (!count) return notify("Every router has joined.");
+  const draw = () => nameOf(outsiders.splice(Math.floor(Math.random() * outsiders.length), 1)[0]);
+  const names = Array.from({ length: count }, draw);
+  for (const group of groups) run(["join", group.name, ...names]);
+}
+
+export function toggleFault({ node, link: index }) {
+  const link = model.links[index];
+  if (link) run(["link", nameOf(link.a), nameOf(link.b), link.cut ? "up" : "down"]);
+  else run(["router", nameOf(node), model.dead.has(node) ? "start" : "kill"]);
+}
+
+export function send() {
+  for (const group of shownGroups()) run(["send", group.name, "count=10"]);
+}
+
+export function toggleStream() {
+  const stopping = shownGroups()[0].streaming;
+  for (const group of shownGroups().filter(({ streaming }) => streaming === stopping)) {
+    run(["stream", group.name, stopping ? "stop" : `rate=${RATE}`]);
+  }
+}
+
+export function unusedName(stem) {
+  let name = stem;
+  for (let serial = 2; groupNamed(name); serial++) name = `${stem}${serial}`;
+  return name;
+}
+
+// A second group with the same source and members, joined in the same order.
+export async function compareWith(algorithm) {
+  const { name: current, source, members, streaming } = groupNamed(model.current);
+  const name = unusedName(`${current}-${algorithm}`);
+  if ((await run(["group", name, nameOf(source), algorithm])).error) return;
+  change({ current, rival: name });
+  const running = members.filter((node) => !model.dead.has(node));
+  if (running.length) await run(["join", name, ...running.map(nameOf)]);
+  if (streaming) await run(["stream", name, `rate=${RATE}`]);
+}

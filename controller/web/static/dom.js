@@ -1,0 +1,53 @@
+// Building the page. Text only ever becomes a text node, so a name cannot become markup.
+
+export const $ = (id) => document.getElementById(id);
+
+function fill(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (typeof value === "function") node.addEventListener(name, value);
+    else if (value !== undefined && value !== null) node.setAttribute(name, value);
+  }
+  node.append(...children.flat().filter((child) => child || child === 0));
+  return node;
+}
+
+export const el = (tag, attributes = {}, ...children) =>
+  fill(document.createElement(tag), attributes, children);
+
+export const svg = (tag, attributes = {}, ...children) =>
+  fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+const FORMATS = [0, 1, 2, 3].map((n) => new Intl.NumberFormat("en", { maximumFractionDigits: n }));
+
+// Fewer decimals for larger values, unless `decimals` says how many.
+export function number(value, decimals = value >= 1000 ? 0 : value >= 10 ? 1 : value >= 1 ? 2 : 3) {
+  return value > 0 && value < 0.001 ? value.toPrecision(2) : FORMATS[decimals].format(value);
+}
+
+export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+
+export function table(headings, rows, rowClass = () => null) {
+  const kinds = headings.map((_, column) =>
+    rows.some((row) => typeof row[column] === "number") ? "number" : null);
+  const cell = (value, column) =>
+    el("td", { class: kinds[column] }, typeof value === "number" ? number(value, 3) : value);
+  return el("table", {},
+    el("thead", {}, el("tr", {}, headings.map((text, i) => el("th", { class: kinds[i] }, text)))),
+    el("tbody", {}, rows.map((row, index) => el("tr", { class: rowClass(index) }, row.map(cell)))));
+}
+
+const shown = new WeakMap();
+
+// Rebuilds only when `key` has changed, and keeps the focus and the scrolling.
+export function refill(parent, key, build) {
+  const text = JSON.stringify(key);
+  if (shown.get(parent) === text) return;
+  shown.set(parent, text);
+  const controls = () => [...parent.querySelectorAll("button, input")];
+  const scrollers = () => [...parent.querySelectorAll(".scroll")];
+  const focused = controls().indexOf(document.activeElement);
+  const offsets = scrollers().map((each) => each.scrollTop);
+  parent.replaceChildren(...build().filter(Boolean));
+  scrollers().forEach((each, index) => { each.scrollTop = offsets[index] ?? 0; });
+  controls()[focused]?.focus({ preventScroll: true });
+}

@@ -1,0 +1,74 @@
+// The panel that creates, chooses and compares groups.
+
+import { compareWith, joinAtRandom, send, toggleStream, unusedName } from "./actions.js";
+import { run } from "./console.js";
+import { $, el, refill } from "./dom.js";
+import { change, groupNamed, model, nameOf, watch } from "./model.js";
+
+const fields = $("create").elements;
+let creating = false;
+let lastSelected = null;
+
+function describeAlgorithm() {
+  const { summary, options } = model.algorithms.find(({ name }) => name === fields.algorithm.value);
+  $("summary").textContent = summary;
+  fields.options.placeholder = options.map((name) => `${name}=`).join(" ");
+}
+
+async function create(event) {
+  event.preventDefault();
+  const words = ["group", fields.group.value, fields.source.value, fields.algorithm.value];
+  const reply = await run(words, fields.options.value);
+  if (reply.error) return;
+  creating = false;
+  change({ current: reply.group, rival: null });
+  document.querySelector(".map").focus({ preventScroll: true });
+}
+
+function compare() {
+  const [, kind, name] = $("compare").value.match(/^(\w*):(.*)/s);
+  if (kind === "algorithm") compareWith(name);
+  else change({ rival: kind ? name : null });
+}
+
+function render() {
+  const group = groupNamed(model.current);
+  const names = model.groups.map(({ name, algorithm }) => [name, `${name} (${algorithm})`]);
+  const option = (value, text, chosen) => el("option", { value, selected: chosen ? "" : null }, text);
+  $("group-panel").hidden = Boolean(model.story);
+  $("current").hidden = !group;
+  $("create").hidden = Boolean(group) && !creating;
+  $("new").setAttribute("aria-pressed", creating);
+  $("stream").textContent = group?.streaming ? "Stop stream" : "Stream";
+  refill($("group"), [names, model.current], () => names.map(([name, text]) => option(name, text, name === model.current)));
+  refill($("compare"), [names, model.current, model.rival], () => [
+    option(":", model.rival === null ? "Compare side by side with…" : "Stop comparing"),
+    ...names.filter(([name]) => name !== model.current)
+      .map(([name, text]) => option(`group:${name}`, `Beside ${text}`, name === model.rival)),
+    el("optgroup", { label: "The same members with" },
+      model.algorithms.map(({ name, summary }) => option(`algorithm:${name}`, `${name}: ${summary}`))),
+  ]);
+  if (model.selected !== lastSelected && model.selected?.node !== undefined) fields.source.value = nameOf(model.selected.node);
+  lastSelected = model.selected;
+}
+
+export function startGroups() {
+  fields.algorithm.append(...model.algorithms.map(({ name }) => el("option", {}, name)));
+  fields.algorithm.value = "wave";
+  describeAlgorithm();
+  fields.algorithm.addEventListener("change", describeAlgorithm);
+  $("create").addEventListener("submit", create);
+  $("compare").addEventListener("change", compare);
+  $("group").addEventListener("change", ({ target: { value } }) =>
+    change({ current: value, rival: value === model.rival ? model.current : model.rival }));
+  $("new").addEventListener("click", () => {
+    creating = !creating;
+    fields.group.value = unusedName("tv");
+    change();
+  });
+  $("remove").addEventListener("click", () => run(["ungroup", model.current]));
+  $("send").addEventListener("click", send);
+  $("stream").addEventListener("click", toggleStream);
+  $("crowd").addEventListener("click", joinAtRandom);
+  watch(render);
+}

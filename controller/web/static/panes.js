@@ -1,0 +1,89 @@
+// One map with its figures, or two side by side.
+
+import { on } from "./connection.js";
+import { $, counted, el, number, refill, svg } from "./dom.js";
+import { NetworkMap } from "./map.js";
+import { groupNamed, model, nameOf, watch } from "./model.js";
+import { attachPointer } from "./pointer.js";
+import { groupScene } from "./scene.js";
+import { cross, line, symbol } from "./shapes.js";
+
+// [caption, value, unit]. Less is better in each.
+function figures(tree) {
+  const delays = tree.delays.map(([, delay]) => delay);
+  return [
+    ["cost", tree.cost, ""],
+    ["largest delay", Math.max(0, ...delays), " ms"],
+    ["mean delay", delays.reduce((sum, delay) => sum + delay, 0) / (delays.length || 1), " ms"],
+    ["fan-out", tree.fanout, ""],
+  ];
+}
+
+function heading(group, other) {
+  if (!group) return [el("p", { class: "quiet" }, "Click a router to make it the source, then create a group.")];
+  const { tree } = group;
+  const facts = [`${group.name} from ${nameOf(group.source)}`, counted(group.members.length, "member")];
+  if (tree?.unreachable.length) facts.push(`${tree.unreachable.length} cut off`);
+  if (group.streaming) facts.push("streaming");
+  else if (tree?.sent && !other) facts.push(`last send: ${number(tree.sent[0])} delivered, ${number(tree.sent[1])} lost`);
+  const theirs = other?.tree && figures(other.tree);
+  return [
+    el("div", { class: "name" }, el("h2", {}, group.algorithm), el("p", { class: "quiet" }, facts.join(" · "))),
+    tree && el("dl", { class: "figures" }, figures(tree).map(([caption, value, unit], index) =>
+      el("div", { class: theirs && value < theirs[index][1] - 1e-9 ? "better" : null },
+        el("dt", {}, caption), el("dd", {}, number(value) + unit)))),
+  ];
+}
+
+class Pane {
+  constructor() {
+    this.map = new NetworkMap();
+    this.heading = el("div", { class: "heading" });
+    this.element = $("panes").appendChild(el("section", { class: "pane" }, this.heading, this.map.element));
+    attachPointer(this.map);
+  }
+
+  showGroup(group, other) {
+    this.group = group?.name;
+    refill(this.heading, [model.version, group?.name, other?.name], () => heading(group, other));
+    this.map.draw(groupScene(group));
+  }
+
+  showStory({ title, scene }) {
+    const moved = scene !== this.map.scene;
+    this.group = undefined;
+    refill(this.heading, title, () => [el("div", { class: "name" }, el("h2", {}, title))]);
+    this.map.draw(scene);
+    if (!moved) return;
+    this.map.packets.follow(scene.message?.path ?? []);
+    if (scene.message) this.map.view.reveal(model.nodes[scene.message.path.at(-1)]);
+  }
+}
+
+function drawLegend() {
+  const item = (text, ...shapes) => el("li", {}, svg("svg", { "aria-hidden": "true" }, shapes), text);
+  const router = (text, role) => item(text, svg("path", { class: `router ${role}`, d: symbol(role, [11, 11], 7) }));
+  $("legend").append(
+    router("source", "source"), router("member", "member"), router("relay", "relay"),
+    router("waiting", "waiting"), router("down", "dead"),
+    item("tree link", svg("path", { class: "tree-link", pathLength: 1, d: line([[2, 11], [20, 11]]) })),
+    item("cut", svg("path", { class: "crosses", d: cross([11, 11], 5) })));
+}
+
+// Returns the first map, which is always there.
+export function startPanes() {
+  const panes = [new Pane(), new Pane()];
+  drawLegend();
+  watch(() => {
+    const [current, rival] = [groupNamed(model.current), model.story ? undefined : groupNamed(model.rival)];
+    panes[1].element.hidden = !rival;
+    $("panes").classList.toggle("pair", Boolean(rival));
+    if (model.story) panes[0].showStory(model.story);
+    else panes[0].showGroup(current, rival);
+    if (rival) panes[1].showGroup(rival, current);
+  });
+  on("traffic", ({ arcs, groups }) => {
+    for (const pane of panes) if (!pane.element.hidden && groups.includes(pane.group)) pane.map.packets.flow(arcs);
+  });
+  return panes[0].map;
+}

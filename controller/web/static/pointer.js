@@ -1,0 +1,69 @@
+// The mouse and touch on a map: select, drag a router, pan, zoom.
+
+import { toggleFault, toggleMember } from "./actions.js";
+import { change, model } from "./model.js";
+import { between, distance } from "./shapes.js";
+
+const SLACK = 4; // Pixels that a click may wander before it is a drag.
+
+function nearest(distances, within) {
+  const best = distances.reduce((found, value, index) => (value < distances[found] ? index : found), 0);
+  return distances[best] <= within ? best : undefined;
+}
+
+function distanceToLink(point, from, to) {
+  const along = [0, 1].reduce((sum, axis) => sum + (point[axis] - from[axis]) * (to[axis] - from[axis]), 0);
+  return distance(point, between(from, to, Math.min(1, Math.max(0, along / (distance(from, to) ** 2 || 1)))));
+}
+
+function pick(map, point) {
+  const node = nearest(map.points.map((each, id) => distance(point, each) - map.radius(id)), map.unit * 0.7);
+  if (node !== undefined) return { node };
+  const link = nearest(model.links.map((each) => distanceToLink(point, ...map.ends(each))), 9);
+  return link === undefined ? null : { link };
+}
+
+export function attachPointer(map) {
+  const listen = (type, listener, options) => map.svg.addEventListener(type, listener, options);
+  const at = (event) => {
+    const { left, top } = map.svg.getBoundingClientRect();
+    return [event.clientX - left, event.clientY - top];
+  };
+  let drag = null;
+
+  listen("pointerdown", (event) => {
+    if (event.button || !event.isPrimary) return;
+    drag = { last: at(event), target: pick(map, at(event)), moved: false };
+    map.svg.setPointerCapture(event.pointerId);
+  });
+  listen("pointermove", (event) => {
+    const point = at(event);
+    if (!drag) {
+      const hovered = pick(map, point);
+      map.svg.classList.toggle("pointing", hovered !== null);
+      if (JSON.stringify(hovered) !== JSON.stringify(model.hovered)) change({ hovered });
+    } else if (event.isPrimary && (drag.moved || distance(point, drag.last) > SLACK)) {
+      const node = model.nodes[drag.target?.node];
+      if (node) Object.assign(node, map.view.toWorld(point));
+      else map.view.pan(point[0] - drag.last[0], point[1] - drag.last[1]);
+      Object.assign(drag, { last: point, moved: true });
+      change();
+    }
+  });
+  listen("pointerup", () => {
+    if (drag && !drag.moved) change({ selected: drag.target });
+    drag = null;
+  });
+  listen("pointercancel", () => { drag = null; });
+  listen("pointerleave", () => change({ hovered: null }));
+  listen("dblclick", (event) => {
+    const target = model.story ? null : pick(map, at(event));
+    if (target?.node !== undefined) toggleMember(target.node);
+    else if (target) toggleFault(target);
+  });
+  listen("wheel", (event) => {
+    event.preventDefault();
+    const pixels = event.deltaY * (event.deltaMode ? 30 : 1);
+    map.view.zoom(Math.exp(-pixels * (event.ctrlKey ? 0.01 : 0.002)), at(event));
+  }, { passive: false });
+}

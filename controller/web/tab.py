@@ -1,0 +1,159 @@
+"""One open page. What waits to be sent to it is bounded, so a slow tab holds up only itself.
+
+The page sends `{id, op, ...}` and gets `{type: "reply", id, ...}` with an answer or an `error`.
+Unasked, it gets `topology` once, and then `state`, `clock`, `traffic` and `event`.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import json
+from collections import deque
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from aiohttp import WSMsgType, web
+
+from controller import terminal
+from controller.commands import Session, complete
+from controller.errors import InputError
+from controller.explain import explain
+from controller.web import views
+from topologies.text import quote
+
+if TYPE_CHECKING:
+    from controller.web.monitor import Monitor
+
+MOST_REQUESTS = 256
+MOST_EVENTS = 100
+MOST_LINES = 2000
+MOST_SUGGESTIONS = 200
+Json = dict[str, Any]
+
+
+class Tab:
+    def __init__(self, monitor: Monitor, connection: web.WebSocketResponse) -> None:
+        self.shown: list[str] = []  # The groups whose trees this page draws.
+        self._monitor = monitor
+        self._network = monitor.network
+        self._connection = connection
+        self._session = Session(monitor.network, sandboxed=True)
+        self._latest: dict[str, Json] = {}
+        self._unsent: dict[str, None] = {}
+        self._events: deque[Json] = deque(maxlen=MOST_EVENTS)
+        self._replies: deque[Json] = deque()
+        self._news = asyncio.Event()
+        self._requests: set[asyncio.Task[None]] = set()
+        self._commands: set[asyncio.Task[Any]] = set()
+        self._one_command_at_a_time = asyncio.Lock()
+
+    # Sending
+
+    def update(self, kind: str, content: Json) -> None:
+        """Replaces whatever of that kind has not been sent yet."""
+        if content != self._latest.get(kind):
+            self._latest[kind], self._unsent[kind] = content, None
+            self._news.set()
+
+    def announce(self, event: Json) -> None:
+        self._events.append({"type": "event", **event})
+        self._news.set()
+
+    async def _write(self) -> None:
+        with contextlib.suppress(ConnectionError):
+            while await self._news.wait():
+                self._news.clear()
+                # The state goes first, so that a reply finds its effect drawn.
+                batch = [{"type": kind, **self._latest[kind]} for kind in self._unsent]
+                batch += [*self._events, *self._replies]
+                for waiting in (self._unsent, self._events, self._replies):
+                    waiting.clear()
+                for message in batch:
+                    await self._connection.send_str(json.dumps(message))
+
+    # Receiving
+
+    async def run(self) -> None:
+        self.update("topology", self._monitor.topology)
+        self._monitor.add(self)
+        writer = asyncio.create_task(self._write())
+        try:
+            async for message in self._connection:
+                request = _parse(message.data) if message.type is WSMsgType.TEXT else None
+                if request is None or len(self._requests) + len(self._replies) >= MOST_REQUESTS:
+                    break
+                task = asyncio.create_task(self._answer(request))
+                self._requests.add(task)
+                task.add_done_callback(self._requests.discard)
+        finally:
+            self._monitor.remove(self)
+            for task in (writer, *self._requests):
+                task.cancel()
+
+    async def _answer(self, request: Json) -> None:
+        try:
+            reply = await self._handle(request)
+        except asyncio.CancelledError:
+            reply = {"error": "interrupted; the network is still running"}
+        except Exception as error:  # Even a fault of ours must not cost the user their network.
+            reply = {"error": terminal.describe(error)}
+        self._replies.append({"type": "reply", "id": request["id"], **reply})
+        self._news.set()
+
+    async def _handle(self, request: Json) -> Json:
+        match request:
+            case {"op": "run", "line": str(line)}:
+                return await self._run(line)
+            case {"op": "quote", "words": list(words)}:
+                return {"line": " ".join(quote(str(word)) for word in words)}
+            case {"op": "interrupt"}:
+                for command in self._commands:
+                    command.cancel()
+            case {"op": "complete", "line": str(line)}:
+                found = complete(self._session, line)[:MOST_SUGGESTIONS]
+                return {"suggestions": [(line[: s.start] + s.text, s.label) for s in found]}
+            case {"op": "show", "groups": list(names)}:
+                self.shown = [str(name) for name in names[:2]]
+                await self._monitor.look(afresh=True)
+            case {"op": "router", "node": str(node), "group": str() | None as group}:
+                return await views.router(self._network, node, group)
+            case {"op": "explain", "group": str(group), "node": str(node)}:
+                story = await explain(self._network, group, node)
+                return {"title": story.title, **asdict(story)}
+            case {"op": "speed", "speed": int(speed) | float(speed)} if 0 <= speed <= 100:
+                self._monitor.speed = speed
+            case _:
+                raise InputError("the page made a request that this server does not know")
+        return {}
+
+    async def _run(self, line: str) -> Json:
+        task = asyncio.current_task()
+        assert task is not None
+        self._commands.add(task)
+        task.add_done_callback(self._commands.discard)
+        async with self._one_command_at_a_time:
+            try:
+                result = await self._session.run(line)
+            finally:
+                if not task.cancelling():
+                    await self._monitor.look(afresh=True)
+        if result is None:
+            return {"lines": []}
+        if self._session.finished:
+            self._session.finished = False
+            raise InputError("to stop the network, press Ctrl-C where `mcastlab web` is running")
+        lines = [tuple(line) for line in result.lines[:MOST_LINES]]
+        if rest := len(result.lines) - len(lines):
+            lines.append((f"and {rest:,} more lines", "dim"))
+        lines += [(f"warning: {text}", "red") for text in result.warnings]
+        about = {key: result.data.get(key) for key in ("command", "group", "node")}
+        return {"lines": lines, "failure": result.failure, **about}
+
+
+def _parse(text: str) -> Json | None:
+    try:
+        request = json.loads(text)
+    except (ValueError, RecursionError):
+        return None
+    return request if isinstance(request, dict) and type(request.get("id")) is int else None

@@ -1,0 +1,113 @@
+"""The network as the page wants it. Routers are numbered as in `topology`, which names them."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import TYPE_CHECKING, Any
+
+from controller import layout
+from controller.explain.steps import tag
+from controller.network import METRICS
+from router.algorithms import ALGORITHMS
+from topologies.names import printable
+
+if TYPE_CHECKING:
+    from controller import Group, Network
+    from controller.reports import Event
+
+Json = dict[str, Any]
+
+_EVENTS = {
+    "neighbor_down": "{node} has lost its neighbour {neighbor}",
+    "cut_off": "{node} is cut off from {group}",
+    "attached": "{node} is attached to {group} at {attached_to}",
+    "warning": "warning: {text}",
+    "error": "error at {node}: {text}",
+}
+
+
+def topology(network: Network) -> Json:
+    given, ids = network.topology, network._control.fabric.ids
+    points = layout.place(given)
+    return {
+        "name": given.name,
+        "virtual": network.virtual,
+        "nodes": [(name, *(round(x, 5) for x in points[name])) for name in given.nodes],
+        "links": [(ids[link.a], ids[link.b], link.cost, link.delay) for link in given.links],
+        "algorithms": [
+            {"name": name, "summary": each.summary, "options": list(each.options)}
+            for name, each in ALGORITHMS.items()
+        ],
+    }
+
+
+def groups(network: Network) -> list[Json]:
+    """`members` are in the order of joining, which a second group needs to be comparable."""
+    return [
+        {
+            "name": name,
+            "algorithm": group.algorithm,
+            "source": group._source,
+            "members": sorted(joins := group._current_joins(), key=lambda n: joins[n]["ticket"]),
+            "streaming": group.streaming,
+        }
+        for name, group in network.groups.items()
+    ]
+
+
+async def state(network: Network, shown: Collection[str]) -> Json:
+    """Faults, groups and the trees of those `shown`. Links are given by their place."""
+    trees = {name: await _tree(network.get_group(name)) for name in shown if name in network.groups}
+    links = list(zip(await network.links(), network.topology.links, strict=True))
+    return {
+        "dead": sorted(network._control.fabric.crashed),
+        "cut": [index for index, (now, _) in enumerate(links) if not now.up],
+        "changed": [
+            (index, now.forward.cost, now.forward.delay)
+            for index, (now, original) in enumerate(links)
+            if now.forward != original.forward
+        ],
+        "groups": [each | {"tree": trees.get(each["name"])} for each in groups(network)],
+    }
+
+
+async def _tree(group: Group) -> Json:
+    tree, ids = await group.tree(), group._control.fabric.ids
+    report = group.last_report
+    return {
+        "links": [(ids[parent], ids[child]) for parent, child in tree.links],
+        "cost": tree.cost,
+        "delays": [(ids[name], delay) for name, delay in tree.delays.items()],
+        "fanout": tree.max_fanout,
+        "unreachable": [ids[name] for name in tree.unreachable],
+        "sent": report and (sum(report.delivered.values()), report.lost, report.transmissions),
+    }
+
+
+async def router(network: Network, name: str, group: str | None) -> Json:
+    """A router's own tables: its routes, and its place in one group's tree."""
+    control, names = network._control, network._control.fabric.names
+    answer: Json = {"place": None}
+    for metric in METRICS:
+        routes = await network.routes(name, metric)
+        answer[metric] = [(to, route.distance, route.next_hop) for to, route in routes.items()]
+    if group in network.groups:
+        node = control.fabric.id(name)
+        answers = await control.driver.ask_all("positions", network.groups[group]._number)
+        for _, parent, children, details in (
+            each[node] for each in answers.values() if node in each
+        ):
+            tags = details.get("tags", {})
+            answer["place"] = {
+                "parent": None if parent is None else names[parent],
+                "children": [(names[c], tag(tags[c]) if c in tags else None) for c in children],
+            }
+    return answer
+
+
+def event(happened: Event) -> Json | None:
+    """The events worth a line in the console."""
+    if (template := _EVENTS.get(happened.kind)) is None:
+        return None
+    text = printable(template.format_map({"node": happened.node, **happened.details}))
+    return {"time": happened.time, "kind": happened.kind, "text": text}

@@ -1,0 +1,248 @@
+"""Real sockets and iperf 2 through the tree, on both clocks. All of it stays on loopback."""
+
+import asyncio
+import contextlib
+import random
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import time
+
+import pytest
+
+from controller import InputError, Network, NetworkError
+from controller.commands import Session
+
+HOST = "127.0.0.1"
+both_clocks = pytest.mark.parametrize("virtual", [True, False], ids=["virtual", "live"])
+
+
+class Application:
+    def __init__(self):
+        self.socket = socket.socket(type=socket.SOCK_DGRAM)
+        self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20)
+        self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 20)
+        self.socket.bind((HOST, 0))
+        self.socket.setblocking(False)
+        self.port = self.socket.getsockname()[1]
+
+    def send(self, ingress, payload):
+        self.socket.sendto(payload, (HOST, ingress.port))
+
+    async def receive(self):
+        return await asyncio.wait_for(asyncio.get_running_loop().sock_recv(self.socket, 70000), 30)
+
+
+@pytest.fixture
+def application():
+    with contextlib.ExitStack() as stack:
+
+        def make():
+            made = Application()
+            stack.enter_context(made.socket)
+            return made
+
+        yield make
+
+
+@pytest.fixture
+async def tv(virtual):
+    async with Network("tan-harris", virtual=virtual, hello=0.1) as net:
+        group = await net.group("tv", "S", "wave")
+        await group.join("E", "F")
+        yield net, group
+
+
+async def until(condition):
+    async with asyncio.timeout(30):
+        while not condition():
+            await asyncio.sleep(0.01)
+
+
+def is_free(port):
+    with socket.socket(type=socket.SOCK_DGRAM) as probe, contextlib.suppress(OSError):
+        probe.bind((HOST, port))
+        return True
+    return False
+
+
+@both_clocks
+async def test_datagrams_arrive_unchanged_through_faults(tv, application):
+    (net, group), sender, east, far = tv, application(), application(), application()
+    ingress = await group.ingress()
+    exits = await group.egress("E", east.port), await group.egress("F", far.port)
+    rng = random.Random(0)
+
+    async def passes(*sizes):
+        payloads = [rng.randbytes(size) for size in sizes]
+        for payload in payloads:
+            sender.send(ingress, payload)
+        for receiver in (east, far):
+            assert [await receiver.receive() for _ in payloads] == payloads
+
+    await passes(0, 1, 1470, 60_000, *range(50))
+    sender.send(ingress, bytes(60_001))
+    await net.link(*(await group.tree()).links[0]).down()
+    await net.router("E").kill()
+    await net.router("S").kill()
+    sender.send(ingress, b"lost")
+    await until(lambda: "source_down" in ingress.dropped)
+    await net.router("S").start()
+    await net.router("E").start()
+    await net.settled()
+    await passes(10, 20)
+    assert ingress.dropped == {"oversized": 1, "source_down": 1}
+    assert any("60,001" in text for text in (await net.stats()).warnings)
+    assert {(each.datagrams, each.bytes) for each in (ingress, *exits)} == {(56, 62_726)}
+    await net.close()
+    assert is_free(ingress.port)
+
+
+@pytest.mark.parametrize("virtual", [True])
+class TestInVirtualTime:
+    async def test_the_clock_keeps_pace_only_while_an_ingress_is_open(self, tv):
+        net, group = tv
+        ingress, before = await group.ingress(), net.now
+        await until(lambda: net.now > before + 0.05)
+        began = time.monotonic()
+        await net.wait(0.3)
+        assert time.monotonic() - began > 0.15
+        ingress.close()
+        await net.wait(1000)  # At the wall clock's pace, this would outlast the test's limit.
+
+    async def test_closing(self, tv, application):
+        (_, group), first, second = tv, application(), application()
+        ingress = await group.ingress()
+        closed, kept = await group.egress("E", first.port), await group.egress("E", second.port)
+        closed.close()
+        closed.close()
+        await group.send(text="hello")
+        assert await second.receive() == b"hello"
+        assert (closed.datagrams, group.gateways) == (0, [ingress, kept])
+        await group.close()
+        assert is_free(ingress.port) and not group.gateways
+        with pytest.raises(InputError, match="removed"):
+            await group.ingress()
+
+    async def test_one_group_may_feed_another_but_not_itself(self, tv, application):
+        (net, group), receiver = tv, application()
+        relay = await net.group("relay", "E", "dmg")
+        await relay.join("M")
+        into_tv, into_relay = await group.ingress(), await relay.ingress()
+        await group.egress("E", into_relay.port)
+        await relay.egress("M", receiver.port)
+        receiver.send(into_tv, b"twice over")
+        assert await receiver.receive() == b"twice over"
+        for sender, node in ((group, "F"), (relay, "M")):
+            with pytest.raises(InputError, match="back into itself"):
+                await sender.egress(node, into_tv.port)
+        into_relay.close()
+        with pytest.raises(InputError, match="back into itself"):
+            await group.ingress(into_relay.port)
+        assert is_free(into_relay.port)
+
+    async def test_commands(self, tv, application):
+        (net, group), receiver = tv, application()
+        run = Session(net).run
+        port = (await run("ingress tv")).data["port"]
+        assert "until it joins" in next(iter((await run(f"egress tv M {receiver.port}")).warnings))
+        await run("join tv M")
+        receiver.socket.sendto(b"abc", (HOST, port))
+        assert await receiver.receive() == b"abc"
+        listing = await run("gateways")
+        assert [(each["kind"], each["bytes"]) for each in listing.data["gateways"]] == [
+            ("ingress", 3),
+            ("egress", 3),
+        ]
+        assert str(port) in listing.text
+        for line, error in [
+            (f"egress tv M {receiver.port}", "already has"),
+            ("egress tv E 65536", "from 1 to 65,535"),
+            ("egress tv E http", "port"),
+            (f"egress tv EE {receiver.port}", "did you mean 'E'"),
+            (f"egress tv E {receiver.port} stop", "has no egress"),
+            (f"ingress tv stop port={receiver.port}", "has no ingress"),
+        ]:
+            with pytest.raises(InputError, match=error):
+                await run(line)
+        with pytest.raises(NetworkError, match="in use"):
+            await run(f"ingress tv port={receiver.port}")
+        assert (await run("ingress tv stop")).data["closed"][0]["datagrams"] == 1
+        await run(f"egress tv M {receiver.port} stop")
+        for line in ("ingress tv", f"egress tv E {receiver.port}"):
+            with pytest.raises(InputError, match="not allowed"):
+                await Session(net, sandboxed=True).run(line)
+        assert not group.gateways
+
+
+def has_iperf_2():
+    if not shutil.which("iperf"):
+        return False
+    done = subprocess.run(["iperf", "-v"], capture_output=True, text=True)
+    return "version 2." in done.stdout + done.stderr
+
+
+@contextlib.asynccontextmanager
+async def iperf(*arguments):
+    process = await asyncio.create_subprocess_exec(
+        "iperf", "-u", "-B", HOST, *map(str, arguments), stdout=subprocess.PIPE
+    )
+    try:
+        yield process
+    finally:
+        if process.returncode is None:
+            process.kill()
+        await process.communicate()
+
+
+async def says(process, pattern):
+    async with asyncio.timeout(30):
+        while line := (await process.stdout.readline()).decode():
+            if found := re.search(pattern, line):
+                return found
+    raise AssertionError(f"iperf ended without saying {pattern}")
+
+
+async def lost_and_total(server):
+    return tuple(map(int, (await says(server, r"(-?\d+)/ *(\d+) +\(")).groups()))
+
+
+@pytest.mark.skipif(not has_iperf_2(), reason="iperf 2 is not installed")
+@both_clocks
+async def test_iperf_streams_to_two_members_and_resumes_after_a_cut(tv, application):
+    net, group = tv
+    ingress = await group.ingress()
+
+    @contextlib.asynccontextmanager
+    async def streaming(*extent):
+        async with contextlib.AsyncExitStack() as stack:
+            servers, exits = [], []
+            for member in group.members:
+                free = application()
+                free.socket.close()
+                servers.append(await stack.enter_async_context(iperf("-s", "-p", free.port)))
+                await says(servers[-1], "UDP buffer size")
+                exits.append(await group.egress(member, free.port))
+                stack.callback(exits[-1].close)
+            client = iperf("-c", HOST, "-p", ingress.port, "-b", "1M", "-l", 500, *extent)
+            yield await stack.enter_async_context(client), servers, exits
+
+    async with streaming("-n", "100000", "--no-udp-fin") as (_, servers, _):
+        for server in servers:
+            lost, total = await lost_and_total(server)
+            assert lost == 0 and total >= 200
+
+    async with streaming("-t", 60, "--no-udp-fin") as (client, servers, exits):
+        await until(lambda: all(each.datagrams > 50 for each in exits))
+        tree = await group.tree()
+        cut = next(link for link in tree.links if link[1] == "E")
+        await net.link(*cut).down()
+        await net.settled()
+        assert cut not in (await group.tree()).links
+        marks = [each.datagrams + 100 for each in exits]
+        await until(lambda: all(e.datagrams > mark for e, mark in zip(exits, marks, strict=True)))
+        client.send_signal(signal.SIGINT)
+        (lost, total), (others_lost, _) = [await lost_and_total(server) for server in servers]
+        assert 0 < lost < total - 150 and others_lost < lost
