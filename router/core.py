@@ -142,6 +142,7 @@ class Router:
 
     def on_link_down(self, link: Link) -> None:
         self.adjacent.discard(link.neighbor)
+        self.output.count("neighbors_lost")
         self.output.emit("neighbor_down", {"neighbor": link.neighbor})
         self.routes.on_link_down(link)
         self.link_state.announce()

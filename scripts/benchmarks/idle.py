@@ -1,0 +1,24 @@
+"""What converged routers cost when nothing happens: the controller and every worker together."""
+
+import time
+
+import psutil
+
+from benchmarks.networks import flaps, regular
+from benchmarks.sheet import Sheet
+from controller import Network
+
+
+async def measure(sheet: Sheet) -> None:
+    routers = sheet.size(1000, 40)
+    async with Network(regular(routers), unshaped=True) as net:
+        start, used = time.perf_counter(), _cpu_seconds()
+        await net.wait(0.1 if sheet.tiny else 20)
+        share = (_cpu_seconds() - used) / (time.perf_counter() - start)
+        sheet.at_most(f"{routers:,} idle routers", 100 * share, 10, "% of a core")
+        sheet.at_most("link flaps", await flaps(net), 0, "")
+
+
+def _cpu_seconds() -> float:
+    us = psutil.Process()
+    return sum(sum(process.cpu_times()[:2]) for process in [us, *us.children(recursive=True)])
