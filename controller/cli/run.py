@@ -11,6 +11,7 @@ from pathlib import Path
 from controller import terminal
 from controller.cli import options
 from controller.commands import Session
+from controller.commands.explain import prepare_for
 from topologies.text import read_text
 
 
@@ -25,6 +26,7 @@ async def main(args: Namespace) -> None:
     # Read first: a mistyped name should not cost a launch.
     text = None if args.script == "-" else read_text(args.script)
     async with options.launch(options.load_topology(args.topology), args) as network:
+        await prepare_for(network, text)
         session = Session(network, show=lambda result: terminal.show(result, args.json))
         if text is None:
             await session.run_lines(terminal.input_lines("<stdin>"), "<stdin>")

@@ -6,6 +6,7 @@ Tab completes, `help` lists the commands, and Ctrl-D stops the network.
 from argparse import ArgumentParser, Namespace
 
 from controller.cli import options
+from controller.commands.explain import prepare_for
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -18,4 +19,5 @@ async def main(args: Namespace) -> None:
     from controller.shell import interact
 
     async with options.launch(options.load_topology(args.topology), args) as network:
+        await prepare_for(network)
         await interact(network, args.json)
