@@ -12,7 +12,8 @@ from pathlib import Path
 from controller import terminal
 from controller.cli import options
 from controller.commands import Session
-from controller.explain import record_joins
+from controller.commands.result import Result
+from controller.explain.recorder import record_joins
 from topologies.text import read_text
 
 
@@ -24,10 +25,17 @@ def _port(text: str) -> int:
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_topology(parser)
-    parser.add_argument("--port", type=_port, default=0, metavar="N", help="(any free port)")
+    parser.add_argument(
+        "--port", type=_port, default=0, metavar="N", help="the port on 127.0.0.1 (any free one)"
+    )
     parser.add_argument("--script", metavar="FILE", help="commands to run first, to set the scene")
-    parser.add_argument("--open", action="store_true", help="open the page in your browser")
     options.add_network_options(parser)
+
+
+def _report(result: Result) -> None:
+    """On standard error, so that standard output is the URL alone."""
+    for text in [*(line.text for line in result.lines), *result.warnings]:
+        terminal.say(text)
 
 
 async def main(args: Namespace) -> None:
@@ -39,19 +47,9 @@ async def main(args: Namespace) -> None:
         async with options.launch(topology, args) as network:
             if script is not None:
                 await record_joins(network)
-                await Session(network).run_file(Path(args.script), script)
+                await Session(network, show=_report).run_file(Path(args.script), script)
             async with serve(network, listener) as url:
                 print(url, flush=True)
                 if sys.stderr.isatty():
                     terminal.say("Open that address in a browser. Ctrl-C stops the network.")
-                if args.open:
-                    _open(url)
                 await asyncio.Event().wait()
-
-
-def _open(url: str) -> None:
-    import threading
-    import webbrowser
-
-    # Some browsers do not return until they are closed.
-    threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()

@@ -5,17 +5,17 @@ from __future__ import annotations
 import re
 import textwrap
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 from controller.commands.definition import GROUP, Argument, Options, command, keyword
 from controller.commands.result import Result
 from controller.display import Line, number, table
-from controller.explain import Explanation, explain, record_joins
+from controller.explain.recorder import record_joins
 
 if TYPE_CHECKING:
     from controller import Network
     from controller.commands.session import Session
+    from controller.explain.story import Explanation
 
 # A script that sources another may explain there a join that it makes itself.
 _MAY_EXPLAIN = re.compile(r"""^\s*["']?(explain|source)\b""", re.MULTILINE)
@@ -40,12 +40,14 @@ async def explain_join(session: Session, words: list[str], options: Options) -> 
     rejoin after a fault. `steps` adds every message and decision, in order.
     For radius, it follows a traced packet and gives the radius on each copy.
     """
+    from controller.explain.joins import explain  # which imports the routers' protocols
+
     story = await explain(session.network, words[0], words[1])
     fields = ["group", "algorithm", "node", "attached_to", "refusal", "repair", "winner"]
     data = {name: getattr(story, name) for name in [*fields, "candidates"]}
     if words[2:]:
         keys = ("time", "kind", "path", "text")
-        data["steps"] = [{key: asdict(step)[key] for key in keys} for step in story.steps]
+        data["steps"] = [{key: getattr(step, key) for key in keys} for step in story.steps]
     return Result(data, _show(story, with_steps=bool(words[2:])))
 
 
@@ -62,8 +64,7 @@ def _show(story: Explanation, *, with_steps: bool) -> Iterator[Line | str]:
             yield from (Line(line, "dim" if step.bookkeeping else "") for line in lines)
     if story.candidates:
         yield ""
-        rows = ([row[key] for key in story.columns] for row in story.candidates)
-        yield from table(list(story.columns.values()), rows)
+        yield from table([*story.columns.values(), "Outcome"], story.rows())
         yield ""
     for line in textwrap.wrap(story.conclusion, _WIDTH):
         yield Line(line, "red" if story.refusal else "green")

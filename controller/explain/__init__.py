@@ -1,11 +1,8 @@
 """Why a router joined where it did, told from what the routers traced.
 
-`record_joins` turns tracing on, and until then it costs nothing. `explain` turns the record of one
-join into an `Explanation`, which the shell prints and the web page steps through.
+recorder   turns tracing on, which until then costs nothing, and keeps the latest joins
+joins      makes one join's record into a story, which the shell prints and the page steps through
+contests   the candidates of WAVE and DMG
+radius     follows a packet, for want of a join
+steps      each message in words
 """
-
-from controller.explain.joins import explain
-from controller.explain.recorder import record_joins
-from controller.explain.story import Explanation, Step
-
-__all__ = ["Explanation", "Step", "explain", "record_joins"]

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from typing import Any
 
 from controller.display import number
 from controller.explain.recorder import Traced
-from controller.explain.steps import suppression, tag
+from controller.explain.steps import is_for_ever, tag
 from controller.explain.story import Explanation
 
 _SCORES = {
@@ -41,21 +41,22 @@ def describe_wave(story: Explanation, events: list[Traced], names: Sequence[str]
     story.columns = {"node": "Candidate", "cost": "Cost", "delay": "Delay ms", "score": "Score"}
     for choice in (event.facts for event in events if event.kind == "choose"):
         story.winner = names[choice["winner"]]
-        story.rule += (
-            f" Score = {number(choice['wc'])} × cost / largest cost"
-            f" + {number(choice['wd'])} × delay / largest delay, and the lowest wins."
-        )
         story.candidates = [
             {"node": names[node], "cost": cost, "delay": delay, "score": round(score, 9)}
+            | {"suppressed_at": None}
             for node, cost, delay, score in choice["candidates"]
         ]
+        terms = (
+            f"{number(choice[weight])} × {key}/{number(max(c[key] for c in story.candidates))}"
+            for weight, key in (("wc", "cost"), ("wd", "delay"))
+        )
+        story.rule += f" Scaled by the largest, a score is {' + '.join(terms)}. The lowest wins."
     for event in (event for event in events if event.kind == "suppress"):
-        responder = event.facts["responder"]
-        place = "" if responder == event.node else f" at {names[event.node]}"
-        row: dict[str, Any] = dict.fromkeys(story.columns)
-        row |= {"node": names[responder], "outcome": suppression(event.facts["reason"]) + place}
-        story.candidates.append(row)
-    _rank(story)
+        fate = {"suppressed_at": names[event.node], "outcome": event.facts["reason"]}
+        story.candidates.append(
+            dict.fromkeys(story.columns) | {"node": names[event.facts["responder"]]} | fate
+        )
+    _mark_winner(story)
 
 
 def describe_table(story: Explanation, events: list[Traced], names: Sequence[str]) -> None:
@@ -66,24 +67,26 @@ def describe_table(story: Explanation, events: list[Traced], names: Sequence[str
     story.columns = {"node": "Candidate", "tree_cost": "Tree", "cost": "Branch", "score": "Score"}
     visits = [event for event in events if event.kind == "candidate"]
     tags = {child: until for visit in visits for child, until in visit.facts["tags"].items()}
+    tags = {child: math.inf if is_for_ever(until) else until for child, until in tags.items()}
     if tags:
-        story.columns["tag"] = "Tag"
+        story.columns["tag"] = "Tag s"
+    request = next((event.request for event in events if event.request), None)
+    if request and story.algorithm == "dmg":
+        story.rule += f" {story.node} stays {tag(request['departure'] / 1e6)}."
     visits.sort(key=lambda e: (e.facts["score"] is None, e.facts["score"] or 0, e.node))
     for visit in visits:
         facts = visit.facts
         row = {"node": names[visit.node], "tree_cost": round(facts["tree_cost"], 9)}
         row |= {"cost": facts["distance"], "score": facts["score"] and round(facts["score"], 9)}
-        if tags:
-            row["tag"] = tag(tags[visit.node]) if visit.node in tags else None
-        story.candidates.append(
-            row if facts["score"] is not None else row | {"outcome": "no offer"}
-        )
+        row["tag"] = tags.get(visit.node)
+        if facts["score"] is None:
+            row["outcome"] = "no_offer"
+        story.candidates.append(row)
     story.winner = next((names[e.facts["winner"]] for e in events if e.kind == "choose"), None)
-    _rank(story)
+    _mark_winner(story)
 
 
-def _rank(story: Explanation) -> None:
-    story.columns["outcome"] = "Outcome"
+def _mark_winner(story: Explanation) -> None:
     for row in story.candidates:
         row.setdefault("outcome", "chosen" if row["node"] == story.winner else None)
 

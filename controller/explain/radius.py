@@ -28,8 +28,7 @@ async def describe_radius(story: Explanation, group: Group) -> None:
         " neighbours, least average distance first, and sets each copy's radius to just reach its"
         " farthest member. This is a packet traced now."
     )
-    story.columns = {"node": "Router", "next_hop": "Neighbour", "average": "Average"}
-    story.columns |= {"radius": "Radius", "outcome": "Outcome"}
+    story.columns = {"node": "Router", "next_hop": "To", "average": "Average", "radius": "Radius"}
     causes = _causes(group._source, crossings, decisions)
     for crossing, (_, averages) in zip(crossings[:MOST_STEPS], causes, strict=False):
         story.steps.append(_step(fabric, crossing, averages))
@@ -42,7 +41,7 @@ async def describe_radius(story: Explanation, group: Group) -> None:
     for index in way:
         crossing, averages = crossings[index], causes[index][1]
         for neighbor in sorted(averages, key=lambda j: (averages[j], j)):
-            row: dict[str, Any] = dict.fromkeys(story.columns)
+            row: dict[str, Any] = dict.fromkeys([*story.columns, "outcome"])
             row |= {"node": names[crossing.tail], "next_hop": names[neighbor]}
             row["average"] = round(averages[neighbor], 9)
             if neighbor == crossing.head:
@@ -117,8 +116,9 @@ def _step(fabric: Fabric, crossing: collect.Crossing, averages: dict[int, float]
     text = f"{tail} sends {head} a copy with {label}"
     if named:
         text += f", which lists {listed([names[node] for node in named])}"
-    text += f". Its average is {number(averages[crossing.head])}"
+    text += f". The average distance that way is {number(averages[crossing.head])}"
     rivals = [f"{names[j]} {number(value)}" for j, value in averages.items() if j != crossing.head]
-    text += f", against {listed(rivals)}." if rivals else ", and no other neighbour is closer."
+    text += f", against {listed(rivals)}." if rivals else ", with no rival."
     time = round(crossing.arrival, 3)
-    return Step(time, "copy", [tail, head], text, label, {head: label}, adds_link=True)
+    mark = tail, head, f"r={number(_radius(fabric, crossing))}"
+    return Step(time, "copy", [tail, head], text, label, link_marks=[mark], adds_link=True)

@@ -110,6 +110,8 @@ class Recorder:
             self._forget(key)
             ticket = 0 if join is None else join["ticket"]
             record = self._records[key] = Record(ticket, list(group._current_joins()))
+        elif event.kind == "attached" or (event.kind == "request" and event.facts["repair"]):
+            record.members = list(group._current_joins())  # A repair may come long after.
         record.packed.append(self._pack(event))
         growth = len(record.packed[-1])
         if len(record.packed) > MOST_EVENTS_A_JOIN:

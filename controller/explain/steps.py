@@ -7,16 +7,11 @@ from typing import Any
 
 from controller.display import listed, number
 from controller.explain.recorder import Traced
-from controller.explain.story import Step
+from controller.explain.story import OUTCOMES, Step
 from controller.fabric import Fabric
 from router.multicast.request import NEVER
 
 _LONGEST_VALUE = 60
-_SUPPRESSED = {
-    "neighbor_overlap": "neighbour overlap",
-    "other_overlap": "other overlap",
-    "blocked": "over a limit",
-}
 # Messages with nothing to show but their purpose. True marks bookkeeping.
 _PURPOSES = {
     "request": ("{first} asks the source, {last}, to join.", False),
@@ -31,13 +26,17 @@ _PURPOSES = {
 }
 
 
-def suppression(reason: str) -> str:
-    return _SUPPRESSED[reason]
+def is_for_ever(seconds: float) -> bool:
+    return seconds * 1e6 >= NEVER
 
 
 def tag(seconds: float) -> str:
     """A time tag: when the last member below a link leaves."""
-    return "for ever" if seconds * 1e6 >= NEVER else f"until {seconds:,.1f} s"
+    return "for ever" if is_for_ever(seconds) else f"until {seconds:,.1f} s"
+
+
+def _short_tag(seconds: float) -> str:
+    return "tag ∞" if is_for_ever(seconds) else f"tag {seconds:,.0f} s"
 
 
 class Narrator:
@@ -63,6 +62,7 @@ class Narrator:
         if step.kind in _PURPOSES:
             purpose, step.bookkeeping = _PURPOSES[step.kind]
             step.text = purpose.format(first=first, last=last)
+            step.label = "join" if step.kind == "request" else step.kind
             return
         value = repr(facts.get("value", facts))
         step.label = value if len(value) <= _LONGEST_VALUE else value[:_LONGEST_VALUE] + "..."
@@ -86,8 +86,8 @@ class Narrator:
 
     def _on_suppress(self, step: Step, facts: dict[str, Any]) -> None:
         here, responder = step.path[0], self._names[facts["responder"]]
-        step.label = suppression(facts["reason"])
-        step.marks = {responder: f"✕ {step.label}"}
+        step.label = OUTCOMES[facts["reason"]]
+        step.marks = {responder: step.label}
         step.text = {
             "neighbor_overlap": f"{here} does not respond: its path to {self._joiner} starts on"
             " a tree link (neighbour overlap).",
@@ -102,16 +102,17 @@ class Narrator:
     def _best(self, facts: dict[str, Any]) -> str:
         if facts["best"] is None:
             return "no candidate yet"
-        return f"best {self._names[facts['best']]}, {self._virtual(facts['best_cost'])}"
+        return f"best {self._names[facts['best']]} at {self._virtual(facts['best_cost'])}"
 
     def _virtual(self, cost: bytes) -> str:
         return number(self._fabric.in_user_units(int.from_bytes(cost) / self._stay, "cost"))
 
     def _on_table(self, step: Step, facts: dict[str, Any]) -> None:
-        step.label = self._best(facts)
+        so_far = self._virtual(facts["cost_so_far"])
+        step.label = f"table: {self._best(facts)}"
         step.text = (
-            f"The table walks from {step.path[0]} to {step.path[1]}: {step.label};"
-            f" the tree links so far cost {self._virtual(facts['cost_so_far'])}."
+            f"The table walks from {step.path[0]} to {step.path[1]}: {self._best(facts)};"
+            f" the tree links so far cost {so_far}."
         )
 
     def _on_candidate(self, step: Step, facts: dict[str, Any]) -> None:
@@ -127,18 +128,22 @@ class Narrator:
                 f" and {outcome} the place in the table."
             )
         step.marks = {here: step.label}
-        if tags := [f"{self._names[child]} {tag(until)}" for child, until in facts["tags"].items()]:
-            step.text += f" Its tags: {listed(tags)}."
+        tags = {self._names[child]: until for child, until in facts["tags"].items()}
+        step.link_marks = [(here, child, _short_tag(until)) for child, until in tags.items()]
+        if needs := [f"to {child} {tag(until)}" for child, until in tags.items()]:
+            step.text += f" Its tags keep the link {listed(needs)}."
 
     def _on_offer(self, step: Step, facts: dict[str, Any]) -> None:
-        step.label = self._best(facts)
-        step.text = f"The leaf {step.path[0]} sends the table to {step.path[-1]}: {step.label}."
+        leaf, best = step.path[0], self._best(facts)
+        step.label = f"table: {best}"
+        step.text = f"The leaf {leaf} sends the table to {step.path[-1]}: {best}."
 
     def _on_demand(self, step: Step, facts: dict[str, Any]) -> None:
         child, parent = step.path
         step.bookkeeping = not facts["tag"]
         need = tag(facts["tag"] / 1e6) if facts["tag"] else f"at {facts['bandwidth']:,.0f} bit/s"
         step.label = f"tag: {need}" if facts["tag"] else "demand"
+        step.link_marks = [(parent, child, _short_tag(facts["tag"] / 1e6))] if facts["tag"] else []
         step.text = f"{child} tells {parent} that their link is needed {need}."
 
     # Choosing and attaching

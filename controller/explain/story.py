@@ -2,8 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
+
+from controller.display import Cell
+
+OUTCOMES = {
+    "chosen": "chosen",
+    "neighbor_overlap": "neighbour overlap",
+    "other_overlap": "other overlap",
+    "blocked": "over a limit",
+    "no_offer": "no offer",
+}
 
 
 @dataclass
@@ -11,8 +22,8 @@ class Step:
     """A message on its `path`, or with a path of one router, a decision there.
 
     `time` is milliseconds since the first step. `label` is what the message carries, in a few
-    words, and `marks` are what is known of some routers from now on. A `bookkeeping` step is this
-    implementation's, not the paper's.
+    words. `marks` and `link_marks` are what is known of some routers and links from now on. A
+    `bookkeeping` step is this implementation's, not the paper's.
     """
 
     time: float
@@ -21,6 +32,7 @@ class Step:
     text: str
     label: str = ""
     marks: dict[str, str] = field(default_factory=dict)
+    link_marks: list[tuple[str, str, str]] = field(default_factory=list)
     adds_link: bool = False
     bookkeeping: bool = False
 
@@ -29,7 +41,7 @@ class Step:
 class Explanation:
     """`members` and `links` are the group and its tree as the join found them.
 
-    `columns` gives a heading for each key of a row in `candidates`.
+    `columns` gives a heading for each key of a candidate that is shown, apart from its `outcome`.
     """
 
     group: str
@@ -53,6 +65,23 @@ class Explanation:
         if self.refusal:
             return f"{self.node} could not join {self.group} ({self.algorithm})"
         verb = "rejoined" if self.repair else "joined"
-        place = f" at {self.attached_to}" if self.attached_to else ""
+        place = "" if self.attached_to in (None, self.node) else f" at {self.attached_to}"
         when = ", after a fault" if self.repair else ""
         return f"{self.node} {verb} {self.group} ({self.algorithm}){place}{when}"
+
+    def rows(self) -> list[list[Cell]]:
+        """The candidates as a table: `columns`, and last the outcome in words."""
+        return [
+            [*(_cell(candidate[key]) for key in self.columns), _outcome(candidate)]
+            for candidate in self.candidates
+        ]
+
+
+def _cell(value: Cell) -> Cell:
+    return "for ever" if value == math.inf else value
+
+
+def _outcome(candidate: dict[str, Any]) -> str | None:
+    words = OUTCOMES.get(candidate.get("outcome", ""))
+    place = candidate.get("suppressed_at")
+    return words if place in (None, candidate["node"]) else f"{words} at {place}"

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from controller import terminal
 from controller.errors import InputError, NetworkError
+from controller.gateways import Ingress, gateways
 from controller.web import views
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ class Monitor:
         self._carried: Counter[Arc] | None = None
         self._reports: dict[str, object] = {}
         self._sending: set[str] = set()
+        self._cut_off: set[tuple[str | None, object]] = set()
 
     def add(self, tab: Tab) -> None:
         self._tabs.add(tab)
@@ -59,7 +61,7 @@ class Monitor:
             while True:
                 await self._wanted.wait()
                 began = time.monotonic()
-                if self.network.virtual and self.speed:
+                if self.network.virtual and self.speed and not self._paced():
                     await self._tick(self.speed * min(began - ticked, LONGEST_TICK))
                 ticked = began
                 await self.look()
@@ -78,6 +80,10 @@ class Monitor:
             except Exception as error:  # A fault of ours must not freeze the page unexplained.
                 self._control.warn(terminal.describe(error))
 
+    def _paced(self) -> bool:
+        """An ingress holds virtual time to the wall clock, and a second hand would hurry it."""
+        return any(isinstance(each, Ingress) for each in gateways(self._control))
+
     async def _tick(self, seconds: float) -> None:
         try:
             await self.network.wait(seconds)
@@ -90,8 +96,10 @@ class Monitor:
         busy = sum((await self._control.driver.ask_all("busy_count")).values())
         groups = views.groups(network)
         # Trees are asked for only if one may have changed: radius needs a whole probe.
-        if self._stale or busy or groups != self._groups:
-            self._stale, self._groups = bool(busy), groups
+        changing = bool(busy) or groups != self._groups
+        if self._stale or changing:
+            # Look again next time: a member whose stay is up may not have left just yet.
+            self._stale, self._groups = changing, groups
             shown = {name for tab in self._tabs for name in tab.shown}
             state = await views.state(network, shown)
             for tab in self._tabs:
@@ -124,6 +132,13 @@ class Monitor:
 
     def _on_event(self, event: Event) -> None:
         self._stale = True
+        member = event.node, event.details.get("group")
+        if event.kind == "cut_off":
+            self._cut_off.add(member)
+        elif event.kind == "attached":
+            if member not in self._cut_off:
+                return  # A first join, which its command reports.
+            self._cut_off.remove(member)
         if (news := views.event(event)) is not None:
             for tab in self._tabs:
                 tab.announce(news)

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import logging
 import os
 import secrets
+import socket
 from collections.abc import AsyncIterator, Awaitable, Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,18 +16,17 @@ from controller.errors import InputError, NetworkError
 
 try:
     from aiohttp import web
+    from aiohttp.http import HttpProcessingError
 except ImportError:
     raise NetworkError(
         'the web view needs aiohttp: run pip install ".[web]" in a clone of mcastlab'
     ) from None
 
-from controller.explain import record_joins
+from controller.explain.recorder import record_joins
 from controller.web.monitor import Monitor
 from controller.web.tab import Tab
 
 if TYPE_CHECKING:
-    import socket
-
     from controller import Network
 
 HOST = "127.0.0.1"
@@ -43,10 +44,18 @@ _HEADERS = {
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """A client that hangs up or talks nonsense earns no traceback on the user's terminal."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not isinstance(error, HttpProcessingError | ConnectionError)
+
+
+_log = logging.getLogger(__name__)
+_log.addFilter(_is_our_fault)
+
+
 def listen(port: int = 0) -> socket.socket:
     """Apart from `serve`, so that a port in use is reported before a network is launched."""
-    import socket
-
     try:
         return socket.create_server((HOST, port))
     except OSError as error:
@@ -61,9 +70,11 @@ async def serve(network: Network, listener: socket.socket) -> AsyncIterator[str]
     site = _Site(Monitor(network))
     app = web.Application(middlewares=[site.guard])
     app.router.add_get("/", site.page)
-    app.router.add_get("/socket", site.socket)
+    app.router.add_get("/socket", site.connect)
     app.router.add_get("/{token}/{name}", site.asset)
-    runner = web.AppRunner(app, access_log=None, handler_cancellation=True, shutdown_timeout=0.2)
+    runner = web.AppRunner(
+        app, logger=_log, access_log=None, handler_cancellation=True, shutdown_timeout=0.2
+    )
     await runner.setup()
     watching = asyncio.create_task(site.monitor.run())
     try:
@@ -106,7 +117,7 @@ class _Site:
         text = path.read_text("utf-8")
         return web.Response(text=text, content_type=_TYPES[path.suffix], headers=_HEADERS)
 
-    async def socket(self, request: web.Request) -> web.WebSocketResponse:
+    async def connect(self, request: web.Request) -> web.WebSocketResponse:
         connection = web.WebSocketResponse(max_msg_size=LONGEST_REQUEST, compress=False, timeout=1)
         await connection.prepare(request)
         await Tab(self.monitor, connection).run()

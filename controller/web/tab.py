@@ -10,15 +10,14 @@ import asyncio
 import contextlib
 import json
 from collections import deque
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from aiohttp import WSMsgType, web
+from aiohttp import WSCloseCode, WSMsgType, web
 
 from controller import terminal
 from controller.commands import Session, complete
 from controller.errors import InputError
-from controller.explain import explain
+from controller.explain.joins import explain
 from controller.web import views
 from topologies.text import quote
 
@@ -82,7 +81,7 @@ class Tab:
             async for message in self._connection:
                 request = _parse(message.data) if message.type is WSMsgType.TEXT else None
                 if request is None or len(self._requests) + len(self._replies) >= MOST_REQUESTS:
-                    break
+                    break  # No page of ours does that.
                 task = asyncio.create_task(self._answer(request))
                 self._requests.add(task)
                 task.add_done_callback(self._requests.discard)
@@ -90,12 +89,13 @@ class Tab:
             self._monitor.remove(self)
             for task in (writer, *self._requests):
                 task.cancel()
+        await self._connection.close(code=WSCloseCode.POLICY_VIOLATION, drain=False)
 
     async def _answer(self, request: Json) -> None:
         try:
-            reply = await self._handle(request)
+            reply: Json = await self._handle(request)
         except asyncio.CancelledError:
-            reply = {"error": "interrupted; the network is still running"}
+            reply = {"error": "interrupted; the network is still running", "interrupted": True}
         except Exception as error:  # Even a fault of ours must not cost the user their network.
             reply = {"error": terminal.describe(error)}
         self._replies.append({"type": "reply", "id": request["id"], **reply})
@@ -119,8 +119,7 @@ class Tab:
             case {"op": "router", "node": str(node), "group": str() | None as group}:
                 return await views.router(self._network, node, group)
             case {"op": "explain", "group": str(group), "node": str(node)}:
-                story = await explain(self._network, group, node)
-                return {"title": story.title, **asdict(story)}
+                return views.story(await explain(self._network, group, node))
             case {"op": "speed", "speed": int(speed) | float(speed)} if 0 <= speed <= 100:
                 self._monitor.speed = speed
             case _:

@@ -13,6 +13,7 @@ from topologies.names import printable
 
 if TYPE_CHECKING:
     from controller import Group, Network
+    from controller.explain.story import Explanation
     from controller.reports import Event
 
 Json = dict[str, Any]
@@ -20,7 +21,7 @@ Json = dict[str, Any]
 _EVENTS = {
     "neighbor_down": "{node} has lost its neighbour {neighbor}",
     "cut_off": "{node} is cut off from {group}",
-    "attached": "{node} is attached to {group} at {attached_to}",
+    "attached": "{node} is back in {group}, attached at {attached_to}",
     "warning": "warning: {text}",
     "error": "error at {node}: {text}",
 }
@@ -36,23 +37,28 @@ def topology(network: Network) -> Json:
         "links": [(ids[link.a], ids[link.b], link.cost, link.delay) for link in given.links],
         "algorithms": [
             {"name": name, "summary": each.summary, "options": list(each.options)}
+            | {"join_options": ["for", *each.join_options]}
             for name, each in ALGORITHMS.items()
         ],
     }
 
 
 def groups(network: Network) -> list[Json]:
-    """`members` are in the order of joining, which a second group needs to be comparable."""
-    return [
-        {
-            "name": name,
-            "algorithm": group.algorithm,
-            "source": group._source,
-            "members": sorted(joins := group._current_joins(), key=lambda n: joins[n]["ticket"]),
-            "streaming": group.streaming,
-        }
-        for name, group in network.groups.items()
-    ]
+    return [_group(group) for group in network.groups.values()]
+
+
+def _group(group: Group) -> Json:
+    """A second group needs the order of joining and the departures to be comparable."""
+    joins = group._current_joins()
+    members = sorted(joins, key=lambda node: joins[node]["ticket"])
+    return {
+        "name": group.name,
+        "algorithm": group.algorithm,
+        "source": group._source,
+        "members": members,
+        "departures": {node: when for node in members if (when := joins[node]["departure"])},
+        "streaming": group.streaming,
+    }
 
 
 async def state(network: Network, shown: Collection[str]) -> Json:
@@ -103,6 +109,15 @@ async def router(network: Network, name: str, group: str | None) -> Json:
                 "children": [(names[c], tag(tags[c]) if c in tags else None) for c in children],
             }
     return answer
+
+
+def story(told: Explanation) -> Json:
+    return vars(told) | {
+        "title": told.title,
+        "columns": list(told.columns.values()),
+        "candidates": told.rows(),
+        "steps": [vars(step) for step in told.steps],
+    }
 
 
 def event(happened: Event) -> Json | None:

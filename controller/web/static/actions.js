@@ -2,6 +2,7 @@
 // language. With two groups side by side, both get the same members and traffic.
 
 import { notify, run } from "./console.js";
+import { $ } from "./dom.js";
 import { change, groupNamed, model, nameOf, shownGroups } from "./model.js";
 
 const RATE = 20;
@@ -11,7 +12,7 @@ export function toggleMember(node) {
   if (!groups.length) return notify("Create a group first.");
   const leaving = groups[0].members.includes(node);
   for (const group of groups.filter(({ members }) => members.includes(node) === leaving)) {
-    run([leaving ? "leave" : "join", group.name, nameOf(node)]);
+    run([leaving ? "leave" : "join", group.name, nameOf(node)], leaving ? "" : $("join-options").value);
   }
 }
 
@@ -23,7 +24,7 @@ export function joinAtRandom() {
   if (!count) return notify("Every router has joined.");
   const draw = () => nameOf(outsiders.splice(Math.floor(Math.random() * outsiders.length), 1)[0]);
   const names = Array.from({ length: count }, draw);
-  for (const group of groups) run(["join", group.name, ...names]);
+  for (const group of groups) run(["join", group.name, ...names], $("join-options").value);
 }
 
 export function toggleFault({ node, link: index }) {
@@ -37,7 +38,7 @@ export function send() {
 }
 
 export function toggleStream() {
-  const stopping = shownGroups()[0].streaming;
+  const stopping = shownGroups()[0]?.streaming;
   for (const group of shownGroups().filter(({ streaming }) => streaming === stopping)) {
     run(["stream", group.name, stopping ? "stop" : `rate=${RATE}`]);
   }
@@ -49,13 +50,17 @@ export function unusedName(stem) {
   return name;
 }
 
-// A second group with the same source and members, joined in the same order.
+// A second group with the same source and members, who join in the same order and leave as late.
 export async function compareWith(algorithm) {
-  const { name: current, source, members, streaming } = groupNamed(model.current);
+  const { name: current, source, members, departures, streaming } = groupNamed(model.current);
   const name = unusedName(`${current}-${algorithm}`);
   if ((await run(["group", name, nameOf(source), algorithm])).error) return;
   change({ current, rival: name });
-  const running = members.filter((node) => !model.dead.has(node));
-  if (running.length) await run(["join", name, ...running.map(nameOf)]);
+  for (const node of members.filter((each) => !model.dead.has(each))) {
+    const stay = (departures[node] ?? Infinity) - model.now;
+    if (stay < 0.1) continue;
+    const { interrupted } = await run(["join", name, nameOf(node)], stay < Infinity ? `for=${stay.toFixed(1)}s` : "");
+    if (interrupted || !groupNamed(name)) return;
+  }
   if (streaming) await run(["stream", name, `rate=${RATE}`]);
 }

@@ -29,7 +29,14 @@ export function notify(text, { lasting = false } = {}) {
   if (!lasting) noticeTimer = setTimeout(() => { $("notice").hidden = true; }, NOTICE_TIME);
 }
 
+// An explanation takes the log's room, until the next command.
+export function fold(folded) {
+  $("log").hidden = folded;
+  $("log").scrollTop = $("log").scrollHeight;
+}
+
 async function runLine(line) {
+  fold(false);
   print(line, "typed");
   $("interrupt").hidden = ++running === 0;
   const reply = await ask("run", { line });
@@ -57,7 +64,10 @@ async function completeLine(input) {
   while (!lines.every((each) => each.startsWith(common))) common = common.slice(0, -1);
   if (lines.length === 1) input.value = common + (common.endsWith("=") ? "" : " ");
   else if (common.length > line.length) input.value = common;
-  else print(suggestions.map(([, label]) => label).join("   "), "dim");
+  else {
+    fold(false);
+    print(suggestions.map(([, label]) => label).join("   "), "dim wrapped");
+  }
 }
 
 // `afterwards` hears the reply to each line that the user typed.
@@ -100,7 +110,7 @@ export function startConsole(afterwards) {
   $("interrupt").addEventListener("click", () => ask("interrupt"));
   $("expand").addEventListener("click", () => {
     $("expand").setAttribute("aria-pressed", document.querySelector("footer").classList.toggle("tall"));
-    $("log").scrollTop = $("log").scrollHeight;
+    fold(false);
   });
   on("event", ({ time, kind, text }) =>
     print(`${time.toFixed(3)} s  ${text}`, kind === "warning" || kind === "error" ? "red" : "dim"));

@@ -2,6 +2,8 @@
 
 export const $ = (id) => document.getElementById(id);
 
+export const focusMap = () => document.querySelector(".map").focus({ preventScroll: true });
+
 function fill(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (typeof value === "function") node.addEventListener(name, value);
@@ -29,8 +31,11 @@ export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ?
 export function table(headings, rows, rowClass = () => null) {
   const kinds = headings.map((_, column) =>
     rows.some((row) => typeof row[column] === "number") ? "number" : null);
-  const cell = (value, column) =>
-    el("td", { class: kinds[column] }, typeof value === "number" ? number(value, 3) : value);
+  // A row that is short of cells lets its last one run to the end.
+  const cell = (value, column, row) => {
+    const colspan = column === row.length - 1 && row.length < headings.length ? headings.length - column : null;
+    return el("td", { class: colspan ? "quiet" : kinds[column], colspan }, typeof value === "number" ? number(value, 3) : value);
+  };
   return el("table", {},
     el("thead", {}, el("tr", {}, headings.map((text, i) => el("th", { class: kinds[i] }, text)))),
     el("tbody", {}, rows.map((row, index) => el("tr", { class: rowClass(index) }, row.map(cell)))));

@@ -1,9 +1,10 @@
 // Steps through one join, message by message, from the routers' trace.
 
+import { fit } from "./camera.js";
 import { ask } from "./connection.js";
-import { notify } from "./console.js";
-import { $, el, number, table } from "./dom.js";
-import { change } from "./model.js";
+import { fold, notify } from "./console.js";
+import { $, el, focusMap, number, table } from "./dom.js";
+import { change, model } from "./model.js";
 import { storyScene } from "./scene.js";
 
 const PACE = 1500;
@@ -12,19 +13,33 @@ let story = null;
 let steps = [];
 let taken = 0;
 let player = null;
+let restoreCamera = null;
+
+// A row ends with its outcome, which here becomes a star, or takes the place of missing figures.
+function candidates() {
+  const rows = story.candidates.map((row) => {
+    const [name, outcome, figures] = [row[0], row.at(-1), row.slice(1, -1)];
+    if (outcome === "chosen") return [`★ ${name}`, ...figures];
+    return outcome && figures.every((figure) => figure === null) ? [name, outcome] : [name, ...figures];
+  });
+  return table(story.columns, rows, (index) => (story.candidates[index].at(-1) === "chosen" ? "chosen" : null));
+}
+
+function frameStory() {
+  const names = new Set([story.source, story.node, ...story.members, ...story.links.flat(), ...story.steps.flatMap((step) => step.path)]);
+  const goBack = fit(model.nodes.length > 20 ? model.nodes.filter(({ name }) => names.has(name)) : model.nodes);
+  restoreCamera ??= goBack;
+}
 
 export async function openStory(group, node) {
   const reply = await ask("explain", { group, node });
   if (reply.error) return notify(reply.error);
   story = reply;
-  const keys = Object.keys(story.columns);
-  const rows = story.candidates.map((row) => keys.map((key) => row[key]));
   const toggle = ({ target }) => chooseSteps(target.checked);
   $("explanation").replaceChildren(...[
     el("div", { class: "row" }, el("h2", { class: "grow" }, "Why there?"), el("button", { click: closeStory }, "Close")),
     el("p", { class: "quiet" }, story.rule),
-    rows.length > 0 && el("div", { class: "scroll short", id: "candidates", tabindex: 0 },
-      table(Object.values(story.columns), rows, (index) => (story.candidates[index].outcome === "chosen" ? "chosen" : null))),
+    story.candidates.length > 0 && el("div", { class: "scroll short", id: "candidates", tabindex: 0 }, candidates()),
     el("p", { class: "bold" }, story.conclusion),
     el("div", { class: "row" }, el("h3", { class: "grow" }, "Steps"),
       story.steps.some((step) => step.bookkeeping)
@@ -32,13 +47,19 @@ export async function openStory(group, node) {
     el("ol", { id: "steps", class: "scroll" }),
   ].filter(Boolean));
   $("explanation").hidden = $("stepper").hidden = false;
+  fold(true);
+  frameStory();
   chooseSteps(false);
   $("next").focus();
 }
 
 export function closeStory() {
   play(false);
+  if (document.activeElement.closest("#explanation, #stepper")) focusMap();
   $("explanation").hidden = $("stepper").hidden = true;
+  fold(false);
+  restoreCamera?.();
+  restoreCamera = null;
   change({ story: null });
 }
 
@@ -66,7 +87,8 @@ function goTo(count) {
       el("span", { class: "quiet" }, `${number(step.time, 1)} ms`), el("span", {}, step.text))));
   $("steps").querySelector("[aria-current]")?.scrollIntoView({ block: "nearest" });
   if (taken === steps.length) play(false);
-  change({ story: { title: story.title, scene: storyScene(story, steps.slice(0, taken)) } });
+  const suppresses = steps.some((step) => step.kind === "suppress");
+  change({ story: { title: story.title, suppresses, scene: storyScene(story, steps.slice(0, taken)) } });
 }
 
 function play(on) {

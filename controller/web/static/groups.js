@@ -2,7 +2,7 @@
 
 import { compareWith, joinAtRandom, send, toggleStream, unusedName } from "./actions.js";
 import { run } from "./console.js";
-import { $, el, refill } from "./dom.js";
+import { $, el, focusMap, refill } from "./dom.js";
 import { change, groupNamed, model, nameOf, watch } from "./model.js";
 
 const fields = $("create").elements;
@@ -22,13 +22,14 @@ async function create(event) {
   if (reply.error) return;
   creating = false;
   change({ current: reply.group, rival: null });
-  document.querySelector(".map").focus({ preventScroll: true });
+  focusMap();
 }
 
 function compare() {
-  const [, kind, name] = $("compare").value.match(/^(\w*):(.*)/s);
-  if (kind === "algorithm") compareWith(name);
-  else change({ rival: kind ? name : null });
+  const [, kind, name] = $("rival").value.match(/^(\w+):(.*)/s);
+  if (model.rival !== null) change({ rival: null });
+  else if (kind === "algorithm") compareWith(name);
+  else change({ rival: name });
 }
 
 function render() {
@@ -41,13 +42,15 @@ function render() {
   $("new").setAttribute("aria-pressed", creating);
   $("stream").textContent = group?.streaming ? "Stop stream" : "Stream";
   refill($("group"), [names, model.current], () => names.map(([name, text]) => option(name, text, name === model.current)));
-  refill($("compare"), [names, model.current, model.rival], () => [
-    option(":", model.rival === null ? "Compare side by side with…" : "Stop comparing"),
-    ...names.filter(([name]) => name !== model.current)
-      .map(([name, text]) => option(`group:${name}`, `Beside ${text}`, name === model.rival)),
-    el("optgroup", { label: "The same members with" },
-      model.algorithms.map(({ name, summary }) => option(`algorithm:${name}`, `${name}: ${summary}`))),
+  refill($("rival"), [names, model.current, model.rival], () => [
+    ...names.filter(([name]) => name !== model.current).map(([name, text]) => option(`group:${name}`, text, name === model.rival)),
+    el("optgroup", { label: "The same members with" }, model.algorithms.filter(({ name }) => name !== group?.algorithm)
+      .map(({ name, summary }) => option(`algorithm:${name}`, `${name} – ${summary}`))),
   ]);
+  $("rival").disabled = model.rival !== null;
+  $("compare").setAttribute("aria-pressed", model.rival !== null);
+  const joinOptions = model.algorithms.find(({ name }) => name === group?.algorithm)?.join_options ?? [];
+  $("join-options").placeholder = joinOptions.map((name) => (name === "for" ? "for=30s" : `${name}=`)).join(" ");
   if (model.selected !== lastSelected && model.selected?.node !== undefined) fields.source.value = nameOf(model.selected.node);
   lastSelected = model.selected;
 }
@@ -58,7 +61,7 @@ export function startGroups() {
   describeAlgorithm();
   fields.algorithm.addEventListener("change", describeAlgorithm);
   $("create").addEventListener("submit", create);
-  $("compare").addEventListener("change", compare);
+  $("compare").addEventListener("click", compare);
   $("group").addEventListener("change", ({ target: { value } }) =>
     change({ current: value, rival: value === model.rival ? model.current : model.rival }));
   $("new").addEventListener("click", () => {
@@ -66,7 +69,7 @@ export function startGroups() {
     fields.group.value = unusedName("tv");
     change();
   });
-  $("remove").addEventListener("click", () => run(["ungroup", model.current]));
+  $("remove").addEventListener("click", () => run(["ungroup", model.current]).then(focusMap));
   $("send").addEventListener("click", send);
   $("stream").addEventListener("click", toggleStream);
   $("crowd").addEventListener("click", joinAtRandom);

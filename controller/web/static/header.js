@@ -4,7 +4,7 @@ import { fit } from "./camera.js";
 import { ask, on } from "./connection.js";
 import { notify } from "./console.js";
 import { $, counted, el } from "./dom.js";
-import { change, model } from "./model.js";
+import { arrange, change, model } from "./model.js";
 
 function setStatus(text, style) {
   Object.assign($("status"), { textContent: text, className: style });
@@ -13,8 +13,9 @@ function setStatus(text, style) {
 function find(map) {
   const typed = $("find").value.toLowerCase();
   if (!typed) return;
-  const node = model.ids.get($("find").value) ?? model.nodes.findIndex(({ name }) => name.toLowerCase().startsWith(typed));
-  if (node < 0) return notify(`No router's name starts with “${$("find").value}”.`);
+  const first = (test) => [...model.ids].find(([name]) => name.toLowerCase()[test](typed))?.[1];
+  const node = model.ids.get($("find").value) ?? first("startsWith") ?? first("includes");
+  if (node === undefined) return notify(`No router's name has “${$("find").value}” in it.`);
   $("find").value = "";
   map.view.reveal(model.nodes[node], Math.sqrt(model.nodes.length / 60));
   change({ selected: { node } });
@@ -38,12 +39,19 @@ export function startHeader({ name, virtual }, map) {
   $("find").addEventListener("input", (event) => event.inputType === "insertReplacementText" && find(map));
   $("zoom-in").addEventListener("click", () => map.view.zoom(1.4));
   $("zoom-out").addEventListener("click", () => map.view.zoom(1 / 1.4));
-  $("fit").addEventListener("click", fit);
+  $("fit").addEventListener("click", () => fit());
+  $("spread").setAttribute("aria-pressed", model.spread);
+  $("spread").addEventListener("click", () => {
+    arrange(!model.spread);
+    $("spread").setAttribute("aria-pressed", model.spread);
+    fit();
+  });
   $("link-labels").value = model.linkLabels = usefulLinkLabels();
   $("link-labels").addEventListener("change", ({ target }) => change({ linkLabels: target.value }));
 
   let lastSpeed = 1;
   on("clock", ({ now, busy, speed }) => {
+    model.now = now;
     $("clock").textContent = `${virtual ? "virtual" : "live"} ${now.toFixed(speed && speed < 1 ? 3 : 1)} s`;
     if (speed !== lastSpeed) $("speed").value = lastSpeed = speed; // Another tab may have set it.
     if (busy) setStatus(`◌ ${counted(busy, "router")} busy`, "");

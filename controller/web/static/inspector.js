@@ -13,6 +13,8 @@ let fetchedFor = null;
 let fetching = false;
 let upheavals = 0; // Routes can change without any change in the state.
 
+const { compare } = new Intl.Collator("en", { numeric: true });
+const byName = ([a], [b]) => compare(a, b);
 const button = (text, click, style, more = {}) => el("button", { click, class: style, ...more }, text);
 
 async function fetchTables(node) {
@@ -58,7 +60,7 @@ function routerPanel(node, known) {
     el("div", { class: "scroll short" }, table(["Link to", "Cost", "Delay ms", ""], links)),
     !dead && el("div", { class: "row" }, el("h3", { class: "grow" }, "Routing table"), choose("cost"), choose("delay")),
     !dead && el("div", { class: "scroll", id: "routes", tabindex: 0 },
-      table(["Destination", metric === "cost" ? "Cost" : "Delay ms", "Next hop"], known?.[metric] ?? [])),
+      table(["Destination", metric === "cost" ? "Cost" : "Delay ms", "Next hop"], (known?.[metric] ?? []).toSorted(byName))),
   ];
 }
 

@@ -43,6 +43,8 @@ function actionFor(event, map) {
   if (direction && onMap) {
     return event.shiftKey ? () => map.view.pan(...direction.map((d) => -80 * d)) : () => selectToward(map, direction);
   }
+  if (story && (event.key === "Home" || event.key === "End")) return () => moveStory(event.key === "End" ? Infinity : -Infinity);
+  if (event.repeat && !"+=-".includes(event.key)) return null;
   const join = router && !story && (() => toggleMember(selected.node));
   return {
     j: join,
@@ -57,7 +59,7 @@ function actionFor(event, map) {
     "+": () => map.view.zoom(1.4),
     "=": () => map.view.zoom(1.4),
     "-": () => map.view.zoom(1 / 1.4),
-    0: fit,
+    0: () => fit(),
   }[event.key.toLowerCase()];
 }
 

@@ -1,12 +1,14 @@
-// Places labels where they cover nothing, the most important first. What does not fit is left out,
-// so a large network shows more names as it is zoomed.
+// Places labels where they cover nothing. What does not fit is left out, so a large network shows
+// more names as it is zoomed.
 
 import { svg } from "./dom.js";
+import { between, distance } from "./shapes.js";
 
 const CELL = 5;
 const LONGEST = 28;
 const MOST = 160;
-const [FREE, WIRE, BRANCH, TAKEN] = [0, 1, 4, 255];
+// What it costs to cover one cell.
+const [WIRE, BRANCH, DOT, TAKEN, OFF_THE_MAP] = [1, 8, 30, 255, 1000];
 const SIDES = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1]];
 const ruler = document.createElement("canvas").getContext("2d");
 const widths = new Map();
@@ -17,7 +19,24 @@ function measure(text, size) {
   return widths.get(text) * size;
 }
 
-const shorten = (text) => (text.length > LONGEST ? `${[...text].slice(0, LONGEST - 1).join("")}…` : text);
+const shorten = (text, most = LONGEST) => (text.length > most ? `${[...text].slice(0, most - 1).join("")}…` : text);
+
+// The boxes of this size round a point. A box is [x, y, width, height, side].
+const around = ([x, y], gap, width, height) => SIDES.map(([dx, dy]) => {
+  const reach = dx && dy ? gap * 0.7 : gap;
+  return [x + dx * reach + ((dx - 1) * width) / 2, y + dy * reach + ((dy - 1) * height) / 2, width, height, dx];
+});
+
+// The boxes of this size on either side of a link.
+function along(from, to, gap, width, height) {
+  const length = distance(from, to) || 1;
+  const [nx, ny] = [(to[1] - from[1]) / length, (from[0] - to[0]) / length];
+  const reach = gap + (Math.abs(nx) * width + Math.abs(ny) * height) / 2;
+  return [0.45, 0.33, 0.7].flatMap((share) => {
+    const [x, y] = between(from, to, share);
+    return [reach, -reach].map((out) => [x + nx * out - width / 2, y + ny * out - height / 2, width, height, 0]);
+  });
+}
 
 export class Labels {
   constructor(width, height) {
@@ -27,22 +46,24 @@ export class Labels {
     this.elements = [];
   }
 
-  // The cells under a box; -1 stands for those off the map.
-  *under(x, y, width, height) {
+  // Calls `visit` with each cell under a box, or with -1 off the map, until it returns true.
+  under([x, y, width, height], visit) {
     for (let row = Math.floor(y / CELL); row * CELL < y + height; row++) {
       for (let column = Math.floor(x / CELL); column * CELL < x + width; column++) {
         const inside = row >= 0 && column >= 0 && row < this.rows && column < this.columns;
-        yield inside ? row * this.columns + column : -1;
+        if (visit(inside ? row * this.columns + column : -1)) return;
       }
     }
   }
 
   mark(box, weight = TAKEN) {
-    for (const cell of this.under(...box)) if (this.cells[cell] < weight) this.cells[cell] = weight;
+    this.under(box, (cell) => {
+      if (cell >= 0 && this.cells[cell] < weight) this.cells[cell] = weight;
+    });
   }
 
   avoidSymbol([x, y], r, important) {
-    this.mark([x - r, y - r, 2 * r, 2 * r], important ? TAKEN : 3 * BRANCH);
+    this.mark([x - r, y - r, 2 * r, 2 * r], important ? TAKEN : DOT);
   }
 
   avoidLine([x, y], [u, v], important) {
@@ -52,42 +73,47 @@ export class Labels {
     }
   }
 
-  // The best box beside a point, or null if even that covers more than `tolerance`.
-  find([x, y], gap, width, height, tolerance, sides = SIDES) {
+  // Takes the box that covers least, or gives null if even that covers more than `tolerance`.
+  take(boxes, tolerance) {
     let best = null;
-    for (const [dx, dy] of sides) {
-      const reach = dx && dy ? gap * 0.7 : gap;
-      const box = [x + dx * reach + ((dx - 1) * width) / 2, y + dy * reach + ((dy - 1) * height) / 2, width, height];
-      let covered = FREE;
-      for (const cell of this.under(...box)) {
-        covered += this.cells[cell] ?? TAKEN;
-        if (covered > tolerance) break;
-      }
-      if (covered > tolerance) continue;
-      best = { box, dx };
-      tolerance = covered - 1;
+    for (const box of boxes) {
+      let covered = 0;
+      this.under(box, (cell) => (covered += cell < 0 ? OFF_THE_MAP : this.cells[cell]) > tolerance);
+      if (covered <= tolerance) [best, tolerance] = [box, covered - 1];
     }
-    if (best) this.mark(best.box);
+    if (best) this.mark(best);
     return best;
   }
 
-  name(point, gap, text, { size, note, strong, tolerance, sides }) {
-    if (this.elements.length >= MOST) return;
-    const [first, small] = [shorten(text), size * 0.86];
-    const width = Math.max(measure(first, size), note ? measure(note.text, small) : 0);
-    const place = this.find(point, gap, width, size * (note ? 2.15 : 1.1), tolerance, sides);
-    if (!place) return;
-    const x = place.box[0] + ((1 - place.dx) * width) / 2;
-    const anchor = ["end", "middle", "start"][place.dx + 1];
-    this.elements.push(svg("text",
-      { class: strong ? "label strong" : "label", x, y: place.box[1] + size * 0.9, "font-size": size, "text-anchor": anchor },
-      first,
-      note && svg("tspan", { class: `note ${note.style ?? ""}`, x, dy: size * 1.05, "font-size": small }, note.text)));
+  write([left, top, width, , side], size, style, text, note) {
+    const x = left + ((1 - side) * width) / 2;
+    const anchor = ["end", "middle", "start"][side + 1];
+    this.elements.push(svg("text", { class: `label ${style}`, x, y: top + size * 0.9, "font-size": size, "text-anchor": anchor },
+      text,
+      note && svg("tspan", { class: `note ${note.style ?? ""}`, x, dy: size * 1.05, "font-size": size * 0.86 }, note.text)));
   }
 
-  bubble(point, gap, text, size) {
+  // A name that has no room with its note tries again without.
+  name(point, gap, text, { size, note, style, tolerance }) {
+    if (this.elements.length >= MOST) return;
+    const width = Math.max(measure(shorten(text), size), note ? measure(note.text, size * 0.86) : 0);
+    const box = this.take(around(point, gap, width, size * (note ? 2.15 : 1.1)), tolerance);
+    if (box) this.write(box, size, style, shorten(text), note);
+    else if (note) this.name(point, gap, text, { size, style, tolerance });
+  }
+
+  onLink([from, to], gap, text, { size, style, tolerance }) {
+    if (this.elements.length >= MOST) return;
+    const box = this.take(along(from, to, gap, measure(text, size) * 0.92, size), tolerance);
+    if (box) this.write(box, size, style, text);
+  }
+
+  // What a message carries: beside a link, or beside a router if `ends` holds one point.
+  bubble(ends, gap, whole, size) {
+    const text = shorten(whole, 2 * LONGEST);
     const [width, height] = [measure(text, size) + size, size * 1.7];
-    const [x, y] = this.find(point, gap, width, height, Infinity).box;
+    const place = (reach) => (ends[1] ? along(...ends, reach, width, height) : around(ends[0], reach, width, height));
+    const [x, y] = this.take(place(gap), 250) ?? this.take([...place(gap), ...place(gap + height)], Infinity);
     this.elements.push(svg("g", { class: "bubble" },
       svg("rect", { x, y, width, height, rx: size / 2 }),
       svg("text", { x: x + width / 2, y: y + size * 1.2, "font-size": size, "text-anchor": "middle" }, text)));

@@ -1,6 +1,7 @@
 // What the page knows. Routers and links are numbered by their place in `nodes` and `links`.
 
 import { ask } from "./connection.js";
+import { isCrowded, spread } from "./spread.js";
 
 export const model = {
   nodes: [], // { name, x, y, links }
@@ -16,10 +17,13 @@ export const model = {
   hovered: null,
   story: null, // The explanation being stepped through, as a scene.
   linkLabels: "",
+  spread: false,
+  now: 0, // Seconds on the network's clock.
 };
 
 const views = [];
 let given = [];
+let places = [];
 let asked = "[]";
 let pending = false;
 
@@ -53,7 +57,15 @@ export function setTopology({ nodes, links, algorithms }) {
     for (const end of [a, b]) model.nodes[end].links.push(index);
     return { a, b, cost, delay, cut: false };
   });
+  places = nodes.map(([, x, y]) => ({ x, y }));
+  arrange(isCrowded(places));
   change({ algorithms });
+}
+
+// Puts every router in its place, even one that has been dragged.
+export function arrange(spreading) {
+  (spreading ? spread(places, model.links) : places).forEach((place, node) => Object.assign(model.nodes[node], place));
+  change({ spread: spreading });
 }
 
 export function setState({ dead, cut, changed, groups }) {

@@ -19,6 +19,9 @@ function figures(tree) {
   ];
 }
 
+// Figures compare only between trees that serve the same routers.
+const served = ({ source, tree }) => String([source, ...tree.delays.map(([node]) => node)]);
+
 function heading(group, other) {
   if (!group) return [el("p", { class: "quiet" }, "Click a router to make it the source, then create a group.")];
   const { tree } = group;
@@ -26,7 +29,7 @@ function heading(group, other) {
   if (tree?.unreachable.length) facts.push(`${tree.unreachable.length} cut off`);
   if (group.streaming) facts.push("streaming");
   else if (tree?.sent && !other) facts.push(`last send: ${number(tree.sent[0])} delivered, ${number(tree.sent[1])} lost`);
-  const theirs = other?.tree && figures(other.tree);
+  const theirs = tree && other?.tree && served(group) === served(other) && figures(other.tree);
   return [
     el("div", { class: "name" }, el("h2", {}, group.algorithm), el("p", { class: "quiet" }, facts.join(" · "))),
     tree && el("dl", { class: "figures" }, figures(tree).map(([caption, value, unit], index) =>
@@ -46,7 +49,7 @@ class Pane {
   showGroup(group, other) {
     this.group = group?.name;
     refill(this.heading, [model.version, group?.name, other?.name], () => heading(group, other));
-    this.map.draw(groupScene(group));
+    this.map.draw(groupScene(group, other));
   }
 
   showStory({ title, scene }) {
@@ -63,11 +66,14 @@ class Pane {
 function drawLegend() {
   const item = (text, ...shapes) => el("li", {}, svg("svg", { "aria-hidden": "true" }, shapes), text);
   const router = (text, role) => item(text, svg("path", { class: `router ${role}`, d: symbol(role, [11, 11], 7) }));
+  const link = (style) => svg("path", { class: style, pathLength: 1, d: line([[4, 11], [18, 11]]) });
   $("legend").append(
     router("source", "source"), router("member", "member"), router("relay", "relay"),
     router("waiting", "waiting"), router("down", "dead"),
-    item("tree link", svg("path", { class: "tree-link", pathLength: 1, d: line([[2, 11], [20, 11]]) })),
-    item("cut", svg("path", { class: "crosses", d: cross([11, 11], 5) })));
+    item("tree", link("tree-link")),
+    item("cut", svg("path", { class: "crosses", d: cross([11, 11], 5) })),
+    Object.assign(item("in one tree only", link("tree-link differs")), { className: "when-paired" }),
+    Object.assign(item("suppressed", svg("path", { class: "ruled-out", d: cross([11, 11], 4) })), { className: "when-suppressing" }));
 }
 
 // Returns the first map, which is always there.
@@ -77,7 +83,9 @@ export function startPanes() {
   watch(() => {
     const [current, rival] = [groupNamed(model.current), model.story ? undefined : groupNamed(model.rival)];
     panes[1].element.hidden = !rival;
-    $("panes").classList.toggle("pair", Boolean(rival));
+    document.body.classList.toggle("pair", Boolean(rival));
+    document.body.classList.toggle("explaining", Boolean(model.story));
+    document.body.classList.toggle("suppressing", Boolean(model.story?.suppresses));
     if (model.story) panes[0].showStory(model.story);
     else panes[0].showGroup(current, rival);
     if (rival) panes[1].showGroup(rival, current);

@@ -3,21 +3,34 @@
 import { number } from "./dom.js";
 import { model } from "./model.js";
 
-export function groupScene(group) {
+export const IMPORTANCE = { source: 5, waiting: 4, dead: 4, member: 3, relay: 1, "": 0 };
+
+const blank = () => ({ dead: model.dead, trail: [], ruledOut: new Set(), differing: new Set(), linkNotes: new Map() });
+
+// The links of `tree` that the other one uses in neither direction.
+function differing(tree, other) {
+  const theirs = new Set(other.links.flatMap(([a, b]) => [`${a},${b}`, `${b},${a}`]));
+  return new Set(tree.links.map(String).filter((link) => !theirs.has(link)));
+}
+
+export function groupScene(group, other) {
   const tree = group?.tree;
   const notes = new Map();
-  for (const [node, delay] of tree?.delays ?? []) notes.set(node, { text: `${number(delay)} ms` });
+  for (const [node, delay] of tree?.delays ?? []) {
+    const departure = group.departures[node];
+    notes.set(node, { text: departure ? `until ${number(departure, 0)} s` : `${number(delay)} ms` });
+  }
   for (const node of tree?.unreachable ?? []) notes.set(node, { text: "cut off", style: "alarm" });
   if (group) notes.set(group.source, { text: "source" });
   for (const node of model.dead) notes.set(node, { text: "down", style: "alarm" });
   return {
+    ...blank(),
+    ...(tree && other?.tree && { differing: differing(tree, other.tree) }),
     source: group?.source,
     members: new Set(group?.members),
     waiting: new Set(tree?.unreachable),
-    dead: model.dead,
     links: tree?.links ?? [],
     notes,
-    trail: [],
   };
 }
 
@@ -25,24 +38,34 @@ export function groupScene(group) {
 export function storyScene(story, steps) {
   const id = (name) => model.ids.get(name);
   const joiner = id(story.node);
-  const links = story.links.map((link) => link.map(id));
+  let links = story.links.map((link) => link.map(id));
   const notes = new Map([[id(story.source), { text: "source" }]]);
-  const trail = [];
+  const scene = blank();
   for (const step of steps) {
-    if (step.adds_link) links.push(step.path.map(id));
-    if (step.kind === "response") trail.push(step.path.map(id));
-    for (const [name, text] of Object.entries(step.marks)) notes.set(id(name), { text, style: "finding" });
+    const path = step.path.map(id);
+    if (step.adds_link) links.push(path);
+    if (step.kind === "prune") links = links.filter(([parent, child]) => child !== path[0] || parent !== path[1]);
+    if (step.kind === "flush") links = links.filter(([parent, child]) => parent !== path[0] || child !== path[1]);
+    if (step.kind === "response") scene.trail.push(path);
+    for (const [name, text] of Object.entries(step.marks)) {
+      notes.set(id(name), { text, style: "finding" });
+      if (step.kind === "suppress") scene.ruledOut.add(id(name));
+    }
+    for (const [from, to, text] of step.link_marks) {
+      const link = [id(from), id(to)];
+      scene.linkNotes.set(String(link), { link, text });
+    }
   }
   const last = steps.at(-1);
   const arrived = links.some(([, child]) => child === joiner);
   return {
+    ...scene,
+    joiner,
     source: id(story.source),
     members: new Set([...story.members.map(id), joiner]),
     waiting: new Set(arrived ? [] : [joiner]),
-    dead: model.dead,
     links,
     notes,
-    trail,
     message: last && { path: last.path.map(id), label: last.label },
   };
 }

@@ -2,6 +2,8 @@
 
 const RADII = { "": 0.58, relay: 0.62, member: 1.15, waiting: 1, source: 1.6, dead: 1 };
 
+export const clamp = (value, least, most) => Math.min(most, Math.max(least, value));
+
 export const radius = (role, unit) =>
   RADII[role] * (role === "" || role === "relay" ? unit : Math.max(unit, 5.5));
 

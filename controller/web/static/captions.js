@@ -1,0 +1,63 @@
+// Decides what a map's labels say, and which of them get the first pick of the room.
+
+import { number } from "./dom.js";
+import { Labels } from "./labels.js";
+import { model } from "./model.js";
+import { IMPORTANCE } from "./scene.js";
+import { between, clamp, distance } from "./shapes.js";
+
+const URGENT = 9;
+const FEW_ROUTERS = 60;
+const FEW_NOTES = 16;
+
+export function captions(map) {
+  const { points, scene, roles, view: { width, height, sees, spacing } } = map;
+  const labels = new Labels(width, height);
+  const size = clamp(spacing / 7.5, map.em * 0.88, map.em * 1.2);
+  const visible = [...points.keys()].filter((node) => sees(points[node]));
+  const links = model.links.filter((link) => map.ends(link).some((end) => sees(end)));
+  for (const link of links) {
+    labels.avoidLine(...map.ends(link), map.branches.has(`${link.a},${link.b}`) || map.branches.has(`${link.b},${link.a}`));
+    if (link.cut) labels.avoidSymbol(between(...map.ends(link)), 8, true);
+  }
+  for (const node of visible) labels.avoidSymbol(points[node], map.radius(node) * 0.8, IMPORTANCE[roles[node]] > 1);
+
+  const sparse = visible.length <= FEW_ROUTERS;
+  const roomy = spacing > 110 || visible.filter((node) => scene.notes.has(node)).length <= FEW_NOTES;
+  const path = scene.message?.path ?? [];
+  const urgent = new Set([model.hovered?.node, scene.joiner ?? model.selected?.node, path[0], path.at(-1)]);
+  const noted = (node) => scene.notes.has(node) && (roomy || (sparse && !scene.ruledOut.has(node)));
+  const rank = (node) => (urgent.has(node) ? URGENT : Math.max(IMPORTANCE[roles[node]], noted(node) ? 2 : 0));
+  const tolerance = (node) => {
+    if (rank(node) >= IMPORTANCE.source) return Infinity;
+    if (rank(node) > 1 || (sparse && rank(node))) return sparse ? 500 : 250;
+    return sparse ? 60 : spacing > 45 ? 6 : -1;
+  };
+  const name = (node) => labels.name(points[node], map.radius(node) + (urgent.has(node) ? 10 : 5), model.nodes[node].name, {
+    size: rank(node) > 1 ? size : size * 0.92,
+    note: (noted(node) || rank(node) > IMPORTANCE.member) && scene.notes.get(node),
+    style: rank(node) > 1 ? "strong" : "",
+    tolerance: tolerance(node),
+  });
+
+  visible.sort((a, b) => rank(b) - rank(a) || model.nodes[b].links.length - model.nodes[a].links.length);
+  visible.filter((node) => rank(node) === URGENT).forEach(name);
+  if (scene.message) {
+    const middle = (path.length - 1) >> 1;
+    const ends = path.slice(middle, middle + 2).map((node) => points[node]);
+    labels.bubble(ends, ends[1] ? 10 : map.radius(path[0]) + 12, scene.message.label, size * 0.95);
+  }
+  visible.filter((node) => rank(node) > 0 && rank(node) < URGENT).forEach(name);
+  for (const { link, text } of [...scene.linkNotes.values()].reverse()) {
+    const ends = link.map((node) => points[node]);
+    if (distance(...ends) > 25) labels.onLink(ends, 5, text, { size: size * 0.86, style: "on-link", tolerance: 150 });
+  }
+  visible.filter((node) => !rank(node)).forEach(name);
+
+  for (const link of model.linkLabels && !scene.linkNotes.size ? links : []) {
+    if (distance(...map.ends(link)) < 40) continue;
+    const text = number(link[model.linkLabels]) + (model.linkLabels === "delay" ? " ms" : "");
+    labels.onLink(map.ends(link), 5, text, { size: size * 0.78, style: "", tolerance: 12 });
+  }
+  return labels.elements;
+}
