@@ -11,10 +11,10 @@ import asyncio
 import itertools
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 from controller.drivers.base import Boots, Driver
-from controller.drivers.launcher import Launcher
+from controller.drivers.launcher import Launcher, Spawned
 from controller.drivers.remote import Remote, WorkerLost
 from controller.errors import NetworkError
 from router.runtime.settings import Address, RawEvent, Settings
@@ -24,6 +24,16 @@ HUNG_AFTER_BEATS = 60
 STRAGGLER_POLLS = 5  # Unchanged polls before packets that never arrived count as lost.
 STRAGGLER_PAUSE = 0.02
 SPAWNS_AT_ONCE = 32
+
+
+@runtime_checkable
+class Distant(Protocol):
+    """What a launcher adds when its processes are on other machines."""
+
+    on_lost: Callable[[list[int], str], None]  # Processes, by number, that were lost together.
+
+    def clock_offset(self, spawned: Spawned) -> float:
+        """How far that process's monotonic clock is ahead of ours."""
 
 
 class LiveDriver(Driver):
@@ -47,6 +57,8 @@ class LiveDriver(Driver):
         self._behind: set[Remote] = set()
         self._catching_up = False
         self._closed = False
+        if isinstance(launcher, Distant):
+            launcher.on_lost = self._on_workers_lost
 
     @property
     def now(self) -> float:
@@ -70,7 +82,7 @@ class LiveDriver(Driver):
         addresses: dict[int, Address] = {}
         for start in range(0, len(shares), SPAWNS_AT_ONCE):
             batch = [self._bind(*share) for share in shares[start : start + SPAWNS_AT_ONCE]]
-            for bound in await _all(batch):
+            for bound in await finish_all(batch):
                 addresses |= bound
         self._addresses |= addresses
         await self.ask_all("learn_addresses", addresses)
@@ -92,7 +104,9 @@ class LiveDriver(Driver):
         worker = Remote(number, spawned, self._on_worker_events, self._on_worker_closed)
         await worker.connect()
         self._workers[slot] = worker
-        epoch = self._epoch if self._launcher.secret is None else None
+        epoch = self._epoch
+        if isinstance(self._launcher, Distant):
+            epoch += self._launcher.clock_offset(spawned)
         configured = worker.call("configure", self._settings, epoch, self._wall_epoch)
         worker.call("learn_addresses", self._addresses)
         for standing in self._standing.values():
@@ -103,9 +117,12 @@ class LiveDriver(Driver):
     async def boot(self, routers: Boots) -> None:
         calls = []
         for slot, nodes in self._by_slot(list(routers)).items():
-            self._workers[slot].nodes.update(nodes)
-            calls.append(self._workers[slot].call("boot", {n: routers[n] for n in nodes}))
-        await _all(calls)
+            worker = self._workers[slot]
+            worker.nodes.update(nodes)
+            if not worker.alive:  # It ended since `prepare`, when it had no routers to report.
+                self._on_worker_closed(worker)
+            calls.append(worker.call("boot", {n: routers[n] for n in nodes}))
+        await finish_all(calls)
 
     async def crash(self, node: int) -> None:
         worker = self._worker(node)
@@ -129,6 +146,16 @@ class LiveDriver(Driver):
         if nodes and not self._closed:
             where = worker.spawned.cluster_worker
             self._on_lost(nodes, f"process {worker.pid}{f' on {where}' if where else ''} {how}")
+
+    def _on_workers_lost(self, numbers: list[int], how: str) -> None:
+        nodes: list[int] = []
+        for worker in self._running():
+            if worker.number in numbers:
+                nodes += worker.nodes
+                worker.nodes = set()
+                worker.close()
+        if nodes and not self._closed:
+            self._on_lost(sorted(nodes), how)
 
     async def _watch_for_hangs(self) -> None:
         """Counts beats rather than seconds, so that a stall of our own accuses nobody."""
@@ -243,7 +270,7 @@ class LiveDriver(Driver):
         task.add_done_callback(lambda done: done.cancelled() or done.exception())
 
 
-async def _all(awaitables: Sequence[Awaitable[Any]]) -> list[Any]:
+async def finish_all(awaitables: Sequence[Awaitable[Any]]) -> list[Any]:
     """Lets all of them finish, even if one fails, so that none runs on into the clean-up."""
     results = await asyncio.gather(*awaitables, return_exceptions=True)
     for result in results:

@@ -53,6 +53,10 @@ class Remote:
             future.set_exception(self._lost())
         return future
 
+    def send(self, operation: str, *args: Any) -> None:
+        """A request with no number, for a peer that knows not to answer it."""
+        self._stream.send((None, operation, args))
+
     def close(self) -> None:
         if not self.alive:
             return

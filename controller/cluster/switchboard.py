@@ -1,0 +1,52 @@
+"""Many numbered sockets over one stream. The controller and an agent each hold one end."""
+
+from __future__ import annotations
+
+import asyncio
+import functools
+import socket
+from collections.abc import Callable
+
+
+class Switchboard:
+    def __init__(self, send: Callable[[int, bytes], None]) -> None:
+        """What is given to `send` must reach the other end's `deliver`. No bytes mean the end."""
+        self._send = send
+        self._lines: dict[int, asyncio.Transport] = {}
+
+    @property
+    def numbers(self) -> list[int]:
+        return list(self._lines)
+
+    async def attach(self, number: int, connection: socket.socket) -> None:
+        line = _Line(functools.partial(self._send, number), lambda: self._lines.pop(number, None))
+        loop = asyncio.get_running_loop()
+        transport, _ = await loop.create_connection(lambda: line, sock=connection)
+        if not transport.is_closing():
+            self._lines[number] = transport
+
+    def deliver(self, number: int, data: bytes) -> None:
+        transport = self._lines.get(number)
+        if transport is None or transport.is_closing():
+            return
+        if data:
+            transport.write(data)
+        else:
+            transport.close()
+
+    def close(self) -> None:
+        for transport in list(self._lines.values()):
+            transport.abort()
+
+
+class _Line(asyncio.Protocol):
+    def __init__(self, send: Callable[[bytes], None], forget: Callable[[], object]) -> None:
+        self._send = send
+        self._forget = forget
+
+    def data_received(self, data: bytes) -> None:
+        self._send(data)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._forget()
+        self._send(b"")
