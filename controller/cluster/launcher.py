@@ -51,7 +51,7 @@ class ClusterLauncher:
         reserve_descriptors(2 * len(self._slots) + 3 * len(used), len(neighbors))
         await finish_all([self._occupy(worker, background) for worker in used])
 
-        one_a_host = list({outpost.host: outpost for outpost in self._outposts.values()}.values())
+        one_a_host = list({self._outposts[w].host: self._outposts[w] for w in used}.values())
         self._check_memory(one_a_host)
         for outpost in one_a_host:  # One at a time, so that each is timed undisturbed.
             self._offsets[outpost.host] = await outpost.clock_offset()

@@ -28,18 +28,22 @@ def partition(neighbors: Sequence[Sequence[int]], sizes: Sequence[int]) -> list[
         graph.add_edges_from((a, b) for a in nodes for b in neighbors[a] if a < b and b in graph)
         left, right = sizes[: len(sizes) // 2], sizes[len(sizes) // 2 :]
         spaced = nodes[:: -(-len(nodes) // starts)]
-        regions = (_improved(graph, _grown(graph, start, sum(left))) for start in spaced)
+        tries = zip(spaced, itertools.cycle((1, -1)))
+        regions = (_improved(graph, _grown(graph, sum(left), *how)) for how in tries)
         best = min(regions, key=lambda region: nx.cut_size(graph, region))
         return split(sorted(best), left) + split([n for n in nodes if n not in best], right)
 
     return split(list(range(len(neighbors))), sizes)
 
 
-def _grown(graph: nx.Graph[int], near: int, size: int) -> set[int]:
-    """From the router farthest from `near`: a region that starts at an edge has a short border."""
+def _grown(graph: nx.Graph[int], size: int, near: int, ties: int) -> set[int]:
+    """From the router farthest from `near`: a region that starts at an edge has a short border.
+
+    With `ties` at 1 they go to the oldest candidate, for a round region; at -1 it grows in layers.
+    """
     *_, start = nx.single_source_shortest_path_length(graph, near)
     added_border = {node: len(graph[node]) for node in graph}
-    order = itertools.count()
+    order = itertools.count(step=ties)
     frontier = [(0, next(order), start)]
     unconnected = iter(graph)
     region: set[int] = set()
