@@ -90,9 +90,9 @@ async def _describe_other(story: Explanation, group: Group, events: list[Traced]
     """A tree that the source computes, or a plugin's protocol."""
     fabric, summary = group._control.fabric, group._algorithm.summary.rstrip(".")
     if group._algorithm.function is None:
-        story.rule = f"{group.algorithm} ({summary}) sent {counted(len(events), 'message')}."
+        sent = sum(event.neighbor is not None for event in events)
+        story.rule = f"{group.algorithm} ({summary}) sent {counted(sent, 'message')}."
         links = story.links = (await group.tree()).links
-        story.attached_to = await _attached_to(group, story.node)
     else:
         story.rule = (
             f"The membership is flooded, and there is no contest: the source runs {group.algorithm}"
@@ -102,7 +102,13 @@ async def _describe_other(story: Explanation, group: Group, events: list[Traced]
         newest = max((event.facts["version"] for event in installs), default=0)
         installs = [event for event in installs if event.facts["version"] == newest]
         links = [(fabric.names[e.node], fabric.names[e.neighbor or 0]) for e in installs]
-        story.attached_to = await _attached_to(group, story.node)
+        reached = {story.source, *(child for _, child in links)}
+        if not story.refusal and story.node not in reached:
+            # One computation serves all the changes that came together, and is traced to the last.
+            story.rule += " No installation is traced to this join alone, so this is the tree now."
+            links = story.links = (await group.tree()).links
+            story.steps = []
+    story.attached_to = await _attached_to(group, story.node)
     _describe_path(story, fabric, links)
 
 

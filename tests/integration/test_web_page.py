@@ -1,0 +1,258 @@
+"""`mcastlab web` as a process, used through a real browser."""
+
+import re
+import shutil
+import signal
+import subprocess
+import sysconfig
+from contextlib import ExitStack
+from itertools import pairwise
+from pathlib import Path
+
+import pytest
+
+playwright = pytest.importorskip("playwright.sync_api", reason="the page's tests need playwright")
+expect = playwright.expect
+
+MCASTLAB = str(Path(sysconfig.get_path("scripts")) / "mcastlab")
+BROWSER = next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
+ONLY_LOOPBACK = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+PATIENCE = 90_000
+MARKUP = "<img src=x onerror=alert(1)>"
+DOCS = Path(__file__).parents[2] / "docs"
+
+pytestmark = pytest.mark.skipif(BROWSER is None, reason="the page's tests need chromium on PATH")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    expect.set_options(timeout=PATIENCE)
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=BROWSER, args=ONLY_LOOPBACK)
+
+
+@pytest.fixture
+def launch(browser, tmp_path):
+    """Opens a network's page. Afterwards, neither the page nor the server may have complained."""
+    complaints = []
+
+    def stop(server):
+        server.send_signal(signal.SIGINT)
+        assert "Traceback" not in server.communicate(timeout=60)[1]
+        assert server.returncode == 130
+
+    def open_page(topology, *options, script=""):
+        (tmp_path / "scene.txt").write_text(script)
+        command = [MCASTLAB, "web", topology, "--script", "scene.txt", *options]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        server = subprocess.Popen(command, cwd=tmp_path, text=True, **pipes)
+        stack.callback(server.kill)
+        url = server.stdout.readline().strip()
+        assert url, server.stderr.read()
+        page = stack.enter_context(browser.new_page(reduced_motion="reduce"))
+        stack.callback(stop, server)
+        page.set_default_timeout(PATIENCE)
+        page.on("pageerror", lambda error: complaints.append(error.stack))
+        page.on("dialog", lambda dialog: (complaints.append(dialog.message), dialog.dismiss()))
+        page.goto(url)
+        expect(page.locator("#status")).to_contain_text("settled")
+        return page
+
+    with ExitStack() as stack:
+        yield open_page
+    assert not complaints
+
+
+def spot(page, *names):
+    """The middle of a router's symbol, or of the link between two."""
+    boxes = [page.locator(f'.router[data-name="{name}"]').first.bounding_box() for name in names]
+    sides = ("x", "width"), ("y", "height")
+    return [sum(box[at] + box[size] / 2 for box in boxes) / len(boxes) for at, size in sides]
+
+
+def expect_tree(page, *paths, pane=0):
+    links = page.locator(".pane").nth(pane).locator(".tree-link:not(.gone)")
+    wanted = {link for path in paths for link in pairwise(path)}
+    for parent, child in wanted:
+        link = page.locator(f'[data-from="{parent}"][data-to="{child}"]')
+        expect(links.and_(link)).to_have_count(1)
+    expect(links).to_have_count(len(wanted))
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def type_command(page, line):
+    page.get_by_label("Command").fill(line)
+    page.keyboard.press("Enter")
+
+
+@pytest.mark.parametrize("mode", ["--processes=each", "--virtual"])
+def test_create_join_send_cut_and_see_the_repair(launch, mode):
+    page = launch("abilene", mode)
+    heading = page.locator(".heading").first
+    page.mouse.click(*spot(page, "Seattle"))
+    expect(page.get_by_label("Source")).to_have_value("Seattle")
+    press(page, "Create group")
+    expect(heading).to_contain_text("tv from Seattle")
+
+    page.mouse.click(*spot(page, "Houston"))
+    expect(page.locator("#routes")).to_contain_text(re.compile(r"Denver\s*2\s*Kansas City"))
+    press(page, "Join")
+    expect_tree(page, ["Seattle", "Denver", "Kansas City", "Houston"])
+    press(page, "Send 10")
+    expect(heading).to_contain_text("10 delivered, 0 lost")
+    expect(page.locator("canvas[data-dots]")).to_have_count(1)
+
+    page.mouse.dblclick(*spot(page, "Denver", "Kansas City"))
+    expect_tree(page, ["Seattle", "Sunnyvale", "Los Angeles", "Houston"])
+    expect(page.get_by_role("log")).to_contain_text("Houston is back in tv")
+    type_command(page, "send tv count=3")
+    expect(heading).to_contain_text("3 delivered, 0 lost")
+
+    page.mouse.click(*spot(page, "Los Angeles"))
+    press(page, "Kill router")
+    expect(heading).to_contain_text("1 cut off")
+    press(page, "Start router")
+    expect_tree(page, ["Seattle", "Sunnyvale", "Los Angeles", "Houston"])
+
+
+def test_by_keyboard_alone(launch):
+    page = launch("abilene", "--virtual")
+    keys, title = page.keyboard, page.locator("#inspector h2")
+
+    def tab_to(selector):
+        for _ in range(40):
+            keys.press("Tab")
+            if page.evaluate("selector => document.activeElement.matches(selector)", selector):
+                return
+        pytest.fail(f"Tab never reaches {selector}")
+
+    tab_to("[name=source]")
+    keys.type("Seattle\n")
+    expect(page.locator(".map").first).to_be_focused()
+    keys.type("/kans\nj")
+    expect_tree(page, ["Seattle", "Denver", "Kansas City"])
+    keys.press("ArrowDown")
+    expect(title).to_have_text("Houston")
+    keys.press("Enter")
+    expect_tree(page, ["Seattle", "Denver", "Kansas City", "Houston"])
+
+    keys.press("e")
+    expect(page.locator("#next")).to_be_focused()
+    keys.press("End")
+    expect(page.locator("#caption")).to_have_text("Houston is on the tree.")
+    keys.press("Escape")
+
+    keys.type("/Seattle\nll")
+    expect(title).to_have_text(re.compile("Seattle – Denver|Denver – Seattle"))
+    keys.press("x")
+    expect(page.locator('.tree-link[data-to="Sunnyvale"]')).to_have_count(1)
+
+    tab_to("#rival")
+    keys.press("ArrowDown")  # Passing over an algorithm must not create a group.
+    keys.press("ArrowDown")
+    tab_to("#compare")
+    keys.press("Enter")
+    expect(page.locator(".heading").nth(1)).to_contain_text("2 members")
+    expect(page.locator("#group option")).to_have_count(2)
+
+    keys.type("cpinga")
+    keys.press("Tab")
+    expect(page.get_by_label("Command")).to_have_value("pingall ")
+    keys.press("Enter")
+    expect(page.get_by_role("log")).to_contain_text("110 of 110 pings arrived")
+
+
+def test_the_manuals_scene_side_by_side_and_step_by_step(launch):
+    [script] = re.findall(r"```mcastlab\n(.*?)```", (DOCS / "web.md").read_text(), re.DOTALL)
+    page = launch("abilene", "--virtual", script=script)
+    trunk = ["Seattle", "Denver", "Kansas City"]
+    common = [*trunk, "Indianapolis", "Chicago", "New York"], [*trunk, "Houston"]
+    page.get_by_label("What to compare with").select_option("algorithm:dmg")
+    press(page, "Side by side")
+    expect_tree(page, *common, ["Indianapolis", "Atlanta"])
+    expect_tree(page, *common, ["Houston", "Atlanta"], pane=1)
+    expect(page.locator(".pane .differs")).to_have_count(2)
+    expect(page.locator(".heading dd")).to_have_text(
+        ["7", "23.4 ms", "20.3 ms", "2", "7", "23.5 ms", "21.6 ms", "2"]
+    )
+
+    type_command(page, "explain tv Atlanta")
+    caption, labels = page.locator("#caption"), page.locator(".overlay").first
+    expect(page.locator("#candidates .chosen")).to_contain_text("Indianapolis")
+    expect_tree(page, *common)
+    press(page, "Next step")
+    expect(caption).to_have_text("Atlanta asks the source, Seattle, to join.")
+    press(page, "Next step")
+    expect(caption).to_contain_text("Seattle does not respond")
+    expect(labels).to_contain_text("neighbour overlap")
+    page.keyboard.press("End")
+    expect_tree(page, *common, ["Indianapolis", "Atlanta"])
+
+    type_command(page, "explain tv-dmg Atlanta")
+    expect(page.locator("#candidates .chosen")).to_contain_text("Houston")
+    for _ in range(3):
+        press(page, "Next step")
+    expect(labels).to_contain_text("table: best Seattle at 4")
+    expect(labels).to_contain_text("tag ∞")
+
+    for line in ("group fm Seattle radius", "join fm Houston", "explain fm Houston"):
+        type_command(page, line)
+    expect(page.locator("#explanation")).to_contain_text("There is no tree")
+    page.keyboard.press("End")
+    expect(labels.locator(".on-link")).to_have_text(["r=0", "r=1", "r=2"])
+
+
+def test_markup_in_a_name_stays_text(launch, tmp_path):
+    (tmp_path / "net.edges").write_text(f'A "{MARKUP}"\n"{MARKUP}" B\n')
+    page = launch("net.edges", "--virtual", script=f'group "{MARKUP}" A wave')
+    expect(page.locator(".heading").first).to_contain_text(f"{MARKUP} from A")
+    page.mouse.dblclick(*spot(page, MARKUP))
+    expect_tree(page, ["A", MARKUP])
+    for place in ("#inspector h2", "#routes", "#log", ".overlay", "#group"):
+        expect(page.locator(place).first).to_contain_text(MARKUP)
+    press(page, "Explain join")
+    press(page, "Next step")
+    for place in ("#caption", "#steps", ".heading"):
+        expect(page.locator(place).first).to_contain_text(MARKUP)
+    assert page.locator("img").count() == 1  # The logo.
+
+
+def test_a_request_without_the_token_is_refused(launch, browser):
+    page = launch("abilene", "--virtual")
+    with browser.new_page() as stranger:
+        assert stranger.goto(page.url.partition("?")[0]).status == 403
+        expect(stranger.locator("body")).to_contain_text("Open the whole URL")
+
+
+def test_pan_zoom_and_drag(launch):
+    page = launch("abilene", "--virtual")
+
+    def drag(start, dx, dy):
+        page.mouse.move(*start)
+        page.mouse.down()
+        page.mouse.move(start[0] + dx, start[1] + dy, steps=2)
+        page.mouse.up()
+
+    def shifts(action):
+        before = [spot(page, name) for name in ("Seattle", "Houston")]
+        action()
+        page.evaluate(
+            "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
+        )
+        after = [spot(page, name) for name in ("Seattle", "Houston")]
+        return [
+            round(b - a)
+            for p, q in zip(before, after, strict=True)
+            for a, b in zip(p, q, strict=True)
+        ]
+
+    assert shifts(lambda: drag(spot(page, "Houston"), 40, -30)) == [0, 0, 40, -30]
+    assert shifts(lambda: drag(spot(page, "Seattle", "New York"), 20, 10)) == [20, 10, 20, 10]
+    left, up, right, down = shifts(lambda: press(page, "Zoom in"))
+    assert left < 0 < right
+    assert up < 0 < down
