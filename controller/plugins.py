@@ -6,11 +6,9 @@ import os
 import sys
 from typing import Any
 
-from controller import values
 from controller.errors import InputError
 from router import failures, plugins
 from router.algorithms import ALGORITHMS, Algorithm
-from topologies.text import read_text
 
 _ENTRY = "__plugin__"
 _from_files: dict[str, tuple[Algorithm, tuple[Any, ...]]] = {}
@@ -21,10 +19,10 @@ def load_plugin(path: str | os.PathLike[str]) -> list[str]:
 
     If it fails, it adds none. Loading it again reads it, and the modules beside it, afresh.
     """
-    from controller.shipping.siblings import Siblings
+    from controller.shipping.siblings import Siblings, read_source
 
     filename = os.fspath(path)
-    text = values.checked(read_text, path)
+    text = read_source(filename)
     siblings = Siblings()
     siblings.add(_ENTRY, filename, text, os.path.dirname(os.path.realpath(filename)))
     packed: tuple[Any, Any, Any] = f"shop.module({_ENTRY!r})", siblings.modules, {}

@@ -101,8 +101,10 @@ def algorithm(name: str, /, **defaults: Any) -> Callable[[T], T]:
             protocol = computed_by(definition)
             extra = list(inspect.signature(definition).parameters.values())[3:]
             found = {p.name: p.default for p in extra if p.default is not p.empty} | found
+            _check_call(definition, ["graph", "source", "members"], found)
         elif issubclass(definition, Protocol):
             protocol = definition
+            _check_handlers(protocol)
         else:
             raise TypeError(f"{definition.__name__} must be a subclass of router.Protocol")
         if taken := sorted(_RESERVED_OPTIONS & found.keys()):
@@ -116,3 +118,23 @@ def algorithm(name: str, /, **defaults: Any) -> Callable[[T], T]:
         return definition
 
     return register
+
+
+def _check_handlers(protocol: type[Protocol]) -> None:
+    _check_call(protocol.__init__, ["self"], {})
+    for name, model in vars(Protocol).items():
+        if name.startswith("on_") and inspect.isfunction(inspect.getattr_static(protocol, name)):
+            _check_call(getattr(protocol, name), list(inspect.signature(model).parameters), {})
+
+
+def _check_call(
+    function: Callable[..., Any], arguments: list[str], options: dict[str, Any]
+) -> None:
+    """Now, while the traceback leads to the user's line. Later it would lead only to a router's."""
+    name = getattr(function, "__name__", "the function")
+    if inspect.iscoroutinefunction(function):
+        raise TypeError(f"{name} must not be async: a router calls it and waits for nothing")
+    try:
+        inspect.signature(function, follow_wrapped=False).bind(*arguments, **options)
+    except TypeError as error:
+        raise TypeError(f"{name} is called with ({', '.join(arguments)}): {error}") from None

@@ -19,7 +19,9 @@ def explain(error: BaseException) -> str:
         return str(error)
     frames = traceback.extract_tb(error.__traceback__)
     libraries = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
-    outside = [frame for frame in frames if not frame.filename.startswith(_PACKAGE)]
+    # A compiled library, such as msgpack, names its .pyx files without their folder.
+    sources = [frame for frame in frames if not frame.filename.endswith(".pyx")]
+    outside = [frame for frame in sources if not frame.filename.startswith(_PACKAGE)]
     users = [frame for frame in outside if not frame.filename.startswith(libraries)]
     text = " ".join(f"{type(error).__name__}: {error}".split())
     if not frames:

@@ -23,6 +23,7 @@ from router.algorithms import algorithm
 
 Modules = Mapping[str, tuple[str, str]]  # By dotted name: the file's name and its text.
 
+_PRIVATE = "mcastlab_plugin"  # How the names of shipped modules begin.
 _numbers = itertools.count(1)
 
 
@@ -34,12 +35,21 @@ def install(
     try:
         # Under this file's name, so that an error is never blamed on the recipe.
         program = compile(recipe, __file__, "exec", dont_inherit=True)
-        exec(program, {"__name__": "mcastlab_plugin", "shop": Workshop(modules, files)})
+        exec(program, {"__name__": _PRIVATE, "shop": Workshop(modules, files)})
     except SyntaxError as error:
         where = f"{error.filename}, line {error.lineno}: " if error.filename else ""
         raise failures.Located(f"{where}{type(error).__name__}: {error.msg}") from error
     except (Exception, SystemExit) as error:
         raise failures.Located(failures.explain(error)) from error
+
+
+def plugin_line(frame: types.FrameType | None) -> str | None:
+    """The innermost line of a plugin file that this frame is running for, if there is one."""
+    while frame is not None:
+        if str(frame.f_globals.get("__name__")).startswith(f"{_PRIVATE}_"):
+            return f"{frame.f_code.co_filename}, line {frame.f_lineno}"
+        frame = frame.f_back
+    return None
 
 
 def code_in(filename: str, text: str) -> list[types.CodeType]:
@@ -64,7 +74,7 @@ class Workshop:
     def __init__(self, modules: Modules, files: Mapping[str, str]) -> None:
         self._sources = modules
         self._code = {filename: code_in(filename, text) for filename, text in files.items()}
-        self._prefix = f"mcastlab_plugin_{next(_numbers)}_"
+        self._prefix = f"{_PRIVATE}_{next(_numbers)}_"
         self._builtins = vars(builtins) | {"__import__": self._import}
 
     def scope(self, name: str) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import contextlib
 import importlib.machinery
 import importlib.util
 import os
@@ -10,7 +11,8 @@ import sys
 from collections.abc import Iterator
 
 from controller import values
-from topologies.text import read_text
+from topologies.files import read_bytes
+from topologies.text import decode
 
 OUR_PACKAGES = frozenset({"router", "controller", "topologies"})
 
@@ -37,11 +39,20 @@ class Siblings:
                 continue
             marker = os.path.join(base, "__init__.py")
             if filename := next(filter(os.path.isfile, (marker, base + ".py")), None):
-                self.add(dotted, filename, values.checked(read_text, filename), folder)
+                self.add(dotted, filename, read_source(filename), folder)
             elif os.path.isdir(base) and (length > 1 or not _is_installed(dotted)):
                 self.modules[dotted] = marker, ""  # A package needs no __init__.py.
             else:
                 return
+
+
+def read_source(filename: str) -> str:
+    """As Python reads it, by its `coding:` line, or failing that as any other text is read."""
+    data = values.checked(read_bytes, filename)
+    if b"\0" not in data:
+        with contextlib.suppress(SyntaxError, ValueError, LookupError):
+            return importlib.util.decode_source(data)
+    return values.checked(decode, data, filename)
 
 
 def _is_installed(name: str) -> bool:

@@ -51,8 +51,8 @@ def rebuilt(name):
 
 
 def shipped(function):
-    algorithm("shipped")(function)
-    return rebuilt("shipped")
+    algorithm("shipped")(lambda *_: function)
+    return rebuilt("shipped")()
 
 
 # The manual's examples
@@ -105,6 +105,13 @@ async def test_nearest_first_installs_what_it_computes():
         ("@algorithm('wave')\ndef f(g, s, m): ...\n", "my.py, line 2: ValueError: 'wave' is a"),
         ("@algorithm\ndef f(g, s, m): ...\n", "my.py, line 2: ValueError: an algorithm needs"),
         ("algorithm('half')(lambda g, s, m: [])\n1 / 0\n", "my.py, line 3: ZeroDivisionError"),
+        ("@algorithm('a')\ndef f(g, s): ...\n", "line 2: TypeError: f is called with (graph, s"),
+        ("@algorithm('a')\ndef f(g, s, m, k): ...\n", "missing a required argument: 'k'"),
+        ("@algorithm('a')\nasync def f(g, s, m): ...\n", "line 2: TypeError: f must not be async"),
+        (
+            "@algorithm('a')\nclass P(Protocol):\n    def on_message(self, message): ...\n",
+            "my.py, line 2: TypeError: on_message is called with (self, sender, message)",
+        ),
         ("import broken\n", "broken.py, line 2: SyntaxError"),
         ("import failing\n", "failing.py, line 1: KeyError"),
         ("x = 1\n", "my.py adds no algorithm"),
@@ -118,6 +125,15 @@ def test_a_file_that_fails_names_its_line_and_adds_nothing(text, error):
     with pytest.raises(InputError, match=re.escape(error)):
         load_plugin(write("my.py", HEAD + text))
     assert before == ALGORITHMS
+
+
+@pytest.mark.parametrize("encoding", ["cp1251", "utf-8-sig", "utf-16"])
+def test_a_file_in_another_encoding(encoding):
+    cookie = "# coding: cp1251\r\n" if encoding == "cp1251" else ""
+    text = f"{cookie}{HEAD}algorithm('mine')(lambda *_: 'дерево')\r\n"
+    Path("my.py").write_bytes(text.encode(encoding))
+    load_plugin("my.py")
+    assert rebuilt("mine")() == "дерево"
 
 
 def test_a_missing_file():
@@ -146,6 +162,10 @@ def test_each_plugin_has_its_own_siblings_and_they_travel_as_text():
         ("def f(graph, source, members):\n    return graph[-1]\n", "line 4: KeyError"),
         ("def f(graph, source, members):\n    return []\n", "line 2: the result is not a tree"),
         ("class P(Protocol):\n    def on_join(self):\n        self.send(99, 0)\n", "line 5: Value"),
+        (
+            "class P(Protocol):\n    def on_join(self):\n        self.send(self.neighbors[0], {1})",
+            "line 5: TypeError",
+        ),
     ],
 )
 async def test_an_exception_in_a_router_names_its_line(text, error):
@@ -263,7 +283,8 @@ def test_closures_defaults_and_shared_state():
         count_call()
         return total, calls - before, k, flag
 
-    assert shipped(function)() == (5, 1, 10, True)
+    algorithm("shipped")(function)
+    assert rebuilt("shipped")() == (5, 1, 10, True)
     assert total == 0
     assert ALGORITHMS["shipped"].own_options["k"].default == 10
 
