@@ -6,10 +6,12 @@ for the first algorithm that needs it, and every algorithm that needs it is char
 
 from __future__ import annotations
 
+import asyncio
 import random
+import time
 from collections import Counter
-from collections.abc import Callable, Sequence
-from contextlib import AbstractAsyncContextManager
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any, Literal, NamedTuple
@@ -151,13 +153,32 @@ async def measure(
     while len(rows) < len(lineup):
         async with launch() as network:
             for entrant in lineup[len(rows) :]:
-                progress(f"running {entrant.label} ({len(rows) + 1} of {len(lineup)})")
+                running = f"running {entrant.label} ({len(rows) + 1} of {len(lineup)})"
                 try:
-                    rows.append(await _run(network, case, entrant))
+                    async with _reporting(progress, running):
+                        rows.append(await _run(network, case, entrant))
                 except (NetworkError, InputError) as error:
                     rows.append(Row(entrant.label, "failed", note=str(error)))
                     break
     return rows
+
+
+@asynccontextmanager
+async def _reporting(progress: Callable[[str], None], text: str) -> AsyncIterator[None]:
+    """On a large network one algorithm can take minutes, which must not look like a hang."""
+
+    async def tick() -> None:
+        began = time.monotonic()
+        while True:
+            await asyncio.sleep(1)
+            progress(f"{text}: {time.monotonic() - began:.0f} s")
+
+    progress(text)
+    ticking = asyncio.create_task(tick())
+    try:
+        yield
+    finally:
+        ticking.cancel()
 
 
 async def _run(network: Network, case: Case, entrant: Entrant) -> Row:

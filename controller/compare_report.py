@@ -79,7 +79,8 @@ class Comparison:
     def _rows_and_optimum(self) -> list[Row]:
         if (best := self.best) is None:
             return self.rows
-        shape = best.mean_delay, best.max_delay, best.max_fanout, len(best.links), best.cost
+        crossings = float(len(best.links))
+        shape = best.mean_delay, best.max_delay, best.max_fanout, crossings, best.cost
         served, note = len(self.case.members), self._optimum_note()
         return [*self.rows, Row("(optimum)", "ok", served, best.cost, 0.0, *shape, note=note)]
 

@@ -20,6 +20,7 @@ from prompt_toolkit.patch_stdout import patch_stdout
 
 from controller import Network, terminal
 from controller.commands import Session, complete
+from controller.interrupts import on_signal
 from topologies.names import counted
 from topologies.text import quote
 
@@ -27,17 +28,23 @@ from topologies.text import quote
 async def interact(network: Network, as_json: bool) -> None:
     """Run commands until `quit` or the end of input. A mistake or Ctrl-C ends only its command."""
     session = Session(network, show=lambda result: terminal.show(result, as_json))
-    if sys.stdin.isatty():
-        _greet(network)
-        lines = _prompts(session)
-    else:
-        lines = terminal.input_lines("<stdin>")
-    async for line in lines:
+    if not sys.stdin.isatty():
+        async for line in terminal.input_lines("<stdin>"):
+            await _execute(session, line, as_json)
+            if session.finished:
+                break
+        return
+    _greet(network)
+    with on_signal(signal.SIGINT, lambda: None):
+        await _converse(session, as_json)
+
+
+async def _converse(session: Session, as_json: bool) -> None:
+    async for line in _prompts(session):
         command = asyncio.ensure_future(_execute(session, line, as_json))
-        if sys.stdin.isatty():
-            asyncio.get_running_loop().add_signal_handler(signal.SIGINT, command.cancel)
         try:
-            await command
+            with on_signal(signal.SIGINT, command.cancel):
+                await command
         except asyncio.CancelledError:
             if (shell := asyncio.current_task()) and shell.cancelling():
                 raise
@@ -81,7 +88,6 @@ async def _prompts(session: Session) -> AsyncIterator[str]:
         # With `| tee log` or `--json > file`, the prompt stays on the screen.
         output=create_output(always_prefer_tty=True),
     )
-    asyncio.get_running_loop().add_signal_handler(signal.SIGINT, lambda: None)
     while True:
         try:
             with patch_stdout(raw=True) if sys.stdout.isatty() else contextlib.nullcontext():
@@ -90,7 +96,7 @@ async def _prompts(session: Session) -> AsyncIterator[str]:
             continue
         except EOFError:
             return
-        for line in typed.splitlines():  # A paste may hold several.
+        for line in terminal.as_text(typed).splitlines():  # A paste may hold several.
             yield line
 
 

@@ -10,7 +10,9 @@ import os
 import sys
 import threading
 import time
-from collections.abc import AsyncIterator, Iterable
+import unicodedata
+from collections.abc import AsyncIterator, Iterable, Iterator
+from typing import TextIO
 
 from controller.commands.result import Result
 from controller.display import Line
@@ -24,6 +26,7 @@ _ASCII_DRAWING = str.maketrans("◆●○├└│─→←↔", "@*o+`|-><=")
 QUIET_SECONDS = 1.0
 _LOG_EVERY_SECONDS = 5.0
 _LONGEST_INPUT = 64 << 20
+_reserved: list[TextIO] = []
 
 
 def prepare() -> None:
@@ -40,6 +43,24 @@ def _in_ascii(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
     text = error.object[error.start : error.end].translate(_ASCII_DRAWING)
     return text.encode("ascii", "backslashreplace").decode(), error.end
+
+
+def as_text(typed: str) -> str:
+    """An argument as names are kept: composed, and read as UTF-8 where the locale could not."""
+    with contextlib.suppress(UnicodeError):
+        typed = typed.encode(errors="surrogateescape").decode()
+    return unicodedata.normalize("NFC", typed)
+
+
+@contextlib.contextmanager
+def output_reserved() -> Iterator[None]:
+    """Standard output takes only JSON results. What a plugin prints goes to standard error."""
+    _reserved.append(sys.stdout)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _reserved.pop()
 
 
 def say(text: str) -> None:
@@ -62,7 +83,7 @@ def describe(error: Exception) -> str:
 
 def show(result: Result, as_json: bool) -> None:
     if as_json:
-        print(result.json, flush=True)
+        print(result.json, file=_reserved[0] if _reserved else sys.stdout, flush=True)
     else:
         write(result.lines)
     for warning in result.warnings:

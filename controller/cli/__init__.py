@@ -14,6 +14,7 @@ import sys
 from collections.abc import Coroutine, Sequence
 
 from controller import terminal
+from controller.cli import options
 from controller.cli.parser import Parser, ShowVersion
 from controller.cli.running import Stopped, run_until_stopped
 from controller.errors import InputError
@@ -51,6 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     terminal.prepare()
     try:
         args = build_parser().parse_args(argv)
+        options.reconcile(args)
         work = args.main(args)
         if isinstance(work, Coroutine):
             run_until_stopped(work)

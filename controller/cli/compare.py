@@ -9,14 +9,13 @@ from __future__ import annotations
 
 import contextlib
 import copy
-import csv
 import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 from controller import load_plugin, terminal, values
 from controller.cli import options
+from controller.cli.name_lists import split_names
 from controller.cli.running import run_until_stopped
 from controller.commands import Result
 from controller.errors import InputError, NetworkError
@@ -30,11 +29,12 @@ if TYPE_CHECKING:
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_topology(parser)
     add = parser.add_argument
-    add("--source", metavar="S", help="the router that sends")
+    add("--source", metavar="S", type=terminal.as_text, help="the router that sends")
+    names: dict[str, Any] = {"action": "append", "type": terminal.as_text}
     group = parser.add_mutually_exclusive_group()
-    group.add_argument("--members", metavar="A,B", help="the routers that join, in this order")
+    group.add_argument("--members", metavar="A,B", help="who joins, in this order", **names)
     group.add_argument("--size", metavar="N", help="draw this many members")
-    add("--algorithms", metavar="X,Y", help="only these; options go as in wave:wc=0:wd=1")
+    add("--algorithms", metavar="X,Y", help="only these; options go as in wave:wc=0:wd=1", **names)
     add("--max-delay", metavar="DELAY", help="a bound for the algorithms that take one, in ms")
     add("--time-limit", metavar="TIME", default="10s", help="for the exact optimum (10s)")
     add("--no-optimum", action="store_true", help="do not look for the exact optimum")
@@ -73,9 +73,10 @@ def _compare(args: Namespace) -> Comparison:
     bound = given.get("max_delay")
     time_limit = values.positive_duration(args.time_limit, "--time-limit")
     size = None if args.size is None else values.count(args.size, "--size")
-    lineup = compare.entrants(_names(args.algorithms, "--algorithms", ALGORITHMS), bound)
+    specs = args.algorithms and split_names(args.algorithms, "--algorithms", ALGORITHMS)
+    lineup = compare.entrants(specs, bound)
     topology = options.load_topology(args.topology)
-    members = _names(args.members, "--members", set(topology.nodes))
+    members = args.members and split_names(args.members, "--members", set(topology.nodes))
     group = compare.choose_group(topology, args.source, members, size, args.seed)
     comparison = Comparison(compare.Case(topology, *group, bound), [])
     progress = terminal.Progress()
@@ -83,7 +84,7 @@ def _compare(args: Namespace) -> Comparison:
     def launch() -> Any:
         settings = copy.copy(args)
         settings.plugins, args.pcap = [], None  # A second launch must not replace the capture.
-        return options.launch(topology, settings)
+        return options.launch(topology, settings, timed=False)
 
     async def measure() -> None:
         comparison.rows = await compare.measure(comparison.case, lineup, launch, progress)
@@ -100,16 +101,3 @@ def _compare(args: Namespace) -> Comparison:
     finally:
         progress.clear()
     return comparison
-
-
-def _names(text: str | None, option: str, known: Collection[str]) -> list[str] | None:
-    """A list with commas, in which a name that holds a comma takes double quotes."""
-    if text is None:
-        return None
-    if text in known:
-        return [text]
-    rows = csv.reader(text.splitlines(), skipinitialspace=True)
-    names = [name if name in known else name.strip() for row in rows for name in row if name]
-    if not names:
-        raise InputError(f"{option} needs at least one name")
-    return names

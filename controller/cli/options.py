@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import asyncio
+import os
+import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 import topologies
 from controller import terminal
+from topologies.generators import ALIASES, GENERATORS
 from topologies.names import counted
 from topologies.text import quote
 from topologies.units import parse_duration
@@ -17,6 +20,8 @@ from topologies.units import parse_duration
 if TYPE_CHECKING:
     from controller import Network
     from controller.reports import Event
+
+_LATE = "fell behind real time"
 
 
 def _processes(text: str) -> int | str:
@@ -44,7 +49,7 @@ def duration(text: str) -> float:
 # Each `dest` is the keyword of `Network` that the option sets.
 _NETWORK_OPTIONS: dict[str, dict[str, Any]] = {
     "virtual": {"action": "store_true", "help": "run in virtual time: fast and repeatable"},
-    "seed": {"type": _seed, "default": 0, "metavar": "N", "help": "seed of loss and jitter (0)"},
+    "seed": {"type": _seed, "default": 0, "metavar": "N", "help": "seed of all that is random (0)"},
     "processes": {
         "type": _processes,
         "metavar": "N|each",
@@ -92,6 +97,22 @@ def add_network_options(parser: ArgumentParser, *only: str) -> None:
         section.add_argument(f"--{name}", **_NETWORK_OPTIONS[name])
 
 
+def reconcile(args: Namespace) -> None:
+    """Settle the arguments that bear on one another."""
+    if "topology" in args and "seed" in args and args.seed:
+        args.topology = _seeded(args.topology, args.seed)
+    if getattr(args, "virtual", False) and getattr(args, "processes", None) is not None:
+        terminal.say("warning: --processes is ignored: virtual time runs in one process")
+
+
+def _seeded(spec: str, seed: int) -> str:
+    """A generator takes the run's seed, unless it names its own."""
+    head = spec.partition(",")[0].strip().lower()
+    if ALIASES.get(head, head) not in GENERATORS or os.path.isfile(spec):
+        return spec
+    return spec if re.search(r",\s*seed\s*=", spec, re.IGNORECASE) else f"{spec},seed={seed}"
+
+
 def network_settings(args: Namespace) -> dict[str, Any]:
     """The keyword arguments for `Network`."""
     keywords = (settings.get("dest", name) for name, settings in _NETWORK_OPTIONS.items())
@@ -108,15 +129,33 @@ def load_topology(spec: str) -> topologies.Topology:
 
 
 @asynccontextmanager
-async def launch(topology: topologies.Topology, args: Namespace) -> AsyncIterator[Network]:
-    """A converged network, whose progress and warnings go to standard error."""
+async def launch(
+    topology: topologies.Topology, args: Namespace, *, timed: bool = True
+) -> AsyncIterator[Network]:
+    """A converged network, whose progress and warnings go to standard error.
+
+    Unless it is `timed`, nothing is read off the clock, so that a slow machine is no concern.
+    """
     from controller import Network
 
+    def warn(event: Event) -> None:
+        if event.kind == "warning" and (timed or _LATE not in event.details["text"]):
+            terminal.say(f"warning: {event.details['text']}")
+
     progress = terminal.Progress()
-    network = Network(topology, progress=progress, **network_settings(args))
-    network.watch(_warn)
+    with terminal.output_reserved() if getattr(args, "json", False) else nullcontext():
+        network = Network(topology, progress=progress, **network_settings(args))
+        network.watch(warn)
+        await _start(network, progress)
+        try:
+            yield network
+        finally:
+            await network.close()
+
+
+async def _start(network: Network, progress: terminal.Progress) -> None:
     # The network reports progress only once its routers are running.
-    starting = f"starting {counted(len(topology.nodes), 'router')}"
+    starting = f"starting {counted(len(network.topology.nodes), 'router')}"
     reminder = asyncio.get_running_loop().call_later(
         terminal.QUIET_SECONDS + 0.1, progress, starting
     )
@@ -125,12 +164,3 @@ async def launch(topology: topologies.Topology, args: Namespace) -> AsyncIterato
     finally:
         reminder.cancel()
         progress.clear()
-    try:
-        yield network
-    finally:
-        await network.close()
-
-
-def _warn(event: Event) -> None:
-    if event.kind == "warning":
-        terminal.say(f"warning: {event.details['text']}")

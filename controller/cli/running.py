@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import asyncio
+import contextlib
+import functools
 import signal
 from collections.abc import Coroutine
 from typing import Any
+
+from controller.interrupts import on_signal
 
 
 class Stopped(BaseException):
@@ -25,10 +29,11 @@ def run_until_stopped(work: Coroutine[Any, Any, object]) -> None:
             received.append(number)
             task.cancel()
 
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            if signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
-                asyncio.get_running_loop().add_signal_handler(number, stop, number)
-        await task
+        with contextlib.ExitStack() as handlers:
+            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+                if signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
+                    handlers.enter_context(on_signal(number, functools.partial(stop, number)))
+            await task
 
     try:
         uvloop.run(supervise())

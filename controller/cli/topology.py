@@ -30,8 +30,9 @@ def add_arguments(parser: Parser) -> None:
     showing = parser.add_command("show", show)
     converting = parser.add_command("convert", convert)
     listing = parser.add_command("list", catalogue)
-    options.add_topology(showing)
-    options.add_topology(converting)
+    for each in (showing, converting):
+        options.add_topology(each)
+        options.add_network_options(each, "seed")
     converting.add_argument("out", metavar="OUT", help="the file to write")
     converting.add_argument("--format", help="edges, graphml, json or dot, if OUT does not say")
     for each in (showing, converting, listing):

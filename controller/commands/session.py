@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import unicodedata
 from collections.abc import AsyncIterable, AsyncIterator, Callable
 from pathlib import Path
@@ -107,6 +108,10 @@ class Session:
         self.require_host_access("using a file")
         if not name or "\0" in name:
             raise InputError(f"{name!r} is not a file name")
+        try:
+            os.fsencode(name)
+        except UnicodeEncodeError:  # The locale is ASCII, but file names are still UTF-8.
+            name = os.fsdecode(name.encode(errors="replace"))
         try:
             return Path(name).expanduser()
         except RuntimeError:  # ~name, where there is no such user

@@ -161,6 +161,20 @@ def test_names_with_commas_and_formulas(compare, results):
     assert not any(cell.startswith("=") for cell in cells)
 
 
+def test_names_with_commas_need_quotes_only_where_in_doubt(compare, results):
+    Path("net.edges").write_text("S Perth,+AU1\nS Perth,+AU2\nS A\nS B\nS A,B\nS Genève\n")
+    group = "net.edges", "--source", "S", "--algorithms", "naive", "--no-optimum", "--members"
+    for words, members in [
+        (["Perth,+AU2,B, Perth,+AU1,"], ["Perth,+AU2", "B", "Perth,+AU1"]),
+        (['"A,B"'], ["A,B"]),
+        (['"A","B"'], ["A", "B"]),
+        (["A", "--members", "B,Gene\u0300ve"], ["A", "B", "Genève"]),
+    ]:
+        assert results(*group, *words)[0]["members"] == members
+    assert "may be one name or 2" in compare(*group, "A,B")[2]
+    assert "'Pert,+AU2'; did you mean 'Perth,+AU2'" in compare(*group, "A,Pert,+AU2,B")[2]
+
+
 def test_without_the_solver_the_rest_is_still_there(results, monkeypatch):
     monkeypatch.setitem(sys.modules, "highspy", None)
     data, rows = results(*EXAMPLE, "--algorithms", "kmb")

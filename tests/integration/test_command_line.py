@@ -81,6 +81,35 @@ def test_a_tree_is_still_a_tree_in_ascii():
     assert b"@ 0\n`-o 1\n  `-* 2" in done.stdout
 
 
+def test_accented_names_in_an_ascii_locale(tmp_path):
+    (tmp_path / "net.edges").write_bytes("Zürich 北京\n".encode())
+    ascii_only = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    settings = {"cwd": tmp_path, "env": os.environ | ascii_only}
+    script = "group g Zürich dmg\njoin g 北京\ntree g save=é.dot\nleave g Zürch".encode()
+    done = run("run", "net.edges", "-", "--virtual", script=script, **settings)
+    assert b"@ Z\\xfcrich\n`-* \\u5317\\u4eac" in done.stdout
+    assert done.returncode == 2 and done.stderr.endswith(b"did you mean 'Z\\xfcrich'?\n")
+    assert "北京".encode() in (tmp_path / "é.dot").read_bytes()
+    words = (
+        "net.edges --virtual --json --no-optimum --algorithms dmg --source 北京 --members Zürich"
+    )
+    assert json.loads(run("compare", *words.split(), **settings).stdout)["members"] == ["Zürich"]
+
+
+def test_a_signal_stops_a_plugin_that_is_stuck_in_virtual_time(tmp_path):
+    (tmp_path / "stuck.py").write_text(
+        "import router\n@router.algorithm('stuck')\ndef stuck(graph, source, members):\n"
+        "    while True: print('here', flush=True) if members else 0; members = None\n"
+    )
+    words = "compare line,nodes=2 --virtual --plugin stuck.py --algorithms stuck --pcap a.pcap"
+    with started(MCASTLAB, *words.split(), cwd=tmp_path) as process:
+        assert b"here\n" in process.stderr
+        process.send_signal(signal.SIGINT)
+        assert process.wait(30) == 130
+        assert b"stopped the plugin at stuck.py, line 4\n" in process.stderr.read()
+    assert (tmp_path / "a.pcap").stat().st_size > 1000
+
+
 def test_one_seed_gives_the_same_bytes():
     script = b"""group tv Seattle wave\njoin tv Houston Chicago "New York"
         link Seattle Denver loss=10% jitter=2ms\nsend tv count=200\nrouter Denver kill\nwait

@@ -93,3 +93,53 @@ def test_version(mcastlab, capsys):
     with pytest.raises(SystemExit, match="0"):
         mcastlab("--version")
     assert re.fullmatch(r"mcastlab \d+\.\d+\S*\n", capsys.readouterr().out)
+
+
+def test_the_seed_reaches_a_generator_that_has_none(mcastlab):
+    def links(words):
+        return json.loads(mcastlab(f"topology show --json {words}")[1])["links"]
+
+    third = links("waxman,nodes=9,seed=3")
+    assert links("waxman,nodes=9 --seed 3") == links("waxman,9,seed=3 --seed 4") == third
+    assert links("waxman,nodes=9") == links("waxman,nodes=9 --seed 0") != third
+    Path("s.txt").write_text("links")
+    launched = json.loads(mcastlab("run waxman,nodes=9 s.txt --virtual --json --seed 3")[1])
+    assert [link["delay"] for link in launched["links"]] == [link["delay"] for link in third]
+    Path("ring").write_text("A B\n")
+    assert len(links("ring --seed 3")) == 1
+
+
+def test_processes_in_virtual_time_get_a_warning(mcastlab):
+    Path("empty.txt").touch()
+    status, _, err = mcastlab("run line,nodes=2 empty.txt --virtual --processes 2")
+    assert status == 0 and "--processes is ignored" in err
+
+
+def test_what_a_plugin_prints_stays_out_of_json(mcastlab):
+    Path("loud.py").write_text(
+        "import router\nprint('loading')\n"
+        "router.algorithm('loud')(lambda graph, source, members: print('called') or [(0, 1)])\n"
+    )
+    Path("s.txt").write_text("group g 0 loud\njoin g 1")
+    status, out, err = mcastlab("run line,nodes=2 s.txt --virtual --json --plugin loud.py")
+    assert [json.loads(line)["command"] for line in out.splitlines()] == ["group", "join"]
+    assert (status, err) == (0, "loading\ncalled\n")
+
+
+SCRIPT = 'group télé Seattle wave\njoin télé "New York"  # east\n\nexpect télé cost=5\n'
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        SCRIPT.replace("\n", "\r\n").encode("utf-8-sig"),
+        SCRIPT.replace("\n", " \r").encode("utf-16"),
+        SCRIPT.replace('"New York"', "“New York”").encode("cp1252"),
+        SCRIPT.replace("é", "e\u0301", 2).replace("join ", "\tjoin\xa0").strip().encode(),
+    ],
+    ids=["notepad", "utf-16", "word", "pasted"],
+)
+def test_scripts_as_people_save_them(mcastlab, saved):
+    Path("s.txt").write_bytes(saved)
+    status, out, _ = mcastlab("run abilene s.txt --virtual")
+    assert (status, out.splitlines()[-1]) == (0, "ok: télé cost=5")

@@ -154,9 +154,10 @@ async def test_random_lines_raise_only_our_errors(session, do):
     await do("group tv Seattle wave")
     rng = random.Random(1)
     junk = ["tv", "Denver", "=", "''", "0", "2", "-1", "1e999", "é", "\x1b[2J"]
+    left_out = "ungroup", "ingress", "egress"  # A random port might be another program's.
     answered = 0
     for _ in range(1500):
-        line = rng.choice([name for name in session.commands if name != "ungroup"])
+        line = rng.choice([name for name in session.commands if name not in left_out])
         for _ in range(rng.randint(0, 4)):
             sensible = [each.text for each in complete(session, line + " ")]
             if not sensible and rng.random() < 0.5:
