@@ -6,10 +6,13 @@ import subprocess
 import sys
 from pathlib import Path
 
-MANUAL = Path(__file__).parents[2] / "docs" / "pytest.md"
+import pytest
+
+ROOT = Path(__file__).parents[2]
+MANUAL = ROOT / "docs" / "pytest.md"
 
 USERS_TESTS = """
-import asyncio, os, pytest
+import asyncio, os, pathlib, pytest
 
 async def watch(mcastlab, **options):
     net = await mcastlab("tan-harris", **options)
@@ -34,7 +37,7 @@ async def test_success_on_a_lasting_loop(mcastlab):
 
 @pytest.mark.asyncio(loop_scope="module")
 async def test_no_router_outlives_its_test():
-    pids = open("pids").read().split()
+    pids = pathlib.Path("pids").read_text().split()
     assert len(pids) == 6
     for pid in pids:
         with pytest.raises(ProcessLookupError):
@@ -52,11 +55,14 @@ async def test_bad_topology(mcastlab):
 """
 
 
-def run_pytest(folder, **files):
+def run_pytest(folder, site=None, **files):
+    (folder / "pytest.ini").write_text("[pytest]\nasyncio_default_fixture_loop_scope = function")
     for name, text in files.items():
         (folder / f"{name}.py").write_text(text)
     env = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST_")}
     env["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"  # The others are slow to load.
+    if site is not None:
+        env["PYTHONPATH"] = str(site)
     command = [sys.executable, "-m", "pytest", "-pmcastlab", "-pasyncio", "-Werror", "--tb=short"]
     done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
     assert not done.stderr
@@ -73,19 +79,50 @@ def test_failures_show_trees_and_events_and_nothing_is_left(tmp_path):
     assert "no tree" in closed and "neighbor_up" in closed
 
 
-def test_a_run_that_does_not_use_it_keeps_its_own_modules(tmp_path):
-    tests = """
-import sys, controller
+BESIDE_THEIR_OWN = """
+import importlib, os, sys, pytest
+import {name} as mine
 
-def test_ours(pytestconfig):
-    assert controller.MINE and "mcastlab_pytest" in sys.modules
-    assert not {"router", "topologies", "numpy", "msgpack"} & sys.modules.keys()
+def test_a_run_that_does_not_use_it_is_left_alone(pytestconfig):
+    loaded = {{"router", "controller", "topologies", "numpy", "msgpack"}} & sys.modules.keys()
+    assert loaded == {{"{name}"}}
     assert not pytestconfig.pluginmanager.get_hookcallers(sys.modules["mcastlab_pytest"])
 
-def test_asking_says_what_is_in_the_way(mcastlab): ...
+@pytest.mark.asyncio
+@pytest.mark.parametrize("virtual", [False, True])
+async def test_with_both(mcastlab, virtual):
+    import router
+    from controller import InputError
+    assert router.__file__.startswith({home!r})
+    router.algorithm("mine")(lambda graph, source, members: [(0, 1), (1, 2)])
+    net = await mcastlab("line,nodes=3", virtual=virtual)
+    group = await net.group("g", "0", "mine")
+    await group.join("2")
+    with pytest.raises(InputError):
+        await group.join("2")
+    assert (await group.send(3)).delivered == {{"2": 3}} and await net.check() == []
+    assert mine.MINE and not virtual, "fails on purpose"
+
+def test_afterwards():
+    assert importlib.import_module("{name}") is mine
+    assert not [name for name in sys.modules if name.startswith("{name}.")]
 """
-    out = run_pytest(tmp_path, controller="MINE = True", test_mine=tests)
-    assert "1 passed, 1 error in" in out and "controller.py" in out
+
+
+@pytest.mark.parametrize("install", ["editable", "wheel"])
+def test_in_a_project_with_modules_named_as_ours(tmp_path, install):
+    site, name, others = None, "router", {}
+    if install == "wheel":
+        site, name = tmp_path / "site", "controller"
+        others = dict.fromkeys(["router", "topologies"], "raise SystemExit('not ours')")
+        pip = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check", "install"]
+        options = ["--no-deps", "--no-index", "--no-build-isolation", "--no-compile"]
+        subprocess.run([*pip, *options, "--target", site, ROOT], check=True)
+    (project := tmp_path / "project").mkdir()
+    tests = BESIDE_THEIR_OWN.format(name=name, home=str(site or ""))
+    out = run_pytest(project, site, test_mine=tests, **{name: "MINE = True"}, **others)
+    assert "1 failed, 3 passed in" in out
+    assert "fails on purpose" in out and "group 'g' (mine)" in out
 
 
 def test_the_manuals_example(tmp_path):
