@@ -6,6 +6,7 @@ import abc
 import asyncio
 import contextlib
 import socket
+import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -27,6 +28,7 @@ _LARGEST_DATAGRAM = 65_535
 _BATCH = 64
 _AHEAD_OF_ROUTERS = 1 << 20  # Bytes handed over before we wait for the routers to take them.
 _OVERHEAD = 1024  # What a datagram counts for in that, beside its bytes.
+_SO_MEMINFO = 55  # Linux: a socket's counts, of which the ninth is the datagrams that it dropped.
 
 
 class Gateway(abc.ABC):
@@ -110,6 +112,8 @@ class Ingress(Gateway):
                 loop.remove_reader(descriptor)
                 if payloads := list(self._waiting()):
                     self._flow.inject(payloads)
+                if overflow := _dropped_by_kernel(self._socket):
+                    self.dropped["overflow"] = overflow
                 ahead += sum(map(len, payloads)) + _OVERHEAD * len(payloads)
                 if ahead > _AHEAD_OF_ROUTERS:
                     await self._control.driver.ask_all("busy_count")
@@ -176,6 +180,15 @@ class Egress(Gateway):
                     self._drop("not_sent")
                 else:
                     self._count(payload)
+
+
+def _dropped_by_kernel(receiver: socket.socket) -> int:
+    """The datagrams that found its buffer full, where the system tells."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            counts = receiver.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36)
+            return int.from_bytes(counts[32:], sys.byteorder)
+    return 0
 
 
 def gateways(control: Control) -> list[Gateway]:

@@ -14,7 +14,7 @@ LONGEST_LAG = 0.1  # Time lost beyond this is not made up, which would send pack
 
 
 async def keep_pace(driver: VirtualDriver) -> None:
-    """Until cancelled, the clock runs when nothing waits on it, and does not jump when some does."""
+    """Until cancelled, the clock runs though nothing waits on it, and never jumps ahead."""
     rack, active = driver.rack, True
     offset = time.monotonic() - driver.now
 

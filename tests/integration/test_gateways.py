@@ -8,7 +8,9 @@ import shutil
 import signal
 import socket
 import subprocess
+import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -16,6 +18,7 @@ from controller import InputError, Network, NetworkError
 from controller.commands import Session
 
 HOST = "127.0.0.1"
+MANUAL = Path(__file__).parents[2] / "docs" / "real-traffic.md"
 both_clocks = pytest.mark.parametrize("virtual", [True, False], ids=["virtual", "live"])
 
 
@@ -112,6 +115,15 @@ class TestInVirtualTime:
         ingress.close()
         await net.wait(1000)  # At the wall clock's pace, this would outlast the test's limit.
 
+    @pytest.mark.skipif(sys.platform != "linux", reason="only Linux counts these")
+    async def test_what_overflows_the_port_is_counted(self, tv, application):
+        (_, group), sender = tv, application()
+        ingress = await group.ingress()
+        for _ in range(400):  # The loop gets no turn, so nothing is read meanwhile.
+            sender.send(ingress, bytes(50_000))
+        await until(lambda: ingress.datagrams + ingress.dropped.get("overflow", 0) == 400)
+        assert 0 < ingress.datagrams < 400
+
     async def test_closing(self, tv, application):
         (_, group), first, second = tv, application(), application()
         ingress = await group.ingress()
@@ -185,16 +197,18 @@ def has_iperf_2():
 
 
 @contextlib.asynccontextmanager
-async def iperf(*arguments):
-    process = await asyncio.create_subprocess_exec(
-        "iperf", "-u", "-B", HOST, *map(str, arguments), stdout=subprocess.PIPE
-    )
+async def running(*words):
+    process = await asyncio.create_subprocess_exec(*map(str, words), stdout=subprocess.PIPE)
     try:
         yield process
     finally:
         if process.returncode is None:
             process.kill()
         await process.communicate()
+
+
+def iperf(*arguments):
+    return running("iperf", "-u", "-B", HOST, *arguments)
 
 
 async def says(process, pattern):
@@ -209,7 +223,10 @@ async def lost_and_total(server):
     return tuple(map(int, (await says(server, r"(-?\d+)/ *(\d+) +\(")).groups()))
 
 
-@pytest.mark.skipif(not has_iperf_2(), reason="iperf 2 is not installed")
+needs_iperf = pytest.mark.skipif(not has_iperf_2(), reason="iperf 2 is not installed")
+
+
+@needs_iperf
 @both_clocks
 async def test_iperf_streams_to_two_members_and_resumes_after_a_cut(tv, application):
     net, group = tv
@@ -246,3 +263,29 @@ async def test_iperf_streams_to_two_members_and_resumes_after_a_cut(tv, applicat
         client.send_signal(signal.SIGINT)
         (lost, total), (others_lost, _) = [await lost_and_total(server) for server in servers]
         assert 0 < lost < total - 150 and others_lost < lost
+
+
+@needs_iperf
+async def test_the_manuals_recipe(application):
+    free = {port: application() for port in ("5000", "5001", "5002")}
+    page = re.sub(r"500[012]", lambda port: str(free[port[0]].port), MANUAL.read_text())
+    receivers, (sender,) = map(str.splitlines, re.findall(r"```sh\n(.*?)```", page, re.DOTALL))
+    connect, cut = map(str.splitlines, re.findall(r"```mcastlab\n(.*?)```", page, re.DOTALL))
+    async with Network("abilene", processes=2) as net, contextlib.AsyncExitStack() as stack:
+        for placeholder in free.values():
+            placeholder.socket.close()
+        servers = [await stack.enter_async_context(running(*line.split())) for line in receivers]
+        for server in servers:
+            await says(server, "UDP buffer size")
+        session = Session(net)
+        for line in connect:
+            await session.run(line)
+        await stack.enter_async_context(running(*sender.split()))
+        for server in servers:
+            lost, total = await lost_and_total(server)
+            assert lost == 0 < total
+        for line in cut:
+            await session.run(line)
+        for server in servers:
+            await says(server, r" [1-9]\d*/ *\d+ +\(")
+            await says(server, r" 0/ *[1-9]\d* +\(0%\)")
