@@ -30,7 +30,7 @@ NOBODY = 65534
 
 
 def tshark(capture, *columns, options=()):
-    """Wireshark runs no Lua for root, so root drops its privileges, and lends copies to read."""
+    """Some builds run no Lua for root, so root drops its privileges, and lends copies to read."""
     with tempfile.TemporaryDirectory() as folder:
         os.chmod(folder, 0o755)
         copies = [shutil.copy(path, folder) for path in (pcap.DISSECTOR, capture)]

@@ -2,7 +2,9 @@
 
 import os
 import re
+import shutil
 import subprocess
+import sys
 import sysconfig
 from pathlib import Path
 
@@ -10,6 +12,8 @@ import pytest
 
 from controller.cli import build_parser, main
 from controller.commands.topics import TOPICS
+from router import Protocol
+from router.messages import TYPES
 
 DOCS = Path(__file__).parents[3] / "docs"
 
@@ -27,11 +31,66 @@ def test_script_examples(script, tmp_path, monkeypatch):
     assert main(["run", "abilene", "example.txt", "--virtual"]) == 0
 
 
-def test_command_line_examples(tmp_path):
+@pytest.fixture
+def sh(tmp_path):
+    """Runs a page's shell examples, as if in a clone, and returns what they print."""
+    shutil.copytree(DOCS / "examples", tmp_path / "docs" / "examples")
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
-    for example in examples("cli.md", "sh"):
-        done = subprocess.run(["sh", "-ec", example], cwd=tmp_path, env=os.environ | {"PATH": path})
-        assert done.returncode == 0
+
+    def run(page):
+        script = "".join(examples(page, "sh"))
+        settings = {"cwd": tmp_path, "env": os.environ | {"PATH": path}, "encoding": "utf-8"}
+        return subprocess.check_output(["sh", "-ec", script], **settings)
+
+    return run
+
+
+def test_command_line_examples(sh):
+    assert '"command": "routes"' in sh("cli.md")
+
+
+def test_compare_prints_what_its_page_shows(sh, tmp_path):
+    assert examples("compare.md", "text")[0] in sh("compare.md")
+    columns = (tmp_path / "results.csv").read_text().partition("\n")[0].split(",")
+    assert all(f"`{column}`" in (DOCS / "compare.md").read_text() for column in columns[1:])
+
+
+def test_the_plugins_page(sh, tmp_path):
+    out = sh("plugins.md")
+    assert re.search(r"^nearest-first +\d.*\nreverse-path +\d", out, re.MULTILINE)
+    function, protocol, script = examples("plugins.md", "python")
+    assert (DOCS / "examples" / "nearest_first.py").read_text().endswith(function)
+    assert (DOCS / "examples" / "reverse_path.py").read_text().endswith(protocol)
+    (tmp_path / "script.py").write_text(script)
+    subprocess.run([sys.executable, tmp_path / "script.py"], check=True)
+    public = [name for name in (*vars(Protocol), *Protocol.__annotations__) if name[0] != "_"]
+    assert all(f"`{name}" in (DOCS / "plugins.md").read_text() for name in public)
+
+
+@pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
+def test_the_capture_page(sh):
+    out = sh("capture.md")
+    assert examples("capture.md", "text")[0] in out
+    assert re.search(r"^ *60$", out, re.MULTILINE)
+    assert re.search(r"Kansas City . Houston .* graft", out)
+    built_in = [kind for kind, cls in TYPES.items() if cls.__module__.startswith("router.")]
+    assert all(f"`{kind}`" in (DOCS / "capture.md").read_text() for kind in built_in)
+
+
+def test_the_tutorial_live(sh, tmp_path, capsys):
+    (tmp_path / "typed.txt").write_text("".join(examples("tutorial.md", "mcastlab")))
+    assert main(["run", "abilene", str(tmp_path / "typed.txt")]) == 0
+    out = rest = capsys.readouterr().out
+    for shown in examples("tutorial.md", "text"):
+        assert shown in rest
+        rest = rest.partition(shown)[2]
+    assert "Kansas City wins" in out
+    lost = dict(re.findall(r"^(Houston|Los Angeles) +\d+ +(\d+) ", out, re.MULTILINE))
+    assert lost["Los Angeles"] == "0" != lost["Houston"]
+
+    rows = re.findall(r"^(\w+) +(\d+) +\S+ +\S+ +(\S+) ", sh("tutorial.md"), re.MULTILINE)
+    assert min(rows, key=lambda row: int(row[1]))[0] == "kmb"
+    assert max(rows, key=lambda row: float(row[2]))[0] == "kmb"
 
 
 def test_every_command_and_option_is_in_the_manual():
