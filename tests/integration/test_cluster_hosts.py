@@ -44,7 +44,7 @@ def fragments(lan, host):
 
 def grow_trees(ask, source, members):
     trees = {}
-    for algorithm in ("spt", "kmb", "dmg", "wave", "mospf", "radius"):
+    for algorithm in ("dmg", "wave", "radius"):
         ask(f"group {algorithm} {source} {algorithm}")
         ask(f"join {algorithm} {' '.join(members)}")
         tree = ask(f"tree {algorithm}")

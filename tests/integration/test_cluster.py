@@ -1,0 +1,256 @@
+"""Live networks on a Dask cluster on 127.0.0.1."""
+
+import asyncio
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import threading
+from pathlib import Path
+
+import pytest
+
+from controller import InputError, Network, NetworkError
+from controller.commands import Session
+from controller.commands.explain import prepare_for
+from controller.commands.topics import TOPICS
+from router import algorithm
+from tests.clusters import Cluster, alive, session, until
+from tests.graphs import assert_routes_are_dijkstras, working_graph
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """One worker, with stray modules first on its path, as `python -m` in a user's folder gives."""
+    folder = tmp_path_factory.mktemp("home")
+    for name in ("router", "controller", "topologies"):
+        (folder / f"{name}.py").write_text("raise SystemExit('a stray module was imported')")
+    with Cluster() as cluster:
+        cluster.add({"cwd": folder, "env": {"PYTHONPATH": str(folder)}, "threads": 2})
+        yield cluster
+
+
+@pytest.fixture
+def extra_worker(cluster):
+    """Adds a worker to the cluster, for one test."""
+    import distributed
+
+    async def forget(address):
+        async with distributed.rpc(cluster.address) as scheduler:
+            await scheduler.remove_worker(address=address, stimulus_id="test", close=False)
+
+    added = []
+    yield lambda **settings: added.extend(cluster.add(settings)) or added[-1]
+    for worker in added:
+        worker.close()
+        asyncio.run(forget(worker.address))
+
+
+async def test_every_command_works(cluster, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("more.txt").write_text("groups\n")
+    script = """
+        group tv Seattle reverse-path
+        join tv Atlanta Chicago
+        group ls Seattle kmb
+        join ls Houston Chicago
+        explain ls Houston
+        send ls count=100 size=60000
+        expect ls delivered valid
+        ungroup ls
+        stream tv rate=100
+        link Denver "Kansas City" down
+        router Houston kill
+        router Houston start
+        wait
+        stream tv stop
+        leave tv Chicago
+        send tv count=100
+        expect tv delivered valid members=1
+        tree tv
+        ingress tv
+        gateways
+        pingall
+        routes Seattle
+        source more.txt
+        nodes
+        links
+        algorithms
+        stats
+        events
+        help
+        quit
+    """
+    Path("script.txt").write_text(script)
+    results = []
+    options = {"plugins": DOCS / "examples/reverse_path.py", "pcap": "all.pcapng"}
+    async with Network("abilene", cluster=cluster.address, **options) as net:
+        await prepare_for(net, script)
+        await Session(net, show=results.append).run_file(Path("script.txt"), script)
+
+        with socket.socket(type=socket.SOCK_DGRAM) as application:
+            application.bind(("127.0.0.1", 0))
+            application.setblocking(False)
+            egress = f"egress tv Atlanta {application.getsockname()[1]}\nsend tv text=hello"
+            await Session(net, show=results.append).run_file(Path("egress.txt"), egress)
+            assert await asyncio.get_running_loop().sock_recv(application, 99) == b"hello"
+
+        nodes = await net.nodes()
+        assert {(n.host, n.worker) for n in nodes} == {("127.0.0.1", cluster.workers[0].address)}
+        assert len({n.pid for n in nodes} & {p.pid for p in cluster.descendants()}) == 11
+        assert (await net.pingall()).received == 110
+    assert cluster.descendants() == []
+    assert "mcastlab-cluster" not in [thread.name for thread in threading.enumerate()]
+    assert b"hello" in Path("all.pcapng").read_bytes()
+    used = {*re.findall(r"^ *(\w+)", script, re.MULTILINE), "egress", "groups"}
+    assert {command.name for topic in TOPICS.values() for command in topic} <= used
+
+
+async def test_a_lost_workers_routers_crash_and_can_start_elsewhere(cluster, extra_worker):
+    @algorithm("chain")
+    def chain(graph, source, members):
+        import networkx as nx
+
+        paths = nx.single_source_shortest_path(nx.DiGraph(graph), source)
+        return {link for m in members if m in paths for link in nx.utils.pairwise(paths[m])}
+
+    doomed = extra_worker(host="127.0.0.2")
+    async with Network("ring,nodes=9", cluster=cluster.address, hello=0.1) as net:
+        nodes = await net.nodes()
+        lost = [node.name for node in nodes if node.worker == doomed.address]
+        source, *others = [node.name for node in nodes if node.name not in lost]
+        assert len(lost) == 3
+        group = await net.group("g", source, "chain")
+        await group.join(*others, lost[0])
+
+        processes = doomed.descendants()
+        doomed.close()
+        assert [node.name for node in await net.nodes() if not node.up] == lost
+        await net.settled()
+        assert (await group.send(count=10)).delivered == {**dict.fromkeys(others, 10), lost[0]: 0}
+        until(lambda: not alive(processes), "the lost worker's processes end")
+
+        for name in lost:
+            await net.router(name).start()
+        await net.settled()
+        assert {node.worker for node in await net.nodes()} == {cluster.workers[0].address}
+        await assert_routes_are_dijkstras(net, await working_graph(net))
+        assert (await group.send(count=10)).delivered == dict.fromkeys([*others, lost[0]], 10)
+
+        victim = (await net.nodes())[0]
+        os.kill(victim.pid, signal.SIGKILL)
+        assert [node.name for node in await net.nodes() if not node.up] == [victim.name]
+
+
+def test_a_killed_controller_leaves_nothing(cluster):
+    with session("line,nodes=2", "--cluster", cluster.address) as ask:
+        pids = {node["pid"] for node in ask("nodes")["nodes"]}
+        processes = cluster.descendants()
+        assert pids < {process.pid for process in processes}
+    until(lambda: not alive(processes) and not cluster.descendants(), "the processes end")
+
+
+async def test_a_frozen_worker_is_given_up(cluster, extra_worker, monkeypatch):
+    frozen = extra_worker(threads=64)
+    async with Network("line,nodes=2", cluster=cluster.address, processes=1) as net:
+        frozen.process.send_signal(signal.SIGSTOP)
+        monkeypatch.setattr("controller.cluster.guest.FROZEN_AFTER_BEATS", 2)
+        assert [node.up for node in await net.nodes()] == [False, False]
+        with pytest.raises(NetworkError, match="none of this network's Dask workers is left"):
+            await net.router(net.topology.nodes[0]).start()
+
+
+async def test_a_client_or_a_cluster_object_will_do(cluster):
+    import distributed
+
+    class JobQueue:
+        scheduler_address = cluster.address
+
+    async with distributed.Client(cluster.address, asynchronous=True) as client:
+        for given in (client, JobQueue()):
+            async with Network("line,nodes=2", cluster=given) as net:
+                assert (await net.pingall()).received == 2
+        assert await client.submit(abs, -1) == 1  # It is still the caller's.
+
+
+async def test_a_worker_that_differs_is_named(cluster, extra_worker, tmp_path):
+    import distributed
+
+    worker = extra_worker(threads=64)
+    root = str(DOCS.parent)
+    for package in ("router", "topologies", "controller"):
+        shutil.copytree(f"{root}/{package}", tmp_path / package, ignore=lambda *_: ["__pycache__"])
+    (tmp_path / "router/wire.py").write_text("VERSION = 2")
+    ours = "os.path.exists(os.path.join(p, 'router'))"
+    changes = {
+        "has no mcastlab; install it": f"sys.path[:] = [p for p in sys.path if not {ours}]",
+        "has another version of mcastlab": f"sys.path.append({str(tmp_path)!r})",
+        "has distributed 1.0, and this machine has 20": "distributed.__version__ = '1.0'",
+    }
+    async with distributed.Client(cluster.address, asynchronous=True) as client:
+        for message, change in changes.items():
+            await client.run(
+                exec, f"import distributed, os, sys; {change}", workers=[worker.address]
+            )
+            with pytest.raises(NetworkError, match=f"Dask worker {worker.address} {message}"):
+                await Network("line,nodes=2", cluster=cluster.address).start()
+            with pytest.raises(NetworkError, match=f"Dask worker {worker.address} {message}"):
+                await asyncio.to_thread(open_executor, cluster.address)
+    assert cluster.descendants() == []
+
+
+def open_executor(address):
+    from controller.cluster.sweeps import cluster_executor
+
+    with cluster_executor(address) as (executor, _):
+        return executor.submit(abs, -1).result()
+
+
+async def test_the_wrong_scheduler(cluster, monkeypatch):
+    with pytest.raises(InputError, match="is a Dask Worker, not a scheduler"):
+        await Network("abilene", cluster=cluster.workers[0].address).start()
+    monkeypatch.setattr("distributed.__version__", "1.0")
+    with pytest.raises(NetworkError, match=r"scheduler .* has distributed 20.*machine has 1\.0"):
+        await Network("abilene", cluster=cluster.address).start()
+
+
+def certificate(folder, name):
+    key, cert = str(folder / f"{name}.key"), str(folder / f"{name}.pem")
+    request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 1"
+    files = ["-keyout", key, "-out", cert, "-subj", f"/CN={name}"]
+    subprocess.run([*request.split(), *files], check=True, capture_output=True)
+    return {"key": key, "cert": cert}
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make certificates")
+async def test_tls(tmp_path):
+    import dask
+
+    ours, strangers = certificate(tmp_path, "ours"), certificate(tmp_path, "stranger")
+    env = {"DASK_DISTRIBUTED__COMM__TLS__CA_FILE": ours["cert"]}
+    for role in ("SCHEDULER", "WORKER"):
+        env |= {f"DASK_DISTRIBUTED__COMM__TLS__{role}__{k.upper()}": v for k, v in ours.items()}
+
+    def settings(authority, client):
+        tls = {"ca-file": authority["cert"], **{f"client.{k}": v for k, v in client.items()}}
+        return dask.config.set({f"distributed.comm.tls.{k}": v for k, v in tls.items()})
+
+    with Cluster(env=env, protocol="tls") as cluster:
+        with settings(ours, ours):
+            with pytest.raises(NetworkError, match="has no workers"):
+                await Network("abilene", cluster=cluster.address).start()
+            (worker,) = cluster.add({})
+            async with Network("line,nodes=2", cluster=cluster.address) as net:
+                assert (await net.pingall()).received == 2
+                # So the only way to the routers' processes is Dask's encrypted connection.
+                assert not [c for p in worker.descendants() for c in p.net_connections("tcp")]
+            assert open_executor(cluster.address) == 1
+        for wrong in (ours, strangers), (strangers, ours):
+            with settings(*wrong), pytest.raises(NetworkError, match=r"(?i)certificate|alert"):
+                await Network("abilene", cluster=cluster.address).start()
+        with pytest.raises(NetworkError, match="check tcp:// against tls://"):
+            await Network("abilene", cluster=cluster.address.replace("tls:", "tcp:")).start()
