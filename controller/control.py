@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import itertools
+import math
 from collections import Counter, deque
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -124,7 +125,12 @@ class Control:
             if await driver.quiet(PROGRESS_EVERY):
                 return True
             busy = sum((await driver.ask_all("busy_count")).values())
-            progress(f"converging: {busy:,} of {len(self._boots):,} routers busy")
+            shares = list((await driver.ask_all("share_of_routes")).values())
+            known = math.floor(100 * round(sum(shares) / max(1, len(shares)), 6))
+            progress(
+                f"converging: {known}% of routes found, {busy:,} of {len(self._boots):,}"
+                " routers still improving them"
+            )
         return await driver.quiet(max(0.0, deadline - driver.now))
 
     def _usual_timeout(self) -> float:

@@ -59,7 +59,10 @@ def payload(size: object, text: str | bytes | None, largest: int = MAX_PAYLOAD) 
     data = text.encode(errors="replace") if isinstance(text, str) else text
     length = checked(units.parse_count, size, "size") if data is None else len(data)
     if length > largest:
-        raise InputError(f"a payload of {length:,} bytes is too large; the most is {largest:,}")
+        why = " between these hosts, because of their MTU" if largest < MAX_PAYLOAD else ""
+        raise InputError(
+            f"a payload of {length:,} bytes is too large; the most is {largest:,}{why}"
+        )
     return bytes(length) if data is None else data
 
 

@@ -16,7 +16,7 @@ lost, and tells a restarted router where its numbers had got to.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,8 +35,10 @@ Columns = NDArray[np.intp]
 HOLD_DOWN = 0.01
 UNREACHABLE = np.uint64(INFINITY << 32)
 _LOW = np.uint64(0xFFFF)
+_HOP = np.uint64(0xFFFF_0000)
 _WITHOUT_HOP = np.uint64(0xFFFF_FFFF_0000_FFFF)
 _DISTANCE = np.uint64(0xFFFF_FFFF_0000_0000)
+_COLUMN, _WORD = np.dtype("<u4"), np.dtype("<u8")
 
 
 @message("routes")
@@ -87,6 +89,9 @@ class DistanceVector:
         entries = enumerate(self.table[start : start + self.size].tolist())
         return [(to, e >> 32, e >> 16 & 0xFFFF) for to, e in entries if e >> 32 < INFINITY]
 
+    def share_known(self) -> float:
+        return int(np.count_nonzero(self.table < UNREACHABLE)) / self.table.size
+
     def farthest(self) -> float:
         """The delay to the most remote router, in seconds: the scale for timeouts."""
         delays = self.table[self.size :]
@@ -97,7 +102,8 @@ class DistanceVector:
     def on_link_up(self, link: Link) -> None:
         if self._history is not None:
             self._request(np.flatnonzero(self._history.wanted), [link])
-        self._advertise(np.flatnonzero(self.table < UNREACHABLE), [link])
+        (columns,) = (self.table < UNREACHABLE).nonzero()
+        self._send(Update, columns, self.table.take(columns), [link])
 
     def on_link_down(self, link: Link) -> None:
         self.on_link_changed(link)
@@ -110,7 +116,7 @@ class DistanceVector:
 
     def on_update(self, neighbor: int, update: Update) -> None:
         columns, entries = self._arrays(*update)
-        if entries.max() > UNREACHABLE or entries.view("<u2")[1::4].max() >= self.size:
+        if _largest(entries) > INFINITY << 32 or _largest(entries & _HOP) >> 16 >= self.size:
             raise Malformed("route out of range")
         self.heard[self.rows[neighbor]][columns] = entries
         self._touched[columns] = True
@@ -118,7 +124,7 @@ class DistanceVector:
 
     def on_request(self, request: SequenceRequest) -> None:
         columns, numbers = self._arrays(*request)
-        if numbers.max() >= 1 << 62:
+        if _largest(numbers) >= 1 << 62:
             raise Malformed("sequence number out of range")
         history = self._remember()
         news = numbers > history.wanted[columns]
@@ -130,19 +136,19 @@ class DistanceVector:
     # Choosing
 
     def _recompute(self) -> None:
-        self._touched[self._own] = False
-        columns = np.flatnonzero(self._touched)
+        self._touched[self._router.id :: self.size] = False
+        (columns,) = self._touched.nonzero()
         self._touched.fill(False)
         offers = self.heard.take(columns, axis=1)
         offers &= _WITHOUT_HOP
         first_delay = columns.searchsorted(self.size)
         offers[:, :first_delay] += self._steps[0]
         offers[:, first_delay:] += self._steps[1]
-        best = offers.min(axis=0, initial=UNREACHABLE)
+        best = np.minimum.reduce(offers, initial=UNREACHABLE)
         before = self.table.take(columns)
 
         links = self._router.links_up()
-        if self._history is not None or (best > before).any():
+        if self._history is not None or np.count_nonzero(best > before):
             history = self._remember()
             best = history.choose(columns, self.heard.take(columns, axis=1), offers, best)
             # Requests go first, so that nobody hears a number that it has not heard asked for.
@@ -152,12 +158,12 @@ class DistanceVector:
             columns, best = np.append(columns, self._own), np.append(best, own)
             before = self.table.take(columns)
 
-        changed = np.flatnonzero(best != before)
+        (changed,) = (best != before).nonzero()
         if changed.size:
-            columns = columns.take(changed)
-            self.table[columns] = best.take(changed)
+            columns, best = columns.take(changed), best.take(changed)
+            self.table[columns] = best
             self.version += 1
-            self._advertise(columns, links)
+            self._send(Update, columns, best, links)
             self._router.on_routes_changed()
 
     def _remember(self) -> _History:
@@ -176,18 +182,15 @@ class DistanceVector:
 
     # Messages
 
-    def _advertise(self, columns: Columns, links: list[Link]) -> None:
-        self._send(Update, columns, self.table, links)
-
     def _request(self, columns: Columns, links: list[Link]) -> None:
         if columns.size:
-            self._send(SequenceRequest, columns, self._remember().wanted, links)
+            self._send(SequenceRequest, columns, self._remember().wanted.take(columns), links)
 
     def _send(
         self, kind: type[Update | SequenceRequest], columns: Columns, of: Words, links: list[Link]
     ) -> None:
-        words = of.take(columns).astype("<u8", copy=False)
-        fields = flatten(kind(columns.astype("<u4").tobytes(), words.tobytes()))
+        words = of.astype(_WORD, copy=False)
+        fields = flatten(kind(columns.astype(_COLUMN).tobytes(), words.tobytes()))
         encoded = pack(fields)
         for link in links:
             link.send(encoded)
@@ -196,10 +199,16 @@ class DistanceVector:
     def _arrays(self, columns: bytes, words: bytes) -> tuple[Columns, Words]:
         if not columns or len(columns) % 4 or len(words) != 2 * len(columns):
             raise Malformed("arrays of the wrong length")
-        indices = np.frombuffer(columns, "<u4").astype(np.intp)
-        if indices.max() >= 2 * self.size:
+        indices = np.frombuffer(columns, _COLUMN)
+        if _largest(indices) >= 2 * self.size:
             raise Malformed("no such destination")
-        return indices, np.frombuffer(words, "<u8")
+        return indices.astype(np.intp), np.frombuffer(words, _WORD)
+
+
+def _largest(numbers: NDArray[Any]) -> int:
+    """Several times faster than `max` on the short arrays that most updates hold."""
+    largest: int = numbers.item(numbers.argmax())
+    return largest
 
 
 class _History:

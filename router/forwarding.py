@@ -49,7 +49,8 @@ class Forwarding:
             output.drop("malformed", packet)
         except Exception as error:
             output.drop("algorithm_error", packet)
-            self._router.report_failure(error)
+            stray = protocol._stray_child() if isinstance(error, KeyError) else None
+            self._router.report_failure(stray or error)
 
     def _receive_unfamiliar(self, sender: int | None, packet: Packet) -> None:
         if packet.group == UNICAST:

@@ -10,6 +10,7 @@ Decoding trusts nothing: whatever is not exactly one of these raises Malformed.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import msgpack
@@ -25,7 +26,7 @@ FRAME_OVERHEAD = 64
 UNICAST = 0  # The group number of packets that follow the routing table.
 INFINITY = 1 << 31  # Every distance is below this.
 
-pack = msgpack.packb
+pack: Callable[[Any], bytes] = msgpack.Packer().pack  # packb would make a buffer at every call.
 
 
 class Malformed(ValueError):
@@ -104,15 +105,15 @@ def unpack(data: bytes) -> Any:
 
 
 def encode_hello(epoch: int, echo: int, wants_reply: bool) -> bytes:
-    return bytes(pack((VERSION, HELLO, epoch, echo, wants_reply)))
+    return pack((VERSION, HELLO, epoch, echo, wants_reply))
 
 
 def encode_control(frame: Control) -> bytes:
-    return bytes(pack((VERSION, CONTROL, *frame)))
+    return pack((VERSION, CONTROL, *frame))
 
 
 def encode_bundle(datagrams: list[bytes]) -> bytes:
-    return bytes(pack((VERSION, BUNDLE, datagrams)))
+    return pack((VERSION, BUNDLE, datagrams))
 
 
 _SHAPES = {

@@ -18,7 +18,8 @@ prepare() {
         rm -f "$venv"/installed-*
     fi
     stamp="$venv/installed-$1"
-    wanted="$root $(cksum <"$root/pyproject.toml")"
+    # Even an editable install holds a copy of the pytest plugin's entry point.
+    wanted="$root $(cat "$root/pyproject.toml" "$root"/controller/pytest_plugin/mcastlab_*.py | cksum)"
     if [ "$(cat "$stamp" 2>/dev/null)" != "$wanted" ]; then
         echo "Installing mcastlab[$1] into $venv ..." >&2
         "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \

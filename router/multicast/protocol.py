@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
+from router.failures import Located
 from router.messages import KINDS, Message, message
 from router.timers import Timer
 from router.wire import Malformed, Packet
@@ -136,6 +137,13 @@ class Protocol:
         if not self.member and sender is not None:
             self._router.output.drop("off_tree", packet)
         return ()
+
+    def _stray_child(self) -> Located | None:
+        """A plugin's mistake that only shows later, in our code, when a packet is passed on."""
+        for child in self.children:
+            if child not in self._router.links:
+                return Located(f"{type(self).__name__} made {child!r} a child; it is no neighbour")
+        return None
 
     def _on_map_changed(self) -> None:
         """The link-state database has changed."""

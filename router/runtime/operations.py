@@ -55,6 +55,11 @@ class Operations:
     def busy_count(self) -> int:
         return len(self.rack.busy)
 
+    def share_of_routes(self) -> float:
+        """How full the routers' tables are, by a sample of them."""
+        sample = list(self.rack.stations.values())[:: 1 + len(self.rack.stations) // 32]
+        return sum(station.router.routes.share_known() / len(sample) for station in sample)
+
     def busy(self) -> list[tuple[int, str, list[int]]]:
         """Who is not settled, why, and with which neighbours."""
         reasons = []

@@ -4,12 +4,11 @@ import argparse
 import asyncio
 import os
 import platform
-import sys
 
 import psutil
 import uvloop
 
-from benchmarks import forwarding, idle, joins, launch, timing, virtual
+from benchmarks import forwarding, idle, joins, launch, radius, repair, timing, virtual
 from benchmarks.sheet import Sheet
 
 SECTIONS = {
@@ -19,10 +18,12 @@ SECTIONS = {
     "idle": idle.measure,
     "timing": timing.measure,
     "joins": joins.measure,
+    "repair": repair.measure,
+    "radius": radius.measure,
 }
 
 
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)} (all)")
     size = parser.add_mutually_exclusive_group()
@@ -41,8 +42,7 @@ def main() -> int:
         with asyncio.Runner(loop_factory=uvloop.new_event_loop) as runner:
             runner.run(SECTIONS[name](sheet))
     print(f"\n{sheet.met} targets met, {sheet.missed} missed")
-    return 0
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -8,6 +8,7 @@ import sys
 import time
 from pathlib import Path
 from statistics import median
+from subprocess import PIPE
 from typing import NamedTuple
 
 import psutil
@@ -63,7 +64,7 @@ def _launch(routers: int) -> Launch:
     command = Path(sys.executable).with_name("mcastlab")
     arguments = ["run", regular(routers), "-", "--unshaped", "--json"]
     start, peak = time.perf_counter(), 0
-    with subprocess.Popen([command, *arguments], stdin=-1, stdout=-1) as process:
+    with subprocess.Popen([command, *arguments], stdin=PIPE, stdout=PIPE) as process:
         script: bytes | None = b"stats\n"
         while True:
             try:

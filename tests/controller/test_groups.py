@@ -7,6 +7,7 @@ import networkx as nx
 import pytest
 
 from controller import InputError, JoinRefused, Network, NetworkError
+from router import Protocol, algorithm
 from router.algorithms import BUILT_IN
 from tests.graphs import paths_of, random_graph
 from topologies import TopologyError
@@ -249,3 +250,15 @@ async def test_a_deadline_says_who_is_busy(abilene):
     await abilene.router("Denver").kill()
     with pytest.raises(NetworkError, match="has yet to learn the state of its link to 'Denver'"):
         await abilene.settled(timeout="10ms")
+
+
+async def test_a_plugins_child_that_is_no_neighbour_is_named(abilene):
+    @algorithm("stray")
+    class Stray(Protocol):
+        def on_join(self):
+            self.children.add(999)
+
+    group = await abilene.group("g", "Seattle", "stray")
+    await group.join("Seattle")
+    with pytest.raises(NetworkError, match="Stray made 999 a child; it is no neighbour"):
+        await group.send()

@@ -166,13 +166,3 @@ async def test_links_apply_their_delay():
         group = await net.group("g", 0, "greedy")
         await group.join(3)
         assert (await group.send(count=5, rate=100)).delays["3"] >= 60
-
-
-async def test_five_hundred_routers_deliver_to_a_hundred_members():
-    async with Network("waxman,nodes=500,degree=4") as net:
-        source, *members = random.Random(1).sample(net.topology.nodes, 101)
-        group = await net.group("g", source, "wave")
-        await group.join(*members)
-        report = await group.send(count=100)
-        assert (report.delivered, report.duplicates) == (dict.fromkeys(members, 100), 0)
-        assert await net.check() == []

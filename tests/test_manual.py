@@ -1,0 +1,71 @@
+"""The examples on the README and the core pages run, and their lists match the code."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import router.core  # noqa: F401  (Declares the routing messages.)
+from controller import Group, Network
+from controller.cli import main
+from router.algorithms import ALGORITHMS
+from router.messages import TYPES
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def page(name):
+    return (ROOT / name).read_text()
+
+
+SCRIPTS = [
+    pytest.param(topology, script, id=f"{path.name}:{script.split()[1]}")
+    for path in PAGES
+    for topology, script in re.findall(r"```mcastlab (\S+)\n(.*?)```", path.read_text(), re.DOTALL)
+]
+
+
+@pytest.mark.parametrize(("topology", "script"), SCRIPTS)
+def test_scripts_that_name_their_topology(topology, script, tmp_path):
+    (tmp_path / "script.txt").write_text(script)
+    assert main(["run", topology, str(tmp_path / "script.txt"), "--virtual"]) == 0
+
+
+@pytest.mark.parametrize("name", ["README.md", "docs/python.md"])
+def test_python_examples(name, tmp_path):
+    (example,) = re.findall(r"```python\n(.*?)```", page(name), re.DOTALL)
+    (tmp_path / "example.py").write_text(example)
+    subprocess.run([sys.executable, tmp_path / "example.py"], check=True)
+
+
+def test_the_python_page_has_every_member():
+    names = [name for cls in (Network, Group) for name in vars(cls) if name[0] != "_"]
+    assert [n for n in names if not re.search(rf"[` .]{n}[`(]", page("docs/python.md"))] == []
+
+
+def test_the_algorithms_page_has_every_algorithm_and_option():
+    rows = [row for row in page("docs/algorithms.md").splitlines() if row.startswith("| `")]
+    for name, algorithm in ALGORITHMS.items():
+        cells = next(row.split("|") for row in rows if f"`{name}`" in row.split("|")[1])
+        assert {*re.findall(r"`(\w+)`", cells[4]), "duration"} == set(algorithm.options)
+
+
+def test_the_wire_page_has_every_message():
+    for kind, cls in TYPES.items():
+        if cls.__module__.startswith("router."):
+            fields = ", ".join(cls._fields) or "none"
+            assert f"| `{kind}` | {fields} |" in page("docs/wire-format.md")
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text()):
+        file = path.parent / target if target else path
+        assert file.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", file.read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+    assert path.name == "README.md" or f"(docs/{path.name})" in page("README.md")
