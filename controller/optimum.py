@@ -21,6 +21,8 @@ from router.trees.indexed import UNITS, Graph, Node, Parents, reverse, subgraph
 from router.trees.paths import dijkstra, prune, total
 from router.trees.problem import Problem
 
+__all__ = ["Optimum", "optimum"]
+
 MAX_SIZE = 50_000  # Members times links. The program has up to twice as many variables.
 _LARGEST_OBJECTIVE = 1e9  # Beyond this, the solver's tolerances swallow a unit of cost anyway.
 
