@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 from controller.cluster.background import Background
 from controller.cluster.scheduler import ANSWER_WITHIN, GuestFunction, Scheduler
+from controller.drivers.live import finish_all
 from controller.errors import NetworkError
 from topologies.names import printable
 
@@ -59,16 +60,24 @@ class ClusterExecutor(Executor):
         try:
             async with asyncio.timeout(ANSWER_WITHIN):
                 await self._client
-                objections = await self._client.run(
-                    GuestFunction("objection"), scheduler.wanted, on_error="return"
-                )
         except OSError as error:
-            raise NetworkError(f"{scheduler.name}, or a worker, does not answer") from error
-        for address, objection in sorted(objections.items()):
-            if objection is not None and not isinstance(objection, OSError):  # Or it just ended.
-                raise NetworkError(printable(f"Dask worker {address} {objection}"))
+            raise NetworkError(f"lost {scheduler.name}") from error
+        await finish_all([self._examine(worker.address) for worker in workers])
         self._watch = asyncio.create_task(self._until_hopeless())
         return sum(worker.cores for worker in workers)
+
+    async def _examine(self, address: str) -> None:
+        """One that does not answer is Dask's to give up. If it runs a task, that checks again."""
+        try:
+            async with asyncio.timeout(ANSWER_WITHIN):
+                check = GuestFunction("objection"), self._scheduler.wanted
+                objection = (await self._client.run(*check, workers=[address]))[address]
+        except OSError:
+            return
+        except Exception as error:
+            objection = f"failed: {error}"
+        if objection is not None:
+            raise NetworkError(printable(f"Dask worker {address} {objection}"))
 
     async def close(self) -> None:
         if self._client is not None:

@@ -47,7 +47,7 @@ class LiveDriver(Driver):
         super().__init__(on_events, on_lost)
         self._settings = settings
         self._launcher = launcher
-        self._epoch, self._wall_epoch = time.monotonic(), time.time()
+        self._epoch = time.monotonic()
         self._slots: list[list[int]] = []
         self._slot_of: dict[int, int] = {}
         self._workers: dict[int, Remote] = {}  # By slot.
@@ -107,7 +107,7 @@ class LiveDriver(Driver):
         epoch = self._epoch
         if isinstance(self._launcher, Distant):
             epoch += self._launcher.clock_offset(spawned)
-        configured = worker.call("configure", self._settings, epoch, self._wall_epoch)
+        configured = worker.call("configure", self._settings, epoch)
         worker.call("learn_addresses", self._addresses)
         for standing in self._standing.values():
             worker.call(*standing)

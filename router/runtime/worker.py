@@ -12,7 +12,6 @@ import gc
 import os
 import socket
 import sys
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -104,11 +103,9 @@ class Worker:
             reply(None, failures.explain(error))
         rack.finish()
 
-    def _configure(self, fields: tuple[Any, ...], epoch: float | None, wall_epoch: float) -> None:
-        """Another host has another monotonic clock, and goes by the wall clock's `wall_epoch`."""
+    def _configure(self, fields: tuple[Any, ...], epoch: float) -> None:
+        """`epoch` is the launch, on this machine's monotonic clock."""
         settings = Settings(RouterConfig(*fields[0]), *fields[1:])
-        if epoch is None:
-            epoch = time.monotonic() - (time.time() - wall_epoch)
         rack = LiveRack(settings, epoch, lambda events: self.stream.send((None, None, events)))
         self._operations = LiveOperations(rack)
 
