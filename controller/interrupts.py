@@ -12,22 +12,26 @@ from collections.abc import Callable, Iterator
 from types import FrameType
 
 from controller import terminal
+from router.failures import Located
 from router.plugins import plugin_line
 
 
-class Interrupted(Exception):
-    """Raised inside a plugin, so that its router reports it like any other failure."""
-
-
 @contextlib.contextmanager
-def on_signal(number: int, callback: Callable[[], object]) -> Iterator[None]:
+def on_signal(number: int, callback: Callable[[], object], *, final: bool) -> Iterator[None]:
+    """A plugin that is running gets an exception, which fails the command that waits for it.
+
+    That is then all, unless the signal is `final`: one that is to end the program.
+    """
     loop = asyncio.get_running_loop()
 
     def handle(number: int, frame: FrameType | None) -> None:
-        loop.call_soon_threadsafe(callback)
-        if where := plugin_line(frame):
-            loop.call_soon_threadsafe(terminal.say, f"stopped the plugin at {where}")
-            raise Interrupted(f"stopped by {signal.Signals(number).name}")
+        where = plugin_line(frame)
+        if final or where is None:
+            loop.call_soon_threadsafe(callback)
+        if where is not None:
+            if final:
+                loop.call_soon_threadsafe(terminal.say, f"stopped the plugin at {where}")
+            raise Located(f"{where}: interrupted")
 
     before = signal.signal(number, handle)
     try:

@@ -35,7 +35,7 @@ async def interact(network: Network, as_json: bool) -> None:
                 break
         return
     _greet(network)
-    with on_signal(signal.SIGINT, lambda: None):
+    with on_signal(signal.SIGINT, lambda: None, final=False):
         await _converse(session, as_json)
 
 
@@ -43,7 +43,7 @@ async def _converse(session: Session, as_json: bool) -> None:
     async for line in _prompts(session):
         command = asyncio.ensure_future(_execute(session, line, as_json))
         try:
-            with on_signal(signal.SIGINT, command.cancel):
+            with on_signal(signal.SIGINT, command.cancel, final=False):
                 await command
         except asyncio.CancelledError:
             if (shell := asyncio.current_task()) and shell.cancelling():

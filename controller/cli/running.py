@@ -32,7 +32,8 @@ def run_until_stopped(work: Coroutine[Any, Any, object]) -> None:
         with contextlib.ExitStack() as handlers:
             for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
                 if signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
-                    handlers.enter_context(on_signal(number, functools.partial(stop, number)))
+                    callback = functools.partial(stop, number)
+                    handlers.enter_context(on_signal(number, callback, final=True))
             await task
 
     try:

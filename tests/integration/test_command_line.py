@@ -16,6 +16,11 @@ from subprocess import PIPE
 import pytest
 
 MCASTLAB = str(Path(sysconfig.get_path("scripts")) / "mcastlab")
+STUCK = """import router
+@router.algorithm("stuck")
+def stuck(graph, source, members):
+    while True: print("here", flush=True) if members else 0; members = None
+"""
 
 
 def run(*args, script=b"", **settings):
@@ -97,10 +102,7 @@ def test_accented_names_in_an_ascii_locale(tmp_path):
 
 
 def test_a_signal_stops_a_plugin_that_is_stuck_in_virtual_time(tmp_path):
-    (tmp_path / "stuck.py").write_text(
-        "import router\n@router.algorithm('stuck')\ndef stuck(graph, source, members):\n"
-        "    while True: print('here', flush=True) if members else 0; members = None\n"
-    )
+    (tmp_path / "stuck.py").write_text(STUCK)
     words = "compare line,nodes=2 --virtual --plugin stuck.py --algorithms stuck --pcap a.pcap"
     with started(MCASTLAB, *words.split(), cwd=tmp_path) as process:
         assert b"here\n" in process.stderr
@@ -139,12 +141,15 @@ def test_a_json_run_imports_nothing_for_display():
     assert not imported & {"rich", "prompt_toolkit", "networkx", "matplotlib", "yaml"}
 
 
-def test_the_shell_in_a_terminal(tmp_path):
+@contextmanager
+def shell_in_a_terminal(folder, *args):
+    """Gives a function that presses keys and waits for text. Ctrl-D must end the shell."""
     screen, device = pty.openpty()
-    environment = os.environ | {"XDG_STATE_HOME": str(tmp_path), "PROMPT_TOOLKIT_NO_CPR": "1"}
+    environment = os.environ | {"XDG_STATE_HOME": str(folder), "PROMPT_TOOLKIT_NO_CPR": "1"}
     # As the controlling terminal, it sends Ctrl-C to the whole process group, as a user's does.
     login = "import os, sys; os.login_tty(0); os.execv(sys.argv[1], sys.argv[1:])"
-    command = (sys.executable, "-c", login, MCASTLAB, "shell", "abilene", "--processes", "2")
+    command = (sys.executable, "-c", login, MCASTLAB, "shell", *args)
+    streams = dict.fromkeys(("stdin", "stdout", "stderr"), device)
 
     def press(keys, then):
         os.write(screen, keys.encode())
@@ -153,8 +158,17 @@ def test_the_shell_in_a_terminal(tmp_path):
             assert select.select([screen], [], [], 30)[0], seen
             seen += os.read(screen, 65536)
 
-    with started(*command, stdin=device, env=environment, stdout=device, stderr=device) as shell:
+    with started(*command, env=environment, cwd=folder, **streams) as shell:
         press("", "mcastlab>")
+        yield press
+        press("\x04", "\n")
+        assert shell.wait(30) == 0
+    os.close(screen)
+    os.close(device)
+
+
+def test_the_shell_in_a_terminal(tmp_path):
+    with shell_in_a_terminal(tmp_path, "abilene", "--processes", "2") as press:
         press("group tv Seatle wave\r", "did you mean 'Seattle'.*mcastlab>")
         press("half a line\x03", "half a line.*mcastlab>")
         press("group tv Seattle wave\r", "wave from Seattle.*mcastlab>")
@@ -164,8 +178,14 @@ def test_the_shell_in_a_terminal(tmp_path):
         press(f"source {tmp_path}/long.txt\r", "Members")
         press("\x03", "still running.*mcastlab>")
         press("send tv count=5\r", "0 lost.*mcastlab>")
-        press("\x04", "\n")
-        assert shell.wait(30) == 0
-    os.close(screen)
-    os.close(device)
     assert '+join tv "New York"' in (tmp_path / "mcastlab/history").read_text()
+
+
+def test_the_shell_outlives_a_stuck_plugin(tmp_path):
+    (tmp_path / "stuck.py").write_text(STUCK)
+    with shell_in_a_terminal(tmp_path, "line,nodes=2", "--virtual", "--plugin=stuck.py") as press:
+        press("group g 0 stuck\r", "stuck from 0.*mcastlab>")
+        press("join g 1\r", "here")
+        press("\x03", "stuck.py, line 4: interrupted.*mcastlab>")
+        press("group tv 0 wave\r", "wave from 0.*mcastlab>")
+        press("join tv 1\r", "1 joined tv.*mcastlab>")
