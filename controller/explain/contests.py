@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from controller.display import number
 from controller.explain.recorder import Traced
 from controller.explain.steps import is_for_ever, tag
-from controller.explain.story import Explanation
+from controller.explain.story import Explanation, route
 
 _SCORES = {
     "dmg": "the cost of a new branch, plus each tree link above it for the share of the stay that"
@@ -109,5 +109,5 @@ def conclude(story: Explanation) -> str:
     tails = [tail for tail, _ in grafts]
     if story.attached_to in tails:
         branch = [*tails[tails.index(story.attached_to) :], story.node]
-        text += f" The new branch is {' → '.join(branch)}."
+        text += f" The new branch is {route(branch)}."
     return text

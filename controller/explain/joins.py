@@ -10,7 +10,7 @@ from controller.explain import contests
 from controller.explain.radius import describe_radius
 from controller.explain.recorder import Traced, record_joins
 from controller.explain.steps import Narrator
-from controller.explain.story import Explanation, Step
+from controller.explain.story import Explanation, Step, route
 from controller.fabric import Fabric
 from router.multicast.dmg import Dmg
 from router.multicast.mospf import Mospf
@@ -136,8 +136,7 @@ def _describe_path(story: Explanation, fabric: Fabric, links: list[tuple[str, st
         cost, delay = above["cost"] + channel.cost, above["delay"] + channel.delay
         story.candidates.append({"node": child, "cost": round(cost, 9), "delay": round(delay, 9)})
     story.conclusion = (
-        f"The tree has {counted(len(links), 'link')}."
-        f" The way to {story.node} is {' → '.join(path)}."
+        f"The tree has {counted(len(links), 'link')}. The way to {story.node} is {route(path)}."
         if path[1:]
         else f"{story.node} is the source, and needs no branch."
     )

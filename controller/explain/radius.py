@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from controller import collect
 from controller.display import listed, number
 from controller.errors import NetworkError
-from controller.explain.story import Explanation, Step
+from controller.explain.story import Explanation, Step, route
 from controller.fabric import Fabric
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ async def describe_radius(story: Explanation, group: Group) -> None:
     elif not way:
         story.conclusion = f"No copy reaches {story.node}."
     else:
-        path = " → ".join([story.source, *(names[crossings[index].head] for index in way)])
+        path = route([story.source, *(names[crossings[index].head] for index in way)])
         which = "The packet" if copies == 1 else f"The first of {copies:,} copies"
         story.conclusion = f"{which} takes {path}, in {number(crossings[way[-1]].arrival)} ms."
 

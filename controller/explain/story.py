@@ -8,6 +8,7 @@ from typing import Any
 
 from controller.display import Cell
 
+_LONGEST_ROUTE = 9
 OUTCOMES = {
     "chosen": "chosen",
     "neighbor_overlap": "neighbour overlap",
@@ -75,6 +76,13 @@ class Explanation:
             [*(_cell(candidate[key]) for key in self.columns), _outcome(candidate)]
             for candidate in self.candidates
         ]
+
+
+def route(names: list[str]) -> str:
+    """A path in words. The middle of a long one is left out."""
+    if len(names) <= _LONGEST_ROUTE:
+        return " → ".join(names)
+    return f"{' → '.join([*names[:3], '…', *names[-3:]])} ({len(names) - 1:,} links)"
 
 
 def _cell(value: Cell) -> Cell:

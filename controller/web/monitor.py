@@ -14,6 +14,7 @@ from controller import terminal
 from controller.errors import InputError, NetworkError
 from controller.gateways import Ingress, gateways
 from controller.web import views
+from router.multicast.grafting import Grafting
 
 if TYPE_CHECKING:
     from controller import Network
@@ -132,13 +133,21 @@ class Monitor:
 
     def _on_event(self, event: Event) -> None:
         self._stale = True
+        if self._is_news(event) and (news := views.event(event)) is not None:
+            for tab in self._tabs:
+                tab.announce(news)
+
+    def _is_news(self, event: Event) -> bool:
+        """A member's troubles are told in pairs: cut off, and back. A join has its own report."""
         member = event.node, event.details.get("group")
         if event.kind == "cut_off":
+            # A computed tree drops members for a moment whenever it changes, and says no more.
+            group = self.network.groups.get(event.details["group"])
+            if group is None or not issubclass(group._algorithm.protocol, Grafting):
+                return False
             self._cut_off.add(member)
         elif event.kind == "attached":
             if member not in self._cut_off:
-                return  # A first join, which its command reports.
+                return False
             self._cut_off.remove(member)
-        if (news := views.event(event)) is not None:
-            for tab in self._tabs:
-                tab.announce(news)
+        return True

@@ -227,6 +227,14 @@ async def test_joins_that_overlap_are_told_apart():
             assert grafts == [["Kansas City", via], [via, node]]
 
 
+async def test_a_long_branch_is_abridged_in_words_but_not_in_steps():
+    async with traced(nx.path_graph(13)) as net:
+        await (await net.group("g", "0", "wave")).join("12")
+        story = await explain(net, "g", "12")
+    assert story.conclusion.endswith("0 → 1 → 2 → … → 10 → 11 → 12 (12 links).")
+    assert sum(step.adds_link for step in story.steps) == 12
+
+
 async def test_a_tag_without_an_end_is_null_in_json_and_words_in_text():
     async with traced("abilene") as net:
         await (await net.group("g", "Seattle", "dmg")).join("Denver", "Houston")

@@ -140,6 +140,7 @@ def test_by_keyboard_alone(launch):
     expect(title).to_have_text("Houston")
     keys.press("Enter")
     expect_tree(page, ["Seattle", "Denver", "Kansas City", "Houston"])
+    expect(page.get_by_role("log")).to_contain_text("Houston joined")
 
     keys.press("e")
     expect(page.locator("#next")).to_be_focused()
@@ -176,7 +177,8 @@ def test_the_manuals_scene_side_by_side_and_step_by_step(launch):
     press(page, "Side by side")
     expect_tree(page, *common, ["Indianapolis", "Atlanta"])
     expect_tree(page, *common, ["Houston", "Atlanta"], pane=1)
-    expect(page.locator(".pane .differs")).to_have_count(2)
+    for halo in page.locator(".pane .differs").all():
+        expect(halo).to_have_attribute("d", re.compile("^M[^M]+$"))  # One link in each.
     expect(page.locator(".heading dd")).to_have_text(
         ["7", "23.4 ms", "20.3 ms", "2", "7", "23.5 ms", "21.6 ms", "2"]
     )
@@ -222,11 +224,10 @@ def test_markup_in_a_name_stays_text(launch, tmp_path):
     assert page.locator("img").count() == 1  # The logo.
 
 
-def test_a_request_without_the_token_is_refused(launch, browser):
+def test_a_request_without_the_token_is_refused(launch):
     page = launch("abilene", "--virtual")
-    with browser.new_page() as stranger:
-        assert stranger.goto(page.url.partition("?")[0]).status == 403
-        expect(stranger.locator("body")).to_contain_text("Open the whole URL")
+    assert page.goto(page.url.partition("?")[0]).status == 403
+    expect(page.locator("body")).to_contain_text("Open the whole URL")
 
 
 def test_pan_zoom_and_drag(launch):

@@ -30,7 +30,7 @@ export function captions(map) {
   const rank = (node) => (urgent.has(node) ? URGENT : Math.max(IMPORTANCE[roles[node]], noted(node) ? 2 : 0));
   const tolerance = (node) => {
     if (rank(node) >= IMPORTANCE.source) return Infinity;
-    if (rank(node) > 1 || (sparse && rank(node))) return sparse ? 500 : 250;
+    if (rank(node) > 1 || (sparse && (rank(node) || visible.length <= FEW_NOTES))) return sparse ? 500 : 250;
     return sparse ? 60 : spacing > 45 ? 6 : -1;
   };
   const name = (node) => labels.name(points[node], map.radius(node) + (urgent.has(node) ? 10 : 5), model.nodes[node].name, {
@@ -54,7 +54,7 @@ export function captions(map) {
   }
   visible.filter((node) => !rank(node)).forEach(name);
 
-  for (const link of model.linkLabels && !scene.linkNotes.size ? links : []) {
+  for (const link of model.linkLabels ? links : []) {
     if (distance(...map.ends(link)) < 40) continue;
     const text = number(link[model.linkLabels]) + (model.linkLabels === "delay" ? " ms" : "");
     labels.onLink(map.ends(link), 5, text, { size: size * 0.78, style: "", tolerance: 12 });

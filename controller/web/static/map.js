@@ -6,7 +6,7 @@ import { el, svg } from "./dom.js";
 import { change, model } from "./model.js";
 import { Packets } from "./packets.js";
 import { IMPORTANCE, roles } from "./scene.js";
-import { arrow, between, circle, clamp, cross, line, radius, symbol } from "./shapes.js";
+import { arrow, between, circle, clamp, cross, distance, line, radius, symbol } from "./shapes.js";
 
 const FADE = 700;
 
@@ -25,7 +25,7 @@ export class NetworkMap {
     this.layers = [svg("g", {}, this.routers), svg("g")];
     this.svg = svg("svg",
       { class: "map", tabindex: 0, role: "application", "aria-label": "Network map. Arrow keys select a router." },
-      ["hovered", "picked-link", "wires", "wires idle", "cuts"].map(path), this.tree,
+      ["differs", "hovered", "picked-link", "wires", "wires idle", "cuts"].map(path), this.tree,
       ["arrows", "trail", "message", "message-head", "crosses"].map(path), this.layers, ["ruled-out", "picked"].map(path));
     this.labels = svg("svg", { class: "overlay", "aria-hidden": "true" });
     this.packets = new Packets(this);
@@ -86,10 +86,10 @@ export class NetworkMap {
       }
       const ends = link.map((node) => this.points[node]);
       put(this.branches.get(key), "d", line(ends));
-      this.branches.get(key).classList.toggle("differs", this.scene.differing.has(key));
-      arrows.push(arrow(...ends, (this.scene.differing.has(key) ? 4.5 : 2.5) + this.unit * 0.55, 0.62));
+      arrows.push(arrow(...ends, 2.5 + this.unit * 0.55, 0.62));
     }
     this.set("arrows", arrows);
+    this.set("differs", this.scene.differing.map((link) => line(link.map((node) => this.points[node]))));
   }
 
   drawRouters() {
@@ -114,7 +114,9 @@ export class NetworkMap {
     const points = place(path);
     this.set("ruled-out", [...this.scene.ruledOut].map((node) => cross(this.points[node], Math.min(this.radius(node) * 0.7, this.unit * 0.6) + 1.5)));
     this.set("trail", this.scene.trail.map((hop) => line(place(hop))));
-    this.set("message", [path.length === 1 ? circle(points[0], this.radius(path[0]) + 7) : path.length && line(points)]);
+    // A ring marks a decision, or a message whose way is too short to catch the eye.
+    const ringed = path.length > 0 && distance(points[0], points.at(-1)) < 25;
+    this.set("message", [ringed && circle(points.at(-1), this.radius(path.at(-1)) + 8), path.length > 1 && line(points)]);
     this.set("message-head", points.slice(1).map((to, hop) => arrow(points[hop], to, 4 + this.unit * 0.65, 0.62)));
   }
 }

@@ -66,13 +66,13 @@ class Pane {
 function drawLegend() {
   const item = (text, ...shapes) => el("li", {}, svg("svg", { "aria-hidden": "true" }, shapes), text);
   const router = (text, role) => item(text, svg("path", { class: `router ${role}`, d: symbol(role, [11, 11], 7) }));
-  const link = (style) => svg("path", { class: style, pathLength: 1, d: line([[4, 11], [18, 11]]) });
+  const link = (style) => svg("path", { class: style, pathLength: 1, d: line([[7, 11], [15, 11]]) });
   $("legend").append(
     router("source", "source"), router("member", "member"), router("relay", "relay"),
     router("waiting", "waiting"), router("down", "dead"),
-    item("tree", link("tree-link")),
+    item("tree", svg("path", { class: "tree-link", pathLength: 1, d: line([[3, 11], [19, 11]]) })),
     item("cut", svg("path", { class: "crosses", d: cross([11, 11], 5) })),
-    Object.assign(item("in one tree only", link("tree-link differs")), { className: "when-paired" }),
+    Object.assign(item("in one tree only", link("differs"), link("tree-link")), { className: "when-paired" }),
     Object.assign(item("suppressed", svg("path", { class: "ruled-out", d: cross([11, 11], 4) })), { className: "when-suppressing" }));
 }
 

@@ -5,12 +5,12 @@ import { model } from "./model.js";
 
 export const IMPORTANCE = { source: 5, waiting: 4, dead: 4, member: 3, relay: 1, "": 0 };
 
-const blank = () => ({ dead: model.dead, trail: [], ruledOut: new Set(), differing: new Set(), linkNotes: new Map() });
+const blank = () => ({ dead: model.dead, trail: [], ruledOut: new Set(), differing: [], linkNotes: new Map() });
 
 // The links of `tree` that the other one uses in neither direction.
 function differing(tree, other) {
   const theirs = new Set(other.links.flatMap(([a, b]) => [`${a},${b}`, `${b},${a}`]));
-  return new Set(tree.links.map(String).filter((link) => !theirs.has(link)));
+  return tree.links.filter((link) => !theirs.has(String(link)));
 }
 
 export function groupScene(group, other) {

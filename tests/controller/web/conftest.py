@@ -1,5 +1,6 @@
 import asyncio
 import itertools
+from collections import Counter
 
 import aiohttp
 import pytest
@@ -14,6 +15,7 @@ class Page:
 
     def __init__(self, socket):
         self.socket, self.news, self.events = socket, {}, []
+        self.packets = Counter()
         self._ids = itertools.count(1)
 
     async def receive(self):
@@ -21,6 +23,8 @@ class Page:
         self.news[message["type"]] = message
         if message["type"] == "event":
             self.events.append(message["text"])
+        for tail, head, packets in message.get("arcs", ()):
+            self.packets[tail, head] += packets
         return message
 
     async def post(self, op, **fields):

@@ -43,10 +43,15 @@ async def test_every_tab_sees_a_repair_that_nobody_waits_for(net, page, connect)
     state = await watcher.until("state", lambda s: s["groups"] and tree_of(s)["links"] == links)
     assert len(state["cut"]) == 1
     await watcher.until("event", lambda event: event["kind"] == "attached")
-    assert watcher.events[-2:] == [
+    assert [text for text in watcher.events if "Houston" in text] == [
         "Houston is cut off from tv",
         "Houston is back in tv, attached at Seattle",
     ]
+
+
+async def test_joins_that_move_a_computed_tree_raise_no_alarm(page):
+    await page.run("group tv Seattle kmb", 'join tv "New York" Houston Atlanta')
+    assert page.events == []
 
 
 async def test_a_stay_that_ends_leaves_the_map(page):
@@ -63,7 +68,7 @@ async def test_traffic_is_what_the_links_counted(page):
     await page.run("group tv Seattle wave", "join tv Houston", "send tv count=7")
     traffic = await page.until("traffic")
     links = tree_of(page.news["state"])["links"]
-    assert sorted(traffic["arcs"]) == sorted([*link, 7] for link in links)
+    assert page.packets == {tuple(link): 7 for link in links}
     assert traffic["groups"] == ["tv"]
 
 
@@ -159,7 +164,7 @@ async def test_a_tab_that_never_reads_holds_up_nothing(net, connect, tabs):
     await slow.until("topology")
     [stalled] = tabs
     # Fill the sockets' buffers with large replies, until the server's writer is stuck.
-    while not stalled._replies:
+    while len(stalled._replies) < 3:
         await slow.post("quote", words=["x" * 500_000])
         await asyncio.sleep(0.01)
 
