@@ -64,7 +64,8 @@ def main(args: Namespace) -> None:
         slots = values.count(args.processes, "--processes", MOST_PROCESSES)
     if not args.out:
         raise InputError("--out needs the name of a folder")
-    experiment, folder = _experiment(args), Path(os.path.expanduser(args.out))
+    with terminal.output_reserved():  # A plugin may print as it loads.
+        experiment, folder = _experiment(args), Path(os.path.expanduser(args.out))
     if not can_plot():
         terminal.say('note: for plots, run pip install ".[plot]" in a clone, then this again')
     progress = terminal.Progress()

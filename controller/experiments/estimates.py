@@ -44,14 +44,20 @@ class Estimate(NamedTuple):
         return f"{self.mean:{spec}}{margin}"
 
     def near(self, value: float, tolerance: float) -> Verdict:
+        """A mean that lands near the value is luck if the interval is wider than the tolerance."""
         distance = abs(self.mean - value)
-        return Verdict.of(yes=distance <= tolerance, no=distance - self.margin > tolerance)
+        close = distance <= tolerance and self.margin <= tolerance
+        return Verdict.of(yes=close, no=distance - self.margin > tolerance)
 
     def below(self, value: float) -> Verdict:
         return Verdict.of(yes=self.mean + self.margin < value, no=self.mean - self.margin >= value)
 
     def above(self, value: float) -> Verdict:
         return Estimate(-self.mean, self.margin).below(-value)
+
+    def minus(self, other: Estimate) -> Estimate:
+        """Takes the two as independent, which overstates the margin if they share networks."""
+        return Estimate(self.mean - other.mean, math.hypot(self.margin, other.margin))
 
 
 Curve = dict[float, Estimate]

@@ -17,6 +17,7 @@ from controller.experiments.model import Experiment, Outcome
 
 FORMAT = 1
 NAME = "journal.jsonl"
+_OPENING = b'{"format":'
 
 
 def heading(experiment: Experiment) -> dict[str, Any]:
@@ -72,6 +73,9 @@ class Journal:
     def _read(self, wanted: dict[str, Any]) -> None:
         self._file.seek(0)
         *lines, torn = self._file.read().split(b"\n")
+        first = lines[0] if lines else torn + _OPENING[len(torn) :]
+        if not first.startswith(_OPENING) or (lines and "experiment" not in _parse(first)):
+            raise self._foreign()
         if len(lines) < 2:  # With nothing done, there is nothing to lose.
             self._file.truncate(0)
             self._append(wanted)
@@ -86,13 +90,22 @@ class Journal:
     def _compare(self, found: dict[str, Any], wanted: dict[str, Any]) -> None:
         if found == wanted:
             return
+        if type(found.get("format")) is int and found["format"] > FORMAT:
+            raise InputError(
+                f"{self.folder} holds results in format {found['format']}, from a newer mcastlab;"
+                " upgrade, or choose another --out"
+            )
         if not isinstance(found.get("parameters"), dict):
-            raise InputError(f"{self.folder / NAME}:1: not an experiment's journal")
+            raise self._foreign()
         old, new = ({**each, **each["parameters"]} for each in (found, wanted))
         key = next((k for k in new if k != "parameters" and old.get(k) != new[k]), "parameters")
         was, now = (json.dumps(each.get(key)) for each in (old, new))
         difference = f"{key} {was}, not {now}" if len(was + now) < 100 else f"different {key}"
         raise InputError(f"{self.folder} holds results with {difference}; choose another --out")
+
+    def _foreign(self) -> InputError:
+        path = self.folder / NAME
+        return InputError(f"{path} is not an experiment's journal; choose another --out")
 
 
 def _parse(line: bytes) -> dict[str, Any]:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import io
 import math
+import warnings
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from controller.experiments.report import Panel, Plot
 from topologies.names import printable
@@ -26,7 +27,9 @@ def png(plot: Plot) -> bytes:
     for place, panel in enumerate(plot.panels, 1):
         _draw(figure.add_subplot(rows, columns, place), panel, labels)
     image = io.BytesIO()
-    figure.savefig(image, format="png", metadata={"Software": None})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # A name in another script.
+        figure.savefig(image, format="png", metadata={"Software": None})
     return image.getvalue()
 
 
@@ -45,12 +48,18 @@ def _draw(axes: Axes, panel: Panel, labels: list[str]) -> None:
         highs = [mean + margin for mean, margin in zip(means, margins, strict=True)]
         if panel.log:  # An interval that reaches zero would stretch the axis without end.
             lows = [max(low, mean / 4) for low, mean in zip(lows, means, strict=True)]
+        elif not panel.signed:
+            lows = [0.0 if low < 0 else low for low in lows]
         axes.fill_between(xs, lows, highs, color=colour, alpha=0.18, linewidth=0)
     if panel.log:
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
     if all(isinstance(x, int) for points in panel.curves.values() for x in points):
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    if panel.level is not None:
+        axes.axhline(panel.level, color="black", linewidth=0.7, linestyle=":")
     axes.set_title(_literal(panel.title), fontsize=10)
     axes.set(xlabel=panel.x, ylabel=panel.y)
     axes.grid(alpha=0.25)

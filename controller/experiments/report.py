@@ -29,6 +29,8 @@ class Panel(NamedTuple):
     y: str
     curves: dict[str, Curve]
     log: bool = False
+    signed: bool = False  # Otherwise no value can be negative, and bands end at zero.
+    level: float | None = None  # A line to compare with.
 
 
 class Plot(NamedTuple):

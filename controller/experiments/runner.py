@@ -34,7 +34,7 @@ def run_tasks(
             while waiting and len(running) < 2 * slots and len(failures) < MOST_FAILURES:
                 task = waiting.popleft()
                 attempts[task.key] += 1
-                running[executor.submit(perform, task)] = task
+                running[_submit(executor, task)] = task
             progress(forecast.text())
             wait(running, timeout=1, return_when=FIRST_COMPLETED)
             # `wait` does not report a future that was cancelled behind its back.
@@ -61,6 +61,13 @@ def run_tasks(
             f"{counted(len(failures), 'task')} failed, and the same command tries again;"
             f" the first was {failures[0]}"
         )
+
+
+def _submit(executor: Executor, task: Task) -> Future[Outcome]:
+    try:
+        return executor.submit(perform, task)
+    except RuntimeError as error:  # The executor is broken, or was shut down.
+        raise NetworkError(f"the workers are gone ({error}); the same command resumes") from None
 
 
 class _Forecast:

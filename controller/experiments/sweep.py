@@ -7,6 +7,8 @@ from collections import deque
 from statistics import fmean
 from typing import NamedTuple
 
+import numpy
+
 from controller.errors import JoinRefused, NetworkError
 from controller.experiments.estimates import curve, estimate, where
 from controller.experiments.measures import generate, quiet_network
@@ -56,7 +58,8 @@ async def measure(
                 row: Row = {"topology": spec, "seed": number, "algorithm": entrant.label}
                 row |= {"group_size": size, "source": source, **dict.fromkeys(COLUMNS)}
                 rows.append(row)
-                random.seed(network_seed)  # For plugins that draw from the shared generator.
+                random.seed(network_seed)  # For plugins that draw from the shared generators.
+                numpy.random.seed(network_seed % 2**32)
                 try:
                     row |= await _sample(network, entrant, source, others[:size])
                 except NetworkError as error:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import json
 import os
 import tomllib
 from collections import Counter
@@ -17,6 +18,7 @@ from controller.experiments.model import Experiment, Task
 from controller.group import _check_weights
 from router.algorithms import ALGORITHMS
 from topologies import Topology, TopologyError, load
+from topologies.errors import located
 from topologies.generators import ALIASES, GENERATORS
 from topologies.names import counted, shown, unknown
 from topologies.text import read_text, split_words
@@ -39,7 +41,7 @@ def read_sweep(
     text = read_text(path)
     key = None  # The one being read, whose line an error names.
     try:
-        fields = tomllib.loads(text)
+        fields = _parse(text)
         for key in fields:
             if key not in KEYS:
                 raise InputError(unknown("key", key, KEYS))
@@ -61,19 +63,20 @@ def read_sweep(
         seeds = seeds[:QUICK_SEEDS] if quick and samples is None else seeds
         if (rows := len(specs) * len(entrants) * len(sizes) * len(seeds)) > MOST_ROWS:
             raise InputError(f"the sweep has {rows:,} samples; the most is {MOST_ROWS:,}")
-    except (InputError, TopologyError, tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}{_line_of(key, text)}: {error}") from None
+    except (InputError, TopologyError) as error:
+        raise InputError(str(located(str(path), _line_of(key, text), error))) from None
 
     own = {e.algorithm for e in entrants if ALGORITHMS[e.algorithm].definition is not None}
+    sources = {name: plugins.shipment(name) for name in sorted(own)}
     shipments: list[tuple[Any, ...]] = []
-    for shipment in map(plugins.shipment, sorted(own)):
+    for shipment in sources.values():
         if shipment not in shipments:
             shipments.append(shipment)
     parameters = {
         "topologies": {spec: _fingerprint(place) for spec, (place, _) in places.items()},
         "algorithms": [entrant.label for entrant in entrants],
         "group_sizes": sizes,
-        "plugins": {file.name: _digest(read_text(file)) for file in files},
+        "plugins": {name: _code_digest(shipment[1]) for name, shipment in sources.items()},
     }
     tasks = [
         Task(
@@ -87,6 +90,17 @@ def read_sweep(
         for spec, (place, routers) in places.items()
     ]
     return Experiment("sweep", seed, len(seeds), parameters, tasks, sweep.report)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(str(error)) from None
+    except RecursionError:
+        raise InputError("lists are nested too deeply") from None
+    except ValueError:
+        raise InputError("a number is too long") from None
 
 
 def _list(fields: dict[str, Any], key: str, kind: type) -> list[Any]:
@@ -142,15 +156,25 @@ def _topology(spec: str, folder: Path, largest_group: int) -> tuple[Topology | s
 
 
 def _fingerprint(place: Topology | str) -> str:
-    return "generated" if isinstance(place, str) else _digest(repr((place.nodes, place.links)))
+    if isinstance(place, str):
+        return "generated"
+    links = [
+        (link.a, link.b, link.forward.stated(), link.backward.stated()) for link in place.links
+    ]
+    return _digest([place.nodes, links])
 
 
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
+def _code_digest(modules: dict[str, tuple[str, str]]) -> str:
+    """Of a plugin and the modules beside it that it imports, wherever the folder is."""
+    return _digest({name: text for name, (_, text) in modules.items()})
 
 
-def _line_of(key: str | None, text: str) -> str:
+def _digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _line_of(key: str | None, text: str) -> int | None:
     for number, line in enumerate(text.split("\n"), 1):
         if line.partition("=")[0].strip(" \t\"'[]") == key:
-            return f":{number}"
-    return ""
+            return number
+    return None

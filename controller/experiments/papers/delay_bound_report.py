@@ -53,6 +53,7 @@ def report(design: Design, results: Tables) -> Report:
             "members",
             "cost above kmb (%)",
             {name: curve(some, "group_size", _excess(name)) for name in _ALL},
+            signed=True,
         )
         for (model, bound), some in cases.items()
     ]
@@ -151,7 +152,7 @@ def _claims(design: Design, results: Tables) -> list[Claim]:
         Claim(
             "Stable CSPT costs a little more than CSPT, and less so for large groups.",
             f"{stable[0]:+.1f}% with {few} members, {stable[1]:+.1f}% with {many}.",
-            min(stable[0].above(0), stable[1].below(stable[0].mean)),
+            min(stable[0].above(0), stable[1].minus(stable[0]).below(0)),
         ),
         Claim(
             "The hybrid is never dearer than SPT, CSPT or CCET, and saves under a tight bound too.",
@@ -162,7 +163,7 @@ def _claims(design: Design, results: Tables) -> list[Claim]:
         Claim(
             "The hybrid's paths are slower than SPT's.",
             f"The mean path takes {slow:.3f} of the bound, against {quick:.3f}.",
-            slow.above(quick.mean),
+            slow.minus(quick).above(0),
         ),
     ]
 

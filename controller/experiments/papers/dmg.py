@@ -128,7 +128,8 @@ def report(design: Design, results: Tables) -> Report:
         for kind in ("instant", "cumulative")
     ]
     gains = {kind: curve(timeline, "time", _excess(kind)) for kind in ("instant", "cumulative")}
-    over_time.append(Panel("DMG's gain", "share of the session", "greedy's cost - dmg's", gains))
+    axes = "share of the session", "greedy's cost - dmg's"
+    over_time.append(Panel("DMG's gain", *axes, gains, signed=True, level=0))
     by_size = [
         Panel(
             f"{title} tree cost of a session",
@@ -185,7 +186,7 @@ def _claims(design: Design, results: Tables) -> list[Claim]:
             "Greedy falls behind as members leave.",
             f"Greedy's cost less DMG's is {early:+.0f} a quarter of the way through,"
             f" and {late:+.0f} at three quarters.",
-            late.above(max(0, early.mean)),
+            min(late.above(0), late.minus(early).above(0)),
         ),
         Claim(
             "DMG also has the lowest largest cost.",

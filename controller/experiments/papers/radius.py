@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 from controller.experiments.measures import SELDOM, generate
@@ -27,6 +28,7 @@ VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "listed=4": ("radius", {"listed": 4}),
     "listed=all": ("radius", {"listed": "all"}),
 }
+LONG_RUN = 5000  # Packets.
 
 
 class Setting(NamedTuple):
@@ -49,26 +51,32 @@ TABLE_2 = (
 @dataclass(frozen=True)
 class Design:
     settings: tuple[Setting, ...] = TABLE_2
-    loads: tuple[float, ...] = (0.1, 0.3, 0.5, 0.7, 0.9)
+    loads: tuple[float, ...] = (0.1, 0.3, 0.6, 0.9)
     packet_bits: tuple[int | None, ...] = (None, 1024, 256)  # None: computing takes no time.
     warm_up: int = 200  # Multicast packets; as many unicast ones go with them.
     packets: int = 1000
 
 
 SCALES = {
-    "quick": (Design(TABLE_2[:1], (0.1, 0.5, 0.9), (None, 256), 100, 500), 4),
+    "quick": (Design(TABLE_2[:1], (0.1, 0.5, 0.9), (None, 256), 100, 300), 4),
     "default": (Design(), 4),
     "full": (Design(warm_up=12_000, packets=40_000), 1),
 }
 
 
 def tasks(design: Design, seed: int, network: int) -> Iterator[Task]:
+    """Short runs share one pilot. Long ones go a variant a task, so that a crash costs less."""
+    apart = design.packets > LONG_RUN
     for setting in design.settings:
-        key = f"network {network}, {setting.routers} routers"
-        yield Task(key, measure, (design, seed, network, setting), weight=setting.routers)
+        for variants in [[name] for name in VARIANTS] if apart else [list(VARIANTS)]:
+            key = f"network {network}, {setting.routers} routers" + apart * f", {variants[0]}"
+            arguments = design, seed, network, setting, variants
+            yield Task(key, measure, arguments, weight=setting.routers)
 
 
-async def measure(design: Design, seed: int, number: int, setting: Setting) -> Tables:
+async def measure(
+    design: Design, seed: int, number: int, setting: Setting, variants: list[str]
+) -> Tables:
     random = stream(seed, number, setting.routers)
     topology = generate(f"waxman,nodes={setting.routers},degree={setting.degree},{LINK}", random)
     traffic = draw_traffic(
@@ -78,19 +86,17 @@ async def measure(design: Design, seed: int, number: int, setting: Setting) -> T
         design.warm_up + design.packets,
         random,
     )
+    async with open_bench(topology, traffic, "mospf") as bench:
+        pilot = await bench.play(UNHURRIED, None, design.warm_up)
     rows: list[Row] = []
-    for variant in VARIANTS:
+    for variant in variants:
         async with open_bench(topology, traffic, variant) as bench:
-            if variant == "mospf":  # It comes first, and sets the scale of load for all.
-                pilot = await bench.play(UNHURRIED, None, design.warm_up)
-                full_load_gap = UNHURRIED * pilot.busiest_link
-            for bits in design.packet_bits:
-                for load in design.loads:
-                    gap = full_load_gap / load
-                    reading = await bench.play(gap, bits, design.warm_up)
-                    row = {"network": f"{setting.routers}-{number}", "routers": setting.routers}
-                    row |= {"variant": variant, "packet_bits": bits, "load": load}
-                    rows.append(row | {"rate": 1 / gap / setting.routers} | reading._asdict())
+            for bits, load in product(design.packet_bits, design.loads):
+                gap = UNHURRIED * pilot.busiest_link / load
+                reading = await bench.play(gap, bits, design.warm_up)
+                row: Row = {"network": number, "routers": setting.routers, "variant": variant}
+                row |= {"packet_bits": bits, "load": load, "rate": 1 / gap / setting.routers}
+                rows.append(row | reading._asdict())
     return {"samples": rows}
 
 

@@ -29,7 +29,7 @@ UNHURRIED = 1000 * PACKET_TIME  # A gap at which packets do not meet.
 
 
 class Reading(NamedTuple):
-    """Delays are in ms. A multicast packet's is the mean over its members, as in the paper."""
+    """Delays are in ms. A multicast packet counts once, at the mean of its group's deliveries."""
 
     delay: float
     multicast_delay: float
@@ -40,6 +40,7 @@ class Reading(NamedTuple):
     crossings: float  # Of a multicast packet.
     lost: float  # The share of the deliveries that were due.
     hit_ratio: float | None
+    over_budget: int  # Copies past `literal`'s budget, which were handled with memory.
 
 
 class _Flow:
@@ -178,4 +179,5 @@ class Bench:
             / sum(f.sent for f in multicast),
             lost=1 - sum(f.receipts()[0] for f in everything) / sum(f.due for f in everything),
             hit_ratio=counters["cache_hits"] / lookups if lookups else None,
+            over_budget=sum(f.meter.counters["over_budget"] for f in multicast),
         )

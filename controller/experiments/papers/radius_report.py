@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from controller.experiments.estimates import Curve, Estimate, curve, estimate, where
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 _RELATIVE = ("delay", "utilisation", "crossings")
 _LOAD = "offered load"
+CLAIMED = 0.6  # Of mospf's delay.
 
 
 def report(design: Design, results: Tables) -> Report:
@@ -23,6 +25,7 @@ def report(design: Design, results: Tables) -> Report:
         where(views.unhurried, variant="mospf"),
         lambda row: row["crossings"] * design.packets / row["routers"],
     )
+    over_budget = sum(row["over_budget"] for row in views.rows)
     return Report(
         "Radius forwarding (Tan and Harris)",
         f"Real routers in virtual time, on {networks} Waxman networks of"
@@ -32,7 +35,8 @@ def report(design: Design, results: Tables) -> Report:
         " as printed; `radius` adds memory; `listed` names members in the header. The paper charges"
         " one bit's time for a step of computing and gives no packet length, so several are tried."
         " Each router has one processor, which all packets pass in order. A queue holds 100"
-        " packets; where packets are lost, delay is that of the others and understates the harm.",
+        " packets; where packets are lost, delay is that of the others and understates the harm."
+        f" Copies past `literal`'s budget, which stops a storm: {over_budget:,}.",
         views.claims(),
         views.tables(),
         views.plots(),
@@ -51,9 +55,12 @@ class _Views:
             return row["network"], row["packet_bits"], row["load"]
 
         self.design = design
+        rows = [row | {"network": (row["routers"], row["network"])} for row in rows]
         mospf = {case(row): row for row in rows if row["variant"] == "mospf"}
         self.rows = [
-            row | {f"relative_{key}": row[key] / mospf[case(row)][key] for key in _RELATIVE}
+            row
+            | {f"relative_{key}": row[key] / mospf[case(row)][key] for key in _RELATIVE}
+            | {"excess_loss": row["lost"] - mospf[case(row)]["lost"]}
             for row in rows
         ]
         self.variants = list(dict.fromkeys(row["variant"] for row in rows))
@@ -65,18 +72,20 @@ class _Views:
     def _traffic(self, variant: str) -> Estimate:
         return estimate(where(self.unhurried, variant=variant), "relative_crossings")
 
+    def _wins(self, variant: str, most: float, **case: object) -> str:
+        """The runs with at most this share of mospf's delay, and no more loss than it has."""
+        runs = where(self.rows, variant=variant, **case)
+        wins = sum(run["relative_delay"] <= most and run["excess_loss"] <= 0 for run in runs)
+        return f"{wins} of {len(runs)}"
+
+    def _each_charge(self, text: Callable[[int | None], str]) -> str:
+        return "; ".join(f"{text(bits)} with {_charge(bits)}" for bits in self.design.packet_bits)
+
     def claims(self) -> list[Claim]:
-        charges, heaviest = self.design.packet_bits, self.design.loads[-1]
-        printed, listed = (
-            {bits: self._by_load(variant, bits, "relative_delay") for bits in charges}
-            for variant in ("literal", "listed=all")
-        )
-
-        def best(delays: dict[int | None, Curve]) -> str:
-            found = {bits: min(c.items(), key=lambda point: point[1]) for bits, c in delays.items()}
-            return "; ".join(f"{e:.2f} with {_charge(b)} (load {x})" for b, (x, e) in found.items())
-
-        at_heaviest = [printed[bits][heaviest] for bits in charges]
+        charges, loads = self.design.packet_bits, self.design.loads
+        printed = {bits: self._by_load("literal", bits, "relative_delay") for bits in charges}
+        least = {bits: min(delays.values()) for bits, delays in printed.items()}
+        growth = {bits: c[loads[-1]].minus(c[loads[0]]) for bits, c in printed.items()}
         traffic = {variant: self._traffic(variant) for variant in self.variants[1:]}
         free = min(min(self._by_load(v, None, "relative_delay").values()) for v in traffic)
         hits = estimate(where(self.unhurried, variant="mospf"), "hit_ratio")
@@ -89,30 +98,31 @@ class _Views:
                 traffic["literal"].below(1),
             ),
             Claim(
-                "Its delay is up to 40% lower.",
-                f"As printed, its least delay as a multiple of mospf's is {best(printed)}.",
-                max(min(each.values()).below(0.65) for each in printed.values()),
+                "Its delay, averaged over the networks, is up to 40% lower.",
+                "As printed and at its best load, as a multiple of mospf's: "
+                + self._each_charge(lambda bits: f"{least[bits]:.2f}")
+                + ". Single runs that are 40% lower: "
+                + self._each_charge(lambda bits: self._wins("literal", CLAIMED, packet_bits=bits))
+                + ".",
+                max(delay.below(CLAIMED + 0.05) for delay in least.values()),
             ),
             Claim(
                 "Its advantage grows with the load.",
-                f"As printed, at load {heaviest}: "
-                + "; ".join(f"{printed[b][heaviest]:.2f} with {_charge(b)}" for b in charges)
+                f"As printed, at load {loads[-1]}: "
+                + self._each_charge(lambda bits: f"{printed[bits][loads[-1]]:.2f}")
                 + ".",
-                max(
-                    delay.below(min(1, printed[bits][self.design.loads[0]].mean))
-                    for bits, delay in zip(charges, at_heaviest, strict=True)
-                ),
+                max(min(printed[b][loads[-1]].below(1), growth[b].below(0)) for b in charges),
             ),
             Claim(
                 "The gain comes from shorter queues, since there is less traffic.",
-                f"With free computing, the best variant at its best load has {free:.2f} of mospf's"
-                f" delay. With every member listed, the least is {best(listed)}.",
+                f"With free computing, the best variant at its best load has {free:.3f} of mospf's"
+                " delay.",
                 free.below(0.9),
             ),
             Claim(
                 "Listing the four most remote members would make it more efficient.",
                 f"Crossings fall from {traffic['radius']:.2f} to {traffic['listed=4']:.2f}.",
-                traffic["listed=4"].below(traffic["radius"].mean),
+                traffic["listed=4"].minus(traffic["radius"]).below(0),
             ),
             Claim(
                 "The link-state cache hits 86 to 95% of the time.",
@@ -132,6 +142,7 @@ class _Views:
         ]
         header = ["routers", *others, "mospf's cache hits"]
         tables = [Table("Link crossings as a multiple of mospf's", header, crossings)]
+        by_load = ["", "variant", *(f"load {x}" for x in loads)]
         for title, column, form, variants in (
             ("Delay as a multiple of mospf's", "relative_delay", ".2f", others),
             ("Deliveries lost", "lost", ".1%", self.variants),
@@ -142,14 +153,40 @@ class _Views:
                 for bits in self.design.packet_bits
                 for variant in variants
             ]
-            tables.append(Table(title, ["", "variant", *(f"load {x}" for x in loads)], cells))
-        return tables
+            tables.append(Table(title, by_load, cells))
+        sizes = [setting.routers for setting in self.design.settings]
+        cases = [(bits, variant) for bits in self.design.packet_bits for variant in self.variants]
+        wins = [
+            [
+                _charge(bits),
+                v,
+                *(self._wins(v, CLAIMED, packet_bits=bits, routers=n) for n in sizes),
+            ]
+            for bits, v in cases
+            if v != "mospf"
+        ]
+        processors = [
+            [_charge(bits), v]
+            + [f"{point:.2f}" for point in self._by_load(v, bits, "busiest_processor").values()]
+            for bits, v in cases
+            if bits
+        ]
+        return [
+            *tables,
+            Table(
+                "Runs with 40% less delay than mospf, and no more loss",
+                ["", "variant", *(f"{n} routers" for n in sizes)],
+                wins,
+            ),
+            Table("Work offered to the busiest processor", by_load, processors),
+        ]
 
     def plots(self) -> list[Plot]:
         def panel(title: str, y: str, column: str, *, log: bool, **case: object) -> Panel:
             some = where(self.rows, **case)
             curves = {v: curve(where(some, variant=v), "load", column) for v in self.variants}
-            return Panel(title, _LOAD, y, curves, log)
+            level = CLAIMED if column == "relative_delay" else None
+            return Panel(title, _LOAD, y, curves, log, level=level)
 
         charges = self.design.packet_bits
         sizes = [setting.routers for setting in self.design.settings]
@@ -168,7 +205,12 @@ class _Views:
             for n in sizes
         ]
         return [
-            Plot("relative", "Delay on all the networks (figure 8).", relative, len(charges)),
+            Plot(
+                "relative",
+                "Delay (figure 8). The dotted line is the claim.",
+                relative,
+                len(charges),
+            ),
             Plot("delay", "Delay (figures 3 to 5).", delays, len(charges)),
             Plot("utilisation", "Utilisation, with free computing (figures 6 and 7).", utilisation),
         ]

@@ -44,8 +44,9 @@ def report(design: Design, results: Tables) -> Report:
         "WAVE (Biersack and Nonnenmacher)",
         f"WAVE runs on real routers in virtual time, on {networks} Waxman networks of"
         f" {design.routers} routers for each degree. A link costs 1 and its delay is its length."
-        f" KMB and SPT are the tree functions. A ratio within {CLOSE} of the paper's counts as"
-        " reproduced.",
+        f" Members come and go at degree {design.dynamic_degree} only. KMB and SPT are the tree"
+        f" functions. A ratio within {CLOSE} of the paper's counts as reproduced, if its interval"
+        " is that narrow.",
         views.claims(),
         views.tables(),
         views.plots(),
@@ -77,10 +78,11 @@ class _Views:
         large = where(self.static, group_size=self.size)
         sparse, *_, dense = curve(large, "degree", COST["wave"]).values()
         by_size = [where(self.static, group_size=size) for size in self.design.group_sizes]
-        delays, overlaps, both = (
-            sorted(point for some in by_size for point in curve(some, "degree", measure).values())
-            for measure in (DELAY["wave"], _OVERHEAD["neighbour overlap"], _suppressed)
+        delays = sorted(
+            point for some in by_size for point in curve(some, "degree", DELAY["wave"]).values()
         )
+        slowest = max(self._at(1, wd, DELAY["wave"]) for wd in self.design.weights if wd)
+        heedless = self._at(1, 0, DELAY["wave"])
         changing = where(self.dynamic, group_size=self.size)
         (cost_0, *_, cost_n), (delay_0, *_, delay_n) = (
             curve(changing, "changes", of["wave"]).values() for _, of in _AXES
@@ -94,6 +96,11 @@ class _Views:
             Claim("At wc=1, wd=0, cost is 1.02.", f"{cheapest:.3f}.", cheapest.near(1.02, CLOSE)),
             Claim("At wc=0, wd=1, cost is 1.20.", f"{quickest:.3f}.", quickest.near(1.2, CLOSE)),
             Claim(
+                "Mean delay is at most 1.22 while wd > 0, and significantly higher at wd=0.",
+                f"At most {slowest:.3f}, and {heedless:.3f} at wd=0.",
+                min(slowest.below(1.22 + CLOSE), heedless.minus(slowest).above(0)),
+            ),
+            Claim(
                 "KMB's mean delay is about twice SPT's.",
                 f"{kmb_delay:.2f} times.",
                 kmb_delay.near(2, 0.25),
@@ -102,21 +109,35 @@ class _Views:
                 "The cost ratio rises with the degree; the delay ratio stays the same.",
                 f"Cost goes from {sparse:.3f} to {dense:.3f}. Delay lies between"
                 f" {delays[0].mean:.3f} and {delays[-1].mean:.3f} for all degrees and sizes.",
-                min(dense.above(sparse.mean), delays[-1].near(delays[0].mean, 2 * CLOSE)),
+                min(dense.minus(sparse).above(0), delays[-1].minus(delays[0]).near(0, 2 * CLOSE)),
             ),
-            Claim(
-                "Neighbour overlap suppresses 60 to 80% of the responses.",
-                f"{overlaps[0].mean:.0%} to {overlaps[-1].mean:.0%}, by degree and size; with other"
-                f" overlap, {both[0].mean:.0%} to {both[-1].mean:.0%}.",
-                min(overlap.near(0.7, 0.15) for overlap in overlaps),
-            ),
+            self._suppression_claim(),
             Claim(
                 "Joins and leaves raise the cost slightly, and the delay not at all.",
                 f"Over {self.design.changes} changes, cost goes from {cost_0:.3f} to {cost_n:.3f}"
                 f" and delay from {delay_0:.3f} to {delay_n:.3f}.",
-                min(cost_n.near(cost_0.mean, 2 * CLOSE), delay_n.near(delay_0.mean, CLOSE)),
+                min(cost_n.minus(cost_0).near(0, 2 * CLOSE), delay_n.minus(delay_0).near(0, CLOSE)),
             ),
         ]
+
+    def _suppression_claim(self) -> Claim:
+        spans, overlaps = [], []
+        for size in self.design.group_sizes:
+            some = where(self.static, group_size=size)
+            alone, both = (
+                sorted(curve(some, "degree", _OVERHEAD[rule]).values())
+                for rule in ("neighbour overlap", "both")
+            )
+            overlaps += alone
+            spans.append(
+                f"{size} members: {alone[0].mean:.0%} to {alone[-1].mean:.0%}, by degree;"
+                f" {both[0].mean:.0%} to {both[-1].mean:.0%} with other overlap."
+            )
+        return Claim(
+            "Neighbour overlap suppresses 60 to 80% of the responses.",
+            " ".join(spans),
+            min(overlap.near(0.7, 0.1) for overlap in overlaps),
+        )
 
     def tables(self) -> list[Table]:
         longest = ratio("wave_max_delay", "spt_max_delay")
