@@ -6,12 +6,10 @@ for the first algorithm that needs it, and every algorithm that needs it is char
 
 from __future__ import annotations
 
-import asyncio
 import random
-import time
 from collections import Counter
-from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from collections.abc import Callable, Sequence
+from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any, Literal, NamedTuple
@@ -21,6 +19,7 @@ from controller.collect import Position
 from controller.errors import InputError, JoinRefused, NetworkError
 from controller.group import Group, _check_weights
 from controller.network import Network
+from controller.terminal import ticking
 from router.algorithms import ALGORITHMS
 from router.trees import Infeasible
 from topologies import Topology
@@ -155,30 +154,12 @@ async def measure(
             for entrant in lineup[len(rows) :]:
                 running = f"running {entrant.label} ({len(rows) + 1} of {len(lineup)})"
                 try:
-                    async with _reporting(progress, running):
+                    with ticking(progress, running):
                         rows.append(await _run(network, case, entrant))
                 except (NetworkError, InputError) as error:
                     rows.append(Row(entrant.label, "failed", note=str(error)))
                     break
     return rows
-
-
-@asynccontextmanager
-async def _reporting(progress: Callable[[str], None], text: str) -> AsyncIterator[None]:
-    """On a large network one algorithm can take minutes, which must not look like a hang."""
-
-    async def tick() -> None:
-        began = time.monotonic()
-        while True:
-            await asyncio.sleep(1)
-            progress(f"{text}: {time.monotonic() - began:.0f} s")
-
-    progress(text)
-    ticking = asyncio.create_task(tick())
-    try:
-        yield
-    finally:
-        ticking.cancel()
 
 
 async def _run(network: Network, case: Case, entrant: Entrant) -> Row:

@@ -11,7 +11,7 @@ import sys
 import threading
 import time
 import unicodedata
-from collections.abc import AsyncIterator, Iterable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from typing import TextIO
 
 from controller.commands.result import Result
@@ -127,6 +127,28 @@ class Progress:
         if self._on_screen:
             print(_ERASE_LINE, end="", file=sys.stderr, flush=True)
             self._on_screen = False
+
+
+@contextlib.contextmanager
+def ticking(progress: Callable[[str], None], text: str) -> Iterator[Callable[[str], None]]:
+    """Tell every second how long a step has taken. Gives a function that changes the text."""
+    began = time.monotonic()
+
+    async def tick() -> None:
+        while True:
+            await asyncio.sleep(QUIET_SECONDS)
+            progress(f"{text}, {time.monotonic() - began:.0f} s")
+
+    def change(latest: str) -> None:
+        nonlocal text
+        text = latest
+
+    progress(text)
+    task = asyncio.create_task(tick())
+    try:
+        yield change
+    finally:
+        task.cancel()
 
 
 async def input_lines(origin: str) -> AsyncIterator[str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import asyncio
 import os
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
@@ -143,24 +142,16 @@ async def launch(
             terminal.say(f"warning: {event.details['text']}")
 
     progress = terminal.Progress()
+    starting = f"starting {counted(len(topology.nodes), 'router')}"
     with terminal.output_reserved() if getattr(args, "json", False) else nullcontext():
-        network = Network(topology, progress=progress, **network_settings(args))
-        network.watch(warn)
-        await _start(network, progress)
+        try:
+            with terminal.ticking(progress, starting) as tell:
+                network = Network(topology, progress=tell, **network_settings(args))
+                network.watch(warn)
+                await network.start()
+        finally:
+            progress.clear()
         try:
             yield network
         finally:
             await network.close()
-
-
-async def _start(network: Network, progress: terminal.Progress) -> None:
-    # The network reports progress only once its routers are running.
-    starting = f"starting {counted(len(network.topology.nodes), 'router')}"
-    reminder = asyncio.get_running_loop().call_later(
-        terminal.QUIET_SECONDS + 0.1, progress, starting
-    )
-    try:
-        await network.start()
-    finally:
-        reminder.cancel()
-        progress.clear()
