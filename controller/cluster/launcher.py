@@ -91,10 +91,11 @@ class ClusterLauncher:
     async def _occupy(self, worker: DaskWorker, background: Background) -> None:
         tunnel = background.submit(open_tunnel(self._scheduler, worker.address))
         outpost = Outpost(worker, await asyncio.wrap_future(tunnel), self.on_lost)
+        await outpost.connect()
         self._outposts[worker] = outpost
         # Enough for it to take over any other worker's processes.
         sockets = max(len(self._slots), *(len(slot.nodes) for slot in self._slots))
-        await outpost.start(sockets, len(self._control.fabric.names))
+        await outpost.prepare(sockets, len(self._control.fabric.names))
 
     def _least_loaded(self) -> DaskWorker:
         load: Counter[DaskWorker] = Counter()

@@ -36,8 +36,10 @@ class Outpost:
     def alive(self) -> bool:
         return self._agent.alive
 
-    async def start(self, sockets: int, routers: int) -> None:
+    async def connect(self) -> None:
         await self._agent.connect()
+
+    async def prepare(self, sockets: int, routers: int) -> None:
         self.host, self.memory = await self.call("prepare", self.worker.host, sockets, routers)
 
     async def call(self, operation: str, *args: Any) -> Any:

@@ -85,7 +85,9 @@ class LiveDriver(Driver):
             for bound in await finish_all(batch):
                 addresses |= bound
         self._addresses |= addresses
-        await self.ask_all("learn_addresses", addresses)
+        # A process with no routers yet is told in `boot`, and only of their neighbours.
+        told = [w.call("learn_addresses", addresses) for w in self._running() if w.nodes]
+        await asyncio.gather(*told, return_exceptions=True)
 
     async def _bind(self, slot: int, nodes: list[int]) -> dict[int, Address]:
         worker = self._workers.get(slot)
@@ -108,7 +110,6 @@ class LiveDriver(Driver):
         if isinstance(self._launcher, Distant):
             epoch += self._launcher.clock_offset(spawned)
         configured = worker.call("configure", self._settings, epoch)
-        worker.call("learn_addresses", self._addresses)
         for standing in self._standing.values():
             worker.call(*standing)
         worker.pid = await configured
@@ -121,6 +122,8 @@ class LiveDriver(Driver):
             worker.nodes.update(nodes)
             if not worker.alive:  # It ended since `prepare`, when it had no routers to report.
                 self._on_worker_closed(worker)
+            peers = {p for n in nodes for p, wire in routers[n][1].items() if wire.peer_running}
+            worker.call("learn_addresses", {peer: self._addresses[peer] for peer in peers})
             calls.append(worker.call("boot", {n: routers[n] for n in nodes}))
         await finish_all(calls)
 

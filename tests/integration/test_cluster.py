@@ -7,6 +7,7 @@ import shutil
 import signal
 import socket
 import subprocess
+import sys
 import threading
 from pathlib import Path
 
@@ -17,7 +18,8 @@ from controller.commands import Session
 from controller.commands.explain import prepare_for
 from controller.commands.topics import TOPICS
 from router import algorithm
-from tests.clusters import Cluster, alive, session, until
+from router.wire import encode_hello
+from tests.clusters import MCASTLAB, Cluster, alive, session, until
 from tests.graphs import assert_routes_are_dijkstras, working_graph
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -146,6 +148,36 @@ async def test_a_lost_workers_routers_crash_and_can_start_elsewhere(cluster, ext
         assert [node.name for node in await net.nodes() if not node.up] == [victim.name]
 
 
+async def test_a_datagram_without_the_secret_is_dropped(cluster):
+    async with Network("line,nodes=2", cluster=cluster.address) as net:
+        gone, other = await net.nodes()
+        await net.router(gone.name).kill()
+        with socket.socket(type=socket.SOCK_DGRAM) as at_its_address:
+            at_its_address.bind((gone.host, gone.port))
+            at_its_address.sendto(encode_hello(9, 0, True) + bytes(16), (other.host, other.port))
+        while not (drops := (await net.stats()).drops):
+            await asyncio.sleep(0.01)
+        assert drops == {"bad_seal": 1}
+
+
+@pytest.mark.parametrize("stage", ["workers", "_occupy", "spawn"])
+async def test_a_cancelled_launch_leaves_nothing(cluster, stage, monkeypatch):
+    from controller.cluster.launcher import ClusterLauncher, Scheduler
+
+    owner = Scheduler if stage == "workers" else ClusterLauncher
+    original, loop = getattr(owner, stage), asyncio.get_running_loop()
+
+    def interrupted(*args):
+        loop.call_later(0.02, launch.cancel)
+        return original(*args)
+
+    monkeypatch.setattr(owner, stage, interrupted)
+    launch = asyncio.create_task(Network("line,nodes=2", cluster=cluster.address).start())
+    with pytest.raises(asyncio.CancelledError):
+        await launch
+    until(lambda: not cluster.descendants(), "the processes end")
+
+
 def test_a_killed_controller_leaves_nothing(cluster):
     with session("line,nodes=2", "--cluster", cluster.address) as ask:
         pids = {node["pid"] for node in ask("nodes")["nodes"]}
@@ -216,6 +248,24 @@ async def test_the_wrong_scheduler(cluster, monkeypatch):
     monkeypatch.setattr("distributed.__version__", "1.0")
     with pytest.raises(NetworkError, match=r"scheduler .* has distributed 20.*machine has 1\.0"):
         await Network("abilene", cluster=cluster.address).start()
+
+
+def test_the_manuals_examples(cluster):
+    examples = dict(
+        re.findall(r"```(sh|python)\n(.*?)```", (DOCS / "cluster.md").read_text(), re.S)
+    )
+    path = os.pathsep.join([os.path.dirname(MCASTLAB), os.environ["PATH"]])
+    env = os.environ | {"SCHEDULER": cluster.address, "PATH": path}
+    for command in ["sh", "-ec", examples["sh"]], [sys.executable, "-c", examples["python"]]:
+        assert cluster.workers[0].address in subprocess.check_output(command, env=env, text=True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_the_manuals_measurement(cluster):
+    command = [sys.executable, DOCS / "examples/cluster_cost.py", cluster.address, "20"]
+    output = subprocess.check_output(command, text=True)
+    # About 3 N, as the page says.
+    assert re.search(r"20 routers, link state: \S+ kB, (5\d|6[01]) messages", output)
 
 
 def certificate(folder, name):
