@@ -2,6 +2,7 @@
 
 recorder   turns tracing on, which until then costs nothing, and keeps the latest joins
 joins      makes one join's record into a story, which the shell prints and the page steps through
+attempts   picks out the attempt that counted
 contests   the candidates of WAVE and DMG
 radius     follows a packet, for want of a join
 steps      each message in words

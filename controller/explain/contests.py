@@ -18,21 +18,6 @@ _SCORES = {
 }
 
 
-def latest_attempt(events: list[Traced]) -> list[Traced]:
-    """A joiner asks again after a setback or a fault. Its last attempt is the one that counted."""
-    attempts = [(e.request["attempt"], e.request["repair"]) if e.request else None for e in events]
-    latest = max(filter(None, attempts), default=None)
-    if latest is None:
-        return events
-    start = events[attempts.index(latest)].time
-    return [
-        event
-        for event in events
-        if event.time >= start
-        and (event.request or event.facts).get("attempt", latest[0]) == latest[0]
-    ]
-
-
 def describe_wave(story: Explanation, events: list[Traced], names: Sequence[str]) -> None:
     story.rule = (
         "Each tree router responds along its least-delay path to the joiner, unless that path"
@@ -51,7 +36,8 @@ def describe_wave(story: Explanation, events: list[Traced], names: Sequence[str]
             for weight, key in (("wc", "cost"), ("wd", "delay"))
         )
         story.rule += f" Scaled by the largest, a score is {' + '.join(terms)}. The lowest wins."
-    for event in (event for event in events if event.kind == "suppress"):
+    suppressions = (event for event in events if event.kind == "suppress")
+    for event in sorted(suppressions, key=lambda event: event.facts["responder"]):
         fate = {"suppressed_at": names[event.node], "outcome": event.facts["reason"]}
         story.candidates.append(
             dict.fromkeys(story.columns) | {"node": names[event.facts["responder"]]} | fate

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from controller.errors import InputError
 from controller.explain import contests
+from controller.explain.attempts import decisive_attempt
 from controller.explain.radius import describe_radius
 from controller.explain.recorder import Traced, record_joins
 from controller.explain.steps import Narrator
@@ -46,7 +47,7 @@ async def explain(network: Network, group_name: str, node_name: str) -> Explanat
         )
     if record is None:
         raise InputError(f"{shown(story.node)} has not joined {shown(group.name)}")
-    events = contests.latest_attempt(record.events())
+    events = decisive_attempt(record.events(), node)
     story.members = [names[member] for member in sorted(record.members)]
     story.repair = any(event.request.get("repair") for event in events)
     story.steps = Narrator(control.fabric, node).steps(events)

@@ -97,7 +97,7 @@ async def router(network: Network, name: str, group: str | None) -> Json:
     for metric in METRICS:
         routes = await network.routes(name, metric)
         answer[metric] = [(to, route.distance, route.next_hop) for to, route in routes.items()]
-    if group in network.groups:
+    if group is not None and group in network.groups:
         node = control.fabric.id(name)
         answers = await control.driver.ask_all("positions", network.groups[group]._number)
         for _, parent, children, details in (

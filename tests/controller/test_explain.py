@@ -182,6 +182,25 @@ async def test_every_algorithm_explains_joins_repairs_and_restarts(algorithm):
                 assert json.loads(result.json)["node"] == node
 
 
+@pytest.mark.parametrize("algorithm", ["wave", "dmg"])
+@pytest.mark.parametrize("patience", [0.01, 0.02, 0.03, 0.05])
+async def test_needless_second_attempts_are_left_out(algorithm, patience, monkeypatch):
+    """On a busy machine a joiner asks again while its first attempt is still under way."""
+
+    async def join():
+        async with traced("abilene") as net:
+            group = await net.group("g", "Seattle", algorithm)
+            reports = await group.join("New York", "Houston", "Atlanta")
+            told = [await printed(net, f'explain g "{report.node}"') for report in reports]
+            return told, sum(report.messages for report in reports)
+
+    calm, messages = await join()
+    monkeypatch.setattr("router.multicast.joiner.patience", lambda tree: patience)
+    hurried, more_messages = await join()
+    assert more_messages > messages
+    assert hurried == calm
+
+
 async def test_a_repair_replaces_the_first_join():
     async with traced("abilene") as net:
         group = await net.group("g", "Seattle", "wave")
