@@ -5,6 +5,7 @@ serves no HTTP, has no nanny, and ends when its standard input closes.
 """
 
 import asyncio
+import gc
 import json
 import os
 import secrets
@@ -169,13 +170,15 @@ class Lan(ExitStack):
         self.callback(subprocess.run, ["ip", "netns", "delete", self._stem + name], check=True)
 
 
-async def _serve(host, protocol, scheduler=None, threads=1, before=""):
+async def _serve(host, protocol, scheduler=None, threads=1):
     import dask
     import distributed
 
-    exec(before)
     dask.config.set({f"distributed.{role}.http.routes": [] for role in ("scheduler", "worker")})
+    # Dask's watch over itself would take much of the tests' CPU time.
     dask.config.set({"distributed.worker.profile.enabled": False})
+    dask.config.set({"distributed.admin.tick.interval": "1s"})
+    dask.config.set({"distributed.admin.system-monitor.interval": "60s"})
     place = {"host": host, "port": 0, "protocol": protocol}
     place |= {"dashboard": False, "dashboard_address": f"{host}:0"}
     if scheduler is None:
@@ -189,5 +192,6 @@ async def _serve(host, protocol, scheduler=None, threads=1, before=""):
 
 if __name__ == "__main__":
     os.environ["DASK_LOGGING__DISTRIBUTED"] = "warning"
+    gc.disable()
     threading.Thread(target=lambda: (os.read(0, 1), os._exit(0)), daemon=True).start()
     asyncio.run(_serve(**json.loads(sys.argv[1])))

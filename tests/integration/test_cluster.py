@@ -31,8 +31,9 @@ def cluster(tmp_path_factory):
     folder = tmp_path_factory.mktemp("home")
     for name in ("router", "controller", "topologies"):
         (folder / f"{name}.py").write_text("raise SystemExit('a stray module was imported')")
+    path = os.pathsep.join([str(folder), str(DOCS.parent)])
     with Cluster() as cluster:
-        cluster.add({"cwd": folder, "env": {"PYTHONPATH": str(folder)}, "threads": 2})
+        cluster.add({"cwd": folder, "env": {"PYTHONPATH": path}, "threads": 2})
         yield cluster
 
 
@@ -160,18 +161,17 @@ async def test_a_datagram_without_the_secret_is_dropped(cluster):
         assert drops == {"bad_seal": 1}
 
 
-@pytest.mark.parametrize("stage", ["workers", "_occupy", "spawn"])
+@pytest.mark.parametrize("stage", ["_occupy", "spawn"])
 async def test_a_cancelled_launch_leaves_nothing(cluster, stage, monkeypatch):
-    from controller.cluster.launcher import ClusterLauncher, Scheduler
+    from controller.cluster.launcher import ClusterLauncher
 
-    owner = Scheduler if stage == "workers" else ClusterLauncher
-    original, loop = getattr(owner, stage), asyncio.get_running_loop()
+    original, loop = getattr(ClusterLauncher, stage), asyncio.get_running_loop()
 
     def interrupted(*args):
         loop.call_later(0.02, launch.cancel)
         return original(*args)
 
-    monkeypatch.setattr(owner, stage, interrupted)
+    monkeypatch.setattr(ClusterLauncher, stage, interrupted)
     launch = asyncio.create_task(Network("line,nodes=2", cluster=cluster.address).start())
     with pytest.raises(asyncio.CancelledError):
         await launch

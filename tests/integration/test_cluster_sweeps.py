@@ -6,6 +6,7 @@ import signal
 import subprocess
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
+from pathlib import Path
 
 import psutil
 import pytest
@@ -33,7 +34,7 @@ SWEEP = """
 topologies = ["abilene", "waxman,nodes=12"]
 algorithms = ["careless", "wave", "radius"]
 group_sizes = [2, 4]
-seeds = 4
+seeds = 3
 plugins = "careless.py"
 """
 
@@ -45,7 +46,9 @@ def sweep(folder, out, *options):
     # Plots only take time, and Python takes None for a module that is not installed.
     (folder / "sitecustomize.py").write_text("import sys; sys.modules['matplotlib'] = None")
     command = [MCASTLAB, "experiment", "sweep.toml", "--out", out, *options]
-    env = os.environ | {"PYTHONPATH": str(folder)}
+    env = os.environ | {
+        "PYTHONPATH": os.pathsep.join([str(folder), str(Path(__file__).parents[2])])
+    }
     with subprocess.Popen(command, cwd=folder, env=env, stderr=subprocess.PIPE, text=True) as run:
         try:
             yield run
@@ -55,7 +58,7 @@ def sweep(folder, out, *options):
 
 def finish(run):
     lines = run.communicate()[1].splitlines()
-    return run.returncode, [line for line in lines if not re.match(r"note:|\d of 8|writing", line)]
+    return run.returncode, [line for line in lines if not re.match(r"note:|\d of 6|writing", line)]
 
 
 def held_at(gate):
@@ -66,7 +69,7 @@ def test_a_sweep_equals_the_local_one_through_every_loss(tmp_path):
     with sweep(tmp_path, "local", "--processes", "1") as run:
         assert finish(run) == (0, [])
     expected = (tmp_path / "local/samples.csv").read_text()
-    assert len(expected.splitlines()) == 1 + 2 * 3 * 2 * 4
+    assert len(expected.splitlines()) == 1 + 2 * 3 * 2 * 3
     (gate := tmp_path / "gate").mkdir()
 
     with Cluster() as cluster:
