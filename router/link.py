@@ -70,7 +70,7 @@ class Link:
         """Give the neighbour up, and start greeting it afresh."""
         self._end_session()
         self._epoch = self._router.next_serial()
-        self._peer_epoch = 0
+        self._peer_epoch, self._rounds = 0, None
         self._greeting_pause = max(PROBE_SPACING, 2 * self.config.round_trip)
         self._watch()
 
@@ -87,16 +87,15 @@ class Link:
         """Called once a hello interval."""
         router = self._router
         interval = router.config.hello
-        silence = router.now - self.heard
         if self.up:
             router.output.send_control(self.neighbor, self._own_hello)
-            if silence > OVERDUE * interval and self._rounds is None:
-                self._rounds = 0
-                self._watch_timer.set(self.heard + SILENT * interval)
-        elif self._peer_epoch and silence > SILENT * interval:
-            self.restart()
         elif self.config.enabled:
             self._hello(wants_reply=True)
+        # A session that is only half open is watched too: the far end may think that it is up.
+        overdue = router.now - self.heard > OVERDUE * interval
+        if overdue and self._peer_epoch and self._rounds is None:
+            self._rounds = 0
+            self._watch_timer.set(self.heard + SILENT * interval)
 
     def receive_hello(self, hello: Hello) -> None:
         was_up = self.up
@@ -111,13 +110,13 @@ class Link:
 
     def _watch(self) -> None:
         router = self._router
-        if not self.up:
-            if self.config.enabled:
+        if self._rounds is None:
+            if self.config.enabled and not self.up:
                 self._hello(wants_reply=True)
                 if self._greeting_pause < router.config.hello:
                     self._watch_timer.set(router.now + self._greeting_pause)
                     self._greeting_pause *= 2
-        elif self._rounds is None or router.now - self.heard < 2 * router.config.hello:
+        elif router.now - self.heard < 2 * router.config.hello:
             self._rounds = None
         elif self._rounds == PROBE_ROUNDS:
             self.restart()
@@ -142,7 +141,7 @@ class Link:
         if echo != self._epoch:
             self._hello(wants_reply=True)
             return False
-        self.up = True
+        self.up, self._rounds = True, None
         self._watch_timer.cancel()
         self._own_hello = encode_hello(self._epoch, epoch, False)
         self.steady_hello = encode_hello(epoch, self._epoch, False)
@@ -205,14 +204,15 @@ class Link:
     def _patience(self) -> float:
         return (self.config.round_trip + RESEND_SLACK) * self._backoff
 
-    def _resend_when_due(self, *, caught_up: bool = False) -> None:
+    def _resend_when_due(self, overdue: Segment | None = None) -> None:
+        """`overdue` was late already before the machine last caught up."""
         router, pending = self._router, self.channel.unacknowledged
         if not pending:
             return
         if router.now >= self._resend_at:
-            if pending[0].size > RESEND_BYTES and not caught_up:
-                # Resending much to a neighbour that is only slow would slow it further.
-                router.output.after_catching_up(lambda: self._resend_when_due(caught_up=True))
+            if (first := pending[0]) is not overdue:
+                # Resending to a neighbour that is only slow would slow it further.
+                router.output.after_catching_up(lambda: self._resend_when_due(first))
                 return
             self._backoff = min(2 * self._backoff, LONGEST_BACKOFF)
             self._recovering_until = self.channel.next_sequence

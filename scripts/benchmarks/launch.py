@@ -8,7 +8,6 @@ import sys
 import time
 from pathlib import Path
 from statistics import median
-from subprocess import PIPE
 from typing import NamedTuple
 
 import psutil
@@ -62,16 +61,15 @@ async def measure(sheet: Sheet) -> None:
 
 def _launch(routers: int) -> Launch:
     command = Path(sys.executable).with_name("mcastlab")
-    arguments = ["run", regular(routers), "-", "--unshaped", "--json"]
+    arguments = ["run", regular(routers), str(HERE / "stats.txt"), "--unshaped", "--json"]
     start, peak = time.perf_counter(), 0
-    with subprocess.Popen([command, *arguments], stdin=PIPE, stdout=PIPE) as process:
-        script: bytes | None = b"stats\n"
+    with subprocess.Popen([command, *arguments], stdout=subprocess.PIPE) as process:
         while True:
             try:
-                output, _ = process.communicate(script, timeout=MEMORY_POLL)
+                output, _ = process.communicate(timeout=MEMORY_POLL)
                 break
             except subprocess.TimeoutExpired:
-                script, peak = None, max(peak, _resident(process.pid))
+                peak = max(peak, _resident(process.pid))
     seconds = time.perf_counter() - start
     if process.returncode:
         raise SystemExit(f"the launch of {routers:,} routers failed")

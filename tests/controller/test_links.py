@@ -102,6 +102,17 @@ async def test_an_hour_of_heavy_loss_flaps_no_link():
         assert not [event for event in net.events if event.kind == "neighbor_down"]
 
 
+async def test_a_link_that_comes_up_one_way_is_not_used():
+    async with Network("ring,nodes=4", virtual=True) as net:
+        await net.link("0", "1").down()
+        await net.link("0", "1").up()
+        await net.wait("1.5ms")  # Each end has heard the other, and neither its own echo.
+        await net.link("0", "1", one_way=True).set(loss="100%")
+        await net.settled()
+        assert await net.check() == []
+        assert (await net.routes("1"))["0"].next_hop == "2"
+
+
 async def test_losing_a_router_does_not_count_to_infinity():
     graph = nx.complete_graph(8)
     graph.add_edge(0, 8)

@@ -128,6 +128,19 @@ async def test_a_stalled_process_is_not_taken_for_a_dead_link():
         assert not [event for event in net.events if event.kind == "neighbor_down"]
 
 
+async def test_nothing_is_resent_to_a_process_that_is_only_slow():
+    async with Network("tan-harris", unshaped=True) as net:
+        stalled = next(node.pid for node in await net.nodes() if node.name == "E")
+        os.kill(stalled, signal.SIGSTOP)
+        change = asyncio.create_task(net.link("S", "H").set(cost=0.5))  # H tells E.
+        await net.wait(0.5)  # The length of the stall: ten times the patience for an ack.
+        os.kill(stalled, signal.SIGCONT)
+        await change
+        await net.settled()
+        assert await net.check() == []
+        assert "resent_segments" not in (await net.stats()).counters
+
+
 async def test_a_process_that_never_answers_is_killed_and_reported(monkeypatch):
     async with Network("tan-harris") as net:
         os.kill((await net.nodes())[1].pid, signal.SIGSTOP)
