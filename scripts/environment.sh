@@ -11,6 +11,11 @@ find_python() {
     exit 1
 }
 
+# As pip does for a wheel. Under PYTHONDONTWRITEBYTECODE, every launch would compile them again.
+compile_sources() {
+    "$venv/bin/python" -m compileall -q "$root/router" "$root/controller" "$root/topologies" >&2
+}
+
 prepare() {
     if [ ! -x "$venv/bin/pip" ] || ! "$venv/bin/python" -c '' 2>/dev/null; then
         find_python
@@ -24,6 +29,7 @@ prepare() {
         echo "Installing mcastlab[$1] into $venv ..." >&2
         "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
             --editable "${root}[$1]" >&2 </dev/null
+        compile_sources
         echo "$wanted" >"$stamp"
     fi
     PATH="$venv/bin:$PATH"
