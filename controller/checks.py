@@ -71,6 +71,7 @@ async def tree_problems(group: Group) -> list[str]:
     if group._algorithm.protocol._keeps_tree:
         problems += _shape_problems(found)
         problems += _reservation_problems(group, found)
+        problems += _delay_problems(group, found)
     problems += _coverage_problems(group, found)
     return problems[:MOST_PROBLEMS]
 
@@ -112,6 +113,20 @@ def _reservation_problems(group: Group, found: Survey) -> Iterator[str]:
         if held != need:
             ends = f"{shown(found.fabric.names[tail])} to {shown(found.fabric.names[head])}"
             yield f"the link from {ends} has {held:,.0f} bit/s reserved, and needs {need:,.0f}"
+
+
+def _delay_problems(group: Group, found: Survey) -> Iterator[str]:
+    """In a protocol, a member that relays for others gets their packets however late they come."""
+    fabric, joins = found.fabric, group._current_joins()
+    computed = group._algorithm.function is not None
+    units = {found.source: 0}
+    for tail, head, arrival, _ in found.crossings:
+        units[head] = units[tail] + fabric.delay_units(fabric.channels[tail, head])
+        bound = joins.get(head, {}).get("max_delay")
+        held_to_it = computed or not found.positions[head].children
+        if bound is not None and held_to_it and units[head] > round(bound * 1000):
+            name = shown(fabric.names[head])
+            yield f"{name} is {arrival:g} ms from the source, beyond its bound of {bound:g} ms"
 
 
 def _coverage_problems(group: Group, found: Survey) -> Iterator[str]:

@@ -83,31 +83,34 @@ def _cell_text(cell: Cell) -> str:
 def draw_tree(tree: Tree, delays: bool = True) -> Iterator[Line]:
     """A router a line. A deep branch starts again at the margin, so that lines stay short."""
     children: dict[str, list[str]] = defaultdict(list)
+    first_from: dict[str, str | None] = {tree.source: None}  # Links come in order of arrival.
     for parent, child in tree.links:
         children[parent].append(child)
+        first_from.setdefault(child, parent)
     members = set(tree.members)
     seen = {tree.source}
     sections = deque([(tree.source, "")])
     while sections:
         root, remark = sections.popleft()
-        stack = [(root, "", "")]
+        stack = [(root, "", "", False)]
         while stack:
-            name, branch, indent = stack.pop()
+            name, branch, indent, is_later = stack.pop()
             below = children.get(name, [])
             note = "" if branch else remark
-            if branch and name in seen:
+            if is_later or (branch and name in seen):
                 note, below = "(again)", []
             elif below and len(indent) >= 2 * _LEVELS_A_SECTION:
                 note, below = "(continued below)", []
                 sections.append((name, "(continued)"))
             elif delays and not note and name in tree.delays and name != tree.source:
                 note = f"{number(tree.delays[name])} ms"
-            seen.add(name)
+            if not is_later:
+                seen.add(name)
             mark = "◆" if name == tree.source else "●" if name in members else "○"
             yield Line(f"{branch}{mark} {name}  {note}".rstrip(), "green" if mark == "●" else "")
             for index, child in enumerate(reversed(below)):
                 fork, trunk = ("├─", "│ ") if index else ("└─", "  ")
-                stack.append((child, indent + fork, indent + trunk))
+                stack.append((child, indent + fork, indent + trunk, first_from[child] != name))
         if not sections and (adrift := next((n for n in children if n not in seen), None)):
             sections.append((adrift, "(cut off from the source)"))
 
@@ -127,13 +130,14 @@ def link_table(links: Iterable[Link | LinkStatus]) -> Iterator[Line]:
 
 
 def _link_rows(link: Link | LinkStatus) -> Iterator[list[Cell]]:
-    state, reserved = None, (0.0, 0.0)
+    states: list[str | None] = [None, None]
+    reserved = 0.0, 0.0
     if isinstance(link, LinkStatus):
-        state, reserved = "up" if link.up else "down", link.reserved
-    directions = [("→", link.forward, reserved[0]), ("←", link.backward, reserved[1])]
+        states, reserved = ["down" if cut else "up" for cut in link.cut], link.reserved
+    directions = list(zip("→←", states, (link.forward, link.backward), reserved, strict=True))
     if directions[0][1:] == directions[1][1:]:
-        directions = [("↔", link.forward, reserved[0])]
-    for arrow, channel, held in directions:
+        directions = [("↔", *directions[0][1:])]
+    for arrow, state, channel, held in directions:
         yield [
             *(link.a, arrow, link.b, state, channel.cost, channel.delay),
             format_bandwidth(channel.bandwidth) if channel.bandwidth else None,

@@ -111,6 +111,9 @@ class Flow:
 
     # What happens meanwhile
 
+    def before_join(self, node: int) -> None:
+        self._driver.tell(node, "excuse_absence", self.number)
+
     def on_join(self, node: int, departure: float) -> None:
         self._ledger.on_join(node, self._driver.now, departure)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from controller import collect, plugins, values
@@ -104,6 +104,8 @@ class Group:
             "departure": None if departure == math.inf else departure,
             "ticket": next(control.serials),
         }
+        for flow in self._flows():
+            flow.before_join(node)
         driver.tell_all("watch_join", self._number, node)
         driver.tell(node, "join", self._number, request)
         try:
@@ -290,8 +292,10 @@ class Group:
         if self._number not in self._control.groups:
             raise InputError(f"group {shown(self.name)} has been removed")
 
-    def _resolve(self, names: Iterable[str]) -> list[int]:
+    def _resolve(self, names: Sequence[object]) -> list[int]:
         self._require_open()
+        if any(isinstance(name, list | set) for name in names):
+            raise InputError("give routers one by one, or unpack a list of them: join(*names)")
         nodes = [self._control.fabric.id(name) for name in names]
         for node, times in Counter(nodes).items():
             if times > 1:

@@ -15,10 +15,10 @@ from topologies.units import parse_channel_options
 
 
 class LinkHandle:
-    def __init__(self, control: Control, arc: Arc, one_way: bool) -> None:
+    def __init__(self, control: Control, arc: Arc, oneway: bool) -> None:
         self._control = control
         self._ends = [arc, (arc[1], arc[0])]
-        self._arcs = self._ends[:1] if one_way else self._ends
+        self._arcs = self._ends[:1] if oneway else self._ends
 
     async def down(self) -> None:
         """Pull the cable: the router at the sending end knows at once."""

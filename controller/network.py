@@ -192,9 +192,9 @@ class Network:
 
     # Faults
 
-    def link(self, a: str, b: str, one_way: bool = False) -> LinkHandle:
-        """The link between two routers; with `one_way`, only its direction from a to b."""
-        return LinkHandle(self._control, self._control.fabric.arc(a, b), one_way)
+    def link(self, a: str, b: str, oneway: bool = False) -> LinkHandle:
+        """The link between two routers; with `oneway`, only its direction from a to b."""
+        return LinkHandle(self._control, self._control.fabric.arc(a, b), oneway)
 
     def router(self, name: str) -> RouterHandle:
         return RouterHandle(self._control, self._control.fabric.id(name))
@@ -237,10 +237,10 @@ class Network:
         for link in self.topology.links:
             there = fabric.ids[link.a], fabric.ids[link.b]
             back = there[1], there[0]
-            up = not {there, back} & fabric.down
+            cut = there in fabric.down, back in fabric.down
             channels = fabric.channels[there], fabric.channels[back]
             taken = reserved.get(there, 0.0), reserved.get(back, 0.0)
-            statuses.append(LinkStatus(link.a, link.b, up, *channels, taken))
+            statuses.append(LinkStatus(link.a, link.b, *channels, taken, cut))
         return statuses
 
     async def stats(self) -> Stats:

@@ -33,14 +33,19 @@ class NodeStatus:
 
 @dataclass(frozen=True)
 class LinkStatus:
-    """A link as it is now. `reserved` is bit/s from a to b, then from b to a."""
+    """A link as it is now. `reserved` (bit/s) and `cut` are from a to b, then from b to a."""
 
     a: str
     b: str
-    up: bool
     forward: Channel
     backward: Channel
     reserved: tuple[float, float]
+    cut: tuple[bool, bool]
+
+    @property
+    def up(self) -> bool:
+        """Routers use a link only if it works both ways."""
+        return not any(self.cut)
 
 
 @dataclass(frozen=True)

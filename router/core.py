@@ -106,7 +106,10 @@ class Router:
     def configure_link(self, neighbor: int, config: LinkConfig) -> None:
         link = self.links[neighbor]
         metrics_changed = link.config[:2] != config[:2]
+        slower = config.delay > link.config.delay
         link.configure(config)
+        if slower:
+            self.groups.tell_all(lambda protocol: protocol._on_link_slowed(neighbor))
         if metrics_changed:
             self.routes.on_link_changed(link)
             self.link_state.announce()

@@ -72,7 +72,7 @@ class Scenario:
     async def round(self):
         rng = self.rng
         before = {g: paths_of(await g.tree()) for g in self.groups if g.algorithm in KEEP_PATHS}
-        self.touched, self.moved = set(), set()
+        self.touched, self.moved, self.retimed = set(), set(), False
         steps = [self.join] * 5 + [self.leave, self.leave, self.send, self.change, self.impair]
         steps += [self.cut_link, self.mend_link, self.kill, self.restart, self.partition, self.heal]
         for _ in range(rng.randint(2, 9)):
@@ -125,10 +125,11 @@ class Scenario:
 
     def some_link(self):
         a, b = self.rng.choice(self.links)
-        return self.net.link(a, b, one_way=self.rng.random() < 0.25)
+        return self.net.link(a, b, oneway=self.rng.random() < 0.25)
 
     async def change(self):
         await self.some_link().set(**{self.rng.choice(["cost", "delay"]): self.rng.randint(1, 9)})
+        self.retimed = True
 
     async def impair(self):
         await self.some_link().set(jitter=self.rng.choice([0, 4]), duplicate=self.rng.random() / 4)
@@ -145,7 +146,7 @@ class Scenario:
         if link not in dict(self.cut):
             self.cut.append((link, how))
             self.touched.add(frozenset(link))
-            handle = self.net.link(*link, one_way=how == "one way")
+            handle = self.net.link(*link, oneway=how == "one way")
             await (handle.set(loss=1) if how == "silent" else handle.down())
 
     async def mend_link(self):
@@ -197,7 +198,8 @@ class Scenario:
             if group.source in graph:
                 await self.verify_delivery(group, tree, graph)
                 self.verify_function(group, tree, graph)
-            if group in paths_before:
+            # A slower link rightly moves the members that it puts beyond their bound.
+            if group in paths_before and not (self.retimed and "max_delay" in group.options):
                 self.verify_paths_kept(group, tree, paths_before[group])
         for link in await net.links():
             assert link.reserved[0] <= link.forward.bandwidth

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import topologies
 from controller import terminal
+from controller.errors import InputError
 from topologies.generators import ALIASES, GENERATORS
 from topologies.names import counted
 from topologies.text import quote
@@ -102,6 +104,17 @@ def reconcile(args: Namespace) -> None:
         args.topology = _seeded(args.topology, args.seed)
     if getattr(args, "virtual", False) and getattr(args, "processes", None) is not None:
         terminal.say("warning: --processes is ignored: virtual time runs in one process")
+    _protect_inputs(args)
+
+
+def _protect_inputs(args: Namespace) -> None:
+    given = vars(args)
+    inputs = [given.get("topology"), given.get("script"), *given.get("plugins", ())]
+    for option in ("csv", "pcap"):
+        for name in filter(None, inputs):
+            with contextlib.suppress(OSError):
+                if given.get(option) and os.path.samefile(given[option], name):
+                    raise InputError(f"--{option} would overwrite {name}, which this run reads")
 
 
 def _seeded(spec: str, seed: int) -> str:

@@ -150,4 +150,6 @@ def _delivery_problems(report: SendReport) -> list[str]:
         problems.append(f"members were handed {counted(report.duplicates, 'duplicate')}")
     if not problems and not report.delivered:
         problems.append("the group had no members")
+    elif not problems and not any(report.delivered.values()):
+        problems.append("no member stayed long enough to get a packet")
     return problems

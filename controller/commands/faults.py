@@ -52,9 +52,9 @@ async def link(session: Session, words: list[str], options: Options) -> Result:
     once the routers have repaired their routes and trees.
     """
     a, b, *keywords = words
-    one_way = "oneway" in keywords
+    oneway = "oneway" in keywords
     states = [word for word in keywords if word != "oneway"]
-    handle = session.network.link(a, b, one_way=one_way)
+    handle = session.network.link(a, b, oneway=oneway)
     if len(states) > 1:
         raise InputError("give only one of up and down")
     if not states and not options:
@@ -64,11 +64,11 @@ async def link(session: Session, words: list[str], options: Options) -> Result:
         await handle.set(**changes)
     if states:
         await (handle.up() if states == ["up"] else handle.down())
-    data = {"a": a, "b": b, "oneway": one_way, **changes}
+    data = {"a": a, "b": b, "oneway": oneway, **changes}
     if states:
         data["up"] = states == ["up"]
     done = " ".join([*states, *(f"{name}={value}" for name, value in options.items())])
-    return Result(data, [f"link {a} {'→' if one_way else '↔'} {b}: {done}"])
+    return Result(data, [f"link {a} {'→' if oneway else '↔'} {b}: {done}"])
 
 
 @command("router", NODE, keyword("kill", "start"))

@@ -45,7 +45,8 @@ async def links(session: Session, words: list[str], options: Options) -> Result:
     """
     statuses = await session.network.links()
     entries = [
-        {**link_fields(link), "up": link.up, "reserved": list(link.reserved)} for link in statuses
+        link_fields(link) | {"up": link.up, "cut": list(link.cut), "reserved": list(link.reserved)}
+        for link in statuses
     ]
     return Result({"links": entries}, link_table(statuses))
 

@@ -148,6 +148,9 @@ class Protocol:
     def _on_map_changed(self) -> None:
         """The link-state database has changed."""
 
+    def _on_link_slowed(self, neighbor: int) -> None:
+        """The delay towards a neighbour has risen."""
+
     def _on_membership(self, node: int, member: bool) -> None:
         """A flooded membership record has arrived."""
 

@@ -6,6 +6,9 @@ a response passes deletes it (other overlap). The receiver weighs cost against d
 
 The paper does not say when the receiver has heard enough. Here requests and responses carry
 credit, and a Tally brings back the credit of what was suppressed. Those are counted apart.
+
+Nor does it say what happens when a tree link slows down. Here the source is told, and measures the
+tree again. A member that is now beyond its bound gives up its branch and rejoins.
 """
 
 from __future__ import annotations
@@ -56,6 +59,16 @@ class Tally(NamedTuple):
     counts: Counts
 
 
+@message("slowed")
+class Slowed(NamedTuple):
+    """Goes up the tree to the source."""
+
+
+@message("remeasure")
+class Remeasure(NamedTuple):
+    delay: int  # From the source to the receiver of this message.
+
+
 class Wave(Grafting):
     metric = "delay"
     _counted_apart: ClassVar[dict[str, str]] = {
@@ -80,8 +93,29 @@ class Wave(Grafting):
                 self._on_response(message)
             case Tally():
                 self._collect(message, None)
+            case Slowed():
+                self._on_link_slowed(sender)
+            case Remeasure(delay):
+                if sender == self.parent:
+                    self._remeasure(delay)
             case _:
                 super().on_message(sender, message)
+
+    def _on_link_slowed(self, neighbor: int) -> None:
+        if neighbor not in self.children:
+            return
+        if self.parent is None:
+            self._remeasure(0)
+        else:
+            self.send(self.parent, Slowed())
+
+    def _remeasure(self, delay: int) -> None:
+        bound = self.joiner.request.max_delay
+        if self.joiner.demand() is not None and bound is not None and delay > bound:
+            self.detach()
+            self._cut_off()
+        for child in sorted(self.children):
+            self.send(child, Remeasure(delay + self._router.links[child].config.delay))
 
     def _on_spread(self, spread: Spread) -> None:
         request, delay = spread.request, spread.delay

@@ -31,13 +31,12 @@ class FlowReading(NamedTuple):
 
 
 class _Receiver:
-    __slots__ = ("delay_sum", "distinct", "duplicates", "first_at", "gap", "last_at", "seen")
-
     def __init__(self, now: float) -> None:
         self.seen = Seen()
         self.distinct = self.duplicates = 0
         self.delay_sum = self.gap = 0.0
         self.first_at = self.last_at = now
+        self.was_away = False
 
 
 class FlowMeter:
@@ -63,6 +62,11 @@ class FlowMeter:
             self.counters["late"] += packets
             self.worst_lateness = max(self.worst_lateness, lateness)
 
+    def excuse_absence(self, node: int) -> None:
+        """The time since its last packet is no gap: it had left the group."""
+        if node in self._receivers:
+            self._receivers[node].was_away = True
+
     def deliver(self, node: int, packet: Packet, now: float) -> None:
         receiver = self._receivers.get(node)
         if receiver is None:
@@ -74,7 +78,9 @@ class FlowMeter:
         elif receiver.seen.admit(packet.first, count):
             receiver.distinct += count
             receiver.delay_sum += count * (now - packet.sent_at)
-            if now - receiver.last_at > receiver.gap:
+            if receiver.was_away:
+                receiver.was_away = False
+            elif now - receiver.last_at > receiver.gap:
                 receiver.gap = now - receiver.last_at
             receiver.last_at = now
         else:

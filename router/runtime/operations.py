@@ -158,6 +158,10 @@ class Operations:
         meter = self.rack.meters.get(flow)
         return None if meter is None else meter.read()
 
+    def excuse_absence(self, node: int, flow: int) -> None:
+        if (meter := self.rack.meters.get(flow)) is not None:
+            meter.excuse_absence(node)
+
     def close_flow(self, flow: int) -> None:
         self.stop_source(flow)
         if (meter := self.rack.meters.pop(flow, None)) is not None:

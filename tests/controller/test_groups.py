@@ -133,6 +133,22 @@ async def test_an_infeasible_bound_is_refused_with_the_least_delay(algorithm):
         assert (await group.tree()).members == group.members == ["A"]
 
 
+@pytest.mark.parametrize("algorithm", ["wave", "cspt"])
+async def test_a_bound_still_holds_when_a_tree_link_slows(abilene, algorithm):
+    group = await abilene.group("g", "Seattle", algorithm, max_delay=25)
+    await group.join("New York", "Houston", "Denver")
+    link = abilene.link("Denver", "Kansas City")
+    await link.set(delay=20)
+    assert any("beyond its bound of 25 ms" in problem for problem in await group.check())
+    await abilene.settled()
+    tree = await group.tree()
+    assert (tree.delays, tree.unreachable) == ({"Denver": 8.207, "Houston": 19.247}, ["New York"])
+    assert await group.check() == []
+    await link.set(delay=4)
+    await abilene.settled()
+    assert (await group.tree()).unreachable == []
+
+
 async def test_link_state_starts_only_when_a_group_needs_it(abilene):
     for name in ("radius", *GRAFTING):
         await (await abilene.group(name, "Seattle", name)).join("Atlanta")

@@ -13,7 +13,7 @@ async def pair():
     async with Network(nx.Graph([("A", "B", {"delay": 10})]), virtual=True) as net:
         group = await net.group("g", "A", "greedy")
         await group.join("B")
-        yield net, group, net.link("A", "B", one_way=True)
+        yield net, group, net.link("A", "B", oneway=True)
 
 
 async def test_delay_and_bandwidth_add_up(pair):
@@ -94,6 +94,17 @@ async def test_a_stream_reports_loss_and_gaps_for_each_member():
     assert report.longest_gap["Denver"] == pytest.approx(10 * report.loss["Denver"], abs=20)
 
 
+async def test_time_out_of_the_group_is_neither_loss_nor_a_gap():
+    async with Network("abilene", virtual=True) as net:
+        group = await net.group("g", "Seattle", "wave")
+        await group.stream(rate=100)
+        for _ in range(2):
+            await group.join("Houston", stay="1s")
+            await net.wait("3s")
+        report = await group.stop_stream()
+    assert (report.lost, report.longest_gap) == (0, {"Houston": 10})
+
+
 async def test_an_hour_of_heavy_loss_flaps_no_link():
     async with Network("ring,nodes=4", virtual=True) as net:
         for link in net.topology.links:
@@ -107,7 +118,7 @@ async def test_a_link_that_comes_up_one_way_is_not_used():
         await net.link("0", "1").down()
         await net.link("0", "1").up()
         await net.wait("1.5ms")  # Each end has heard the other, and neither its own echo.
-        await net.link("0", "1", one_way=True).set(loss="100%")
+        await net.link("0", "1", oneway=True).set(loss="100%")
         await net.settled()
         assert await net.check() == []
         assert (await net.routes("1"))["0"].next_hop == "2"

@@ -143,3 +143,37 @@ def test_scripts_as_people_save_them(mcastlab, saved):
     Path("s.txt").write_bytes(saved)
     status, out, _ = mcastlab("run abilene s.txt --virtual")
     assert (status, out.splitlines()[-1]) == (0, "ok: télé cost=5")
+
+
+@pytest.mark.parametrize("line", ["compare net.csv --csv ./net.csv", "run net.csv s --pcap s"])
+def test_an_output_never_replaces_an_input(line, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    files = {"net.csv": "source,target\nA,B\n", "s": "nodes\n"}
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    assert main([*line.split(), "--virtual"]) == 2
+    assert "would overwrite" in capsys.readouterr().err
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == files
+
+
+@pytest.mark.parametrize(
+    ("script", "status", "shown"),
+    [
+        ("link Seattle Denver down oneway\nlinks", 0, r"→ +Denver +down .*\n.*← +Denver +up "),
+        (
+            "group r Seattle radius\njoin r Houston 'New York'\ntree r",
+            0,
+            r"Los Angeles\n.*Houston  \(again\)",
+        ),
+        (
+            "group g Seattle dmg\nstream g rate=1\njoin g Houston for=1ms\nwait 3s\n"
+            "stream g stop\nexpect g delivered",
+            1,
+            "no member stayed long enough",
+        ),
+    ],
+)
+def test_output_does_not_mislead(script, status, shown, tmp_path, capsys):
+    (tmp_path / "s").write_text(script)
+    assert main(["run", "abilene", str(tmp_path / "s"), "--virtual"]) == status
+    assert re.search(shown, "".join(capsys.readouterr()))
