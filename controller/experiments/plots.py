@@ -8,6 +8,7 @@ import warnings
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from controller.experiments.report import Panel, Plot
@@ -15,6 +16,7 @@ from topologies.names import printable
 
 _MARKERS = "os^vDPX*<>h"
 _MOST_MARKED = 21
+_MOST_SHARED = 12  # Labels in one legend for all the panels.
 
 
 def png(plot: Plot) -> bytes:
@@ -24,8 +26,18 @@ def png(plot: Plot) -> bytes:
     figure = Figure(figsize=size, dpi=90, layout="constrained")
     # A label keeps its colour in every panel.
     labels = list(dict.fromkeys(label for panel in plot.panels for label in panel.curves))
+    shared = len(labels) <= _MOST_SHARED and all(list(p.curves) == labels for p in plot.panels)
+    names = {label: _literal(label) for label in labels}
     for place, panel in enumerate(plot.panels, 1):
-        _draw(figure.add_subplot(rows, columns, place), panel, labels)
+        axes = figure.add_subplot(rows, columns, place)
+        lines = _draw(axes, panel, labels)
+        if not shared:
+            axes.legend(lines, [names[label] for label in panel.curves], fontsize=8, framealpha=0.6)
+    if shared:  # Above the panels, where it hides no curve.
+        across = len(labels) if sum(map(len, names.values())) <= 50 else 2
+        figure.legend(
+            lines, names.values(), loc="outside upper center", ncols=across, frameon=False
+        )
     image = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # A name in another script.
@@ -33,7 +45,7 @@ def png(plot: Plot) -> bytes:
     return image.getvalue()
 
 
-def _draw(axes: Axes, panel: Panel, labels: list[str]) -> None:
+def _draw(axes: Axes, panel: Panel, labels: list[str]) -> list[Line2D]:
     lines = []
     for label, points in panel.curves.items():
         style = labels.index(label)
@@ -64,8 +76,7 @@ def _draw(axes: Axes, panel: Panel, labels: list[str]) -> None:
     axes.set(xlabel=panel.x, ylabel=panel.y)
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
-    names = list(map(_literal, panel.curves))
-    axes.legend(lines, names, fontsize=8, ncols=1 + (len(lines) > 5), framealpha=0.6)
+    return lines
 
 
 def _literal(text: str) -> str:

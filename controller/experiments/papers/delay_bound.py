@@ -23,13 +23,13 @@ class Design:
     routers: int = 100
     degree: int = 4
     group_sizes: tuple[int, ...] = tuple(range(5, 100, 5))
-    groups: int = 2
+    groups: int = 10
 
 
 SCALES = {
-    "quick": (Design(group_sizes=(5, 20, 35, 50, 65, 80, 95)), 12),
+    "quick": (Design(group_sizes=(5, 20, 35, 50, 65, 80, 95), groups=2), 12),
     "default": (Design(), 200),
-    "full": (Design(groups=10), 200),
+    "full": (Design(), 200),
 }
 
 

@@ -89,6 +89,10 @@ class _Views:
         traffic = {variant: self._traffic(variant) for variant in self.variants[1:]}
         free = min(min(self._by_load(v, None, "relative_delay").values()) for v in traffic)
         hits = estimate(where(self.unhurried, variant="mospf"), "hit_ratio")
+
+        def listed(bits: int | None) -> str:
+            return f"{self._by_load('listed=all', bits, 'relative_delay')[loads[-1]]:.2f}"
+
         return [
             Claim(
                 "Radius puts less traffic on the links than link-state multicast.",
@@ -116,7 +120,8 @@ class _Views:
             Claim(
                 "The gain comes from shorter queues, since there is less traffic.",
                 f"With free computing, the best variant at its best load has {free:.3f} of mospf's"
-                " delay.",
+                " delay. Any gain beyond that comes from the charge. With every member listed, at"
+                f" load {loads[-1]}: {self._each_charge(listed)}.",
                 free.below(0.9),
             ),
             Claim(
@@ -178,7 +183,7 @@ class _Views:
                 ["", "variant", *(f"{n} routers" for n in sizes)],
                 wins,
             ),
-            Table("Work offered to the busiest processor", by_load, processors),
+            Table("Work taken on by the busiest processor, per unit of time", by_load, processors),
         ]
 
     def plots(self) -> list[Plot]:

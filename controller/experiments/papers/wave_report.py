@@ -106,10 +106,14 @@ class _Views:
                 kmb_delay.near(2, 0.25),
             ),
             Claim(
-                "The cost ratio rises with the degree; the delay ratio stays the same.",
-                f"Cost goes from {sparse:.3f} to {dense:.3f}. Delay lies between"
-                f" {delays[0].mean:.3f} and {delays[-1].mean:.3f} for all degrees and sizes.",
-                min(dense.minus(sparse).above(0), delays[-1].minus(delays[0]).near(0, 2 * CLOSE)),
+                "The cost ratio rises with the degree.",
+                f"From {sparse:.3f} to {dense:.3f}.",
+                dense.minus(sparse).above(0),
+            ),
+            Claim(
+                "The delay ratio is the same for all degrees and group sizes.",
+                f"It lies between {delays[0]:.3f} and {delays[-1]:.3f}.",
+                delays[-1].minus(delays[0]).near(0, CLOSE),
             ),
             self._suppression_claim(),
             Claim(
