@@ -1,10 +1,14 @@
 """Launch a network of routers, drive it, and read what the routers report."""
 
-from controller.errors import InputError, JoinRefused, NetworkError
-from controller.group import Group
-from controller.network import Network
-from controller.plugins import load_plugin
-from controller.reports import JoinReport, SendReport, Tree
+import importlib
+
+TYPE_CHECKING = False  # Importing typing would delay the command line's start.
+if TYPE_CHECKING:
+    from controller.errors import InputError, JoinRefused, NetworkError
+    from controller.group import Group
+    from controller.network import Network
+    from controller.plugins import load_plugin
+    from controller.reports import JoinReport, SendReport, Tree
 
 __all__ = [
     "Group",
@@ -17,3 +21,16 @@ __all__ = [
     "Tree",
     "load_plugin",
 ]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """Each name is imported on first use, so that importing a part does not import all."""
+        if name in __all__:
+            for home in ("errors", "reports", "plugins", "group", "network"):
+                if name in vars(module := importlib.import_module(f"controller.{home}")):
+                    return vars(module)[name]
+        raise AttributeError(f"module 'controller' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -7,6 +7,7 @@ for the first algorithm that needs it, and every algorithm that needs it is char
 from __future__ import annotations
 
 import random
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import AbstractAsyncContextManager
@@ -95,12 +96,12 @@ def choose_group(
     if source is None and terminals:
         source = terminals[0]
     if source is None:
-        part = _connected_part(topology, members[0] if members else None)
+        part = connected_part(topology, members[0] if members else None)
         source = chance.choice([name for name in part if name not in (members or ())] or part)
     if members is None and size is None:
         members = [name for name in terminals if name != source] or None
     if members is None:
-        others = [name for name in _connected_part(topology, source) if name != source]
+        others = [name for name in connected_part(topology, source) if name != source]
         if size is not None and size > len(others):
             raise InputError(f"{shown(source)} reaches {len(others):,} routers, not {size:,}")
         members = chance.sample(others, size or min(USUAL_SIZE, (len(others) + 1) // 2))
@@ -109,7 +110,7 @@ def choose_group(
     return source, members
 
 
-def _connected_part(topology: Topology, around: str | None) -> list[str]:
+def connected_part(topology: Topology, around: str | None = None) -> list[str]:
     """The routers connected to `around`, or the largest such set."""
     import networkx as nx
 
@@ -119,10 +120,10 @@ def _connected_part(topology: Topology, around: str | None) -> list[str]:
 
 
 def entrants(specs: Sequence[str] | None, max_delay: float | None) -> list[Entrant]:
-    """Each spec is NAME[:OPTION=VALUE...]. The bound goes to every algorithm that takes one."""
+    """Each spec is NAME[:OPTION=VALUE...], or has spaces. The bound goes to all that take one."""
     found = []
     for spec in dict.fromkeys(ALGORITHMS if specs is None else specs):
-        name, *settings = spec.split(":")
+        name, *settings = re.split(r":|\s+(?=\w+=)", spec)
         if name not in ALGORITHMS:
             raise InputError(unknown("algorithm", name, ALGORITHMS))
         known = ALGORITHMS[name].options

@@ -24,7 +24,7 @@ from topologies import Topology, load
 from topologies.names import shown, unknown
 
 SHORTEST_HELLO = 0.5
-HELLOS_A_SECOND = 2000  # In the whole network. Larger ones say hello less often.
+HELLOS_A_SECOND = 1000  # In the whole network. Larger ones say hello less often.
 METRICS = ("cost", "delay")
 
 

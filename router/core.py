@@ -7,6 +7,7 @@ to the driver's Output, and `timers.deadline` is when it next wants to run.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -23,7 +24,7 @@ from router.output import Output
 from router.timers import Timer, Timers
 from router.wire import Malformed
 
-_GOLDEN_RATIO = 0.6180339887498949
+HELLO_SLOTS = 32  # Routers that say hello at the same moment share one wake-up of their process.
 
 
 class Router:
@@ -62,8 +63,7 @@ class Router:
     def start(self) -> None:
         for link in self.links.values():
             link.restart()
-        # Routers' hellos are spread evenly over the interval.
-        self._tick_timer.set(self.now + self.config.hello * (self.id * _GOLDEN_RATIO % 1))
+        self._schedule_tick()
 
     @property
     def busy(self) -> bool:
@@ -157,8 +157,14 @@ class Router:
     def on_map_changed(self) -> None:
         self.groups.tell_all(lambda protocol: protocol._on_map_changed())
 
+    def _schedule_tick(self) -> None:
+        """At this router's next slot. The half slot keeps rounding from repeating the last one."""
+        phase = self.id % HELLO_SLOTS / HELLO_SLOTS
+        intervals = math.ceil(self.now / self.config.hello - phase + 0.5 / HELLO_SLOTS)
+        self._tick_timer.set((intervals + phase) * self.config.hello)
+
     def _tick(self) -> None:
-        self._tick_timer.set(self.now + self.config.hello)
+        self._schedule_tick()
         for link in self.links.values():
             link.tick()
 

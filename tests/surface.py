@@ -15,7 +15,8 @@ import tempfile
 from pathlib import Path
 
 from controller import gateways, handles, reports
-from controller.cli import build_parser, main
+from controller.cli import main
+from controller.cli.dispatch import build_parser
 from controller.commands.topics import TOPICS
 from router.algorithms import ALGORITHMS, BUILT_IN
 

@@ -93,7 +93,7 @@ def add_json(parser: ArgumentParser) -> None:
 
 def add_network_options(parser: ArgumentParser, *only: str) -> None:
     """All the options of a network, or `only` those named, such as "seed" and "plugin"."""
-    section = parser.add_argument_group("network")
+    section = parser if only else parser.add_argument_group("network")
     for name in only or _NETWORK_OPTIONS:
         section.add_argument(f"--{name}", **_NETWORK_OPTIONS[name])
 

@@ -1,35 +1,22 @@
-"""Starting and ending worker processes, through a nursery that dies with the controller."""
+"""Where worker processes run, and how many there are."""
 
 from __future__ import annotations
 
-import asyncio
 import contextlib
 import os
 import resource
 import signal
 import socket
-import subprocess
 import sys
 import typing
 from typing import NamedTuple
 
-import router
-from controller.errors import InputError, NetworkError
-from router.runtime.nursery import FORK, KILL, REQUEST
+from controller.drivers.nursery import Nursery, take_nursery
+from controller.errors import InputError
 from router.wire import MAX_DATAGRAM
 
 OWN_PROCESS_UP_TO = 32
 SPARE_DESCRIPTORS = 64
-
-# Loads our own `router` package by its path, whatever else of that name is about.
-_BOOTSTRAP = """\
-import importlib.util, sys
-spec = importlib.util.spec_from_file_location("router", sys.argv[2])
-sys.modules["router"] = importlib.util.module_from_spec(spec)
-spec.loader.exec_module(sys.modules["router"])
-from router.runtime.nursery import main
-main(int(sys.argv[3]))
-"""
 
 
 class Spawned(NamedTuple):
@@ -54,56 +41,6 @@ class Launcher(typing.Protocol):
     async def close(self) -> None: ...
 
 
-class Nursery:
-    """The controller's end of router.runtime.nursery."""
-
-    def __init__(self) -> None:
-        self._control, theirs = socket.socketpair()
-        arguments = ["mcastlab-routers", str(router.__file__), str(theirs.fileno())]
-        with theirs:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _BOOTSTRAP, *arguments],
-                pass_fds=[theirs.fileno()],
-                stdin=subprocess.DEVNULL,
-                stdout=2,  # A plugin's prints must not get into JSON output.
-                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # Threads and fork don't mix.
-                start_new_session=True,  # Ctrl-C is the controller's to handle.
-            )
-
-    @property
-    def running(self) -> bool:
-        return self._process.poll() is None
-
-    def fork(self, number: int) -> socket.socket:
-        return self._request(FORK, number)
-
-    async def kill(self, number: int) -> None:
-        with self._request(KILL, number) as receipt:
-            receipt.setblocking(False)
-            await asyncio.get_running_loop().sock_recv(receipt, 1)
-
-    def close(self) -> None:
-        """Blocks, briefly, so that a second Ctrl-C cannot leave it half done."""
-        with contextlib.suppress(OSError):
-            self._control.shutdown(socket.SHUT_RDWR)
-        self._control.close()
-        try:
-            self._process.wait(30)
-        except subprocess.TimeoutExpired:
-            self._process.kill()
-            self._process.wait()
-
-    def _request(self, letter: bytes, number: int) -> socket.socket:
-        ours, theirs = socket.socketpair()
-        with theirs:
-            try:
-                socket.send_fds(self._control, [REQUEST.pack(letter, number)], [theirs.fileno()])
-            except OSError as error:
-                ours.close()
-                raise NetworkError(f"cannot reach the router processes: {error}") from error
-        return ours
-
-
 class LocalLauncher:
     secret: bytes | None = None
     datagram = MAX_DATAGRAM
@@ -121,7 +58,7 @@ class LocalLauncher:
     async def spawn(self, slot: int, number: int) -> Spawned:
         if self._nursery is None or not self._nursery.running:
             await self.close()
-            self._nursery = Nursery()
+            self._nursery = take_nursery()
         self._parents[number] = self._nursery
         return Spawned(self._nursery.fork(number))
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy
 
+from controller.compare import connected_part
 from controller.errors import JoinRefused, NetworkError
 from controller.experiments.estimates import curve, estimate, where
 from controller.experiments.measures import generate, quiet_network
@@ -25,7 +26,7 @@ _SHOWN = {
     "packet_cost": "cost of one packet",
     "mean_delay": "mean delay (ms)",
     "max_fanout": "largest fan-out",
-    "messages": "messages for all joins",
+    "messages": "messages for all joins, without link state",
 }
 _MOST_PLOTTED = 24
 
@@ -47,7 +48,10 @@ async def measure(
     """Every algorithm meets the same groups. A smaller group is the start of a larger one."""
     topology = generate(place, stream(seed, number)) if isinstance(place, str) else place
     draws = stream(seed, number, "group")
-    source, *others = draws.sample(topology.nodes, len(topology.nodes))
+    # The source and its members come from the largest part, as far as that has routers.
+    mainland = set(connected_part(topology))
+    drawn = draws.sample(topology.nodes, len(topology.nodes))
+    source, *others = sorted(drawn, key=lambda name: name not in mainland)
     network_seed = draws.getrandbits(48)
     cases = deque((entrant, size) for entrant in entrants for size in sizes)
     rows: list[Row] = []
@@ -122,6 +126,7 @@ def report(results: Tables) -> Report:
     method = (
         "Real routers in virtual time. Each seed draws a source and members, who join one after"
         " another; every algorithm meets the same ones. Costs and delays leave out members that"
-        " were refused or unreachable, so read them beside those two columns."
+        " were refused or unreachable, so read them beside those two columns. Messages leave out"
+        " the one flood of link state that mospf and the source-computed trees also need."
     )
     return Report("Sweep", method, tables=tables, plots=plots, failures=failures)

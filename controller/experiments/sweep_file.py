@@ -127,7 +127,9 @@ def _seeds(fields: dict[str, Any]) -> Sequence[int]:
 
 
 def _entrant(entry: str) -> sweep.Entrant:
-    name, *words = split_words(entry) or [""]
+    head, *words = split_words(entry) or [""]
+    name, *attached = head.split(":")  # As `compare --algorithms` has them.
+    words = attached + words
     if name not in ALGORITHMS:
         raise InputError(unknown("algorithm", name, ALGORITHMS))
     for word in words:

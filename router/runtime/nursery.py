@@ -27,6 +27,7 @@ class Nursery:
         from router.runtime.worker import serve
 
         gc.freeze()  # Keeps the imported modules' pages shared between the workers.
+        gc.enable()  # It was off for the imports, which leave no garbage.
         signal.signal(signal.SIGCHLD, lambda *_: self._reap())
         try:
             while request := self._next_request():

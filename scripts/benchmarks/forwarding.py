@@ -15,8 +15,8 @@ async def measure(sheet: Sheet) -> None:
     routers, members = sheet.size(100, 10), sheet.size(40, 4)
     hops = sheet.size(300_000, 1000)
     async with Network(regular(routers), unshaped=True) as net:
-        tree = await _rate(sheet, await joined_group(net, "wave", members), 200_000)
-        radius = await _rate(sheet, await joined_group(net, "radius", members), 50_000)
+        tree = await _rate(sheet, await joined_group(net, "wave", members), 100_000)
+        radius = await _rate(sheet, await joined_group(net, "radius", members), 10_000)
         flapped = await flaps(net)
     sheet.figure("mcastlab, down a tree", tree, RATE)
     sheet.figure("mcastlab, radius", radius, RATE)

@@ -11,12 +11,14 @@ from controller import Network
 
 async def measure(sheet: Sheet) -> None:
     routers = sheet.size(1000, 40)
-    async with Network(regular(routers), unshaped=True) as net:
-        start, used = time.perf_counter(), _cpu_seconds()
-        await net.wait(0.1 if sheet.tiny else 20)
-        share = (_cpu_seconds() - used) / (time.perf_counter() - start)
-        sheet.at_most(f"{routers:,} idle routers", 100 * share, 10, "% of a core")
-        sheet.at_most("link flaps", await flaps(net), 0, "")
+    for unshaped in (True, False):
+        async with Network(regular(routers), unshaped=unshaped) as net:
+            start, used = time.perf_counter(), _cpu_seconds()
+            await net.wait(0.1 if sheet.tiny else 10)
+            share = (_cpu_seconds() - used) / (time.perf_counter() - start)
+            label = f"{routers:,} idle routers, {'unshaped' if unshaped else 'shaped'}"
+            sheet.at_most(label, 100 * share, 10, "% of a core")
+            sheet.at_most("link flaps", await flaps(net), 0, "")
 
 
 def _cpu_seconds() -> float:

@@ -14,6 +14,7 @@ class Cost(NamedTuple):
     links: int
     milliseconds: float
     messages: float
+    for_ending: float  # Of those, WAVE's that only tell the joiner that no more will come.
 
 
 async def measure(sheet: Sheet) -> None:
@@ -30,7 +31,9 @@ async def measure(sheet: Sheet) -> None:
                 label = f"{algorithm}, {size} members, {cost.links} links: a join"
                 sheet.figure(label, cost.milliseconds, "ms")
                 sheet.figure("", cost.messages, "messages")
-            tree, seconds, messages = (b / a for a, b in zip(*costs, strict=True))
+                if cost.for_ending:
+                    sheet.figure("  of which, to end the wave", cost.for_ending, "messages")
+            tree, seconds, messages = (b / a for a, b in zip(*(c[:3] for c in costs), strict=True))
             sheet.at_most("growth of its time, against the tree's", seconds, round(tree, 2))
             sheet.at_most("growth of its messages, against the tree's", messages, round(tree, 2))
             await group.close()
@@ -45,4 +48,5 @@ async def _cost(group: Group, joiners: list[str]) -> Cost:
     seconds = time.perf_counter() - start
     links = (before + len((await group.tree()).links)) // 2
     messages = sum(report.messages for report in reports)
-    return Cost(links, 1000 * seconds / len(joiners), messages / len(joiners))
+    for_ending = sum(report.details.get("termination_messages", 0) for report in reports)
+    return Cost(links, *(total / len(joiners) for total in (1000 * seconds, messages, for_ending)))

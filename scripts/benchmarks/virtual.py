@@ -25,13 +25,25 @@ async def measure(sheet: Sheet) -> None:
     try:
         if sheet.tiny:
             raise NotInstalled("it takes a long time to build")
-        flags = ["-std=c++20", *(f"-lns3-{module}" for module in NS3_MODULES)]
-        with compiled("c++", "peers/ns3_chain.cc", *flags) as program:
-            theirs = sheet.median_of(lambda: result_of(program, LINKS, packets))
+        theirs = _ns3(sheet, packets)
         sheet.figure("ns-3", theirs, "hops/s")
         sheet.at_least("ours over ns-3", ours / theirs, 1)
     except NotInstalled as reason:
         sheet.skip("ns-3", reason)
+
+
+def _ns3(sheet: Sheet, packets: int) -> float:
+    """Its headers build only as C++17 in older releases, and only as C++20 in newer ones."""
+
+    def built_as(standard: str) -> float:
+        flags = [f"-std={standard}", *(f"-lns3-{module}" for module in NS3_MODULES)]
+        with compiled("c++", "peers/ns3_chain.cc", *flags) as program:
+            return sheet.median_of(lambda: result_of(program, LINKS, packets))
+
+    try:
+        return built_as("c++17")
+    except NotInstalled:
+        return built_as("c++20")
 
 
 async def _mcastlab(packets: int) -> float:

@@ -10,7 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from controller.cli import build_parser, main
+from controller.cli import main
+from controller.cli.dispatch import build_parser
 from controller.commands.topics import TOPICS
 from router import Protocol
 from router.messages import TYPES

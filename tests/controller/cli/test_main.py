@@ -2,6 +2,8 @@
 
 import json
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -177,3 +179,9 @@ def test_output_does_not_mislead(script, status, shown, tmp_path, capsys):
     (tmp_path / "s").write_text(script)
     assert main(["run", "abilene", str(tmp_path / "s"), "--virtual"]) == status
     assert re.search(shown, "".join(capsys.readouterr()))
+
+
+def test_the_entry_point_imports_nothing_slow_before_it_handles_ctrl_c():
+    code = "import sys, controller.cli; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"asyncio", "router", "topologies", "numpy"} & set(loaded)

@@ -39,7 +39,7 @@ def test_the_manuals_sweep_runs_and_its_outputs_are_all_described(experiment):
 
 @pytest.mark.parametrize("page", ["experiments.md", "papers.md"])
 def test_the_manuals_commands_are_accepted_and_its_plots_exist(page):
-    from controller.cli import build_parser
+    from controller.cli.dispatch import build_parser
 
     text = (DOCS / page).read_text()
     lines = re.findall(r"^mcastlab (experiment .*)", text, re.MULTILINE)
@@ -61,6 +61,15 @@ def test_names_stay_text_in_tables_and_plots(experiment, recwarn):
 
 @pytest.mark.usefixtures("in_process")
 class TestResults:
+    def test_groups_keep_off_islands_and_options_go_either_way(self, experiment):
+        Path("net.edges").write_text("a b\nb c\nc d\nx y\nv w\n")
+        algorithms = '"wave wc=0 wd=2", "wave:wc=0:wd=2"'
+        text = GOOD.replace("abilene", "net.edges").replace("seeds = 2", "seeds = 8")
+        Path("s.toml").write_text(text.replace('"spt"', algorithms))
+        assert experiment("s.toml --out out")[0] == 0
+        assert len(rows := samples()) == 16
+        assert all(row["source"] in "abcd" and row["unreachable"] == "0" for row in rows)
+
     def test_a_broadcast_costs_what_networkx_says(self, experiment):
         Path("s.toml").write_text(GOOD.replace("[2]", "[10]"))
         assert experiment("s.toml --out out")[0] == 0

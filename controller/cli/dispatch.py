@@ -1,0 +1,68 @@
+"""Parses the command line, and turns errors into exit statuses.
+
+A subcommand is a module here, listed in `SUBCOMMANDS`. Its docstring is its help. It has
+`add_arguments(parser)` and `main(args)`, which may be a coroutine function. Every run imports
+all of them, so each imports what is heavy inside its `main`.
+"""
+
+from __future__ import annotations
+
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Coroutine, Sequence
+
+from controller import terminal
+from controller.cli import options
+from controller.cli.parser import Parser, ShowVersion
+from controller.cli.running import Stopped, run_until_stopped
+from controller.errors import InputError
+from topologies import TopologyError
+
+SUBCOMMANDS = (
+    "demo",
+    "shell",
+    "run",
+    "web",
+    "compare",
+    "topology",
+    "dissector",
+    "experiment",
+)
+
+
+def build_parser() -> Parser:
+    parser = Parser(
+        prog="mcastlab",
+        description="A multicast network in a box: real routers over UDP, live or in virtual time.",
+        epilog="Start with `mcastlab demo`. `mcastlab COMMAND --help` says more.",
+    )
+    parser.add_argument("--version", action=ShowVersion, nargs=0, help="show the version and exit")
+    for name in SUBCOMMANDS:
+        module = importlib.import_module(f"controller.cli.{name}")
+        module.add_arguments(parser.add_command(name, module.main, module.__doc__))
+    return parser
+
+
+def dispatch(argv: Sequence[str]) -> int:
+    terminal.prepare()
+    try:
+        args = build_parser().parse_args(argv)
+        options.reconcile(args)
+        work = args.main(args)
+        if isinstance(work, Coroutine):
+            run_until_stopped(work)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # Python flushes again as it exits, and would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    except Stopped as stop:
+        return 128 + stop.signal
+    except Exception as error:
+        if os.environ.get("MCASTLAB_DEBUG"):
+            raise
+        terminal.say(f"mcastlab: {terminal.describe(error)}")
+        return 2 if isinstance(error, InputError | TopologyError) else 1
+    return 0

@@ -1,0 +1,112 @@
+"""The controller's end of router.runtime.nursery, which forks workers and dies with us.
+
+It imports little, so that the command line can start one before its own slow imports.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import resource
+import socket
+import subprocess
+import sys
+from collections.abc import Iterator
+
+from controller.errors import NetworkError
+
+_ROUTER = os.path.normpath(os.path.join(__file__, "../../../router/__init__.py"))
+
+# Loads our own `router` package by its path, whatever else of that name is about.
+_BOOTSTRAP = """\
+import gc, importlib.util, sys
+gc.disable()
+spec = importlib.util.spec_from_file_location("router", sys.argv[2])
+sys.modules["router"] = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(sys.modules["router"])
+from router.runtime.nursery import main
+main(int(sys.argv[3]))
+"""
+
+
+class Nursery:
+    def __init__(self) -> None:
+        self.descriptors = resource.getrlimit(resource.RLIMIT_NOFILE)  # Its workers inherit this.
+        self._control, theirs = socket.socketpair()
+        arguments = ["mcastlab-routers", _ROUTER, str(theirs.fileno())]
+        with theirs:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-c", _BOOTSTRAP, *arguments],
+                pass_fds=[theirs.fileno()],
+                stdin=subprocess.DEVNULL,
+                stdout=2,  # A plugin's prints must not get into JSON output.
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # Threads and fork don't mix.
+                start_new_session=True,  # Ctrl-C is the controller's to handle.
+            )
+
+    @property
+    def running(self) -> bool:
+        return self._process.poll() is None
+
+    def fork(self, number: int) -> socket.socket:
+        return self._request(number, kill=False)
+
+    async def kill(self, number: int) -> None:
+        import asyncio
+
+        with self._request(number, kill=True) as receipt:
+            receipt.setblocking(False)
+            await asyncio.get_running_loop().sock_recv(receipt, 1)
+
+    def close(self) -> None:
+        """Blocks, briefly, so that a second Ctrl-C cannot leave it half done."""
+        with contextlib.suppress(OSError):
+            self._control.shutdown(socket.SHUT_RDWR)
+        self._control.close()
+        try:
+            self._process.wait(30)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+
+    def abandon(self) -> None:
+        """For one that has no workers, and may not have finished starting."""
+        self._process.kill()
+        self.close()
+
+    def _request(self, number: int, *, kill: bool) -> socket.socket:
+        from router.runtime.nursery import FORK, KILL, REQUEST
+
+        letter = KILL if kill else FORK
+        ours, theirs = socket.socketpair()
+        with theirs:
+            try:
+                socket.send_fds(self._control, [REQUEST.pack(letter, number)], [theirs.fileno()])
+            except OSError as error:
+                ours.close()
+                raise NetworkError(f"cannot reach the router processes: {error}") from error
+        return ours
+
+
+_ahead: list[Nursery] = []
+
+
+@contextlib.contextmanager
+def started_ahead() -> Iterator[None]:
+    """Start a nursery now, for the first network that is launched meanwhile."""
+    with contextlib.suppress(OSError):  # The launch will say what is wrong.
+        _ahead.append(Nursery())
+    try:
+        yield
+    finally:
+        if _ahead:
+            _ahead.pop().abandon()
+
+
+def take_nursery() -> Nursery:
+    if _ahead:
+        nursery = _ahead.pop()
+        if nursery.descriptors == resource.getrlimit(resource.RLIMIT_NOFILE):
+            return nursery
+        nursery.abandon()
+    return Nursery()
