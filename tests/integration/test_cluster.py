@@ -279,6 +279,7 @@ def certificate(folder, name):
 @pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make certificates")
 async def test_tls(tmp_path):
     import dask
+    import distributed  # noqa: F401  (Its defaults must be in place, or undoing a setting drops them.)
 
     ours, strangers = certificate(tmp_path, "ours"), certificate(tmp_path, "stranger")
     env = {"DASK_DISTRIBUTED__COMM__TLS__CA_FILE": ours["cert"]}
