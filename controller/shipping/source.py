@@ -62,8 +62,6 @@ def locate(function: types.FunctionType) -> tuple[str, int, types.CodeType]:
     code = function.__code__
     linecache.checkcache(code.co_filename)
     text = "".join(linecache.getlines(code.co_filename, function.__globals__))
-    if not text:
-        raise Unshippable("has no source text, as at Python's own prompt or after exec")
     try:
         candidates = code_in(code.co_filename, text)
     except (SyntaxError, ValueError):
@@ -71,6 +69,9 @@ def locate(function: types.FunctionType) -> tuple[str, int, types.CodeType]:
     place = code.co_qualname, code.co_firstlineno
     namesakes = [each for each in candidates if (each.co_qualname, each.co_firstlineno) == place]
     alike = [(index, each) for index, each in enumerate(namesakes) if _is_alike(each, code)]
+    # From Python 3.13, "<string>" has the text of `python -c`, whatever else went by that name.
+    if not text or (not alike and code.co_filename == "<string>"):
+        raise Unshippable("has no source text, as at Python's own prompt or after exec")
     if not alike:
         raise Unshippable("has changed in its file since it was defined")
     positions = set(code.co_positions())
@@ -86,7 +87,7 @@ def _is_alike(compiled: types.CodeType, running: types.CodeType) -> bool:
         return [
             *(name for each in _nested(code) for name in each.co_names),
             *(
-                step.opname + (_spelled(step.argval) if step.opname in _WITH_MEANING else "")
+                step.opname + (_spelled(step.argval) if _has_meaning(step) else "")
                 for each in _nested(code)
                 for step in dis.get_instructions(each)
                 if step.opname not in skipped
@@ -100,7 +101,10 @@ def _is_alike(compiled: types.CodeType, running: types.CodeType) -> bool:
     return makeup(compiled) == makeup(running)
 
 
-_WITH_MEANING = ("LOAD_CONST", "LOAD_SMALL_INT", "LOAD_FAST", "BINARY_OP", "COMPARE_OP")
+def _has_meaning(step: dis.Instruction) -> bool:
+    """Whether its argument is part of the program. Each Python has other such instructions."""
+    by_kind = step.opcode in (*dis.hasconst, *dis.haslocal, *dis.hasfree)
+    return by_kind or step.opname.endswith("_OP") or step.opname == "LOAD_SMALL_INT"
 
 
 def _spelled(argument: object) -> str:

@@ -318,10 +318,13 @@ def test_what_cannot_be_sent_is_named():
         shipped(lambda: huge)
 
 
-def test_a_file_edited_since_is_not_sent_in_its_place():
-    names = {}
-    exec(compile("def f():\n    return 1\n", write("edited.py", ""), "exec"), names)
-    write("edited.py", "def f():\n    return 2\n")
+@pytest.mark.parametrize(
+    ("before", "after"), [("1", "2"), ("a - b", "b - a"), ("a in b", "a not in b")]
+)
+def test_a_file_edited_since_is_not_sent_in_its_place(before, after):
+    names, head = {}, "def f(a=0, b=0):\n    return "
+    exec(compile(f"{head}{before}\n", write("edited.py", ""), "exec"), names)
+    write("edited.py", f"{head}{after}\n")
     try:
         with pytest.raises(InputError, match="has changed"):
             shipped(names["f"])
