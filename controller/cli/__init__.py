@@ -1,4 +1,4 @@
-"""The `mcastlab` command. The slow imports wait until Ctrl-C is handled and the routers' begun."""
+"""The `mcastlab` command. Its slow imports come after Ctrl-C is handled and a nursery started."""
 
 import contextlib
 import signal
