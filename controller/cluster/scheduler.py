@@ -6,6 +6,7 @@ import asyncio
 import contextlib
 import functools
 import inspect
+import ssl
 from collections.abc import AsyncIterator
 from pathlib import Path
 from typing import Any
@@ -155,15 +156,15 @@ def _host(address: str) -> str:
 
 
 def _why_unreachable(error: Exception) -> str:
-    if isinstance(error, _comm.CommClosedError) and not _is_tls(error):
+    # A peer that rejects our certificate hangs up, and its alert may lose the race with that.
+    hung_up = ssl.SSLEOFError | ssl.SSLZeroReturnError | ConnectionResetError | BrokenPipeError
+    root = _root(error)
+    closed = isinstance(error, _comm.CommClosedError) and not isinstance(root, ssl.SSLError)
+    if closed or isinstance(root, hung_up):
         return "it closed the connection; check tcp:// against tls://, and the certificates"
     if isinstance(error, OSError | RuntimeError):
         return _cause(error)
     return "what answers there is not Dask"
-
-
-def _is_tls(error: Exception) -> bool:
-    return "SSL" in type(_root(error)).__name__
 
 
 def _root(error: BaseException) -> BaseException:

@@ -6,6 +6,7 @@ import re
 import shutil
 import signal
 import socket
+import ssl
 import subprocess
 import sys
 import threading
@@ -305,3 +306,12 @@ async def test_tls(tmp_path):
                 await Network("abilene", cluster=cluster.address).start()
         with pytest.raises(NetworkError, match="check tcp:// against tls://"):
             await Network("abilene", cluster=cluster.address.replace("tls:", "tcp:")).start()
+
+
+@pytest.mark.parametrize("kind", [ssl.SSLEOFError, ConnectionResetError, BrokenPipeError])
+def test_every_way_of_hanging_up_points_at_the_certificates(kind):
+    from controller.cluster.scheduler import _why_unreachable
+
+    error = OSError("timed out")
+    error.__cause__ = kind()
+    assert "certificates" in _why_unreachable(error)
