@@ -19,6 +19,10 @@ Arc = tuple[int, int]
 _HEADROOM = 4  # Room for costs to rise while the network runs.
 
 
+def physical_memory() -> int:
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+
+
 class Fabric:
     def __init__(self, topology: Topology, *, shaped: bool) -> None:
         self.names = topology.nodes
@@ -98,10 +102,12 @@ class Fabric:
                     " the most that this network's routing tables hold"
                 )
 
+    def table_bytes(self, nodes: Iterable[int]) -> int:
+        """A router keeps its own table and each neighbour's: 16 bytes a destination."""
+        return 16 * len(self.names) * sum(1 + len(self.neighbors[node]) for node in nodes)
+
     def check_memory(self) -> None:
-        """Every router keeps its own table and each neighbour's: 16 bytes a destination."""
-        needed = 16 * len(self.names) * (len(self.names) + len(self.channels))
-        present = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        needed, present = self.table_bytes(range(len(self.names))), physical_memory()
         if needed > present:
             raise InputError(
                 f"the tables of {len(self.names):,} routers need {needed / 1e9:,.0f} GB of memory,"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import os
-import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, nullcontext
@@ -13,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import topologies
 from controller import terminal
 from controller.errors import InputError
-from topologies.generators import ALIASES, GENERATORS
+from topologies.generators import has_seed, names_generator
 from topologies.names import counted
 from topologies.text import quote
 from topologies.units import parse_duration
@@ -119,10 +118,9 @@ def _protect_inputs(args: Namespace) -> None:
 
 def _seeded(spec: str, seed: int) -> str:
     """A generator takes the run's seed, unless it names its own."""
-    head = spec.partition(",")[0].strip().lower()
-    if ALIASES.get(head, head) not in GENERATORS or os.path.isfile(spec):
+    if not names_generator(spec) or os.path.isfile(spec) or has_seed(spec):
         return spec
-    return spec if re.search(r",\s*seed\s*=", spec, re.IGNORECASE) else f"{spec},seed={seed}"
+    return f"{spec},seed={seed}"
 
 
 def network_settings(args: Namespace) -> dict[str, Any]:

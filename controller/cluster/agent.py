@@ -17,6 +17,7 @@ import uvloop
 from controller.cluster.paths import Prober
 from controller.cluster.switchboard import Switchboard
 from controller.drivers.launcher import LocalLauncher, reserve_descriptors
+from controller.fabric import physical_memory
 from router.runtime.stream import Stream
 
 
@@ -52,7 +53,7 @@ class Agent:
                 trial.bind((address, 0))
         except OSError as error:
             raise OSError(f"routers need an IPv4 address of its own, and {host} is none") from error
-        return address, os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        return address, physical_memory()
 
     async def clocks(self) -> tuple[float, float]:
         return time.monotonic(), time.time()

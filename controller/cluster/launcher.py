@@ -25,7 +25,6 @@ from router.wire import FRAME_OVERHEAD, MAX_DATAGRAM, MAX_PAYLOAD
 
 HEADER_ROOM = 64  # For a protocol's own header, beside the largest payload.
 END_WITHIN = 10.0
-TABLE_BYTES = 16  # A destination, in a router's own table and in its copy of each neighbour's.
 
 
 class ClusterLauncher:
@@ -107,12 +106,11 @@ class ClusterLauncher:
         return min(alive, key=lambda worker: load[worker] / worker.cores)
 
     def _check_memory(self, one_a_host: list[Outpost]) -> None:
-        neighbors = self._control.fabric.neighbors
         tables: Counter[str] = Counter()
         for worker, nodes in self._slots:
-            tables[self._outposts[worker].host] += sum(1 + len(neighbors[n]) for n in nodes)
+            tables[self._outposts[worker].host] += self._control.fabric.table_bytes(nodes)
         for outpost in one_a_host:
-            if (needed := TABLE_BYTES * len(neighbors) * tables[outpost.host]) > outpost.memory:
+            if (needed := tables[outpost.host]) > outpost.memory:
                 raise InputError(
                     f"the tables of the routers on {outpost.host} need {needed / 1e9:,.0f} GB of"
                     f" memory, and it has {outpost.memory / 1e9:,.0f} GB; add hosts"

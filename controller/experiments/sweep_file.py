@@ -19,7 +19,7 @@ from controller.group import _check_weights
 from router.algorithms import ALGORITHMS
 from topologies import Topology, TopologyError, load
 from topologies.errors import located
-from topologies.generators import ALIASES, GENERATORS
+from topologies.generators import has_seed, names_generator
 from topologies.names import counted, shown, unknown
 from topologies.text import read_text, split_words
 
@@ -143,8 +143,7 @@ def _entrant(entry: str) -> sweep.Entrant:
 def _topology(spec: str, folder: Path, largest_group: int) -> tuple[Topology | str, int]:
     """The network itself, so that workers need no files; or a generator that awaits its seed."""
     beside = os.path.join(folder, os.path.expanduser(spec))
-    head, *options = (part.strip().lower() for part in spec.split(","))
-    generated = ALIASES.get(head, head) in GENERATORS and not os.path.isfile(beside)
+    generated = names_generator(spec) and not os.path.isfile(beside)
     is_file = os.path.exists(beside) or (Path(spec).suffix and not generated and ":" not in spec)
     topology = load(beside if is_file and spec else spec)
     routers = len(topology.nodes)
@@ -153,8 +152,7 @@ def _topology(spec: str, folder: Path, largest_group: int) -> tuple[Topology | s
             f"{shown(spec)} has {counted(routers, 'router')}:"
             f" too few for a source and {counted(largest_group, 'member')}"
         )
-    seeded = any(option.partition("=")[0].strip() == "seed" for option in options)
-    return spec if generated and not seeded else topology, routers
+    return spec if generated and not has_seed(spec) else topology, routers
 
 
 def _fingerprint(place: Topology | str) -> str:

@@ -156,3 +156,12 @@ def _delay_model(options: dict[str, str], default: str, random: Random) -> Calla
         return lambda km: round(random.uniform(highest / 10, highest), 3)
     delay = parse_delay(model) or MIN_DELAY
     return lambda km: delay
+
+
+def names_generator(spec: str) -> bool:
+    head = spec.partition(",")[0].strip().lower()
+    return ALIASES.get(head, head) in GENERATORS
+
+
+def has_seed(spec: str) -> bool:
+    return any(part.partition("=")[0].strip().lower() == "seed" for part in spec.split(",")[1:])
