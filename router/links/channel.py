@@ -5,6 +5,7 @@ Acknowledgements are cumulative, and a window bounds what is on its way. Time is
 """
 
 from collections import deque
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from router.links.wire import Control, Malformed
@@ -81,8 +82,11 @@ class Channel:
             progress = True
         return progress
 
-    def accept(self, frame: Control) -> list[bytes]:
+    def accept(self, frame: Control) -> Sequence[bytes]:
         """The messages that this segment completes, in order."""
+        if frame.sequence == self.expected and not (frame.more or self._partial or self._early):
+            self.expected += 1  # The usual case.
+            return frame.pieces
         if frame.sequence >= self.expected + WINDOW_SEGMENTS:
             raise Malformed("segment beyond the window")
         if frame.sequence >= self.expected:

@@ -11,7 +11,7 @@ ends only when both processes have caught up, so neither loss nor a busy CPU loo
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from router.links.basics import BOOT_SHIFT, Basics
@@ -260,13 +260,14 @@ class Link:
         self.channel.waiting.append(message)
         self._links.to_flush[self.neighbor] = self
 
-    def receive_control(self, frame: Control) -> list[bytes]:
+    def receive_control(self, frame: Control) -> Sequence[bytes]:
         if not self._in_session(frame.epoch, frame.echo):
             return []
         router, channel = self._router, self.channel
         if self._rounds:
             self.heard = router.clock.now
-        self._links.to_flush[self.neighbor] = self
+        if frame.pieces or channel.waiting:
+            self._links.to_flush[self.neighbor] = self
         if channel.acknowledge(frame.ack):
             self._backoff = 1
             self._resend_at = router.clock.now + self._patience()
@@ -299,7 +300,8 @@ class Link:
 
     def _transmit(self, segment: Segment) -> None:
         self._ack_due, self._unacknowledged_bytes = False, 0
-        frame = Control(self._epoch, self._peer_epoch, self.channel.expected, *segment[:3])
+        sequence, pieces, more, _ = segment
+        frame = self._epoch, self._peer_epoch, self.channel.expected, sequence, pieces, more
         self._router.output.send_control(self.neighbor, encode_control(frame))
 
     def _patience(self) -> float:

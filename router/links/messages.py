@@ -12,7 +12,7 @@ import math
 import types
 import typing
 from collections.abc import Callable
-from typing import Any, NewType, TypeVar
+from typing import Any, NewType, NoReturn, TypeVar
 
 from router.links.wire import INFINITY, Malformed
 
@@ -26,6 +26,12 @@ else:
 Message = tuple[Any, ...]
 M = TypeVar("M", bound=Message)
 _Check = Callable[[Any, int], Any]
+_RANGES: dict[Any, tuple[str, int, object, str]] = {
+    Node: ("int", 0, "routers", "no such router"),
+    Metric: ("int", 1, INFINITY, "bad number"),
+    int: ("int", 0, 1 << 62, "bad number"),
+    float: ("float", 0, "inf", "bad number"),
+}
 
 
 def message(kind: str) -> Callable[[type[M]], type[M]]:
@@ -59,7 +65,7 @@ class Vocabulary:
             raise Malformed("unknown kind of message")
         if cls.__named__ and len(values) == 1 and type(values[0]) is dict:
             values = tuple(values[0].values())
-        result: Message = _record_checker(cls)(values, routers)
+        result: Message = _checker(cls)(values, routers)
         return result
 
 
@@ -70,68 +76,46 @@ def describe(value: Any) -> Any:
     return value
 
 
-def _checker(annotation: Any) -> _Check:
-    if annotation is Any:
-        return lambda value, routers: value
-    if typing.get_origin(annotation) in (typing.Union, types.UnionType):
-        options = [each for each in typing.get_args(annotation) if each is not types.NoneType]
-        inner = _checker(options[0] if len(options) == 1 else Any)
-        return lambda value, routers: None if value is None else inner(value, routers)
-    if typing.get_origin(annotation) is tuple:
-        first, *rest = typing.get_args(annotation)
-        return _sequence_checker(_checker(first if rest == [...] else Any))
-    if hasattr(annotation, "_fields"):
-        return _record_checker(annotation)
-    return _scalar_checker(annotation)
-
-
-def _scalar_checker(annotation: Any) -> _Check:
-    def node(value: Any, routers: int) -> Any:
-        if type(value) is int and 0 <= value < routers:
-            return value
-        raise Malformed("no such router")
-
-    def number(value: Any, routers: int) -> Any:
-        if type(value) is kind and least <= value < limit:
-            return value
-        raise Malformed("bad number")
-
-    def plain(value: Any, routers: int) -> Any:
-        if type(value) is wanted:
-            return value
-        raise Malformed("wrong type")
-
-    wanted = typing.get_origin(annotation) or annotation
-    ranges: dict[Any, tuple[Any, int, float]] = {
-        int: (int, 0, 1 << 62),
-        Metric: (int, 1, INFINITY),
-        float: (float, 0, math.inf),
-    }
-    if annotation in ranges:
-        kind, least, limit = ranges[annotation]
-        return number
-    return node if annotation is Node else plain
-
-
-def _sequence_checker(item: _Check) -> _Check:
-    def check(value: Any, routers: int) -> Any:
-        if type(value) is not tuple:
-            raise Malformed("not an array")
-        return tuple([item(each, routers) for each in value])
-
-    return check
-
-
 @functools.cache
-def _record_checker(cls: Any) -> _Check:
-    # A class that was shipped from a script has left that script's names behind.
-    hints = typing.get_type_hints(cls, localns={"Node": Node, "Any": Any})
-    fields = [_checker(annotation) for annotation in hints.values()]
-
-    def check(value: Any, routers: int) -> Any:
-        if type(value) is not tuple or len(value) != len(fields):
-            raise Malformed("wrong number of fields")
-        checked = [field(each, routers) for field, each in zip(fields, value, strict=False)]
-        return tuple.__new__(cls, checked)
-
+def _checker(cls: Any) -> _Check:
+    """One compiled expression for a class: a call for each field was a fifth of a join's time."""
+    classes: list[Any] = []
+    source = f"lambda value, routers: {_checked(cls, 'value', classes)}"
+    names = {"classes": classes, "new": tuple.__new__, "refuse": _refuse, "inf": math.inf}
+    check: _Check = eval(source, names)
     return check
+
+
+def _checked(annotation: Any, value: str, classes: list[Any]) -> str:
+    """Code that gives `value`, or refuses it. It names a class only by its place in `classes`."""
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if annotation is Any:
+        return value
+    if origin in (typing.Union, types.UnionType):
+        options = [each for each in arguments if each is not types.NoneType]
+        inner = _checked(options[0] if len(options) == 1 else Any, value, classes)
+        return f"(None if {value} is None else {inner})"
+    classes.append(origin or annotation)
+    cls, result = f"classes[{len(classes) - 1}]", value
+    if origin is tuple:
+        each = f"each{len(classes)}"
+        item = _checked(arguments[0] if arguments[1:] == (...,) else Any, each, classes)
+        result = f"tuple([{item} for {each} in {value}])"
+        test, fault = f"type({value}) is tuple", "not an array"
+    elif hasattr(annotation, "_fields"):
+        # A class that was shipped from a script has left that script's names behind.
+        hints = typing.get_type_hints(annotation, localns={"Node": Node, "Any": Any}).values()
+        fields = "".join(f"{_checked(h, f'{value}[{i}]', classes)}," for i, h in enumerate(hints))
+        result = f"new({cls}, ({fields}))"
+        test = f"type({value}) is tuple and len({value}) == {len(hints)}"
+        fault = "wrong number of fields"
+    elif annotation in _RANGES:
+        kind, least, limit, fault = _RANGES[annotation]
+        test = f"type({value}) is {kind} and {least} <= {value} < {limit}"
+    else:
+        test, fault = f"type({value}) is {cls}", "wrong type"
+    return f"({result} if {test} else refuse({fault!r}))"
+
+
+def _refuse(fault: str) -> NoReturn:
+    raise Malformed(fault)

@@ -99,7 +99,7 @@ class Packet:
         ttl: int | None = None,
         spacing: float = 0.0,
         stamps: tuple[float, ...] | None = None,
-        raw: bytes | None = None,
+        size: int = 0,
     ) -> None:
         self.group = group
         self.source = source
@@ -109,12 +109,12 @@ class Packet:
         self.header = header
         self.payloads = payloads
         self.count = len(payloads)
-        self.size = len(payloads[0]) if self.count == 1 else sum(map(len, payloads))  # In bytes.
+        self.size = size or sum(map(len, payloads))  # In bytes.
         self.to = to
         self.ttl = ttl
         self.spacing = spacing
         self.stamps = stamps
-        self.raw = raw
+        self.raw: bytes | None = None
 
     @property
     def probe(self) -> bool:
@@ -129,8 +129,20 @@ class Packet:
         return self.raw
 
     def changed(self, header: Any, to: int | None, ttl: int | None) -> Packet:
-        place = self.group, self.source, self.flow, self.first, self.sent_at
-        return Packet(*place, header, self.payloads, to, ttl, self.spacing, self.stamps)
+        return Packet(
+            self.group,
+            self.source,
+            self.flow,
+            self.first,
+            self.sent_at,
+            header,
+            self.payloads,
+            to,
+            ttl,
+            self.spacing,
+            self.stamps,
+            self.size,
+        )
 
     def part(self, start: int, stop: int, spacing: float) -> Packet:
         if stop - start == self.count and spacing == self.spacing:
@@ -192,7 +204,7 @@ def encode_hello(epoch: int, echo: int, wants_reply: bool) -> bytes:
     return pack((VERSION, HELLO, epoch, echo, wants_reply))
 
 
-def encode_control(frame: Control) -> bytes:
+def encode_control(frame: tuple[int, int, int, int, tuple[bytes, ...], bool]) -> bytes:
     return pack((VERSION, CONTROL, *frame))
 
 
@@ -200,11 +212,6 @@ def encode_bundle(datagrams: list[bytes]) -> bytes:
     return pack((VERSION, BUNDLE, datagrams))
 
 
-_SHAPES = {
-    HELLO: (int, int, int, int, bool),
-    CONTROL: (int, int, int, int, int, int, tuple, bool),
-    BUNDLE: (int, int, tuple),
-}
 _ONLY_BYTES = frozenset({bytes})
 _LARGEST = 1 << 62  # Leaves room to count on from any accepted number.
 
@@ -213,8 +220,8 @@ def decode(datagram: bytes) -> Hello | Control | Packet | Bundle:
     frame = unpack(datagram)
     if type(frame) is not tuple or len(frame) < 3 or frame[0] != VERSION:
         raise Malformed("not a frame of this version")
-    kind = frame[1]
-    if kind == DATA and len(frame) == 13:
+    kind, length = frame[1], len(frame)
+    if kind == DATA and length == 13:
         _, _, group, source, flow, first, sent_at, _, payloads, to, ttl, spacing, stamps = frame
         if (
             type(group) is type(source) is type(flow) is type(first) is int
@@ -229,32 +236,28 @@ def decode(datagram: bytes) -> Hello | Control | Packet | Bundle:
             and _ONLY_BYTES.issuperset(map(type, payloads))
             and (stamps is None or _are_times(stamps, len(payloads)))
         ):
-            return Packet(
-                group,
-                source,
-                flow,
-                first,
-                sent_at,
-                frame[7],
-                payloads,
-                to,
-                ttl,
-                spacing,
-                stamps,
-                datagram,
-            )
-        raise Malformed("bad data frame")
-    if type(kind) is not int or tuple(map(type, frame)) != _SHAPES.get(kind):
-        raise Malformed("unknown frame")
-    if kind == BUNDLE:
-        if _ONLY_BYTES.issuperset(map(type, frame[2])):
-            return Bundle(frame[2])
-    elif 0 < frame[2] < _LARGEST and frame[3] >= 0:
-        if kind == HELLO:
+            packet = Packet(*frame[2:])
+            packet.raw = datagram
+            return packet
+    elif kind == CONTROL and length == 8:
+        _, _, epoch, echo, ack, sequence, pieces, more = frame
+        if (
+            type(kind) is type(epoch) is type(echo) is type(ack) is type(sequence) is int
+            and 0 < epoch < _LARGEST
+            and echo | ack | sequence >= 0
+            and type(more) is bool
+            and type(pieces) is tuple
+            and (not pieces or _ONLY_BYTES.issuperset(map(type, pieces)))
+        ):
+            return tuple.__new__(Control, frame[2:])
+    elif kind == HELLO and tuple(map(type, frame)) == (int, int, int, int, bool):
+        if 0 < frame[2] < _LARGEST and frame[3] >= 0:
             return Hello(*frame[2:])
-        if frame[4] >= 0 and frame[5] >= 0 and _ONLY_BYTES.issuperset(map(type, frame[6])):
-            return Control(*frame[2:])
-    raise Malformed("field out of range")
+    elif kind == BUNDLE and length == 3:
+        if type(frame[2]) is tuple and _ONLY_BYTES.issuperset(map(type, frame[2])):
+            return Bundle(frame[2])
+        raise Malformed("bad bundle")
+    raise Malformed("unknown frame, or a field out of range")
 
 
 def _are_times(stamps: Any, count: int) -> bool:

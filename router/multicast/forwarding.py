@@ -167,7 +167,9 @@ class Forwarding:
             return [c for one in singles for c in self._copies(seat, flow, one, sender, fresh)]
         copies: list[tuple[int, Packet]] = []
         trusted = seat.traits.batches
-        for each in chosen.items() if isinstance(chosen, Mapping) else chosen or ():
+        if type(chosen) is not list and isinstance(chosen, Mapping):  # The second test is slow.
+            chosen = chosen.items()
+        for each in chosen or ():
             if type(each) is Tunnel:
                 copies += self._towards(packet.changed(None, each.router, packet.ttl))
                 continue

@@ -12,7 +12,7 @@ from router.links.link import Link, Links
 from router.routing.flooding import Flooding, Silence
 from router.timers import Timer
 
-SLOTS = 4
+SLOTS = 2
 REMEMBERED = 10  # Intervals for which a neighbour is watched after its last packet.
 
 

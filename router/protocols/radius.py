@@ -9,24 +9,52 @@ router remembers whom it has served for each recent packet, and a second copy se
 header, which is (radius, listed): the most remote members' ids, or a bitmap of them all.
 """
 
-from collections import Counter
+from bisect import bisect_left, bisect_right
+from collections import Counter, deque
 from collections.abc import Iterable
-from itertools import islice
 from typing import Any, NamedTuple
 
 from router import Malformed, Option, Packet, Protocol, State, algorithm
 
-REMEMBERED_PACKETS = 4096
+REMEMBERED_BATCHES = 4096
 REMEMBERED_PLANS = 256
 UNLIMITED = 1 << 31  # The radius at a packet's first router.
 
 Header = tuple[int, tuple[int, ...] | bytes]
+Past = tuple[int, int]  # Of one packet here: the copies handled, and a bitmap of members served.
+UNSEEN = 0, 0
 
 
 class _Plan(NamedTuple):
     copies: list[tuple[int, Header]]
     served: int  # A bitmap of members, with those served before.
     averages: list[dict[int, float]]  # Each round's, for the trace.
+
+
+class _Memory:
+    """The past of each recent packet. Packets in a row with the same past share one entry."""
+
+    def __init__(self) -> None:
+        self._starts: list[int] = []
+        self._pasts = [UNSEEN]  # Before the first start, and from each start on.
+        self._recent: deque[tuple[int, int]] = deque()
+
+    def recall(self, first: int, stop: int) -> Past | None:
+        """None if those packets differ."""
+        run = bisect_right(self._starts, first)
+        return self._pasts[run] if run == bisect_left(self._starts, stop, run) else None
+
+    def admit(self, first: int, stop: int) -> None:
+        self._recent.append((first, stop))
+        if len(self._recent) > REMEMBERED_BATCHES:
+            self.note(*self._recent.popleft(), UNSEEN)
+
+    def note(self, first: int, stop: int, past: Past) -> None:
+        starts, pasts = self._starts, self._pasts
+        before, after = bisect_left(starts, first), bisect_right(starts, stop)
+        begins, ends = pasts[before] != past, pasts[after] != past
+        starts[before:after] = (first,) * begins + (stop,) * ends
+        pasts[before + 1 : after + 1] = (past,) * begins + (pasts[after],) * ends
 
 
 @algorithm(
@@ -36,7 +64,7 @@ class Radius(Protocol, members=True, next_hops=True, batches=True):
     """no tree: each packet by least average distance"""
 
     def __init__(self) -> None:
-        self._memory: dict[int, tuple[int, int]] = {}  # For each packet: copies, members served.
+        self._memory = _Memory()
         self._plans: dict[tuple[int | None, Header | None, int], _Plan] = {}
         self._planned_for = -1
 
@@ -50,11 +78,12 @@ class Radius(Protocol, members=True, next_hops=True, batches=True):
         router = self.router
         header = None if sender is None else _checked(packet.header)
         first = (packet.flow << 40) + packet.first
-        memory = self._memory.get(first)
-        rest = range(first + 1, first + packet.count) if packet.count > 1 else ()
-        if rest and set(map(self._memory.get, rest)) != {memory}:
+        stop = first + packet.count
+        if (past := self._memory.recall(first, stop)) is None:
             return None  # Each packet of the batch must be asked about by itself.
-        copies, served = memory or (0, 0)
+        if past is UNSEEN:
+            self._memory.admit(first, stop)
+        copies, served = past
         heeded = served
         if self.options["literal"]:
             if copies < self.options["budget"]:
@@ -63,11 +92,7 @@ class Radius(Protocol, members=True, next_hops=True, batches=True):
                 router.count("over_budget", packet)
 
         plan = self._plan(sender, header, heeded)
-        if len(self._memory) >= 2 * REMEMBERED_PACKETS:
-            self._memory = dict(islice(self._memory.items(), REMEMBERED_PACKETS, None))
-        memory = self._memory[first] = copies + 1, served | plan.served
-        if rest:
-            self._memory.update(dict.fromkeys(rest, memory))
+        self._memory.note(first, stop, (copies + 1, served | plan.served))
         router.charge(len(router.members) * len(router.adjacent) * packet.count)  # The paper's.
         if packet.probe:
             router.note("forward", flow=packet.flow, averages=plan.averages)

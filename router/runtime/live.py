@@ -18,6 +18,8 @@ from router.runtime.udp import Actor
 
 TIME_SLICE = 0.002  # Seconds of timers before the sockets get their turn.
 LONGEST_SLICE = 0.01  # When the timers are that far behind.
+# A core is slow to wake from a long sleep. So it is woken early for a packet, and waits awake.
+LONG_SLEEP, HEAD_START = 0.002, 0.0003
 BUNDLE_BYTES = 32 * 1024
 STAMP_BYTES = 12  # What a packet adds to a train, beside its payload.
 
@@ -36,6 +38,7 @@ class LiveRack(Rack):
         self.pulse = Pulse(posting.host, posting.token, self._when_caught_up)
         self.backlogs = 0  # How often a socket has had more than one wake-up could read.
         self._report = report
+        self._loop = asyncio.get_running_loop()
         self._alarm = Alarm(self._run_due)
         self.actors: dict[int, Actor] = {}
         self._addresses: dict[int, Address] = {}
@@ -81,7 +84,11 @@ class LiveRack(Rack):
         if self.events:
             self.report_events()
         if self.queue:
-            self._alarm.set(self._epoch + self.queue[0][0])
+            when, _, callback, args = self.queue[0]
+            if when > self.now + LONG_SLEEP and callback == self.land_packet:
+                when -= HEAD_START
+                args[1].encode()  # While there is time.
+            self._alarm.set(self._epoch + when)
 
     def from_outside(self, callback: Callable[..., None], *args: Any) -> None:
         self.read_clock()
@@ -95,6 +102,8 @@ class LiveRack(Rack):
     def _run_due(self) -> None:
         queue = self.queue
         behind = self.read_clock() - queue[0][0] if queue else 0.0
+        while -HEAD_START <= behind < 0:
+            behind = self.read_clock() - queue[0][0]
         slice_ends = self.now + min(max(TIME_SLICE, behind), LONGEST_SLICE)
         while queue and queue[0][0] <= self.now < slice_ends:
             when, _, callback, args = heappop(queue)
@@ -170,29 +179,17 @@ class LiveRack(Rack):
                 self._when_caught_up(callback, deadline)
 
         self.when_due(lambda: self.when_due(judge))
+        self._alarm.set(self._epoch + self.now)  # A pulse's question ends in no `finish`.
 
     def when_due(self, callback: Callable[[], None]) -> None:
         """After the timers that are due, and another look at every socket."""
-
-        def wake() -> None:
-            self.read_clock()
-            callback()
-            self.finish()
-
-        self.at(self.read_clock(), asyncio.get_running_loop().call_soon, wake)
-        self._alarm.set(self._epoch + self.now)
+        self.at(self.read_clock(), self._loop.call_soon, self.from_outside, callback)
 
     def compute(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None:
         """In a thread, so that hellos and packets go on meanwhile."""
-        loop = asyncio.get_running_loop()
-
-        def deliver(result: Any) -> None:
-            self.read_clock()
-            done(result)
-            self.finish()
 
         def work() -> None:
-            loop.call_soon_threadsafe(deliver, job())
+            self._loop.call_soon_threadsafe(self.from_outside, done, job())
 
         threading.Thread(target=work, daemon=True).start()
 

@@ -72,13 +72,16 @@ class LiveOperations(Operations):
     def when_flow_idle(self, flow: int) -> Later[tuple[int, int]]:
         """Its packets that have gone into sockets here, and those that have come out."""
 
-        def start(reply: Callable[[tuple[int, int]], None]) -> None:
+        def start(reply: Callable[[tuple[int, int]], None], received: int | None = None) -> None:
             meter = self.rack.meters.get(flow)
             if meter is None:
                 reply((0, 0))
             elif meter.held:
                 # Asked again from the queue, so that the last packet is on its socket by then.
                 meter.waiting.append(lambda: self.rack.when_due(lambda: start(reply)))
+            elif (so_far := meter.received) != received:
+                # While packets keep coming, an answer would only bring the next question.
+                self.rack.when_due(lambda: start(reply, so_far))
             else:
                 reply((meter.transmissions, meter.received))
 

@@ -61,7 +61,8 @@ class Actor:
 
     def _on_readable(self, station: Station) -> None:
         rack, router, receive = self._rack, station.router, self._socket.recvfrom
-        for _ in range(DATAGRAMS_A_WAKE):
+        rack.read_clock()  # The first had come by now.
+        for earlier in range(DATAGRAMS_A_WAKE):
             try:
                 datagram, address = receive(65536)
             except OSError:
@@ -77,7 +78,8 @@ class Actor:
                 ):
                     rack.drop("bad_seal")
                     continue
-            rack.read_clock()
+            if earlier:
+                rack.read_clock()
             router.receive(neighbor, datagram)
         else:
             rack.backlogs += 1
