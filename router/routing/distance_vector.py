@@ -36,6 +36,7 @@ from router.routing.table import (
 from router.timers import Timer
 
 HOLD_DOWN = 0.01
+SPARSE = 12  # With fewer touched columns than ids over this, only those are worked out.
 FEW = 24  # Up to this many routes, a look at each is quicker than working out the table.
 
 
@@ -52,6 +53,9 @@ class DistanceVector:
         self.distances: Distances = np.full(2 * size, FAR)
         self.distances[self._own] = 0
         self._hops: Hops = np.zeros(2 * size, self._ranks.dtype)
+        self._touched = np.zeros(
+            2 * size, np.bool_
+        )  # Whose offers have changed since the last look.
         self._tables: dict[tuple[str, int | None], Table] = {}
         self.version = 0  # Rises whenever our table or a neighbour's may have changed.
         self._bounds: Bounds | None = None
@@ -93,7 +97,7 @@ class DistanceVector:
         self.size = self._router.config.routers
         columns = 2 * self.size
         self.distances = widened(self.distances, columns, FAR)
-        self._hops = widened(self._hops, columns)
+        self._hops, self._touched = widened(self._hops, columns), widened(self._touched, columns)
         self._heard = widened(self._heard, columns, FAR)
         if self._heard_hops is not None:
             self._heard_hops = widened(self._heard_hops, columns, self._no_hops())
@@ -164,7 +168,7 @@ class DistanceVector:
         (routed_there,) = (self._hops == self._ranks[row]).nonzero()
         self._bounded().on_link_down(row, self._heard[row], routed_there)
         self._hops[routed_there] = 0
-        self._heard[row] = FAR
+        self._heard[row], self._touched[:] = FAR, True
         self.version += 1
         self._unaware_until[link.neighbor] = link.noticed_by
         self._review_unaware()
@@ -172,6 +176,7 @@ class DistanceVector:
 
     def on_link_changed(self, link: Link) -> None:
         self._steps.view(np.uint32)[self._rows[link.neighbor]] = link.config[:2]
+        self._touched[:] = True
         self.version += 1
         self._schedule()
 
@@ -179,25 +184,27 @@ class DistanceVector:
         self._bounded().doubt(slice(2 * destination, 2 * destination + 2))
 
     def on_update(self, neighbor: int, update: Update) -> None:
-        columns = self._columns(update.columns) if update.columns else None
-        # While a router is being added, the sender's whole table may be shorter or longer.
-        count = len(update.distances) // 8 * 2 if columns is None else columns.size
-        kept = slice(min(count, 2 * self.size) if columns is None else None)
-        row, place = self._rows[neighbor], kept if columns is None else columns
-        distances = array(update.distances, WORD, count, INFINITY)[kept]
+        place: Columns | slice
+        if update.columns:
+            place = self._columns(update.columns)
+            count, kept = place.size, slice(None)
+        else:  # While a router is being added, the sender's whole table may be shorter or longer.
+            count = len(update.distances) // 8 * 2
+            place = kept = slice(min(count, 2 * self.size))
+        row, distances = self._rows[neighbor], array(update.distances, WORD, count, INFINITY)[kept]
         if update.hops:
             self.share_hops()[row][place] = array(update.hops, ID, count, self.size - 1)[kept]
-        self._heard[row][place] = distances
+        self._heard[row][place], self._touched[place] = distances, True
         self.version += 1
         if self._may_rely_on_us:
             self._may_rely_on_us.discard(neighbor)
             if not self._may_rely_on_us:
                 self._end_quarantine()
-        elif not self._hold_down.armed and self._may_matter(neighbor, columns, distances):
+        elif not self._hold_down.armed and self._may_matter(neighbor, place, distances):
             self._schedule()
 
-    def _may_matter(self, neighbor: int, columns: Columns | None, distances: Distances) -> bool:
-        if columns is None or columns.size > FEW:
+    def _may_matter(self, neighbor: int, columns: Columns | slice, distances: Distances) -> bool:
+        if isinstance(columns, slice) or columns.size > FEW:
             return True
         step, own, hop = self._links[neighbor].config[:2], self.distances.item, self._hops.item
         for column, distance in zip(columns.tolist(), distances.tolist(), strict=True):
@@ -249,20 +256,35 @@ class DistanceVector:
         self._links.release_acks()
         if self._may_rely_on_us:
             return
-        offers = (self._heard.view(np.uint64) + self._steps).view(np.uint32)
-        shortest, ideal = least(offers, self._ranks)
-        shortest[self._own] = ideal[self._own] = 0
-        differs = (shortest != self.distances) | (ideal != self._hops)
         if self._bounds is not None:
-            differs |= self._bounds.unsettled
-        (columns,) = differs.nonzero()
-        if not columns.size:
+            self._touched |= self._bounds.unsettled
+        self._touched[self._own] = False
+        if np.count_nonzero(self._touched) * SPARSE < self.size:
+            (columns,) = self._touched.nonzero()
+            offers = self._heard.take(columns, axis=1)
+            offers += self._steps.view(np.uint32).take(columns & 1, axis=1)
+            self._choose(columns, offers)
+        else:
+            self._choose(slice(None), (self._heard.view(np.uint64) + self._steps).view(np.uint32))
+
+    def _choose(self, place: Columns | slice, offers: Distances) -> None:
+        self._touched[place] = False
+        shortest, ideal = least(offers, self._ranks)
+        if isinstance(place, slice):
+            shortest[self._own] = ideal[self._own] = 0
+        before = self.distances[place]
+        differs = (shortest != before) | (ideal != self._hops[place])
+        if self._bounds is not None:
+            differs |= self._bounds.unsettled[place]
+        (found,) = differs.nonzero()
+        if not found.size:
             return
-        if self._bounds is None and not np.count_nonzero(shortest > self.distances):
-            self.distances[:], self._hops[:] = shortest, ideal
+        columns = found if isinstance(place, slice) else place.take(found)
+        if self._bounds is None and not np.count_nonzero(shortest > before):
+            self.distances[place], self._hops[place] = shortest, ideal
             self._announce(columns)
         else:
-            self._choose_safely(columns, offers.take(columns, axis=1), ideal.take(columns))
+            self._choose_safely(columns, offers.take(found, axis=1), ideal.take(found))
 
     def _choose_safely(self, columns: Columns, offers: Distances, ideal: Hops) -> None:
         bounds, hops = self._bounded(), self._hops.take(columns)

@@ -20,6 +20,7 @@ class Alarm:
         self._when = math.inf
         self._handle: asyncio.Handle | None = None
         self._timer = -1
+        self._is_ringing = False  # It goes on until it is set again, which takes a system call.
         if sys.platform == "linux" and ctypes.sizeof(ctypes.c_long) == 8:
             # PyDLL keeps the interpreter lock, which a computing thread would be slow to return.
             self._libc = ctypes.PyDLL(None)
@@ -34,7 +35,8 @@ class Alarm:
             return
         self._when = when
         if self._timer >= 0:
-            self._arm(when)
+            if not (self._is_ringing and when <= time.monotonic()):
+                self._arm(when)
             return
         if self._handle is not None:
             self._handle.cancel()
@@ -42,11 +44,12 @@ class Alarm:
         self._handle = self._loop.call_later(milliseconds / 1000, self._ring)
 
     def _arm(self, when: float) -> None:
+        self._is_ringing = False
         self._setting[2], self._setting[3] = divmod(math.ceil(when * 1e9), 10**9)
         self._libc.timerfd_settime(self._timer, _TFD_TIMER_ABSTIME, self._setting, None)
 
     def _ring(self) -> None:
-        self._when = math.inf
+        self._when, self._is_ringing = math.inf, True
         self._callback()
         if self._timer >= 0 and self._when == math.inf:
             self._arm(0)  # Setting a timer also clears it; zero sets it to never.

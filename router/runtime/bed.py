@@ -15,6 +15,8 @@ from router.runtime.meter import FlowMeter, Meters, Totals
 from router.runtime.settings import Arc, RawEvent, Settings
 from router.runtime.shaping import Wire
 
+Agenda = list[tuple[float, int, Callable[..., object], tuple[Any, ...]]]  # A heap.
+
 
 class Bed(abc.ABC):
     queues_everything: ClassVar[bool]  # Whether even a link without delay goes by the queue.
@@ -26,7 +28,8 @@ class Bed(abc.ABC):
         self.capturing = False
         self._captured: Collection[Arc] | None = ()
         self.now = 0.0
-        self.queue: list[tuple[float, int, Callable[..., object], tuple[Any, ...]]] = []
+        self.queue: Agenda = []
+        self.timers = self.queue  # The routers' own, which a subclass may keep apart.
         self.order = itertools.count()
         self.meters = Meters()
         self.totals = Totals()

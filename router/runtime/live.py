@@ -1,14 +1,20 @@
-"""Real time: routers on UDP sockets. Those in one process still talk only through their sockets."""
+"""Real time: routers on UDP sockets. Those in one process still talk only through their sockets.
+
+Routers' timers have a queue of their own, which yields to the links' and to the sockets. So when
+many routers have tables to work out, packets do not wait for them all, and each table is worked out
+from the latest news.
+"""
 
 import asyncio
 import threading
 import time
 from collections.abc import Callable
-from heapq import heappop
+from heapq import heappop, heappush
 from typing import Any
 
 from router.links.wire import FRAME_OVERHEAD, Packet, encode_bundle, train_bytes
 from router.runtime.alarm import Alarm
+from router.runtime.bed import Agenda
 from router.runtime.meter import LATE, FlowMeter
 from router.runtime.pulse import LONGEST_LAG, Pulse
 from router.runtime.rack import Rack
@@ -16,8 +22,9 @@ from router.runtime.settings import Address, Posting, RawEvent, Settings, Wherea
 from router.runtime.shaping import Wire, WireSpec
 from router.runtime.udp import Actor
 
-TIME_SLICE = 0.002  # Seconds of timers before the sockets get their turn.
-LONGEST_SLICE = 0.01  # When the timers are that far behind.
+TIME_SLICE = 0.002  # Seconds for one queue, before the sockets get their turn.
+LONGEST_SLICE = 0.01  # When it is that far behind.
+TIMERS_SHARE, TIMERS_LEAST = 0.25, 0.0005  # Of the time since their last turn, and in seconds.
 # A core is slow to wake from a long sleep. So it is woken early for a packet, and waits awake.
 LONG_SLEEP, HEAD_START = 0.002, 0.0003
 BUNDLE_BYTES = 32 * 1024
@@ -46,7 +53,8 @@ class LiveRack(Rack):
         self._outgoing: dict[Wire, list[bytes | Packet]] = {}
         self._train_bytes = train_bytes(settings.router.datagram)
         self._bundle_bytes = min(BUNDLE_BYTES, settings.router.datagram - FRAME_OVERHEAD)
-        self._lateness = 0.0
+        self.timers = []
+        self._lateness = self._timers_ran = 0.0
         self._pulses: dict[int, Address] = {}  # Of each router's process.
 
     def read_clock(self) -> float:
@@ -83,6 +91,8 @@ class LiveRack(Rack):
             self._send_outgoing()
         if self.events:
             self.report_events()
+        if self.timers:
+            self._alarm.set(self._epoch + self.timers[0][0])
         if self.queue:
             when, _, callback, args = self.queue[0]
             if when > self.now + LONG_SLEEP and callback == self.land_packet:
@@ -100,18 +110,26 @@ class LiveRack(Rack):
         self._report(events)
 
     def _run_due(self) -> None:
-        queue = self.queue
-        behind = self.read_clock() - queue[0][0] if queue else 0.0
-        while -HEAD_START <= behind < 0:
-            behind = self.read_clock() - queue[0][0]
-        slice_ends = self.now + min(max(TIME_SLICE, behind), LONGEST_SLICE)
+        while self.queue and 0 < self.queue[0][0] - self.read_clock() <= HEAD_START:
+            pass
+        self._run_slice(self.queue, LONGEST_SLICE)
+        if self._outgoing:
+            self._send_outgoing()
+        share = TIMERS_SHARE * (self.now - self._timers_ran)
+        self._run_slice(self.timers, min(max(TIMERS_LEAST, share), LONGEST_SLICE))
+        self._timers_ran = self.now
+        self.finish()
+
+    def _run_slice(self, queue: Agenda, longest: float) -> None:
+        if not queue or (behind := self.read_clock() - queue[0][0]) < 0:
+            return
+        slice_ends = self.now + min(max(TIME_SLICE, behind), longest)
         while queue and queue[0][0] <= self.now < slice_ends:
             when, _, callback, args = heappop(queue)
             self._lateness = self.now - when
             callback(*args)
             self.read_clock()
         self._lateness = 0.0
-        self.finish()
 
     # Sending
 
@@ -182,8 +200,14 @@ class LiveRack(Rack):
         self._alarm.set(self._epoch + self.now)  # A pulse's question ends in no `finish`.
 
     def when_due(self, callback: Callable[[], None]) -> None:
-        """After the timers that are due, and another look at every socket."""
-        self.at(self.read_clock(), self._loop.call_soon, self.from_outside, callback)
+        """After all that is due in both queues, and another look at every socket."""
+        last = (
+            self.read_clock(),
+            next(self.order),
+            self._loop.call_soon,
+            (self.from_outside, callback),
+        )
+        self.at(self.now, heappush, self.timers, last)
 
     def compute(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None:
         """In a thread, so that hellos and packets go on meanwhile."""

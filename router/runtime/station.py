@@ -56,7 +56,7 @@ class Station:
         deadline = router.basics.timers.deadline
         if deadline < self._alarms[-1]:
             self._alarms.append(deadline)
-            rack.at(deadline, self._on_alarm)
+            heappush(rack.timers, (deadline, next(rack.order), self._on_alarm, ()))
         busy = router.busy or router.links.adjacent != self.should_be_adjacent
         if busy != (self.node in rack.busy):
             rack.set_busy(self.node, busy)
