@@ -111,7 +111,7 @@ class Flow:
         elif not traits.tree and count > 1:
             await self._send_window(payload, 1)
             await self.read()
-            window = max(1, window // (1 + self.ledger.counters["redundant"]))
+            window = self._window(len(payload), 1 + self.ledger.counters["redundant"])
         while self._next < count and self.source not in self._fabric.crashed:
             if not await self._send_window(payload, min(window, count - self._next)):
                 window = max(1, window // 2)
@@ -122,18 +122,19 @@ class Flow:
     async def _send_window(self, payload: bytes, count: int) -> bool:
         return await self._driver.send_window(self.source, self._take(count), payload, count)
 
-    def _window(self, size: int) -> int:
-        fabric, window = self._fabric, LARGEST_WINDOW
-        channels = fabric.channels.values()
-        if fabric.shaped:
-            window = min([window, *(c.queue // 2 for c in channels if c.bandwidth is not None)])
+    def _window(self, size: int, copies: int = 1) -> int:
+        """At worst, that many copies of each packet meet in one queue or socket."""
+        fabric, room = self._fabric, LARGEST_WINDOW
+        channels = [fabric.channels[a, b] for a, bs in enumerate(fabric.neighbors) for b in bs]
         if self._driver.socket_buffer is not None:
             in_trains = self._traffic.in_batches and all(
                 not (c.bandwidth or c.loss or c.jitter or c.duplicate) for c in channels
             )
             footprint = 2 * size + (KERNEL_OVERHEAD // 8 if in_trains else KERNEL_OVERHEAD)
-            window = min(window, self._driver.socket_buffer // 2 // footprint)
-        return max(1, window)
+            room = self._driver.socket_buffer // 2 // footprint
+        if fabric.shaped:
+            room = min([room, *(c.queue // 2 for c in channels if c.bandwidth is not None)])
+        return max(1, min(LARGEST_WINDOW, room // copies))
 
     async def send_at_rate(self, payload: bytes, count: int | None, rate: float) -> None:
         """Returns once sending has begun. With no count it goes on until `stop`."""
