@@ -67,6 +67,7 @@ class ClusterLauncher:
         if slot == len(self._slots):
             self._slots.append(Slot(self._least_loaded(), []))
         self._slots[slot].nodes.append(node)
+        reserve_descriptors(2 * len(self._slots) + 3 * len(self._outposts), node + 1)
         return slot
 
     async def spawn(self, slot: int, number: int) -> Spawned:
