@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 from router import Malformed, Option, Packet, Protocol, State, algorithm
 
-REMEMBERED_BATCHES = 4096
+REMEMBERED_PACKETS = 8192
 REMEMBERED_PLANS = 256
 UNLIMITED = 1 << 31  # The radius at a packet's first router.
 
@@ -37,7 +37,8 @@ class _Memory:
     def __init__(self) -> None:
         self._starts: list[int] = []
         self._pasts = [UNSEEN]  # Before the first start, and from each start on.
-        self._recent: deque[tuple[int, int]] = deque()
+        self._recent: deque[tuple[int, int]] = deque()  # Batches, in order of arrival.
+        self._packets = 0  # In those.
 
     def recall(self, first: int, stop: int) -> Past | None:
         """None if those packets differ."""
@@ -46,8 +47,11 @@ class _Memory:
 
     def admit(self, first: int, stop: int) -> None:
         self._recent.append((first, stop))
-        if len(self._recent) > REMEMBERED_BATCHES:
-            self.note(*self._recent.popleft(), UNSEEN)
+        self._packets += stop - first
+        while self._packets > REMEMBERED_PACKETS:
+            first, stop = self._recent.popleft()
+            self._packets -= stop - first
+            self.note(first, stop, UNSEEN)
 
     def note(self, first: int, stop: int, past: Past) -> None:
         starts, pasts = self._starts, self._pasts

@@ -19,7 +19,7 @@ def test_runs_of_packets_recall_what_a_dict_of_single_packets_would(seed):
 
 
 def test_the_oldest_batch_is_forgotten_whatever_its_numbers(monkeypatch):
-    monkeypatch.setattr(radius, "REMEMBERED_BATCHES", 3)
+    monkeypatch.setattr(radius, "REMEMBERED_PACKETS", 15)
     memory = radius._Memory()
     for first in (50, 10, 90, 30, 70):
         memory.admit(first, first + 5)
