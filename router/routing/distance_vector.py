@@ -1,9 +1,9 @@
 """Distributed Bellman-Ford, by cost and by delay.
 
 A router keeps each neighbour's distances beside its own. Updates are stored as they come, and the
-table is then worked out afresh, ties going to the lowest id. Changes go out at once, but no more
-often than the hold-down allows. While routes only get shorter, that is all. When one gets worse,
-`Bounds` says which offers are safe to take.
+routes that they touch are then worked out afresh, ties going to the lowest id. Changes go out at
+once, but no more often than the hold-down allows. While routes only get shorter, that is all. When
+one gets worse, `Bounds` says which offers are safe to take.
 
 A restarted router has forgotten its bounds, which is safe only once nobody routes through it. So it
 takes no route until each neighbour has sent it a table, made without its old offers, or has had the
@@ -36,7 +36,7 @@ from router.routing.table import (
 from router.timers import Timer
 
 HOLD_DOWN = 0.01
-SPARSE = 12  # With fewer touched columns than ids over this, only those are worked out.
+SPARSE = 1 / 24  # Below this share of touched columns, it pays to pick them out.
 FEW = 24  # Up to this many routes, a look at each is quicker than working out the table.
 
 
@@ -53,9 +53,7 @@ class DistanceVector:
         self.distances: Distances = np.full(2 * size, FAR)
         self.distances[self._own] = 0
         self._hops: Hops = np.zeros(2 * size, self._ranks.dtype)
-        self._touched = np.zeros(
-            2 * size, np.bool_
-        )  # Whose offers have changed since the last look.
+        self._touched = np.zeros(2 * size, np.bool_)  # The columns with news to work through.
         self._tables: dict[tuple[str, int | None], Table] = {}
         self.version = 0  # Rises whenever our table or a neighbour's may have changed.
         self._bounds: Bounds | None = None
@@ -259,7 +257,7 @@ class DistanceVector:
         if self._bounds is not None:
             self._touched |= self._bounds.unsettled
         self._touched[self._own] = False
-        if np.count_nonzero(self._touched) * SPARSE < self.size:
+        if np.count_nonzero(self._touched) < SPARSE * self._touched.size:
             (columns,) = self._touched.nonzero()
             offers = self._heard.take(columns, axis=1)
             offers += self._steps.view(np.uint32).take(columns & 1, axis=1)

@@ -111,7 +111,7 @@ class LiveRack(Rack):
 
     def _run_due(self) -> None:
         while self.queue and 0 < self.queue[0][0] - self.read_clock() <= HEAD_START:
-            pass
+            pass  # Too short a time to sleep.
         self._run_slice(self.queue, LONGEST_SLICE)
         if self._outgoing:
             self._send_outgoing()
@@ -201,13 +201,9 @@ class LiveRack(Rack):
 
     def when_due(self, callback: Callable[[], None]) -> None:
         """After all that is due in both queues, and another look at every socket."""
-        last = (
-            self.read_clock(),
-            next(self.order),
-            self._loop.call_soon,
-            (self.from_outside, callback),
-        )
-        self.at(self.now, heappush, self.timers, last)
+        now, soon = self.read_clock(), self._loop.call_soon
+        last = now, next(self.order), soon, (self.from_outside, callback)
+        self.at(now, heappush, self.timers, last)
 
     def compute(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None:
         """In a thread, so that hellos and packets go on meanwhile."""

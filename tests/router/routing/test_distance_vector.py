@@ -6,6 +6,7 @@ import networkx as nx
 import pytest
 
 from controller import Network
+from router.routing import distance_vector
 from tests.sizes import slow
 
 
@@ -60,3 +61,21 @@ async def test_a_router_with_more_neighbours_than_a_byte_counts():
     async with Network(nx.star_graph(260), virtual=True) as net:
         assert (await net.routes(0))["260"].next_hop == "260"
         assert (await net.routes(0))["1"].next_hop == "1"
+
+
+@pytest.mark.parametrize("seed", [0, 1, *slow(*range(2, 20))])
+async def test_working_out_touched_routes_is_the_same_as_working_out_all(seed, monkeypatch):
+    async def history(share):
+        monkeypatch.setattr(distance_vector, "SPARSE", share)
+        rng, steps = random.Random(seed), []
+        async with Network(f"regular,nodes=16,degree=3,seed={seed}", virtual=True) as net:
+            cut, dear = (net.link(k.a, k.b) for k in rng.sample(list(net.topology.links), 2))
+            router = net.router(rng.randrange(16))
+            for fault in cut.down, lambda: dear.set(cost=50), router.kill, cut.up, router.start:
+                await fault()
+                await net.settled()
+                assert await net.check() == []
+                steps.append((net.now, await messages(net)))
+        return steps
+
+    assert await history(2) == await history(0)
