@@ -61,4 +61,5 @@ def _computed_by(algorithm: Algorithm) -> type[Computed]:
             where = f"{code.co_filename}, line {code.co_firstlineno}: " if code else ""
             raise Located(f"{where}the result is not a tree: {error}") from None
 
-    return type("Computed", (Computed,), {"function": staticmethod(checked)})
+    run = staticmethod(function if algorithm.built_in else checked)
+    return type("Computed", (Computed,), {"function": run, "takes_index": algorithm.built_in})

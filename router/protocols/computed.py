@@ -13,6 +13,7 @@ from router import Malformed, Node, Option, algorithm, message, trees
 from router.protocols.planning import Lingering, Links, Planner, depth_of, subtrees
 from router.protocols.tree import Prune, TreeProtocol
 from router.trees.graph import shortest_paths
+from router.trees.indexed import IndexedGraph
 
 
 @message("install")
@@ -27,10 +28,12 @@ class Install(NamedTuple):
 
 class Computed(TreeProtocol, messages=[Install], members=True, link_state=True):
     function: ClassVar[Callable[..., list[tuple[int, int]]]]  # Gives parents before children.
+    takes_index: ClassVar[bool] = False  # Whether it can be given an IndexedGraph.
 
     def __init__(self) -> None:
         super().__init__()
         self._version = 0
+        self._indexed: tuple[Any, Any] = None, None  # The last graph, and its index.
         self._planner = Planner(self, self._plan, self._on_planned)
         self._lingering = Lingering(self, self.update_children)
         self.also_fed = self._lingering.timers
@@ -89,7 +92,9 @@ class Computed(TreeProtocol, messages=[Install], members=True, link_state=True):
             members = [member for member in members if _within(least[member], bound)]
         if not set(members) - {self.source}:
             return [], 0.0
-        links = type(self).function(graph, self.source, members, **options)
+        if graph is not self._indexed[0]:
+            self._indexed = graph, IndexedGraph(graph) if self.takes_index else graph
+        links = type(self).function(self._indexed[1], self.source, members, **options)
         return links, depth_of(graph, links)
 
     def _on_planned(self, plan: tuple[Links, float]) -> None:

@@ -26,6 +26,7 @@ class Planner:
         self._plan, self._install = plan, install
         self._computing = self._stale = False
         self._cause: int | None = None
+        self._graph: Any = None  # Kept until the map changes.
         self._hold_down = self._router.timer(self._compute)
 
     def on_members_changed(self) -> None:
@@ -35,12 +36,13 @@ class Planner:
                 self._hold_down.set(self._router.now + HOLD_DOWN)
 
     def on_map_changed(self) -> None:
+        self._graph = None
         if self._router.members:
             self.on_members_changed()
 
     def _compute(self) -> None:
         self._stale, self._computing = False, True
-        graph = self._router.graph(self._protocol.source)
+        graph = self._graph = self._graph or self._router.graph(self._protocol.source)
         members = [member for member in sorted(self._router.members) if member in graph]
         self._router.compute(functools.partial(self._plan, graph, members), self._on_computed)
 
