@@ -39,7 +39,7 @@ class LiveRack(Rack):
         self, settings: Settings, posting: Posting, report: Callable[[list[RawEvent]], None]
     ) -> None:
         super().__init__(settings)
-        self.slack = min(0.01, settings.router.hello / 50)
+        self.slack = min(0.01, settings.router.hello / 400)
         self._posting = posting
         self._epoch = posting.epoch
         self.pulse = Pulse(posting.host, posting.token, self._when_caught_up)
