@@ -240,9 +240,10 @@ def decode(datagram: bytes) -> Hello | Control | Packet | Bundle:
             packet.raw = datagram
             return packet
     elif kind == CONTROL and length == 8:
-        _, _, epoch, echo, ack, sequence, pieces, more = frame
+        version, _, epoch, echo, ack, sequence, pieces, more = frame
         if (
-            type(kind) is type(epoch) is type(echo) is type(ack) is type(sequence) is int
+            type(version) is type(kind) is type(epoch) is type(echo) is int
+            and type(ack) is type(sequence) is int
             and 0 < epoch < _LARGEST
             and echo | ack | sequence >= 0
             and type(more) is bool
@@ -253,10 +254,12 @@ def decode(datagram: bytes) -> Hello | Control | Packet | Bundle:
     elif kind == HELLO and tuple(map(type, frame)) == (int, int, int, int, bool):
         if 0 < frame[2] < _LARGEST and frame[3] >= 0:
             return Hello(*frame[2:])
-    elif kind == BUNDLE and length == 3:
-        if type(frame[2]) is tuple and _ONLY_BYTES.issuperset(map(type, frame[2])):
-            return Bundle(frame[2])
-        raise Malformed("bad bundle")
+    elif (
+        kind == BUNDLE
+        and tuple(map(type, frame)) == (int, int, tuple)
+        and _ONLY_BYTES.issuperset(map(type, frame[2]))
+    ):
+        return Bundle(frame[2])
     raise Malformed("unknown frame, or a field out of range")
 
 

@@ -85,3 +85,13 @@ def test_every_truncation_and_other_version_is_malformed():
         for bad in itertools.chain(cuts, [frame + b"\0", frame[:1] + b"\x01" + frame[2:]]):
             with pytest.raises(wire.Malformed):
                 wire.decode(bad)
+
+
+@pytest.mark.parametrize(
+    "frame", [(2, 0, 5, 6, True), (2, 1, 5, 6, 0, 0, (b"x",), False), (2, 3, (b"x",))]
+)
+def test_a_float_cannot_stand_for_a_whole_number_in_a_control_frame(frame):
+    wire.decode(wire.pack(frame))
+    for place in (place for place, field in enumerate(frame) if type(field) is int):
+        with pytest.raises(wire.Malformed):
+            wire.decode(wire.pack((*frame[:place], float(frame[place]), *frame[place + 1 :])))
