@@ -102,7 +102,7 @@ class Flow:
 
     async def send_losslessly(self, payload: bytes, count: int, traits: Traits) -> None:
         """A window at a time, each small enough for every queue and socket on the way."""
-        window = self._window(len(payload))
+        copies = 1
         if traits.data_driven:
             # Packets that chase a tree while it forms can be lost.
             for _ in range(min(count, PACKETS_TO_FORM_A_TREE)):
@@ -111,7 +111,8 @@ class Flow:
         elif not traits.tree and count > 1:
             await self._send_window(payload, 1)
             await self.read()
-            window = self._window(len(payload), 1 + self.ledger.counters["redundant"])
+            copies += self.ledger.counters["redundant"]
+        window = self._window(len(payload), copies) if count > 1 else 1
         while self._next < count and self.source not in self._fabric.crashed:
             if not await self._send_window(payload, min(window, count - self._next)):
                 window = max(1, window // 2)
@@ -122,7 +123,7 @@ class Flow:
     async def _send_window(self, payload: bytes, count: int) -> bool:
         return await self._driver.send_window(self.source, self._take(count), payload, count)
 
-    def _window(self, size: int, copies: int = 1) -> int:
+    def _window(self, size: int, copies: int) -> int:
         """At worst, that many copies of each packet meet in one queue or socket."""
         fabric, room = self._fabric, LARGEST_WINDOW
         channels = [fabric.channels[a, b] for a, bs in enumerate(fabric.neighbors) for b in bs]
