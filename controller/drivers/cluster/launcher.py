@@ -46,7 +46,7 @@ class ClusterLauncher:
         self._slots = await asyncio.to_thread(place, neighbors, workers, self._processes)
         empty = not self._fabric.names  # Its routers are yet to come, and may need every worker.
         used = workers if empty else list(dict.fromkeys(slot.worker for slot in self._slots))
-        reserve_descriptors(2 * len(self._slots) + 3 * len(used), len(neighbors))
+        self._reserve_descriptors(len(used), len(neighbors))
         await finish_all([self._occupy(worker, background, on_lost) for worker in used])
 
         one_a_host = list({self._outposts[w].host: self._outposts[w] for w in used}.values())
@@ -67,8 +67,11 @@ class ClusterLauncher:
         if slot == len(self._slots):
             self._slots.append(Slot(self._least_loaded(), []))
         self._slots[slot].nodes.append(node)
-        reserve_descriptors(2 * len(self._slots) + 3 * len(self._outposts), node + 1)
+        self._reserve_descriptors(len(self._outposts), node + 1)
         return slot
+
+    def _reserve_descriptors(self, workers: int, routers: int) -> None:
+        reserve_descriptors(2 * len(self._slots) + 3 * workers, routers)
 
     async def spawn(self, slot: int, number: int) -> Spawned:
         worker, nodes = self._slots[slot]
