@@ -55,7 +55,8 @@ async def test_every_loss_of_an_outage_has_a_cause():
 
 async def test_a_backlog_follows_the_link_live():
     """At the old rate, the backlog would take over half an hour."""
-    start = "link 0 1 bandwidth=1kbit; join g 1; stream g rate=1000 size=1000; wait 0.3s;"
+    # Small packets, so that all of it fits the socket of a receiver that is short of CPU.
+    start = "link 0 1 bandwidth=100bit; join g 1; stream g rate=1000 size=100; wait 0.3s;"
     faster = await last_report(start + "link 0 1 bandwidth=100Mbit", virtual=False)
     assert (faster.lost, faster.delivered["1"]) == (0, faster.sent)
     for fault, cause in (("link 0 1 down", "link_down"), ("router 0 kill", "router_down")):
