@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 
-@pytest.mark.slow
+@pytest.mark.ci
 def test_every_section_runs_at_a_tiny_size():
     command = [sys.executable, "-m", "benchmarks", "--tiny"]
     out = subprocess.check_output(command, cwd=Path(__file__).parents[2] / "scripts", text=True)

@@ -13,7 +13,7 @@ from controller import Network
     [
         (212_992, "radius", 2000, 64),
         (212_992, "radius", 20, 60_000),
-        pytest.param(4096, "radius", 30, 1000, marks=pytest.mark.slow),
+        pytest.param(4096, "radius", 30, 1000, marks=pytest.mark.ci),
         (4096, "wave", 100, 5000),
     ],
 )

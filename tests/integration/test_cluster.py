@@ -288,7 +288,7 @@ def test_the_manuals_examples(cluster):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-@pytest.mark.slow
+@pytest.mark.ci
 def test_the_manuals_measurement(cluster):
     command = [sys.executable, DOCS / "examples/cluster_cost.py", cluster.address, "20"]
     output = subprocess.check_output(command, text=True)

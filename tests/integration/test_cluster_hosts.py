@@ -52,7 +52,7 @@ def grow_trees(ask, source, members):
     return trees
 
 
-@pytest.mark.slow
+@pytest.mark.ci
 def test_300_routers_on_three_hosts_and_then_on_two(lan, cluster, tmp_path):
     graph = random_graph(1, nodes=300, extra=150)
     save(load(graph), file := str(tmp_path / "300.graphml"))
@@ -119,7 +119,7 @@ def test_300_routers_on_three_hosts_and_then_on_two(lan, cluster, tmp_path):
     assert cluster.descendants() == []
 
 
-@pytest.mark.slow
+@pytest.mark.ci
 def test_a_controller_that_is_cut_off_and_killed_leaves_nothing(lan, cluster):
     with session("ring,nodes=3", "--cluster", cluster.address, prefix=lan.inside("desk")) as ask:
         pids = {node["pid"] for node in ask("nodes")["nodes"]}
@@ -130,7 +130,7 @@ def test_a_controller_that_is_cut_off_and_killed_leaves_nothing(lan, cluster):
             until(lambda: not alive(processes), "every host's processes end")
 
 
-@pytest.mark.slow
+@pytest.mark.ci
 def test_a_firewall_is_named_at_the_launch(lan, cluster):
     lan.run("h2", "nft add table ip wall")
     try:

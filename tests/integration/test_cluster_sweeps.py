@@ -65,7 +65,7 @@ def held_at(gate):
     return psutil.Process(int(until(lambda: os.listdir(gate), "a task reaches the gate")[0]))
 
 
-@pytest.mark.slow
+@pytest.mark.ci
 def test_a_sweep_equals_the_local_one_through_every_loss(tmp_path):
     with sweep(tmp_path, "local", "--processes", "1") as run:
         assert finish(run) == (0, [])
@@ -91,7 +91,7 @@ def test_a_sweep_equals_the_local_one_through_every_loss(tmp_path):
         until(lambda: not alive([held]) and not cluster.descendants(), "the processes end")
 
 
-@pytest.mark.slow
+@pytest.mark.ci
 def test_a_crash_costs_one_call_and_a_lost_cluster_ends_the_wait(monkeypatch):
     from controller.drivers.cluster.sweeps import cluster_executor
 

@@ -1,4 +1,4 @@
-"""Faults on real processes. Every test also runs while all the cores are kept busy."""
+"""Faults on real processes. Those that use `net` also run while all the cores are kept busy."""
 
 import asyncio
 import os
@@ -16,16 +16,17 @@ from controller.drivers.launcher import cores
 from router.algorithms import BUILT_IN
 from tests.chaos import PLUGIN
 from tests.graphs import paths_of, random_graph
-from tests.sizes import slow
+from tests.sizes import ci, slow
 
 MEMBERS = ["New York", "Houston", "Sunnyvale", "Atlanta"]
 HELLO = "100ms"  # Most of a test is spent waiting for a fault to be noticed.
 SPIN = "import os\nparent = os.getppid()\nwhile os.getppid() == parent: pass"
 
 
-@pytest.fixture(params=["idle", *slow("busy")])
+@pytest.fixture(params=["idle", *ci("busy_cores")])
 def machine(request):
-    count = cores() if request.param == "busy" else 0
+    """`.ci/run` picks out the busy cases by their name, and runs them apart from the rest."""
+    count = cores() if request.param == "busy_cores" else 0
     spinners = [subprocess.Popen([sys.executable, "-c", SPIN]) for _ in range(count)]
     yield
     for spinner in spinners:
@@ -51,7 +52,7 @@ async def assert_delivers(net, members=MEMBERS):
         assert (handed, report.duplicates) == (dict.fromkeys(members, 20), 0)
 
 
-@pytest.mark.slow
+@pytest.mark.ci
 async def test_a_tree_link_flapped_ten_times(net):
     wave = net.groups["wave"]
     await wave.stream(rate=100)
@@ -86,7 +87,7 @@ async def test_a_receiver_a_relay_and_the_source_killed_and_restarted(net):
     assert min(report.longest_gap.values()) > 500  # The source was down for longer than that.
 
 
-@pytest.mark.slow
+@pytest.mark.ci
 async def test_a_shorter_link_coming_back_leaves_no_duplicates(net):
     link = net.link("Denver", "Kansas City")
     await link.down()
@@ -134,7 +135,7 @@ async def test_a_stalled_process_is_not_taken_for_a_dead_link():
         assert not [event for event in net.events if event.kind == "neighbor_down"]
 
 
-@pytest.mark.slow
+@pytest.mark.ci
 async def test_hellos_that_wait_behind_data_are_not_taken_for_a_dead_link(monkeypatch):
     monkeypatch.delenv("MCASTLAB_SOCKET_BUFFER")
     net = Network("waxman,nodes=60", processes=2, unshaped=True, hello="20ms")
@@ -235,6 +236,6 @@ async def record(seed, virtual):
     return seen
 
 
-@pytest.mark.parametrize("seed", [0, *slow(1, 2)])
+@pytest.mark.parametrize("seed", [0, *ci(1), *slow(2)])
 async def test_live_and_virtual_runs_agree(seed):
     assert await record(seed, virtual=False) == await record(seed, virtual=True)

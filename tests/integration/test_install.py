@@ -87,7 +87,7 @@ def test_python_m_mcastlab_runs_the_released_plugins_and_todays(python):
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("mypy"), reason="mypy is not installed")
-@pytest.mark.slow
+@pytest.mark.ci
 def test_mypy_knows_the_installed_names(site, tmp_path):
     (tmp_path / "user.py").write_text("from mcastlab import Link\nnumber: type[int] = Link\n")
     # Reading the libraries' own types would take most of the time.

@@ -11,7 +11,7 @@ import sys
 import pytest
 
 from controller import Network, NetworkError
-from tests.sizes import slow
+from tests.sizes import ci
 
 # No `if __name__ == "__main__"` guard, on purpose.
 SCRIPT = """
@@ -33,7 +33,7 @@ asyncio.run(main())
 """
 
 
-@pytest.mark.parametrize("ending", ["normal", "SIGINT", "SIGKILL", *slow("exception", "SIGTERM")])
+@pytest.mark.parametrize("ending", ["normal", "SIGINT", "SIGKILL", *ci("exception", "SIGTERM")])
 def test_no_process_is_left(ending, tmp_path):
     (tmp_path / "router.py").write_text("raise SystemExit('the stray router.py was imported')")
     command = [sys.executable, "-P", "-c", SCRIPT, ending]

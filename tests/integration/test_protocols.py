@@ -12,7 +12,7 @@ from router.algorithms import ALGORITHMS, BUILT_IN
 from router.runtime.operations import Operations
 from tests.graphs import assert_routes_are_dijkstras, random_graph
 from tests.models import DmgModel, WaveModel, radius_crossings
-from tests.sizes import slow
+from tests.sizes import ci, slow
 
 
 @pytest.mark.parametrize(
@@ -75,7 +75,7 @@ def churn(rng, graph, source, members, steps):
 
 
 @pytest.mark.parametrize("variant", ["dmg", "greedy", "naive"])
-@pytest.mark.parametrize("seed", [0, *slow(1, 2)])
+@pytest.mark.parametrize("seed", [0, *slow(1), *ci(2)])
 async def test_dmg_equals_its_model(seed, variant):
     graph, rng = random_graph(seed, 40, 30, directed=seed == 2), random.Random(seed)
     model = DmgModel(graph, "r0", variant)
@@ -94,7 +94,7 @@ async def test_dmg_equals_its_model(seed, variant):
 
 
 @pytest.mark.parametrize(("wc", "wd"), [(0.7, 1), (1, 0), (0.3, 0.4)])
-@pytest.mark.parametrize("seed", [0, *slow(1, 2)])
+@pytest.mark.parametrize("seed", [0, *slow(1), *ci(2)])
 async def test_wave_equals_its_model(seed, wc, wd):
     graph, rng = random_graph(seed, 40, 30, directed=seed == 2), random.Random(seed)
     model = WaveModel(graph, "r0")
@@ -139,7 +139,7 @@ async def test_members_get_every_packet_once_and_others_none():
         assert await net.check() == []
 
 
-@pytest.mark.parametrize("algorithm", ["wave", "kmb", *slow("dmg", "radius", "mospf")])
+@pytest.mark.parametrize("algorithm", ["wave", "kmb", *ci("dmg", "radius", "mospf")])
 async def test_overlapping_joins_and_leaves_under_traffic(algorithm):
     graph, rng = random_graph(5, 30, 25), random.Random(5)
     async with Network(graph, processes=2) as net:

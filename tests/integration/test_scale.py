@@ -7,7 +7,7 @@ import pytest
 from controller import Network
 from router import algorithm, trees
 from tests.public_data import data_files
-from tests.sizes import slow
+from tests.sizes import ci, slow
 
 
 async def deliver_to_a_hundred_members(topology):
@@ -23,14 +23,19 @@ async def deliver_to_a_hundred_members(topology):
     assert all("% of routes found" in line for line in lines)
 
 
-@pytest.mark.parametrize("routers", slow(150, 500))
+@pytest.mark.parametrize("routers", [*ci(150), *slow(500)])
 async def test_hundreds_of_generated_routers(routers):
     await deliver_to_a_hundred_members(f"waxman,nodes={routers},degree=4")
 
 
-@pytest.mark.parametrize("path", data_files("**/Kdl.graphml"))
-@pytest.mark.slow
-async def test_the_largest_network_of_the_topology_zoo(path):
+@pytest.mark.parametrize(
+    "path",
+    [
+        *data_files("**/Interoute.graphml", marks=[pytest.mark.ci]),
+        *data_files("**/Kdl.graphml", marks=[pytest.mark.slow]),
+    ],
+)
+async def test_large_networks_of_the_topology_zoo(path):
     await deliver_to_a_hundred_members(path)
 
 

@@ -16,7 +16,7 @@ import pytest
 
 from tests.namespaces import HOSTS_WORK
 from tests.public_data import data_files
-from tests.sizes import slow
+from tests.sizes import ci
 from topologies import load
 
 playwright = pytest.importorskip("playwright.sync_api", reason="the page's tests need playwright")
@@ -113,7 +113,7 @@ def download(page, what, folder):
     return path
 
 
-@pytest.mark.parametrize("mode", ["--processes=1", *slow("--virtual")])
+@pytest.mark.parametrize("mode", ["--processes=1", *ci("--virtual")])
 def test_a_network_drawn_from_nothing_is_replayed_by_its_script(launch, tmp_path, mode):
     page = launch(mode)
     expect(page.locator("#welcome")).to_be_visible()
@@ -163,7 +163,7 @@ def test_slow_motion_grows_a_branch_only_as_its_messages_arrive(launch):
     expect(page.locator("#kinds")).to_contain_text(re.compile("request.*response.*graft"))
 
 
-@pytest.mark.slow
+@pytest.mark.ci
 def test_building_on_a_map_shows_in_another_tab_and_moves_no_router(launch, browser, tmp_path):
     page = launch("abilene", "--virtual", script="group tv Seattle spt\njoin tv Houston")
     with browser.new_page() as other:
@@ -191,7 +191,7 @@ def test_building_on_a_map_shows_in_another_tab_and_moves_no_router(launch, brow
     assert saved.positions["A"] == pytest.approx((-96, 46), abs=3)
 
 
-@pytest.mark.slow
+@pytest.mark.ci
 def test_building_by_keyboard(launch):
     page = launch("--virtual")
     keys, title = page.keyboard, page.locator("#inspector h2")
@@ -210,7 +210,7 @@ def test_building_by_keyboard(launch):
 
 
 @pytest.mark.parametrize("path", data_files("zoo/Cogentco.gml", "zoo/Interoute.gml"))
-@pytest.mark.slow
+@pytest.mark.ci
 def test_a_crowded_map_opens_with_room_for_every_router(launch, path):
     page = launch(path, "--virtual")
     boxes = (
@@ -223,7 +223,7 @@ def test_a_crowded_map_opens_with_room_for_every_router(launch, path):
     assert min(math.dist(*pair) for pair in combinations(boxes, 2)) > 10
 
 
-@pytest.mark.parametrize("mode", ["--processes=each", *slow("--virtual")])
+@pytest.mark.parametrize("mode", ["--processes=each", *ci("--virtual")])
 def test_create_join_send_cut_and_see_the_repair(launch, mode):
     page = launch("abilene", mode)
     heading = page.locator(".heading").first
@@ -300,7 +300,7 @@ def test_a_hosts_program_joins_on_the_map(launch):
     expect(page.locator("#hosts")).to_contain_text(re.compile(r"viewer\s*10\."))
 
 
-@pytest.mark.slow
+@pytest.mark.ci
 def test_by_keyboard_alone(launch):
     page = launch("abilene", "--virtual")
     keys, title = page.keyboard, page.locator("#inspector h2")
@@ -349,7 +349,7 @@ def test_by_keyboard_alone(launch):
     expect(page.get_by_role("log")).to_contain_text("110 of 110 pings arrived")
 
 
-@pytest.mark.slow
+@pytest.mark.ci
 def test_the_manuals_scene_side_by_side_and_step_by_step(launch):
     [script] = re.findall(r"```mcastlab\n(.*?)```", (DOCS / "web.md").read_text(), re.DOTALL)
     page = launch("abilene", "--virtual", script=script)
@@ -402,7 +402,7 @@ def test_the_manuals_scene_side_by_side_and_step_by_step(launch):
     ],
     ids=["faults", "leaves"],
 )
-@pytest.mark.slow
+@pytest.mark.ci
 def test_side_by_side_says_when_the_histories_differ(launch, past, caveat):
     page = launch("abilene", "--virtual", script=f"group tv Seattle greedy\n{past}")
     page.get_by_label("What to compare with").select_option("algorithm:spt")
@@ -417,7 +417,7 @@ def test_side_by_side_says_when_the_histories_differ(launch, past, caveat):
     expect(page.locator("#caveat")).to_be_hidden()
 
 
-@pytest.mark.slow
+@pytest.mark.ci
 def test_a_label_stands_for_its_router_or_link(launch):
     page = launch("abilene", "--virtual", script="group tv Seattle wave")
 
@@ -440,7 +440,7 @@ def test_a_label_stands_for_its_router_or_link(launch):
 
 
 @pytest.mark.parametrize("size", [(1280, 720), (1024, 600)], ids=str)
-@pytest.mark.slow
+@pytest.mark.ci
 def test_no_step_of_a_join_is_clipped(launch, size):
     script = 'group tv Seattle dmg\njoin tv "New York" Houston "Los Angeles" Atlanta for=1h'
     page = launch("abilene", "--virtual", script=script)
@@ -484,7 +484,7 @@ def test_a_request_without_the_token_is_refused(launch):
     expect(page.locator("body")).to_contain_text("Open the whole URL")
 
 
-@pytest.mark.slow
+@pytest.mark.ci
 def test_pan_zoom_and_drag(launch):
     page = launch("abilene", "--virtual")
 

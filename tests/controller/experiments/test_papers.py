@@ -50,7 +50,7 @@ def workers():
 
 
 @pytest.mark.parametrize("name", PAPERS)
-@pytest.mark.slow
+@pytest.mark.ci
 def test_each_paper_writes_samples_plots_and_a_report(name, workers, tmp_path):
     report, summary = run_experiment(tiny(name), tmp_path, workers)
     assert json.loads((tmp_path / "run.json").read_text()) == summary

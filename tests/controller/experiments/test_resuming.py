@@ -93,7 +93,7 @@ def unbroken(experiment):
 
 @pytest.mark.parametrize(
     ("number", "status"),
-    [(signal.SIGINT, 130), pytest.param(signal.SIGKILL, -9, marks=pytest.mark.slow)],
+    [(signal.SIGINT, 130), pytest.param(signal.SIGKILL, -9, marks=pytest.mark.ci)],
 )
 def test_interrupted_then_resumed_equals_unbroken(experiment, unbroken, number, status):
     Path("gate").touch()
@@ -126,7 +126,7 @@ def test_interrupted_then_resumed_equals_unbroken(experiment, unbroken, number, 
     assert journal("out").startswith(before) and journal("out").count(b"\n") == 1 + 6
 
 
-@pytest.mark.slow
+@pytest.mark.ci
 def test_more_workers_and_the_death_of_one_change_nothing(experiment, unbroken):
     Path("crash").touch()
     assert experiment("s.toml --out out --processes 3")[0] == 0
@@ -136,7 +136,7 @@ def test_more_workers_and_the_death_of_one_change_nothing(experiment, unbroken):
 
 @pytest.mark.usefixtures("in_process")
 class TestTheJournal:
-    @pytest.mark.slow
+    @pytest.mark.ci
     def test_it_may_be_cut_anywhere(self, experiment, unbroken):
         whole = journal("unbroken")
         heading = whole.index(b"\n")
@@ -154,7 +154,7 @@ class TestTheJournal:
         assert experiment("s.toml --out unbroken")[0] == 0
         assert results("unbroken") == unbroken
 
-    @pytest.mark.slow
+    @pytest.mark.ci
     def test_more_samples_add_to_it_and_fewer_take_nothing_away(self, experiment, unbroken):
         for size, tasks in (("--quick", 4), ("", 6), ("--samples 1", 6), ("", 6)):
             assert experiment(f"s.toml --out out {size}")[0] == 0

@@ -161,7 +161,7 @@ async def test_what_breaks_is_on_the_tree_of_now_and_can_be_gone_round(tmp_path)
         assert await chosen(network, group, "relay") == {"B", "C", "D"}
 
 
-@pytest.mark.slow
+@pytest.mark.ci
 def test_workers_and_a_cluster_give_the_same_rows_and_plots(experiment):
     write((DOCS / "examples/churn.txt").read_text(), ["wave", "pim-dm"], "abilene", seeds=2)
     assert experiment("in/s.toml --out local --processes 2")[0] == 0

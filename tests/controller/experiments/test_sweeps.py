@@ -23,7 +23,7 @@ def samples(folder="out"):
         return list(csv.DictReader(file))
 
 
-@pytest.mark.slow
+@pytest.mark.ci
 def test_the_manuals_sweep_runs_and_its_outputs_are_all_described(experiment):
     page = (DOCS / "experiments.md").read_text()
     assert (DOCS / "examples/sweep.toml").read_text().partition("\n")[2] in page

@@ -1,11 +1,16 @@
 import pytest
 
 from tests import chaos
-from tests.sizes import slow
+from tests.sizes import ci, slow
 
-SEEDS = range(2 * len(chaos.VARIANTS))  # Each variant leads two, and is drawn into others.
+COUNT = len(chaos.VARIANTS)  # In this many seeds, each variant leads one and is drawn into others.
+SEEDS = [
+    *range(0, 2 * COUNT, 6),
+    *ci(*(seed for seed in range(COUNT) if seed % 6)),
+    *slow(*(seed for seed in range(COUNT, 2 * COUNT) if seed % 6)),
+]
 
 
-@pytest.mark.parametrize("seed", [*SEEDS[::6], *slow(*(seed for seed in SEEDS if seed % 6))])
+@pytest.mark.parametrize("seed", SEEDS)
 async def test_invariants_hold_after_each_settling(seed):
     await chaos.run(seed)

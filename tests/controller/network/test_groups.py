@@ -167,7 +167,7 @@ async def test_mospf_computes_once_for_each_change(abilene):
     assert (counters["cache_misses"], counters["cache_hits"]) == (3, 27)
 
 
-@pytest.mark.slow
+@pytest.mark.ci
 async def test_radius_variants_trade_header_for_copies():
     graph = random_graph(3, 80, 60, ties=True)
     members = random.Random(3).sample(list(graph)[1:], 30)

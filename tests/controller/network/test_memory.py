@@ -23,7 +23,7 @@ def footprint(root):
     return total
 
 
-@pytest.mark.slow
+@pytest.mark.ci
 async def test_ten_thousand_joins_and_leaves_leave_memory_flat():
     rng = random.Random(1)
     async with Network("tan-harris", virtual=True, unshaped=True) as net:
