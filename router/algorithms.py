@@ -5,9 +5,9 @@ from __future__ import annotations
 import functools
 from typing import Any
 
+from router.config import GroupConfig
 from router.failures import Located
 from router.hosts.addresses import is_source_specific
-from router.multicast.groups import GroupConfig
 from router.multicast.protocol import Protocol, Traits
 from router.multicast.registry import ALGORITHMS, BUILT_IN, Algorithm, Option, hooks_of
 from router.protocols.computed import Computed

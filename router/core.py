@@ -6,6 +6,7 @@ driver's Output, and `timers.deadline` is when it next wants to run. This file o
 """
 
 from router.algorithms import automatic_group
+from router.events import NeighborDown, NeighborUp
 from router.hosts.gateway import Gateway
 from router.links import wire
 from router.links.basics import Basics
@@ -96,7 +97,7 @@ class Router:
         self.gateway.regroup()  # A host may have asked for a sender at the new router.
 
     def _on_link_up(self, link: Link) -> None:
-        self.basics.output.emit("neighbor_up", {"neighbor": link.neighbor})
+        self.basics.output.emit(NeighborUp(link.neighbor))
         self.routes.on_link_up(link)
         self.flooding.on_link_up(link)
         self.link_state.announce()
@@ -104,7 +105,7 @@ class Router:
 
     def _on_link_down(self, link: Link) -> None:
         self.basics.output.count("neighbors_lost")
-        self.basics.output.emit("neighbor_down", {"neighbor": link.neighbor})
+        self.basics.output.emit(NeighborDown(link.neighbor))
         self.watch.on_link_down(link)
         self.routes.on_link_down(link)
         self.link_state.announce()

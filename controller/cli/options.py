@@ -9,7 +9,7 @@ from typing import Any
 import topologies
 from controller.commands import terminal
 from controller.errors import InputError
-from controller.network.network import EMPTY, Network, transcript_of
+from controller.network.network import EMPTY, Network, control_of, transcript_of
 from controller.reports import Event
 from topologies.files import is_among
 from topologies.generators import has_seed, names_generator
@@ -155,7 +155,7 @@ async def launch(
             with terminal.ticking(progress, starting) as tell:
                 network = Network(topology, progress=tell, **network_settings(args))
                 transcript_of(network).topology = getattr(args, "topology", None)
-                network.watch(warn)
+                control_of(network).events.emulator_watchers.append(warn)
                 await network.start()
         finally:
             progress.clear()

@@ -36,14 +36,18 @@ class Result:
     def json(self) -> str:
         try:
             return json.dumps(self.data, allow_nan=False)
-        except ValueError:
-            return json.dumps(_finite(self.data))
+        except (TypeError, ValueError):
+            return json.dumps(_for_json(self.data))
 
 
-def _finite(value: Any) -> Any:
-    """JSON has no infinity, so it becomes null."""
+def _for_json(value: Any) -> Any:
+    """JSON has no infinity, so it becomes null. Whatever else a plugin reports becomes text."""
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {_scalar(key): _for_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return [_for_json(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else _scalar(value)
+
+
+def _scalar(value: Any) -> Any:
+    return value if isinstance(value, str | int | float | None) else repr(value)

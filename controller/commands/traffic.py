@@ -17,6 +17,7 @@ from controller.commands.interpreter import Interpreter
 from controller.commands.result import Result
 from controller.errors import InputError
 from controller.network.group import Group
+from controller.network.network import control_of
 from controller.render.display import Line, number, table
 from controller.reports import PingReport, SendReport
 from topologies.names import counted
@@ -86,7 +87,7 @@ async def _reported(
 
 def _report(session: Interpreter, group: str, report: SendReport) -> Result:
     # A front end has shown already what the network announced as an event.
-    announced = {e.details["text"] for e in session.network.events if e.kind == "warning"}
+    announced = control_of(session.network).events.warnings
     warnings = [text for text in report.warnings if text not in announced]
     return Result({"group": group, **asdict(report)}, _show(report), warnings=warnings)
 

@@ -10,9 +10,9 @@ import typing
 from collections.abc import Awaitable, Callable, Hashable
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
+from router.events import TimedEvent
 from router.links.wire import MAX_PAYLOAD
 from router.runtime.operations import Boot, Operations
-from router.runtime.settings import RawEvent
 from router.runtime.source import Origin
 
 P = ParamSpec("P")
@@ -22,7 +22,7 @@ AtRouter = Callable[Concatenate[Operations, int, P], T]
 
 
 class Observer(typing.Protocol):
-    def on_events(self, events: list[RawEvent]) -> None: ...
+    def on_events(self, events: list[TimedEvent]) -> None: ...
 
     def on_lost(self, nodes: list[int], how: str) -> None:
         """Routers have died unasked."""

@@ -18,10 +18,11 @@ from controller.drivers.base import AtRouter, Driver, Everywhere, Observer, P, P
 from controller.drivers.launcher import Launcher
 from controller.drivers.remote import Remote, WorkerLost
 from controller.errors import NetworkError
+from router.events import NeighborDown, TimedEvent
 from router.links.wire import Packet
 from router.runtime.live_operations import Later, LiveOperations
 from router.runtime.operations import Boot, Operations
-from router.runtime.settings import Posting, RawEvent, Settings, Whereabouts
+from router.runtime.settings import Posting, Settings, Whereabouts
 from router.runtime.source import Origin
 
 BEAT = 1.0
@@ -266,10 +267,10 @@ class LiveDriver(Driver):
         while self.now < end:
             await asyncio.sleep(end - self.now)
 
-    def _on_worker_events(self, worker: Remote, events: list[RawEvent]) -> None:
-        for _, kind, _, details in events:
-            if kind == "neighbor_down":
-                self._notice_freeze(self._worker(details["neighbor"]))
+    def _on_worker_events(self, worker: Remote, events: list[TimedEvent]) -> None:
+        for _, _, event in events:
+            if isinstance(event, NeighborDown):
+                self._notice_freeze(self._worker(event.neighbor))
         self._observer.on_events(events)
 
     def _notice_freeze(self, worker: Remote) -> None:

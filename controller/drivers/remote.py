@@ -10,7 +10,7 @@ from typing import Any, Concatenate
 from controller.drivers.base import P, T
 from controller.drivers.launcher import Spawned
 from controller.errors import NetworkError
-from router.runtime.settings import RawEvent
+from router.events import TimedEvent
 from router.runtime.stream import Stream
 
 
@@ -23,7 +23,7 @@ class Remote:
         self,
         number: int,
         spawned: Spawned,
-        on_events: Callable[[Remote, list[RawEvent]], None],
+        on_events: Callable[[Remote, list[TimedEvent]], None],
         on_closed: Callable[[Remote], None],
     ) -> None:
         self.number = number

@@ -17,11 +17,12 @@ from controller.errors import NetworkError
 from controller.experiments.measures import SELDOM
 from controller.fabric import Fabric
 from router.algorithms import ALGORITHMS
+from router.config import GroupConfig, Joining
+from router.events import Failed, Refused
 from router.links.config import RouterConfig
 from router.links.messages import Message
 from router.links.wire import Packet
-from router.multicast.groups import GroupConfig, Position
-from router.multicast.view import Joining
+from router.multicast.groups import Position
 from router.routing.route_messages import Update
 from router.runtime.operations import Operations
 from router.runtime.settings import Settings
@@ -93,9 +94,10 @@ class Testbed:
 
     def _raise_failure(self) -> None:
         events, self.rack.events = self.rack.events, []
-        for _, kind, node, details in events:
-            if kind in ("error", "refused"):
-                raise NetworkError(f"{details.get('text') or details['reason']} (at router {node})")
+        for _, node, event in events:
+            match event:
+                case Failed(text) | Refused(_, text):
+                    raise NetworkError(f"{text} (at router {node})")
 
     # Links
 

@@ -67,9 +67,9 @@ async def explain(network: Network, group_name: str, node_name: str) -> Explanat
     story.repair = known and any(event.request.get("repair") for event in events)
     story.steps = Narrator(control.fabric, node, built_in=known).steps(events)
     for event in events:
-        if event.kind == "attached":
+        if event.is_outcome and event.kind == "attached":
             story.attached_to = event.facts["attached_to"]
-        elif event.kind == "refused":
+        elif event.is_outcome:
             story.refusal = event.facts["reason"]
 
     if issubclass(protocol, Wave | Dmg):

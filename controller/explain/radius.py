@@ -10,7 +10,7 @@ from controller.network import collect
 from controller.network.control import Control
 from controller.network.roster import Roster
 from controller.render.display import listed, number
-from router.runtime.settings import RawEvent
+from router.events import Noted
 
 MOST_STEPS = 20_000
 Rounds = list[dict[int, float]]  # For each copy that a router sends: its neighbours' averages.
@@ -58,15 +58,14 @@ async def describe_radius(story: Explanation, control: Control, group: Roster) -
 
 async def _probe(control: Control, group: Roster) -> tuple[list[collect.Crossing], list[Rounds]]:
     """The copies, and the decisions: first the source's, then one for each copy's arrival."""
-    notes: dict[int, list[tuple[int | None, Rounds]]] = defaultdict(list)
+    notes: dict[int, list[tuple[int, Rounds]]] = defaultdict(list)
 
-    def on_note(raw: RawEvent) -> None:
-        _, _, node, details = raw
-        if details["step"] == "forward" and details["group"] == group.number:
-            notes[details["flow"]].append((node, details["averages"]))
+    def on_note(time: float, node: int, note: Noted) -> None:
+        if note.step == "forward" and note.group == group.number:
+            notes[note.facts["flow"]].append((node, note.facts["averages"]))
 
     control.require_running(group.source)
-    listeners = control.events.listeners["note"]
+    listeners = control.events.listeners(Noted)
     listeners.append(on_note)
     try:
         crossings = await collect.probe(control, group, group.source)

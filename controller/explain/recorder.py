@@ -10,10 +10,9 @@ import msgpack
 from controller.network.control import Control
 from controller.network.network import Network, control_of
 from controller.network.roster import Roster
-from controller.reports import Event
+from router.events import Announced, MessageTraced, Noted, Refused
 from router.protocols.grafting.request import Request
 from router.runtime.operations import Operations
-from router.runtime.settings import RawEvent
 
 MOST_JOINS = 1000
 MOST_BYTES = 32 << 20
@@ -29,6 +28,7 @@ class Traced(NamedTuple):
     facts: dict[str, Any]
     neighbor: int | None = None
     destination: int | None = None
+    is_outcome: bool = False  # The join's end, which a plugin's message may share a name with.
 
     @property
     def request(self) -> dict[str, Any]:
@@ -59,9 +59,10 @@ class Recorder:
         joins = (join for group in control.groups.values() for join in group.joins.values())
         # Joins with tickets up to this may be missing: made before we listened, or forgotten.
         self._horizon: int = max((join.ticket for join in joins), default=0)
-        control.events.listeners["message"].append(self._on_message)
-        control.events.listeners["note"].append(self._on_note)
-        control.events.watchers.append(self._on_event)
+        control.events.listeners(MessageTraced).append(self._on_message)
+        control.events.listeners(Noted).append(self._on_note)
+        control.events.listeners(Announced).append(self._on_announced)
+        control.events.listeners(Refused).append(self._on_refused)
 
     def find(self, group: Roster, node: int) -> Record | None:
         """The record of the router's latest join. A join may well have needed no message."""
@@ -71,34 +72,28 @@ class Recorder:
         members = list(group.members)
         return Record(join.ticket, members) if join.ticket > self._horizon else None
 
-    def _on_message(self, raw: RawEvent) -> None:
-        time, _, node, details = raw
-        assert node is not None
-        kind, to = details["type"], details["destination"]
-        event = Traced(time, kind, node, details["fields"], details["neighbor"], to)
+    def _on_message(self, time: float, node: int, sent: MessageTraced) -> None:
+        kind, to = sent.kind, sent.destination
+        event = Traced(time, kind, node, sent.fields, sent.neighbor, to)
         # A branch that passes a waiting member completes that member's join too.
-        joiner = (
-            to
-            if kind == "verdict" and to is not None
-            else event.request.get("joiner", details["cause"])
-        )
+        is_verdict = kind == "verdict" and to is not None
+        joiner = to if is_verdict else event.request.get("joiner", sent.cause)
         of_a_join = bool(event.request) or (kind != "withdraw" and "attempt" in event.facts)
-        self._add(details["group"], joiner, event, of_a_join=of_a_join)
+        self._add(sent.group, joiner, event, of_a_join=of_a_join)
 
-    def _on_note(self, raw: RawEvent) -> None:
-        time, _, node, details = raw
-        assert node is not None
-        event = Traced(time, details["step"], node, details)
-        self._add(details["group"], details["cause"], event, of_a_join=True)
+    def _on_note(self, time: float, node: int, note: Noted) -> None:
+        self._add(note.group, note.cause, Traced(time, note.step, node, note.facts), of_a_join=True)
 
-    def _on_event(self, event: Event) -> None:
-        if event.kind not in ("attached", "refused") or event.node is None:
-            return
-        node = self.control.fabric.ids[event.node]
-        for number, group in self.control.groups.items():
-            if group.name == event.details["group"]:
-                traced = Traced(event.time, event.kind, node, event.details)
-                self._add(number, node, traced, of_a_join=True)
+    def _on_announced(self, time: float, node: int, announced: Announced) -> None:
+        if announced.name == "attached":
+            details = self.control.events.as_event(time, node, announced, announced.group).details
+            facts = {"attached_to": details.get("attached_to")}
+            event = Traced(time, "attached", node, facts, is_outcome=True)
+            self._add(announced.group, node, event, of_a_join=True)
+
+    def _on_refused(self, time: float, node: int, refused: Refused) -> None:
+        event = Traced(time, "refused", node, {"reason": refused.reason}, is_outcome=True)
+        self._add(refused.group, node, event, of_a_join=True)
 
     def _add(self, number: int, joiner: int | None, event: Traced, *, of_a_join: bool) -> None:
         """`of_a_join` is false for the kinds of message that a leave sends too."""

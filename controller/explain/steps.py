@@ -72,9 +72,9 @@ class Narrator:
 
     def _raw(self, step: Step, facts: dict[str, Any]) -> None:
         first, last = step.path[0], step.path[-1]
-        own = {key: each for key, each in facts.items() if key not in ("group", "cause", "step")}
-        fields = ", ".join(f"{key}={each!r}" for key, each in own.items())
-        value = repr(facts["value"]) if step.kind == "custom" else f"{step.kind}({fields})"
+        fields = ", ".join(f"{key}={each!r}" for key, each in facts.items())
+        is_untyped = step.kind == "custom" and facts.keys() == {"value"}
+        value = repr(facts["value"]) if is_untyped else f"{step.kind}({fields})"
         step.label = value if len(value) <= _LONGEST_VALUE else value[:_LONGEST_VALUE] + "..."
         step.text = (
             f"{first} sends {last} {step.label}" if step.path[1:] else f"{first}: {step.label}"

@@ -14,20 +14,19 @@ from controller.fabric import Fabric
 from controller.hosts.hosts import Hosts
 from controller.network import host_news
 from controller.network.roster import Roster
-from controller.reports import Event
 from controller.traffic.captures import Captures
 from controller.traffic.flow import Traffic
 from controller.traffic.gateways import Gateway
 from controller.traffic.loads import Loads
+from router.events import Announced, Failed, NeighborDown, NeighborUp, Refused, TimedEvent
 from router.runtime.meter import Totals
 from router.runtime.operations import Boot, Operations
-from router.runtime.settings import Arc, RawEvent
+from router.runtime.settings import Arc
 from topologies import Channel
 from topologies.names import examples, shown, unknown
 
 T = TypeVar("T")
 PROGRESS_EVERY = 1.0
-_NAMED_FIELDS = ("neighbor", "attached_to")
 
 
 class Control:
@@ -77,32 +76,28 @@ class Control:
 
     # Events
 
-    def on_events(self, events: list[RawEvent]) -> None:
-        names = self.fabric.names
-        for raw in events:
-            time, kind, node, details = raw
-            if kind in self.events.listeners:
-                for listener in self.events.listeners[kind]:
-                    listener(raw)
-                continue
-            if kind in host_news.KINDS and node is not None:
-                self.host_news.note(kind, node, details)
-                continue
-            details = dict(details)
-            if (group := self.groups.get(details.get("group", 0))) is not None:
-                if kind == "refused" and node is not None:
-                    ticket, join = details.pop("ticket"), group.joins.get(node)
-                    if join is not None and join.ticket == ticket:
-                        group.forget(node)
-                    group.note_hosts(node, None)
-                details["group"] = group.name
-            for field in _NAMED_FIELDS:
-                if details.get(field) is not None:
-                    details[field] = names[details[field]]
-            name = None if node is None else names[node]
-            if kind == "error" and self._failure is None:
-                self._failure = f"{details['text']} (at router {shown(name)})"
-            self.events.publish(Event(time, kind, name, details))
+    def on_events(self, events: list[TimedEvent]) -> None:
+        names, announce = self.fabric.names, self.events.announce
+        for time, node, record in events:
+            match record:
+                case NeighborUp(neighbor):
+                    announce("neighbor_up", node, time=time, neighbor=names[neighbor])
+                case NeighborDown(neighbor):
+                    announce("neighbor_down", node, time=time, neighbor=names[neighbor])
+                case Failed(text):
+                    self._failure = self._failure or f"{text} (at router {shown(names[node])})"
+                    announce("error", node, time=time, text=text)
+                case Refused(group, reason, ticket):
+                    if group in self.groups:
+                        self.groups[group].on_refused(node, ticket)
+                    announce("refused", node, time=time, group=self._name(group), reason=reason)
+                case Announced(group):
+                    self.events.pass_on(self.events.as_event(time, node, record, self._name(group)))
+            self.events.dispatch(time, node, record)
+
+    def _name(self, group: int) -> str | int:
+        """A group that has just been removed is known only by its number."""
+        return self.groups[group].name if group in self.groups else group
 
     # Settling
 

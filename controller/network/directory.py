@@ -10,8 +10,8 @@ from controller.network.group import Group
 from controller.network.roster import Roster
 from controller.shipping import loading
 from router.algorithms import ALGORITHMS, BUILT_IN, Algorithm
+from router.config import GroupConfig
 from router.hosts.addresses import dotted
-from router.multicast.groups import GroupConfig
 from router.runtime.operations import Operations
 from topologies.names import shown, unknown
 

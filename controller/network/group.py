@@ -14,8 +14,8 @@ from controller.reports import JoinReport, Records, SendReport, Tree
 from controller.traffic.broadcast import Broadcast
 from controller.traffic.gateways import Egress, Gateway, Ingress, port_number
 from router.algorithms import Option
+from router.config import Joining
 from router.hosts.addresses import dotted
-from router.multicast.view import Joining
 from router.runtime.operations import Operations
 from topologies.names import shown
 

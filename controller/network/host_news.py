@@ -1,15 +1,14 @@
 """What routers report of their hosts. The controller only takes note: the routers have acted."""
 
 from collections.abc import Callable
-from typing import Any
 
 from controller.events import Events
 from controller.network.roster import Roster
+from router.config import GroupConfig
+from router.events import GroupOpened, HostSending, HostsJoined, HostsLeft, HostTrouble
 from router.hosts.addresses import dotted
-from router.multicast.groups import MOST_AUTOMATIC, GroupConfig
+from router.multicast.groups import MOST_AUTOMATIC
 from router.runtime import buffers
-
-KINDS = frozenset({"group_opened", "hosts_joined", "hosts_left", "host_sending", "host_trouble"})
 
 
 class HostNews:
@@ -18,23 +17,34 @@ class HostNews:
     def __init__(self, groups: dict[int, Roster], events: Events) -> None:
         self._groups, self._events = groups, events
         self._warned: set[str] = set()
+        events.listeners(GroupOpened).append(self._on_group_opened)
+        events.listeners(HostsJoined).append(self._on_membership)
+        events.listeners(HostsLeft).append(self._on_membership)
+        events.listeners(HostSending).append(self._on_sending)
+        events.listeners(HostTrouble).append(self._on_trouble)
 
-    def note(self, kind: str, node: int, details: dict[str, Any]) -> None:
-        roster = self._groups.get(details.get("group", 0))
-        match kind:
-            case "group_opened" if details["config"].number not in self._groups:
-                self.on_group(details["config"])
-            case "hosts_joined" | "hosts_left" if roster is not None:
-                roster.note_hosts(node, details.get("joining"))
-                self._events.announce(kind, node, group=roster.name)
-            case "host_sending" if roster is not None:
-                roster.cast(node).adopt(details["flow"])
-            case "host_trouble" if details["cause"] not in self._warned:
-                self._warned.add(details["cause"])
-                self._events.warn(_advice(**details), cause=details["cause"])
+    def _on_group_opened(self, time: float, node: int, event: GroupOpened) -> None:
+        if event.config.number not in self._groups:
+            self.on_group(event.config)
+
+    def _on_membership(self, time: float, node: int, event: HostsJoined | HostsLeft) -> None:
+        if (roster := self._groups.get(event.group)) is not None:
+            joining = event.joining if isinstance(event, HostsJoined) else None
+            roster.note_hosts(node, joining)
+            kind = "hosts_left" if joining is None else "hosts_joined"
+            self._events.announce(kind, node, group=roster.name)
+
+    def _on_sending(self, time: float, node: int, event: HostSending) -> None:
+        if (roster := self._groups.get(event.group)) is not None:
+            roster.cast(node).adopt(event.flow)
+
+    def _on_trouble(self, time: float, node: int, event: HostTrouble) -> None:
+        if event.cause not in self._warned:
+            self._warned.add(event.cause)
+            self._events.warn(_advice(*event), cause=event.cause)
 
 
-def _advice(cause: str, address: int, room: int = 0) -> str:
+def _advice(cause: str, address: int, room: int) -> str:
     where = dotted(address)
     return {
         "ttl_expired": f"packets to {where} ran out of TTL, which is 1 unless a program asks for"

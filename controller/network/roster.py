@@ -8,7 +8,7 @@ from controller.reports import SendReport
 from controller.traffic.broadcast import Broadcast
 from controller.traffic.flow import Flow, Traffic
 from router.algorithms import Algorithm, traits_of
-from router.multicast.view import Joining
+from router.config import Joining
 
 
 class Roster:
@@ -59,6 +59,12 @@ class Roster:
         self.commanded.pop(node, None)
         for flow in self.flows if node not in self._by_hosts else ():
             flow.on_leave(node)
+
+    def on_refused(self, node: int, ticket: int) -> None:
+        """The refusal may be of an earlier join, which has been replaced since."""
+        if node in self.joins and self.joins[node].ticket == ticket:
+            self.forget(node)
+        self.note_hosts(node, None)
 
     def note_hosts(self, node: int, joining: Joining | None) -> None:
         """What a router's hosts now ask for, if anything."""

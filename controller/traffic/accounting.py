@@ -40,7 +40,7 @@ class Ledger:
         self.stays: defaultdict[int, list[Stay]] = defaultdict(list)
         self.spells: defaultdict[int, list[Spell]] = defaultdict(list)
         self.counters: Counter[str] = Counter()
-        self._transmissions = self._received = self._cost = 0
+        self._transmissions = self._received = self._cost = self._late = 0
         self._worst_lateness = 0.0
         self._sent: Runs = []
         self._last_sent_at = -math.inf
@@ -53,6 +53,7 @@ class Ledger:
         self._received += reading.received
         self._cost += reading.cost
         self.counters.update(reading.counters)
+        self._late += reading.late
         self._worst_lateness = max(self._worst_lateness, reading.worst_lateness)
         self._sent += reading.sent
         for cause, runs in reading.drops.items():
@@ -107,7 +108,7 @@ class Ledger:
         )
 
     def lateness(self) -> str | None:
-        late, events = self.counters["late"], self._transmissions + _size(self._sent)
+        late, events = self._late, self._transmissions + _size(self._sent)
         if late <= LATE_SHARE * events:
             return None
         return (

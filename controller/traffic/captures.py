@@ -12,8 +12,9 @@ from controller.drivers.base import Driver
 from controller.errors import InputError
 from controller.events import Events
 from controller.traffic.pcap import Encoder, Record
+from router.events import Captured
 from router.runtime.operations import Operations
-from router.runtime.settings import Arc, RawEvent
+from router.runtime.settings import Arc
 from topologies.names import shown
 
 STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
@@ -43,7 +44,7 @@ class Captures:
         self._driver, self._events, self._names, self._live = driver, events, names, live
         self._sinks: dict[Capture, Sink] = {}
         self._links: dict[Capture, Collection[Arc] | None] = {}  # None is all of them.
-        events.listeners["datagram"].append(self._on_datagram)
+        events.listeners(Captured).append(self._on_datagram)
 
     @property
     def of_links(self) -> list[Capture]:
@@ -112,10 +113,8 @@ class Captures:
             return None
         return {arc for arcs in self._links.values() for arc in arcs or ()}
 
-    def _on_datagram(self, event: RawEvent) -> None:
-        seconds, _, sender, details = event
-        assert sender is not None
-        record = round(seconds * 1e6), sender, details["neighbor"], details["ip"], details["bytes"]
+    def _on_datagram(self, seconds: float, sender: int, event: Captured) -> None:
+        record = round(seconds * 1e6), sender, event.neighbor, event.is_ip, event.data
         for capture, arcs in self._links.items():
             if arcs is None or record[1:3] in arcs:
                 capture.frames += 1

@@ -13,9 +13,9 @@ from controller.errors import InputError, NetworkError
 from controller.traffic.broadcast import Broadcast
 from controller.traffic.flow import Flow, Traffic
 from controller.traffic.intake import Intake
+from router.events import Delivered
 from router.runtime import buffers
 from router.runtime.operations import Operations
-from router.runtime.settings import RawEvent
 from topologies.names import shown
 
 HOST = "127.0.0.1"
@@ -178,7 +178,7 @@ class Egress(Gateway):
         self._bind(0)
 
     async def _open(self) -> None:
-        self._traffic.events.listeners["delivery"].append(self._on_delivery)
+        self._traffic.events.listeners(Delivered).append(self._on_delivery)
         self._clean_up.callback(self._stop_listening)
         tap = self._cast.number, self._node
         await self._traffic.driver.establish(("tap", tap), Operations.tap, *tap, True)
@@ -188,15 +188,14 @@ class Egress(Gateway):
         return [other for other in others if (other.group, other.node) == (self.group, self.node)]
 
     def _stop_listening(self) -> None:
-        self._traffic.events.listeners["delivery"].remove(self._on_delivery)
+        self._traffic.events.listeners(Delivered).remove(self._on_delivery)
         if not self._on_same_tap():
             tap = self._cast.number, self._node
             self._traffic.driver.withdraw(("tap", tap), Operations.tap, *tap, False)
 
-    def _on_delivery(self, event: RawEvent) -> None:
-        _, _, node, details = event
-        if node == self._node and details["group"] == self._cast.number:
-            for payload in details["payloads"]:
+    def _on_delivery(self, time: float, node: int, event: Delivered) -> None:
+        if node == self._node and event.group == self._cast.number:
+            for payload in event.payloads:
                 try:
                     self._socket.sendto(payload, (HOST, self.port))
                 except OSError:

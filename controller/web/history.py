@@ -19,7 +19,7 @@ class History:
     def __init__(self, network: Network) -> None:
         self._control = control_of(network)
         self._joins: weakref.WeakKeyDictionary[Roster, _Joins] = weakref.WeakKeyDictionary()
-        network.watch(self._on_event)
+        self._control.events.emulator_watchers.append(self._on_event)
 
     def note_joins(self) -> None:
         """To be called after each command, when it is known which joins were accepted."""

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from controller.network.control import Control
+from router.events import MessageSent
 from router.links import wire
 from router.multicast.post import Envelope
 from router.runtime.operations import Operations
-from router.runtime.settings import RawEvent
 
 MOST_MESSAGES = 2000  # Waiting to be sent to one tab. The rest are only counted.
 
@@ -18,7 +18,7 @@ class Tap:
     def __init__(self, control: Control, wake: Callable[[], None]) -> None:
         self._control = control
         self._wake = wake
-        self._listeners = control.events.listeners["sent"]
+        self._listeners = control.events.listeners(MessageSent)
         self._with_routing = False
         self._sent: list[tuple[float, int, int, float, str, str | None]] = []
         self._missed = 0
@@ -41,16 +41,14 @@ class Tap:
         self._sent, self._missed = [], 0
         return news
 
-    def _on_sent(self, raw: RawEvent) -> None:
-        time, _, node, details = raw
-        assert node is not None
-        kind, number = _identify(details["message"])
+    def _on_sent(self, time: float, node: int, event: MessageSent) -> None:
+        kind, number = _identify(event.message)
         if number is None and kind.startswith("route") and not self._with_routing:
             return
         if len(self._sent) >= MOST_MESSAGES:
             self._missed += 1
             return
-        fabric, neighbor = self._control.fabric, details["neighbor"]
+        fabric, neighbor = self._control.fabric, event.neighbor
         delay = fabric.channels[node, neighbor].delay / 1000 if fabric.shaped else 0.0
         group = None if number is None else self._control.groups.get(number)
         name = None if group is None else group.name

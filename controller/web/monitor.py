@@ -19,6 +19,7 @@ from controller.web.history import History
 from controller.web.places import Places
 from controller.web.traffic import Traffic
 from router.algorithms import protocol_of
+from router.events import Announced
 from router.protocols.grafting.graft import Grafting
 
 INTERVAL = 0.1
@@ -52,7 +53,7 @@ class Monitor:
         self._groups: list[dict[str, Any]] = []
         self._topology: dict[str, Any] | None = None
         self._traffic = Traffic(network)
-        self._cut_off: set[tuple[str | None, object]] = set()
+        self._cut_off: set[tuple[int, int]] = set()  # Routers, each with a group.
 
     def add(self, tab: Tab) -> None:
         self._tabs.add(tab)
@@ -72,7 +73,9 @@ class Monitor:
         self._send_topology()
 
     async def run(self) -> None:
-        stop_watching = self.network.watch(self._on_event)
+        events = self._control.events
+        events.emulator_watchers.append(self._on_event)
+        events.listeners(Announced).append(self._on_announced)
         try:
             ticked = time.monotonic()
             while True:
@@ -85,7 +88,8 @@ class Monitor:
                 work = time.monotonic() - began
                 await asyncio.sleep(min(max(INTERVAL, REST_FOR_WORK * work), LONGEST_REST))
         finally:
-            stop_watching()
+            events.emulator_watchers.remove(self._on_event)
+            events.listeners(Announced).remove(self._on_announced)
 
     async def look(self, *, afresh: bool = False) -> None:
         async with self._one_look_at_a_time:
@@ -142,23 +146,24 @@ class Monitor:
         self._stale = True
         if event.kind in _REDRAWS:
             self._topology = None
-        if self._is_news(event) and (news := views.event(event)) is not None:
+        self._tell_of(event)
+
+    def _on_announced(self, time: float, node: int, announced: Announced) -> None:
+        """A member's troubles are told in pairs: cut off, and back. A join has its own report."""
+        self._stale = True
+        group, member = self._control.groups.get(announced.group), (node, announced.group)
+        # A computed tree drops members for a moment whenever it changes, and says no more.
+        if group is None or not issubclass(protocol_of(group.algorithm), Grafting):
+            return
+        if announced.name == "cut_off":
+            self._cut_off.add(member)
+        elif announced.name == "attached" and member in self._cut_off:
+            self._cut_off.remove(member)
+        else:
+            return
+        self._tell_of(self._control.events.as_event(time, node, announced, group.name))
+
+    def _tell_of(self, event: Event) -> None:
+        if (news := views.event(event)) is not None:
             for tab in self._tabs:
                 tab.announce(news)
-
-    def _is_news(self, event: Event) -> bool:
-        """A member's troubles are told in pairs: cut off, and back. A join has its own report."""
-        member = event.node, event.details.get("group")
-        if event.kind == "cut_off":
-            # A computed tree drops members for a moment whenever it changes, and says no more.
-            group = self.network.groups.get(event.details["group"])
-            if group is None or not issubclass(
-                protocol_of(self._control.roster(group.name).algorithm), Grafting
-            ):
-                return False
-            self._cut_off.add(member)
-        elif event.kind == "attached":
-            if member not in self._cut_off:
-                return False
-            self._cut_off.remove(member)
-        return True

@@ -22,7 +22,7 @@ class Places:
         self._points = layout.place(topology) if len(topology.nodes) > 1 else {}
         # The routers that stand where their own coordinates say.
         self._true = set(topology.positions if self.frame.is_given else ())
-        network.watch(self._on_event)
+        control_of(network).events.emulator_watchers.append(self._on_event)
 
     def points(self) -> dict[str, Point]:
         """Removed routers too, since a tree or a story may still mention them."""

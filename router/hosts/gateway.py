@@ -9,12 +9,13 @@ import functools
 import itertools
 from collections.abc import Iterable, Iterator
 
+from router.config import Joining
+from router.events import HostSending, HostTrouble
 from router.hosts import addresses, igmp, ip
 from router.links.basics import Basics
 from router.links.wire import UNICAST, Malformed, Packet, host_flow, train_length
 from router.multicast.forwarding import Forwarding
 from router.multicast.groups import Groups
-from router.multicast.view import Joining
 
 IGNORED_TTL = 1 << 16
 OWN_TTL = 64
@@ -110,7 +111,7 @@ class Gateway:
                 self._flow_count += 1
                 flow = host_flow(self._router.id, self._router.boot, self._flow_count)
                 self._flows[seat.number] = flow, 0
-                self._output.emit("host_sending", {"group": seat.number, "flow": flow})
+                self._output.emit(HostSending(seat.number, flow))
             flow, first = self._flows[seat.number]
             self._flows[seat.number] = flow, first + len(packets)
             place = seat.number, self._router.id, flow, first, self._router.clock.now
@@ -212,7 +213,7 @@ class Gateway:
     def _warn(self, cause: str, address: int) -> None:
         if cause not in self._warned:
             self._warned.add(cause)
-            self._output.emit("host_trouble", {"cause": cause, "address": address})
+            self._output.emit(HostTrouble(cause, address))
 
 
 def _wants(host: igmp.Querier, group: int, source: int) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from router import failures
+from router.events import Failed
 from router.links.config import RouterConfig
 from router.links.output import Output
 from router.links.wire import Malformed
@@ -54,4 +55,4 @@ class Basics:
             self.report_failure(error)
 
     def report_failure(self, error: BaseException) -> None:
-        self.output.emit("error", {"text": failures.explain(error)})
+        self.output.emit(Failed(failures.explain(error)))

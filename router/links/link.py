@@ -14,6 +14,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from router.events import MessageSent
 from router.links.basics import BOOT_SHIFT, Basics
 from router.links.channel import Channel, Segment
 from router.links.wire import FRAME_OVERHEAD, Control, Hello, encode_control, encode_hello
@@ -256,7 +257,7 @@ class Link:
             self._work_until = math.inf
             self._links.awaiting_acks.add(self.neighbor)
         if self._router.narrating:
-            self._router.output.emit("sent", {"neighbor": self.neighbor, "message": message})
+            self._router.output.emit(MessageSent(self.neighbor, message))
         self.channel.waiting.append(message)
         self._links.to_flush[self.neighbor] = self
 

@@ -4,6 +4,7 @@ import typing
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from router.events import RouterEvent
 from router.links.wire import Packet
 
 
@@ -35,7 +36,7 @@ class Output(typing.Protocol):
         self, kind: str, messages: int, group: int | None = None, cause: int | None = None
     ) -> None: ...
 
-    def emit(self, kind: str, details: dict[str, Any]) -> None:
+    def emit(self, event: RouterEvent) -> None:
         """Report an event."""
 
     def after_catching_up(self, neighbor: int, callback: Callable[[], None]) -> None:

@@ -4,28 +4,19 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from router.config import GroupConfig, Joining
+from router.events import GroupOpened, HostsJoined, HostsLeft, Refused
 from router.links.messages import Message, Vocabulary
 from router.links.wire import plain
 from router.multicast.post import Custom, Envelope
 from router.multicast.protocol import Entry, Protocol, Traits
 from router.multicast.registry import hooks_of
-from router.multicast.view import Joining, Parts, RouterView
+from router.multicast.view import Parts, RouterView
 from router.routing.flooding import Flooding, MemberRecord
 from router.timers import Timer
 
 FIRST_ADDRESS = 0xE000_0100  # From here on, a group's number is its address, and nobody made it.
 MOST_AUTOMATIC = 256
-
-
-class GroupConfig(NamedTuple):
-    """All that a router is told of a group. It says nothing of members, routes or trees."""
-
-    number: int
-    source: int
-    algorithm: str
-    options: dict[str, Any]
-    address: int | None = None  # By which IP hosts know it.
-    ignores_ttl: bool = False
 
 
 class Position(NamedTuple):
@@ -50,6 +41,7 @@ class Seat:
 
     def __init__(self, parts: Parts, config: GroupConfig, kind: Any) -> None:
         self.number, self.ignores_ttl = config.number, config.ignores_ttl
+        self._output = parts.basics.output
         self.traits: Traits = kind.__traits__
         self.hooks = hooks_of(kind)
         self.on_packet = self.hooks.get("on_packet")
@@ -104,7 +96,7 @@ class Seat:
     def _refuse(self, reason: str) -> None:
         self.protocol.member, self.refusal = False, str(reason)
         self.claims.clear()
-        self.view.announce("refused", reason=self.refusal, ticket=self.view.joining.ticket)
+        self._output.emit(Refused(self.number, self.refusal, self.view.joining.ticket))
 
 
 @functools.cache
@@ -143,7 +135,7 @@ class Groups:
         """Starts the protocol, if a neighbour's first message has come before the order to."""
         if number not in self.seats and self._may_open(number):
             self._unstarted[number] = self._automatic(number)
-            self._router.output.emit("group_opened", {"config": self._unstarted[number][0]})
+            self._router.output.emit(GroupOpened(self._unstarted[number][0]))
         if number in self._unstarted:
             config, kind = self._unstarted.pop(number)
             seat = self.seats[number] = Seat(self._parts, config, kind)
@@ -179,7 +171,7 @@ class Groups:
             if joining.departure is not None:
                 seat.departure.set(joining.departure)
         elif joining != seat.claims.get(True):
-            self._router.output.emit("hosts_joined", {"group": number, "joining": joining})
+            self._router.output.emit(HostsJoined(number, joining))
         seat.claims[by_hosts] = joining
         self._on_activity()
         self._honour_claims(seat)
@@ -188,7 +180,7 @@ class Groups:
         if (seat := self.seats.get(number)) is None or seat.claims.pop(by_hosts, None) is None:
             return
         if by_hosts:
-            self._router.output.emit("hosts_left", {"group": number})
+            self._router.output.emit(HostsLeft(number))
         elif seat.departure is not None:
             seat.departure.cancel()
         self._honour_claims(seat)

@@ -7,6 +7,7 @@ to, and whether it is background, which the network does not wait for.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from router.events import MessageTraced
 from router.links.basics import Basics
 from router.links.channel import MAX_MESSAGE
 from router.links.link import Links
@@ -66,6 +67,5 @@ class Post:
         kind = envelope.body[0]
         router.output.count_messages(kind, 1, envelope.group, envelope.cause)
         if router.tracing and not envelope.background:
-            where = {"group": envelope.group, "cause": envelope.cause, "neighbor": neighbor}
-            what = {"destination": envelope.destination, "type": kind}
-            router.output.emit("message", where | what | {"fields": plain(describe(body))})
+            route, fields = (neighbor, envelope.destination), plain(describe(body))
+            router.output.emit(MessageTraced(envelope.group, envelope.cause, *route, kind, fields))

@@ -9,6 +9,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from router.config import Joining
+from router.events import Announced, Noted
 from router.links.basics import Basics
 from router.links.link import LinkConfig, Links
 from router.links.messages import Vocabulary, flatten
@@ -28,19 +30,6 @@ class Parts(NamedTuple):
     routes: DistanceVector
     link_state: LinkState
     post: Post
-
-
-class Joining(NamedTuple):
-    """This router's latest join."""
-
-    options: dict[str, Any]  # The group's, and the join's own.
-    departure: float | None = None  # When it will leave by itself.
-    rejoin: bool = False  # Whether it was a member before a restart.
-    ticket: int = 0
-    senders: frozenset[int] | None = None  # Whose packets it asks for; None for all.
-
-    def wants(self, sender: int) -> bool:
-        return self.senders is None or sender in self.senders
 
 
 class RouterView:
@@ -160,16 +149,15 @@ class RouterView:
     def note(self, step: str, **facts: Any) -> None:
         """A step for `explain`, beside the messages."""
         if self._basics.tracing:
-            where = {"group": self._group, "cause": self.cause, "step": step}
-            self._basics.output.emit("note", plain(facts) | where)
+            self._basics.output.emit(Noted(self._group, self.cause, str(step), plain(facts)))
 
     def announce(self, event: str, **details: Any) -> None:
         """A line for `events`."""
-        self._basics.output.emit(event, {"group": self._group, **plain(details)})
+        self._basics.output.emit(Announced(self._group, str(event), plain(details)))
 
     def count(self, name: str, packet: Packet | None = None) -> None:
         """Add to a counter of `stats`, or of the packet's own report."""
-        self._basics.output.count(name, packet or 1)
+        self._basics.output.count(str(name), packet or 1)
 
     def charge(self, steps: float) -> None:
         """Computation, for experiments that turn it into time."""

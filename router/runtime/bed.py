@@ -9,10 +9,11 @@ from collections.abc import Callable, Collection
 from heapq import heappush
 from typing import Any, ClassVar
 
+from router.events import Captured, RouterEvent, TimedEvent
 from router.hosts.ip import with_ttl
 from router.links.wire import Packet
 from router.runtime.meter import FlowMeter, Meters, Totals
-from router.runtime.settings import Arc, RawEvent, Settings
+from router.runtime.settings import Arc, Settings
 from router.runtime.shaping import Wire
 
 Agenda = list[tuple[float, int, Callable[..., object], tuple[Any, ...]]]  # A heap.
@@ -34,7 +35,7 @@ class Bed(abc.ABC):
         self.meters = Meters()
         self.totals = Totals()
         self.taps: set[tuple[int, int]] = set()
-        self.events: list[RawEvent] = []
+        self.events: list[TimedEvent] = []
         self.busy: set[int] = set()
         self.awakenings = 0  # Lets the controller see that idle twice means idle throughout.
         self.waiting_for_idle: list[Callable[[], None]] = []
@@ -69,8 +70,8 @@ class Bed(abc.ABC):
             for callback in waiting:
                 callback()
 
-    def emit(self, kind: str, node: int | None, details: dict[str, Any]) -> None:
-        self.events.append((self.now, kind, node, details))
+    def emit(self, node: int, event: RouterEvent) -> None:
+        self.events.append((self.now, node, event))
 
     def drop(self, cause: str, packet: Packet | None = None) -> None:
         self.totals.drops[cause] += 1 if packet is None else packet.count
@@ -122,7 +123,7 @@ class Bed(abc.ABC):
         return self._captured is None or (wire.tail, wire.head) in self._captured
 
     def _capture(self, wire: Wire, datagram: bytes, *, ip: bool = False) -> None:
-        self.emit("datagram", wire.tail, {"neighbor": wire.head, "bytes": datagram, "ip": ip})
+        self.emit(wire.tail, Captured(wire.head, datagram, ip))
 
     def _capture_packet(self, wire: Wire, packet: Packet) -> None:
         for each in packet.split() if packet.count > 1 else [packet]:

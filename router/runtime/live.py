@@ -12,13 +12,14 @@ from collections.abc import Callable
 from heapq import heappop, heappush
 from typing import Any
 
+from router.events import TimedEvent
 from router.links.wire import FRAME_OVERHEAD, Packet, encode_bundle, train_bytes
 from router.runtime.alarm import Alarm
 from router.runtime.bed import Agenda
 from router.runtime.meter import LATE, FlowMeter
 from router.runtime.pulse import LONGEST_LAG, Pulse
 from router.runtime.rack import Rack
-from router.runtime.settings import Address, Posting, RawEvent, Settings, Whereabouts
+from router.runtime.settings import Address, Posting, Settings, Whereabouts
 from router.runtime.shaping import Wire, WireSpec
 from router.runtime.udp import Actor
 
@@ -36,7 +37,7 @@ class LiveRack(Rack):
     tick = 0.0005
 
     def __init__(
-        self, settings: Settings, posting: Posting, report: Callable[[list[RawEvent]], None]
+        self, settings: Settings, posting: Posting, report: Callable[[list[TimedEvent]], None]
     ) -> None:
         super().__init__(settings)
         self.slack = min(0.01, settings.router.hello / 400)

@@ -56,6 +56,7 @@ class FlowReading(NamedTuple):
     received: int
     cost: int
     counters: dict[str, int]
+    late: int  # Packets that were handled behind schedule.
     worst_lateness: float
     sent: Runs
     last_sent_at: float
@@ -92,7 +93,7 @@ class FlowMeter:
 
     def _start_afresh(self) -> None:
         self.counters: Counter[str] = Counter()
-        self._worst_lateness = 0.0
+        self._late, self._worst_lateness = 0, 0.0
         self._sent: Runs = []
         self._drops: defaultdict[str, Runs] = defaultdict(list)
         self._spells: list[Spell] = []
@@ -142,7 +143,7 @@ class FlowMeter:
 
     def note_lateness(self, lateness: float, packets: int) -> None:
         if lateness > LATE:
-            self.counters["late"] += packets
+            self._late += packets
             self._worst_lateness = max(self._worst_lateness, lateness)
 
     def deliver(self, node: int, packet: Packet, now: float) -> None:
@@ -182,6 +183,7 @@ class FlowMeter:
             received=self.received - received,
             cost=self.cost - cost,
             counters=dict(self.counters),
+            late=self._late,
             worst_lateness=self._worst_lateness,
             sent=self._sent,
             last_sent_at=self._last_sent_at,

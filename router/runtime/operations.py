@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from router import plugins
 from router.algorithms import ALGORITHMS, protocol_of
+from router.config import GroupConfig, Joining
 from router.links.wire import Packet, unpack
-from router.multicast.groups import GroupConfig, Position
-from router.multicast.view import Joining
+from router.multicast.groups import Position
 from router.routing.flooding import LINKS
 from router.runtime.meter import FlowMeter, FlowReading, Totals
 from router.runtime.ports import Hatch

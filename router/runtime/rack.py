@@ -1,6 +1,6 @@
 """The routers of one process, and the groups that each is told of when it starts."""
 
-from router.multicast.groups import GroupConfig
+from router.config import GroupConfig
 from router.multicast.protocol import Protocol
 from router.runtime.bed import Bed
 from router.runtime.settings import Arc, Settings

@@ -1,10 +1,9 @@
 """What the controller and a rack agree on. Light to import."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from router.links.config import RouterConfig
 
-RawEvent = tuple[float, str, int | None, dict[str, Any]]  # Time, kind, router, details.
 Address = tuple[str, int]
 Arc = tuple[int, int]  # One direction of a link.
 

@@ -11,6 +11,7 @@ from itertools import groupby
 from typing import Any
 
 from router.core import Router
+from router.events import Delivered, HostTrouble, RouterEvent
 from router.links.basics import Basics
 from router.links.wire import Packet
 from router.runtime import buffers
@@ -88,9 +89,7 @@ class Station:
         def on_frames(frames: list[bytes], overflows: int) -> None:
             if overflows:
                 if "host_overflow" not in rack.totals.drops:
-                    self.emit(
-                        "host_trouble", {"cause": "host_overflow", "address": host, "room": room}
-                    )
+                    self.emit(HostTrouble("host_overflow", host, room))
                 rack.totals.drops["host_overflow"] += overflows
             self.run(gateway.on_frames, host, frames, rack.settings.batch)
 
@@ -209,7 +208,7 @@ class Station:
         if (meter := self._meters[packet.flow]) is not self._meters.unread:
             meter.deliver(self.node, packet, rack.now)
         if rack.taps and (packet.group, self.node) in rack.taps:
-            self.emit("delivery", {"group": packet.group, "payloads": packet.payloads})
+            self.emit(Delivered(packet.group, packet.payloads))
 
     def drop(self, cause: str, packet: Packet | None = None) -> None:
         self.rack.drop(cause, packet)
@@ -225,8 +224,8 @@ class Station:
     ) -> None:
         self.rack.totals.count_messages(kind, messages, group, cause)
 
-    def emit(self, kind: str, details: dict[str, Any]) -> None:
-        self.rack.emit(kind, self.node, details)
+    def emit(self, event: RouterEvent) -> None:
+        self.rack.emit(self.node, event)
 
     def after_catching_up(self, neighbor: int, callback: Callable[[], None]) -> None:
         self.rack.after_catching_up(neighbor, lambda: self.run(callback))

@@ -9,6 +9,7 @@ import pytest
 from controller import Network
 from controller.network.collect import probe
 from router.algorithms import ALGORITHMS, BUILT_IN
+from router.events import Noted
 from router.runtime.operations import Operations
 from tests.graphs import assert_routes_are_dijkstras, random_graph
 from tests.models import DmgModel, WaveModel, radius_crossings
@@ -33,7 +34,7 @@ async def test_every_table_equals_dijkstra(seed, ties, directed, processes):
 async def test_tan_and_harris_example_hop_for_hop():
     async with Network("tan-harris") as net:
         notes = []
-        net._control.events.listeners["note"].append(notes.append)
+        net._control.events.listeners(Noted).append(lambda *note: notes.append(note))
         await net._control.driver.ask_all(Operations.trace, True)
         group = await net.group("g", "S", "radius")
         await group.join("E", "F", "M")
@@ -43,7 +44,9 @@ async def test_tan_and_harris_example_hop_for_hop():
             for c in await probe(net._control, group._roster, names.index("S"))
         }
         assert hops == {("S", "M", 2), ("S", "H", 2), ("M", "F", 0), ("H", "E", 0)}
-        first_averages = {names[j]: length for j, length in notes[0][3]["averages"][0].items()}
+        first_averages = {
+            names[j]: length for j, length in notes[0][2].facts["averages"][0].items()
+        }
         assert first_averages == {"H": 5, "C": 4.5, "B": 3.5, "M": 3}
         report = await group.send()
         assert (report.cost, report.transmissions, (await group.tree()).cost) == (11, 4, 11)

@@ -7,6 +7,7 @@ import pytest
 
 from controller import Network
 from controller.network.network import control_of
+from router.events import Delivered
 from router.runtime.operations import Operations
 from tests.graphs import random_graph
 
@@ -52,8 +53,8 @@ async def test_jitter_reorders(pair):
     await link.set(jitter=5)
     times, order = [], []
     control = control_of(net)
-    control.events.listeners["delivery"].append(
-        lambda event: (times.append(event[0]), order.extend(event[3]["payloads"]))
+    control.events.listeners(Delivered).append(
+        lambda time, _, event: (times.append(time), order.extend(event.payloads))
     )
     roster = control.roster(group.name)
     await control.driver.ask_all(Operations.tap, roster.number, 1, True)

@@ -1,0 +1,126 @@
+"""What a router reports to whoever runs it. Routers are given as ids, and groups as numbers.
+
+The emulator tells its own events apart by their types. A protocol can only produce an `Announced`
+or a `Noted`, so no name that it chooses can be mistaken for one of the emulator's events.
+"""
+
+from typing import Any, NamedTuple
+
+from router.config import GroupConfig, Joining
+
+
+class NeighborUp(NamedTuple):
+    neighbor: int
+
+
+class NeighborDown(NamedTuple):
+    neighbor: int
+
+
+class Failed(NamedTuple):
+    """An algorithm raised an exception. The router goes on."""
+
+    text: str
+
+
+class Refused(NamedTuple):
+    """The protocol has turned down the join that had this ticket."""
+
+    group: int
+    reason: str
+    ticket: int
+
+
+# What a protocol says in its own words
+
+
+class Announced(NamedTuple):
+    """A protocol called `announce`."""
+
+    group: int
+    name: str
+    details: dict[str, Any]
+
+
+class Noted(NamedTuple):
+    """A protocol called `note`, while handling the join or leave of the router `cause`."""
+
+    group: int
+    cause: int | None
+    step: str
+    facts: dict[str, Any]
+
+
+# IP hosts
+
+
+class GroupOpened(NamedTuple):
+    """A host has used an address that had no group, so the router has made one."""
+
+    config: GroupConfig
+
+
+class HostsJoined(NamedTuple):
+    group: int
+    joining: Joining
+
+
+class HostsLeft(NamedTuple):
+    group: int
+
+
+class HostSending(NamedTuple):
+    """This router's hosts have begun a new flow."""
+
+    group: int
+    flow: int
+
+
+class HostTrouble(NamedTuple):
+    """The first drop of a kind that a person should hear of. `room` is a socket's, in bytes."""
+
+    cause: str
+    address: int
+    room: int = 0
+
+
+# These are numerous, so they are reported only while the controller asks for them.
+
+
+class MessageTraced(NamedTuple):
+    """A protocol's message, sent for the join or leave of the router `cause`."""
+
+    group: int
+    cause: int | None
+    neighbor: int
+    destination: int | None
+    kind: str
+    fields: dict[str, Any]
+
+
+class MessageSent(NamedTuple):
+    """Any control message, as it was encoded."""
+
+    neighbor: int
+    message: bytes
+
+
+class Captured(NamedTuple):
+    """A datagram, or a host's IP packet, has crossed the link to that neighbour."""
+
+    neighbor: int
+    data: bytes
+    is_ip: bool
+
+
+class Delivered(NamedTuple):
+    """The member was handed these packets."""
+
+    group: int
+    payloads: tuple[bytes, ...]
+
+
+HostEvent = GroupOpened | HostsJoined | HostsLeft | HostSending | HostTrouble
+TraceEvent = Noted | MessageTraced | MessageSent | Captured | Delivered
+RouterEvent = NeighborUp | NeighborDown | Failed | Refused | Announced | HostEvent | TraceEvent
+TimedEvent = tuple[float, int, RouterEvent]  # When, at which router, and what.
