@@ -31,6 +31,11 @@ def _check_size(routers: int) -> None:
         raise InputError(f"a network has at most {MAX_ROUTERS:,} routers, not {routers:,}")
 
 
+def _longest_path(lengths: Iterable[float], routers: int) -> float:
+    """Among that many routers and links of those lengths, no path without a loop is longer."""
+    return sum(heapq.nlargest(routers - 1, lengths))
+
+
 class Fabric:
     def __init__(self, topology: Topology, *, shaped: bool) -> None:
         self.topology = topology  # Its routers and links of now, each with its first settings.
@@ -50,7 +55,7 @@ class Fabric:
         self.removed: set[int] = set()
         self.frozen: set[int] = set()  # Their processes have stopped, and may go on.
         self.cost_scale = self._choose_cost_scale()
-        self._check_range(self.channels)
+        self._check_range({})
 
     # Names
 
@@ -91,26 +96,26 @@ class Fabric:
         channels = (channel for channel in channels if channel.cost)
         return any(abs(self.cost_units(c) / scale - c.cost) > c.cost / 1000 for c in channels)
 
-    def _longest_path(self, lengths: Iterable[float]) -> float:
-        """No path without a loop is longer than this."""
-        return sum(heapq.nlargest(len(self.names) - 1, lengths))
-
     def _choose_cost_scale(self) -> float:
         """A power of ten: at least 1,000 and enough to keep costs exact, if that leaves room."""
         costs = {channel.cost for channel in self.channels.values()}
         digits = next((d for d in range(3, 6) if all(round(c, d) == c for c in costs)), 6)
-        longest = self._longest_path(channel.cost for channel in self.channels.values())
+        longest = _longest_path((c.cost for c in self.channels.values()), len(self.names))
         while digits < 15 and 0 < longest * 10.0**digits < 1000:
             digits += 1
         while digits > -300 and longest * 10.0**digits * _HEADROOM >= INFINITY:
             digits -= 1
         return 10.0**digits
 
-    def _check_range(self, channels: dict[Arc, Channel]) -> None:
+    def _check_range(self, changed: dict[Arc, Channel]) -> None:
+        """With these channels changed or added. What has been removed is on no path."""
+        present = ((a, b) for a, neighbors in enumerate(self.neighbors) for b in neighbors)
+        channels = {arc: self.channels[arc] for arc in present} | changed
+        routers = len({a for a, _ in channels})
         pairs = [(c, channels[b, a]) for (a, b), c in channels.items() if a < b]
         for metric, scale, unit in (("cost", self.cost_scale, ""), ("delay", 1000, " ms")):
             lengths = (max(getattr(c, metric) for c in pair) * scale + 1 for pair in pairs)
-            if self._longest_path(lengths) >= INFINITY:
+            if _longest_path(lengths, routers) >= INFINITY:
                 raise InputError(
                     f"the {metric} of a path could pass {INFINITY / scale:,.0f}{unit},"
                     " the most that this network's routing tables hold"
@@ -181,7 +186,7 @@ class Fabric:
     # Links
 
     def change(self, changed: dict[Arc, Channel]) -> None:
-        self._check_range(self.channels | changed)
+        self._check_range(changed)
         self.channels.update(changed)
 
     def is_out(self, node: int) -> bool:

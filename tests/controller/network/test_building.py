@@ -134,3 +134,19 @@ async def test_neighbours_understand_each_other_while_only_one_knows_of_a_new_id
         await net.settled()
         await assert_routes_are_dijkstras(net, await working_graph(net))
         assert (await net.stats()).drops == {}
+
+
+@pytest.mark.parametrize("removed", ["link", "router"])
+@pytest.mark.parametrize("large", [{"cost": 1_500_000}, {"delay": 1_500_000}])
+async def test_what_was_removed_does_not_count_towards_the_longest_path(removed, large):
+    async with Network(virtual=True, unshaped=True) as net:
+        for name in "ABC":
+            await net.add_router(name)
+        await net.add_link("A", "B", **large)
+        with pytest.raises(InputError, match="of a path could pass"):
+            await net.add_link("B", "C", **large)
+        await (net.link("A", "B") if removed == "link" else net.router("A")).remove()
+        await net.add_link("B", "C", **large)
+        await net.settled()
+        [(metric, distance)] = large.items()
+        assert (await net.routes("B", metric))["C"].distance == distance
