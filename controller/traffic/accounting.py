@@ -161,14 +161,14 @@ class Ledger:
         """Between two deliveries, or over the sending of packets lost at either end of a stay."""
         gaps = [0.0]
         by_stay: defaultdict[int, list[Spell]] = defaultdict(list)
-        asked = [stay.asked for stay in stays]
+        asked, starts = [stay.asked for stay in stays], missed[::2]
         for spell in sorted((s for s in spells if s.numbers), key=lambda spell: spell.first_at):
             by_stay[max(0, bisect.bisect(asked, spell.first_at) - 1)].append(spell)
         for index, stay in enumerate(stays):
             own, (first, end) = by_stay[index], self._span(stay, [])
             gaps += [spell.longest_gap for spell in own]
             gaps += [later.first_at - earlier.last_at for earlier, later in itertools.pairwise(own)]
-            lost = [start for start in missed[::2] if first <= start < end]
+            lost = starts[bisect.bisect_left(starts, first) : bisect.bisect_left(starts, end)]
             begins, ends = self._cut(stay.begins).next_sent_at, self._cut(stay.ends).last_sent_at
             if lost and not own:
                 gaps.append(ends - begins)

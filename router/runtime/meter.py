@@ -83,6 +83,7 @@ class FlowMeter:
         self.waiting: list[Callable[[], None]] = []  # Called when nothing is held.
         self.transmissions = self.received = self.cost = self.sent = 0
         self.marks: list[tuple[float, int]] = []  # Time and number, in order.
+        self._known_marks: set[int] = set()
         self.frames: Frames | None = None
         self._uncut: list[tuple[float, int]] = []  # The marks that no packet has followed yet.
         self._seen: defaultdict[int, Seen] = defaultdict(Seen)
@@ -111,7 +112,8 @@ class FlowMeter:
             callback()
 
     def mark(self, mark: int, when: float) -> None:
-        if (when, mark) not in self.marks:
+        if mark not in self._known_marks:
+            self._known_marks.add(mark)
             bisect.insort(self._uncut, (when, mark))
             if when > -math.inf:  # Nothing was under way then, and looking costs every hop.
                 bisect.insort(self.marks, (when, mark))
