@@ -19,11 +19,13 @@ from router.multicast.post import Envelope, Post
 from router.multicast.view import Parts
 from router.multicast.watch import Watch
 from router.routing.distance_vector import DistanceVector
-from router.routing.flooding import Flooding, LinkRecord, MemberRecord, Silence
+from router.routing.flooding import Alive, Flooding, LinkRecord, MemberRecord, Silence
 from router.routing.link_state import LinkState
 from router.routing.route_messages import Question, Reply, Rest, Update
 
-VOCABULARY = Vocabulary(Envelope, Update, Question, Reply, Rest, LinkRecord, MemberRecord, Silence)
+VOCABULARY = Vocabulary(
+    Envelope, Update, Question, Reply, Rest, LinkRecord, MemberRecord, Silence, Alive
+)
 
 
 class Router:
@@ -135,3 +137,5 @@ class Router:
                 self.groups.on_record(neighbor, received, encoded)
             case Silence():
                 self.watch.on_silence(neighbor, received, encoded)
+            case Alive():
+                self.watch.on_alive(neighbor, received, encoded)

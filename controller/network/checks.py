@@ -97,7 +97,8 @@ def _reservation_problems(group: Roster, found: Survey) -> Iterator[str]:
     """Each tree link holds the most that any member below it asked for, and no more."""
     needs: dict[int, float] = {}
     if "bandwidth" in group.algorithm.join_options:
-        needs = {node: group.option(node, "bandwidth") or 0.0 for node in group.members}
+        served = (n for n, at in found.positions.items() if n in group.members and not at.stranded)
+        needs = {node: group.option(node, "bandwidth") or 0.0 for node in served}
     for tail, head, *_ in reversed(found.crossings):
         need = needs.get(head, 0.0)
         needs[tail] = max(needs.get(tail, 0.0), need)

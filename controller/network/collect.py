@@ -52,7 +52,8 @@ class Survey:
                 delays.setdefault(crossing.head, crossing.arrival)
         crossed = [(crossing.tail, crossing.head) for crossing in self.crossings]
         arcs: list[Arc] = list(dict.fromkeys(itertools.chain(crossed, *self.pair)))
-        served = {n for n in self.members if n in self.positions and n in delays}
+        placed = {node for node, position in self.positions.items() if not position.stranded}
+        served = {node for node in self.members if node in placed and node in delays}
         return Tree(
             source=names[self.source],
             members=[names[node] for node in self.members],

@@ -59,6 +59,7 @@ local MESSAGES = {
   routes = "columns:bytes distances:bytes hops:bytes",
   seek = "request:Request distance:int",
   silence = "origin:Node version:int",
+  alive = "origin:Node version:int",
   slowed = "",
   sought = "joiner:Node attempt:int",
   state_refresh = "source:Node pruned:bool",

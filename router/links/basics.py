@@ -13,7 +13,7 @@ from router.links.output import Output
 from router.links.wire import Malformed
 from router.timers import Timers
 
-BOOT_SHIFT = 40
+_BOOT_SHIFT = 40
 _ROUNDING = 1e-3  # Of an interval. Without it, a slot could come twice.
 
 
@@ -33,7 +33,7 @@ class Basics:
         self.boot = boot
         self.timers = Timers()
         # Above any from before a crash.
-        self.serial = itertools.count((boot << BOOT_SHIFT) + 1).__next__
+        self.serial = itertools.count((boot << _BOOT_SHIFT) + 1).__next__
         self.tracing = False  # Whether a join's messages and notes are reported.
         self.narrating = False  # Whether every message is.
         self.jobs = 0  # Computations that are running aside.

@@ -15,7 +15,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from router.events import MessageSent
-from router.links.basics import BOOT_SHIFT, Basics
+from router.links.basics import Basics
 from router.links.channel import Channel, Segment
 from router.links.wire import FRAME_OVERHEAD, Control, Hello, encode_control, encode_hello
 from router.timers import Timer
@@ -148,10 +148,6 @@ class Link:
     @property
     def is_suspect(self) -> bool:
         return bool(self._rounds)
-
-    @property
-    def neighbors_boot(self) -> int:
-        return self._peer_epoch >> BOOT_SHIFT
 
     def longest_unnoticed(self) -> float:
         """After this long, a neighbour that has heard nothing has given this router up."""

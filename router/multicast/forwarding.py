@@ -1,7 +1,13 @@
-"""The data plane: hand each packet to the member once, and pass it on as its protocol says."""
+"""The data plane: hand each packet to the member once, and pass it on as its protocol says.
+
+To know a second copy, a router remembers which packets of each flow it has seen. It loses that
+memory when it restarts, and it forgets idle flows to bound its size. So it also knows the time up
+to which its memory may be incomplete, and hands the member no packet that was sent before then.
+"""
 
 from __future__ import annotations
 
+import math
 import typing
 from collections import defaultdict
 from collections.abc import Mapping
@@ -19,7 +25,9 @@ from router.multicast.watch import Watch
 if TYPE_CHECKING:  # It needs numpy, which a live controller does not otherwise import.
     from router.routing.distance_vector import DistanceVector
 
-FLOWS_A_GROUP = 32  # For each sender.
+# These two are for one sender to one group. Between them, only idle flows are forgotten.
+FEWEST_FLOWS, MOST_FLOWS = 32, 1024
+SHORTEST_IDLE = 0.25  # Seconds, plus ten times as long as a packet takes to get here.
 MOST_REPEATS = 100_000  # Copies of old packets in a row, before a router calls it a storm.
 
 
@@ -29,11 +37,13 @@ class Step(NamedTuple):
 
 
 class _Flow(Seen):
-    __slots__ = ("repeats", "sent", "source")
+    __slots__ = ("complete_since", "last_heard", "repeats", "sent", "source")
 
-    def __init__(self, source: int) -> None:
+    def __init__(self, source: int, complete_since: float = -math.inf) -> None:
         super().__init__()
         self.source = source
+        self.complete_since = complete_since  # An earlier packet may have been seen and forgotten.
+        self.last_heard = -math.inf
         self.repeats = 0
         self.sent: defaultdict[int, Seen] = defaultdict(Seen)  # To each neighbour, by a hook.
 
@@ -52,11 +62,14 @@ class Forwarding:
     ) -> None:
         self._router, self._output = router, router.output
         self._links, self._routes, self._seats = links, routes, groups.seats
-        self._groups, self._watch = groups, watch
+        self._groups, self._watch, self._clock = groups, watch, router.clock
+        self._restarted_at = router.clock.now if router.boot else -math.inf
 
     def receive(self, sender: int | None, packet: Packet) -> bool:
         """`sender` is None at a packet's first router. Says whether a protocol's code ran."""
         if packet.to is not None:
+            if sender is not None:
+                self._watch.on_packet(sender)
             return self._in_tunnel(packet)
         try:
             seat = self._seats[packet.group]
@@ -81,14 +94,18 @@ class Forwarding:
             fresh = True
         else:
             fresh = flow.admit(packet.first, count)
+        flow.last_heard = self._clock.now
         used = not fresh
         if used:
             output.count("redundant", packet)
         elif protocol.member and (seat.senders is None or packet.source in seat.senders):
-            output.deliver(packet)
             used = True
-            if packet.ttl is not None:
-                self.hosts.deliver(packet)
+            if packet.sent_at < flow.complete_since:
+                output.drop("too_old", packet)
+            else:
+                output.deliver(packet)
+                if packet.ttl is not None:
+                    self.hosts.deliver(packet)
         try:
             if hook is not None:
                 if fresh and sender is not None:
@@ -200,14 +217,24 @@ class Forwarding:
         elif not 0 <= packet.source < self._router.config.routers:
             self._output.drop("malformed", packet)
         else:
-            flows = self._seats[packet.group].flows
-            own = [number for number, flow in flows.items() if flow.source == packet.source]
-            if len(own) >= FLOWS_A_GROUP:
-                # The shortest flow goes, so that many small sends cannot push a stream out.
-                del flows[min(own[: FLOWS_A_GROUP // 2], key=lambda f: flows[f].next)]
-            flows[packet.flow] = _Flow(packet.source)
+            self._open_flow(self._seats[packet.group], packet)
             return self.receive(sender, packet)
         return False
+
+    def _open_flow(self, seat: Seat, packet: Packet) -> None:
+        flows, source, now = seat.flows, packet.source, self._clock.now
+        idlest_last = sorted(
+            ((flow.last_heard, number) for number, flow in flows.items() if flow.source == source),
+            reverse=True,
+        )
+        while len(idlest_last) >= FEWEST_FLOWS:
+            last_heard, number = idlest_last[-1]
+            transit = max(self._routes.farthest(), now - packet.sent_at)
+            if now - last_heard < SHORTEST_IDLE + 10 * transit and len(idlest_last) < MOST_FLOWS:
+                break
+            del flows[number], idlest_last[-1]
+            seat.forgotten_until[source] = last_heard
+        flows[packet.flow] = _Flow(source, seat.forgotten_until.get(source, self._restarted_at))
 
     def _unicast(self, packet: Packet) -> None:
         """The header is (hops left, destinations); a copy splits where their routes do."""

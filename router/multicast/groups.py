@@ -30,6 +30,7 @@ class Position(NamedTuple):
     join_counts: dict[str, int]
     refusal: str | None
     entries: list[Entry]
+    stranded: bool
 
     @property
     def has_a_part(self) -> bool:
@@ -48,6 +49,7 @@ class Seat:
         self.vocabulary = _vocabulary(kind)
         self.view = RouterView(parts, config.number, self.vocabulary, self.receive, self._refuse)
         self.flows: dict[int, Any] = {}  # Forwarding's memory of each.
+        self.forgotten_until: dict[int, float] = {}  # By sender: when a forgotten flow last came.
         self.claims: dict[bool, Joining] = {}  # The hosts' join under True, and a command's.
         self.senders: frozenset[int] | None = None
         self.since: float | None = None  # When it last came to have a part in the group.
@@ -91,7 +93,9 @@ class Seat:
             own = Entry(source, state.parent, state.children, "C" * member, self.since)
             entries = [own] if member or state.parent is not None or state.children else []
         entries = [each._replace(outgoing=tuple(sorted(each.outgoing))) for each in entries]
-        return Position(member, *place, details, counts, self.refusal, entries)
+        return Position(
+            member, *place, details, counts, self.refusal, entries, bool(state.stranded)
+        )
 
     def _refuse(self, reason: str) -> None:
         self.protocol.member, self.refusal = False, str(reason)

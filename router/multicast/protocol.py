@@ -59,6 +59,7 @@ class State(NamedTuple):
     details: Mapping[str, Any] = {}
     join_counts: Mapping[str, int] = {}  # For the report of its latest join.
     entries: Iterable[Entry] | None = None  # By default, one of `parent` and `children`.
+    stranded: bool = False  # A member that lacks the path it asked for, though it may relay.
 
 
 class _Now:

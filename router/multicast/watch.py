@@ -3,13 +3,17 @@
 Once a second, a router asks for a sign of life from each neighbour that a group's packets come
 from. Whoever gives a neighbour up for silence floods its name. That router's other neighbours then
 ask too, and everyone doubts the routes to it.
+
+A router that hears of its own silence floods that it is alive. Each of these records has the next
+version after the one that it replaces. So all the neighbours that notice one silence write the same
+record, which floods only once, and a later silence is news again.
 """
 
 from collections.abc import Callable
 
 from router.links.basics import Basics
 from router.links.link import Link, Links
-from router.routing.flooding import Flooding, Silence
+from router.routing.flooding import Alive, Flooding, Silence
 from router.timers import Timer
 
 SLOTS = 2
@@ -29,6 +33,7 @@ class Watch:
         self._router, self._links, self._flooding = router, links, flooding
         self._in_trees, self._on_doubt = in_trees, on_doubt
         self._senders: dict[int, int] = {}  # Each with the intervals that it has left.
+        self._last_alive: dict[int, int] = {}  # The version of each router's latest `Alive`.
         self._timer = Timer(router.timers, self._tick, work=False)
         self._is_awake = router.config.watch is None  # Then nothing ever sets the timer.
 
@@ -39,7 +44,7 @@ class Watch:
             self.resume()
 
     def on_packet(self, sender: int) -> None:
-        """For a protocol that names no parent."""
+        """For a packet in a tunnel, or of a protocol that names no parent."""
         self._senders[sender] = REMEMBERED
         if not self._is_awake:
             self.wake()
@@ -64,7 +69,8 @@ class Watch:
 
     def on_link_down(self, link: Link) -> None:
         was_silent = link.is_suspect and self._router.config.watch is not None
-        if was_silent and self._flooding.store(Silence(link.neighbor, link.neighbors_boot)):
+        record = Silence(link.neighbor, self._last_alive.get(link.neighbor, 0) + 1)
+        if was_silent and self._flooding.store(record):
             self._on_doubt(link.neighbor)
 
     def on_silence(self, neighbor: int, record: Silence, encoded: bytes) -> None:
@@ -73,3 +79,9 @@ class Watch:
             for link in self._links.values():
                 if record.origin in (link.neighbor, self._router.id):
                     link.check()
+            if record.origin == self._router.id:
+                self._flooding.store(Alive(record.origin, record.version + 1))
+
+    def on_alive(self, neighbor: int, record: Alive, encoded: bytes) -> None:
+        if self._flooding.store(record, encoded, neighbor):
+            self._last_alive[record.origin] = record.version

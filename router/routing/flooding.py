@@ -39,13 +39,21 @@ class MemberRecord(NamedTuple):
 
 @message("silence")
 class Silence(NamedTuple):
-    """Its neighbours write this one. They all give its boot as the version, so it floods once."""
+    """A neighbour has given `origin` up. This is the one record that others write for a router."""
 
     origin: Node
     version: int
 
 
-Record = LinkRecord | MemberRecord | Silence
+@message("alive")
+class Alive(NamedTuple):
+    """A router's answer to its own `Silence`, which it replaces."""
+
+    origin: Node
+    version: int
+
+
+Record = LinkRecord | MemberRecord | Silence | Alive
 
 
 class Flooding:
@@ -61,7 +69,8 @@ class Flooding:
         self, record: Record, encoded: bytes | None = None, sender: int | None = None
     ) -> bool:
         """Keep and pass on a record if it is news, and say whether it was."""
-        topic = SILENCES if isinstance(record, Silence) else getattr(record, "group", LINKS)
+        is_liveness = isinstance(record, Silence | Alive)
+        topic = SILENCES if is_liveness else getattr(record, "group", LINKS)
         records = self.topics.setdefault(topic, {})
         version, old = records.get(record.origin, (-1, b""))
         if record.version <= version:

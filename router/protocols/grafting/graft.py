@@ -74,7 +74,8 @@ class Grafting(
         return demand if demand is None or self.uses_tags else demand._replace(tag=0)
 
     def on_inspect(self) -> State:
-        return super().on_inspect()._replace(join_counts=self.joiner.outcome)
+        state, joiner = super().on_inspect(), self.joiner
+        return state._replace(join_counts=joiner.outcome, stranded=joiner.is_stranded())
 
     def on_join(self) -> None:
         self.joiner.join()

@@ -90,6 +90,9 @@ class Joiner:
     def is_rejoining(self) -> bool:
         return self.request.repair and self._state in (State.ASKING, State.CONFIRMING)
 
+    def is_stranded(self) -> bool:
+        return self._state is State.STRANDED
+
     def awaits(self, attempt: int) -> bool:
         return self._state is State.ASKING and attempt == self.request.attempt
 

@@ -1,5 +1,6 @@
 """Where hellos are rare, the links that carry a group are watched closely."""
 
+import networkx as nx
 import pytest
 
 from controller import Network
@@ -42,6 +43,47 @@ async def test_every_neighbour_of_a_crashed_relay_soon_knows(algorithm, rate):
         group = await net.group("g", "0", algorithm)
         assert await seconds_to_notice(net, group, rate=rate) < 2
         assert await group.check() == []
+
+
+def two_ways_round():
+    """M hangs from S by R, and T by U. The ring of k0 to k29 gives both a longer way."""
+    graph = nx.relabel_nodes(nx.cycle_graph(30), "k{}".format)
+    graph.add_edges_from([("S", "R"), ("R", "M"), ("T", "U"), ("U", "S")])
+    graph.add_edges_from([("S", "k0"), ("M", "k1"), ("R", "k2"), ("T", "k3")])
+    return graph
+
+
+@pytest.mark.parametrize("algorithm", ["wave", "spt", "pim-sm spt=never"])
+async def test_another_senders_way_to_the_source_is_watched(algorithm):
+    name, *options = algorithm.split()
+    async with Network(two_ways_round(), virtual=True) as net:
+        group = await net.group("g", "S", name, **dict(each.split("=") for each in options))
+        await group.join("M")
+        await group.stream(rate=10, sender="T")
+        await net.wait(2.1)
+        await net.router("U").kill()
+        await net.settled()
+        await net.wait(1)
+        assert (await group.stop_stream()).longest_gap["M"] < 2000
+
+
+@pytest.mark.parametrize("earlier_silences", [0, 1, 3])
+async def test_a_router_that_fell_silent_before_is_noticed_as_quickly(earlier_silences):
+    async with Network(two_ways_round(), virtual=True) as net:
+        group = await net.group("g", "S", "wave")
+        await group.join("M")
+        for _ in range(earlier_silences):
+            for loss in (1, 0):
+                await net.link("R", "M").set(loss=loss)
+                await net.settled()
+            await group.leave("M")
+            await group.join("M")
+        killed = net.now
+        await net.router("R").kill()
+        await net.settled()
+        noticed = [e.time for e in net.events if e.kind == "neighbor_down" and e.time > killed]
+        assert len(noticed) == 3
+        assert max(noticed) - killed < 2
 
 
 async def test_a_hello_interval_that_was_asked_for_is_all_there_is():
