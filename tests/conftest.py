@@ -1,5 +1,6 @@
 import gc
 import os
+import signal
 
 import pytest
 
@@ -7,6 +8,10 @@ from router.algorithms import ALGORITHMS
 
 pytest.register_assert_rewrite("tests.chaos", "tests.graphs")
 os.environ.setdefault("MCASTLAB_SOCKET_BUFFER", "212992")  # The limit of an ordinary Linux.
+
+# A shell's background job ignores SIGINT, and so would the programs that tests start and interrupt.
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_finish():
