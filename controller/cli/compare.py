@@ -7,6 +7,7 @@ installed. Exit status 1 means that an algorithm failed; the rest are reported.
 
 import contextlib
 import copy
+import itertools
 import sys
 from argparse import ArgumentParser, Namespace
 from typing import Any
@@ -74,15 +75,16 @@ def _compare(args: Namespace) -> Comparison:
     members = args.members and split_names(args.members, "--members", set(topology.nodes))
     group = compare.choose_group(topology, args.source, members, size, args.seed)
     comparison = Comparison(compare.Case(topology, *group, bound), [])
-    progress = terminal.Progress()
+    progress, launches = terminal.Progress(), itertools.count()
 
     def launch() -> Any:
         settings = copy.copy(args)
         settings.plugins, args.pcap = [], None  # A second launch must not replace the capture.
-        return options.launch(topology, settings, timed=False)
+        return options.launch(topology, settings, timed=False, again=next(launches) > 0)
 
     async def measure() -> None:
-        comparison.rows = await compare.measure(comparison.case, lineup, launch, progress)
+        case = comparison.case
+        comparison.rows = await compare.measure(case, lineup, launch, progress, args.seed)
 
     try:
         run_until_stopped(measure())

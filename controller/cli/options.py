@@ -137,11 +137,12 @@ def load_start(args: Namespace) -> topologies.Topology:
 
 @asynccontextmanager
 async def launch(
-    topology: topologies.Topology, args: Namespace, *, timed: bool = True
+    topology: topologies.Topology, args: Namespace, *, timed: bool = True, again: bool = False
 ) -> AsyncIterator[Network]:
     """A converged network, whose progress and warnings go to standard error.
 
     Unless it is `timed`, nothing is read off the clock, so that a slow machine is no concern.
+    If it is launched `again`, the warnings of the launch itself have been given already.
     """
 
     def warn(event: Event) -> None:
@@ -155,8 +156,12 @@ async def launch(
             with terminal.ticking(progress, starting) as tell:
                 network = Network(topology, progress=tell, **network_settings(args))
                 transcript_of(network).topology = getattr(args, "topology", None)
-                control_of(network).events.emulator_watchers.append(warn)
+                watchers = control_of(network).events.emulator_watchers
+                if not again:
+                    watchers.append(warn)
                 await network.start()
+                if again:
+                    watchers.append(warn)
         finally:
             progress.clear()
         try:

@@ -1,13 +1,16 @@
 """One group under each algorithm in turn, measured on the routers, and the optimum beside them.
 
-The algorithms share a network, so that its routes converge once. Link state is flooded once too,
-for the first algorithm that needs it, and every algorithm that needs it is charged the whole flood.
+In virtual time each algorithm has a new network. A used one has other random losses to come, and a
+later clock, whose rounding decides which of two simultaneous packets is first.
+
+Live runs, which never repeat exactly, share one network, and so do runs that go into one capture.
+Link state is then flooded once, and every algorithm that needs it is charged the whole flood.
 """
 
 import random
 import re
-from collections import Counter, deque
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass, field
 from statistics import fmean
@@ -17,7 +20,7 @@ from controller import values
 from controller.commands.terminal import ticking
 from controller.errors import InputError, NetworkError
 from controller.experiments import steady
-from controller.experiments.measures import quiet_network
+from controller.experiments.measures import quiet_network, seed_plugins
 from controller.network.group import Group
 from controller.network.network import Network, control_of
 from controller.optimum import optimum
@@ -156,42 +159,54 @@ async def measure(
     lineup: Sequence[Entrant],
     launch: Callable[[], AbstractAsyncContextManager[Network]],
     progress: Callable[[str], None] = lambda text: None,
+    seed: int = 0,
 ) -> list[Row]:
-    """A failure may leave routers stuck or dead, so the algorithms after it get a new network."""
+    """A failure may leave routers stuck or dead, so it ends even a network that is shared."""
     rows: list[Row] = []
+    need_twins: list[tuple[Entrant, Row]] = []
+
+    async def run(network: Network, entrant: Entrant, is_shared: bool) -> Row:
+        seed_plugins(seed)
+        label, algorithm, options = entrant
+        group = await network.group(label, case.source, algorithm, **options)
+        row = await _run(network, group, case)
+        if is_shared:
+            await group.close()
+        if is_shared or not steady.can_rest(network, group):
+            need_twins.append((entrant, row))
+        else:
+            await _note_rest(row, steady.rest(network, group))
+        return row
+
     while len(rows) < len(lineup):
         async with launch() as network:
-            for entrant in lineup[len(rows) :]:
+            is_shared = not network.virtual or control_of(network).captures.running
+            for entrant in lineup[len(rows) : None if is_shared else len(rows) + 1]:
                 running = f"running {entrant.label} ({len(rows) + 1} of {len(lineup)})"
                 try:
                     with ticking(progress, running):
-                        rows.append(await _run(network, case, entrant))
+                        rows.append(await run(network, entrant, is_shared))
                 except (NetworkError, InputError) as error:
                     rows.append(Row(entrant.label, "failed", note=str(error)))
                     break
-    sound = deque(pair for pair in zip(lineup, rows, strict=True) if pair[1].status != "failed")
-    while sound:
-        with ticking(progress, "counting messages at rest"):
-            await _rest(case, sound)
+    for (label, algorithm, options), row in need_twins:
+        with ticking(progress, f"counting the messages of {label} at rest"):
+            async with quiet_network(case.topology) as twin:
+                seed_plugins(seed)
+                count = steady.messages_at_rest(twin, case.source, case.members, algorithm, options)
+                await _note_rest(row, count)
     return rows
 
 
-async def _rest(case: Case, waiting: deque[tuple[Entrant, Row]]) -> None:
-    """Takes from `waiting` up to the first that fails."""
-    async with quiet_network(case.topology) as twin:
-        while waiting:
-            entrant, row = waiting.popleft()
-            try:
-                row.messages_at_rest = await steady.messages_at_rest(
-                    twin, case.source, case.members, entrant.algorithm, entrant.options
-                )
-            except (NetworkError, InputError) as error:
-                row.note = "; ".join(filter(None, [row.note, f"at rest: {error}"]))
-                return
+async def _note_rest(row: Row, count: Awaitable[float]) -> None:
+    """An algorithm that fails only at rest keeps its other figures."""
+    try:
+        row.messages_at_rest = await count
+    except (NetworkError, InputError) as error:
+        row.note = "; ".join(filter(None, [row.note, f"at rest: {error}"]))
 
 
-async def _run(network: Network, case: Case, entrant: Entrant) -> Row:
-    group = await network.group(entrant.label, case.source, entrant.algorithm, **entrant.options)
+async def _run(network: Network, group: Group, case: Case) -> Row:
     _, refusals = await steady.grow(network, group, case.members)
     sent = await group.send(PACKETS)
     tree = await group.tree()
@@ -200,7 +215,7 @@ async def _run(network: Network, case: Case, entrant: Entrant) -> Row:
 
     delays = [delay for member, delay in tree.delays.items() if member != case.source]
     row = Row(
-        entrant.label,
+        group.name,
         served=len(tree.delays),
         cost=tree.cost,
         mean_delay=round(fmean(delays), 9) if delays else None,
@@ -217,7 +232,6 @@ async def _run(network: Network, case: Case, entrant: Entrant) -> Row:
         row.note = f"serves {len(tree.delays):,} of {len(case.members):,} members: {reason}"
     elif case.max_delay is not None and round(max(delays), 3) > round(case.max_delay, 3):
         row.status, row.note = "over_bound", "over the delay bound"
-    await group.close()
     return row
 
 

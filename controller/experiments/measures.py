@@ -1,5 +1,6 @@
 """What the experiments share: quiet virtual networks, random groups, and measuring pure trees."""
 
+import random as shared_random
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from random import Random
@@ -23,6 +24,14 @@ class Shape(NamedTuple):
 
 def quiet_network(topology: Topology, seed: int = 0) -> Network:
     return Network(topology, virtual=True, hello=SELDOM, seed=seed)
+
+
+def seed_plugins(seed: int) -> None:
+    """They may draw from the shared generators."""
+    import numpy
+
+    shared_random.seed(seed)
+    numpy.random.seed(seed % 2**32)
 
 
 def generate(spec: str, random: Random) -> Topology:

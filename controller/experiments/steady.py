@@ -1,17 +1,20 @@
 """A group in its steady state: how it gets there, and what it costs to keep."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
+from controller.drivers.virtual import VirtualDriver
 from controller.errors import JoinRefused
 from controller.network.group import Group
 from controller.network.network import Network, control_of
 from controller.traffic.flow import PACKETS_TO_FORM_A_TREE
 from router.multicast.groups import Position
+from router.multicast.view import RouterView
 from router.runtime.operations import Operations
 
-PERIODS_AT_REST = 5
 PACKETS_A_PERIOD = 2
+STEPS_AT_REST = 256  # The messages are counted at least this many times.
 
 
 async def grow(network: Network, group: Group, members: Sequence[str]) -> tuple[int, list[str]]:
@@ -57,25 +60,72 @@ def forwarding_entries(routers: Sequence[Position]) -> int:
     return sum(e.incoming is not None or bool(e.outgoing) for at in routers for e in at.entries)
 
 
+def can_rest(network: Network, group: Group) -> bool:
+    """Whether `rest` can be counted here. If not, `messages_at_rest` counts it on a twin.
+
+    The group must outlast the count, and the network must be able to skip its hellos.
+    """
+    control = control_of(network)
+    channels = control.fabric.channels.values()
+    is_random = any(each.loss or each.jitter or each.duplicate for each in channels)
+    is_quiet = network.virtual and not is_random and not control.captures.running
+    return is_quiet and group.options.get("duration") is None
+
+
 async def messages_at_rest(
     twin: Network, source: str, members: Sequence[str], algorithm: str, options: dict[str, Any]
 ) -> float:
-    """`rest`, on a network apart: one in virtual time, whose random losses nothing else meets."""
+    """`rest`, for a group that is built again on a new network in virtual time."""
     lasting = {key: value for key, value in options.items() if key != "duration"}
     group = await twin.group("at rest", source, algorithm, **lasting)
     await grow(twin, group, members)
-    rate = await rest(twin, group)
-    await group.close()
-    return rate
+    return await rest(twin, group)
 
 
 async def rest(network: Network, group: Group) -> float:
-    """Control messages a minute, while the members stay and the source goes on sending."""
+    """Control messages a minute, while the members stay and the source goes on sending.
+
+    Messages come in bursts, whose cycle need not be a whole number of periods. A plain mean would
+    depend on where in the cycle the count starts and ends. So the counts are weighted by a Hann
+    window, whose error falls with the cube of the number of cycles, and is none for whole cycles.
+    """
     option = control_of(network).roster(group.name).algorithm.options.get("period")
     period = (option and option.kind == "duration" and group.options.get("period")) or 60.0
-    before = await messages_so_far(network, group)
     await group.stream(PACKETS_A_PERIOD / period)
-    await network.wait(PERIODS_AT_REST * period)
-    messages = await messages_so_far(network, group) - before
+    longest = _longest_timer(network)
+    await network.wait(period)  # The packets may start timers of their own.
+    periods = _periods_at_rest(max(longest, _longest_timer(network)) / period or 1)
+    steps = periods * math.ceil(STEPS_AT_REST / periods)
+    step = periods * period / steps
+    await network.wait(step / 2)  # So that no packet is sent just as a count is read.
+
+    weighted, before = 0.0, await messages_so_far(network, group)
+    for index in range(steps):
+        await network.wait(step)
+        so_far = await messages_so_far(network, group)
+        weighted += (so_far - before) * 2 * math.sin(math.pi * (index + 0.5) / steps) ** 2
+        before = so_far
     await group.stop_stream()
-    return round(60 * messages / (PERIODS_AT_REST * period), 3)
+    return round(60 * weighted / (periods * period), 3)
+
+
+def _longest_timer(network: Network) -> float:
+    """Seconds until the last of the protocols' timers is due, or 0 if they have none."""
+    driver = control_of(network).driver
+    assert isinstance(driver, VirtualDriver)
+    waits = (
+        when - network.now
+        for station in driver.rack.stations.values()
+        for timer, when in station.router.basics.timers.armed.items()
+        if isinstance(timer.owner, RouterView)
+    )
+    return max(waits, default=0.0)
+
+
+def _periods_at_rest(timer: float) -> int:
+    """How many periods to count for, given the longest timer in periods.
+
+    That timer runs out eight times. A short one runs out more often, as a protocol may act only on
+    some of its ticks. The limit is a day at the default period.
+    """
+    return math.ceil(min(max(5, 8 * timer, 32 * min(timer, 1)), 1440))

@@ -1,21 +1,20 @@
-"""A user's sweep: topologies by algorithms by group sizes by seeds, on real routers."""
+"""A user's sweep: topologies by algorithms by group sizes by seeds, on real routers.
 
-import random
-from collections import deque
+Each sample has a network of its own, so that it does not depend on what else is swept.
+"""
+
 from itertools import product
 from statistics import fmean
 from typing import NamedTuple
 
-import numpy
-
 from controller.errors import InputError, NetworkError
 from controller.experiments import script, steady
 from controller.experiments.compare import Entrant, connected_part
-from controller.experiments.measures import generate, quiet_network
+from controller.experiments.measures import generate, quiet_network, seed_plugins
 from controller.experiments.model import Row, Tables, stream
 from controller.experiments.script import Script
 from controller.network.group import Group
-from controller.network.network import Network, control_of
+from controller.network.network import Network
 from topologies import Topology
 
 COLUMNS = (
@@ -46,11 +45,6 @@ class _Draw:
         self.source, *self.others = sorted(drawn, key=lambda name: name not in mainland)
         self.topology, self.seed = topology, draws.getrandbits(48)
 
-    def seed_plugins(self) -> None:
-        """They may draw from the shared generators."""
-        random.seed(self.seed)
-        numpy.random.seed(self.seed % 2**32)
-
     async def group(self, network: Network, entrant: Entrant) -> Group:
         return await network.group("sweep", self.source, entrant.algorithm, **entrant.options)
 
@@ -63,18 +57,14 @@ async def measure(design: Design, spec: str, place: Topology | str, number: int)
         row: Row = {"topology": spec, "seed": number, "algorithm": entrant.label}
         row |= {"group_size": size, "source": draw.source, **dict.fromkeys([*COLUMNS, *scripted])}
         samples.append((entrant, row))
-    for take in (_sample, _rest):
-        cases = deque(sample for sample in samples if _is_unfinished(sample[1]))
-        while cases:
+    for (entrant, row), take in product(samples, (_sample, _rest)):
+        if _is_unfinished(row):
             async with quiet_network(draw.topology, draw.seed) as network:
-                while cases:
-                    entrant, row = cases.popleft()
-                    draw.seed_plugins()
-                    try:
-                        await take(row, network, entrant, draw)
-                    except NetworkError as error:
-                        row["error"] = str(error)
-                        break  # The next sample gets routers that this one has not touched.
+                seed_plugins(draw.seed)
+                try:
+                    await take(row, network, entrant, draw)
+                except NetworkError as error:
+                    row["error"] = str(error)
     for entrant, row in samples:
         if design.script and row["error"] is None:
             try:
@@ -95,7 +85,7 @@ async def _play(commands: Script, row: Row, entrant: Entrant, draw: _Draw) -> No
     """On a network of its own, which it may break, and with the hellos that find a crash."""
     members, others = draw.others[: row["group_size"]], draw.others[row["group_size"] :]
     async with Network(draw.topology, virtual=True, seed=draw.seed) as network:
-        draw.seed_plugins()
+        seed_plugins(draw.seed)
         group = await draw.group(network, entrant)
         _, refusals = await steady.grow(network, group, members)
         try:
@@ -137,9 +127,5 @@ async def _sample(row: Row, network: Network, entrant: Entrant, draw: _Draw) -> 
         "unreachable": len(tree.unreachable),
         "forwarding_entries": entries,
     }
-    # The minutes at rest need a twin if they outlast the group or use up the links' random numbers.
-    channels = control_of(network).fabric.channels.values()
-    is_random = any(each.loss or each.jitter or each.duplicate for each in channels)
-    if not is_random and group.options.get("duration") is None:
+    if steady.can_rest(network, group):
         row["messages_at_rest"] = await steady.rest(network, group)
-    await group.close()
