@@ -52,11 +52,11 @@ async def assert_delivers(net, members=MEMBERS):
         assert (handed, report.duplicates) == (dict.fromkeys(members, 20), 0)
 
 
-@pytest.mark.ci
-async def test_a_tree_link_flapped_ten_times(net):
+@pytest.mark.parametrize("times", [*ci(3), *slow(10)])
+async def test_a_tree_link_flapped_again_and_again(net, times):
     wave = net.groups["wave"]
     await wave.stream(rate=100)
-    for _ in range(10):
+    for _ in range(times):
         link = net.link(*paths_of(await wave.tree())["New York"][2:4])
         await link.down()
         await assert_delivers(net)

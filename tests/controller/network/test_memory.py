@@ -8,6 +8,7 @@ import types
 import pytest
 
 from controller import Network
+from tests.sizes import ci, slow
 
 
 def footprint(root):
@@ -23,8 +24,8 @@ def footprint(root):
     return total
 
 
-@pytest.mark.ci
-async def test_ten_thousand_joins_and_leaves_leave_memory_flat():
+@pytest.mark.parametrize("joins", [*ci(3000), *slow(10_000)])
+async def test_joins_and_leaves_leave_memory_flat(joins):
     rng = random.Random(1)
     async with Network("tan-harris", virtual=True, unshaped=True) as net:
         kinds = {"dmg": {"bandwidth": 1}, "wave": {}, "radius": {}, "mospf": {}, "spt": {}}
@@ -38,7 +39,7 @@ async def test_ten_thousand_joins_and_leaves_leave_memory_flat():
             return footprint(net)
 
         warm = await churn(2000)  # Enough to fill the log of recent events.
-        assert await churn(10_000) < warm + 10_000  # One byte a join would show.
+        assert await churn(joins) < warm + joins  # One byte a join would show.
 
 
 @pytest.mark.parametrize("algorithm", ["wave", "radius"])
