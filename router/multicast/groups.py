@@ -10,7 +10,7 @@ from router.links.messages import Message, Vocabulary
 from router.links.wire import plain
 from router.multicast.post import Custom, Envelope
 from router.multicast.protocol import Entry, Protocol, Traits
-from router.multicast.registry import hooks_of
+from router.multicast.registry import Options, hooks_of
 from router.multicast.view import Parts, RouterView
 from router.routing.flooding import Flooding, MemberRecord
 from router.timers import Timer
@@ -61,7 +61,9 @@ class Seat:
         made.__view__ = self.view
         if not hasattr(kind, "router"):
             made.router = self.view
-        made.me, made.source, made.options = parts.basics.id, config.source, dict(config.options)
+        self.as_options = functools.partial(Options.of, config.algorithm)
+        made.me, made.source = parts.basics.id, config.source
+        made.options = self.as_options(config.options)
         made.member, made.parent, made.children = False, None, set()
 
     def call(self, hook: str, *args: Any) -> None:
@@ -196,7 +198,7 @@ class Groups:
         seat.senders = None if None in lists else frozenset().union(*filter(None, lists))
         if claims and not protocol.member:
             protocol.member, seat.refusal = True, None
-            seat.view.joining = claims[0]
+            seat.view.joining = claims[0]._replace(options=seat.as_options(claims[0].options))
             self._post.handle(me, False, protocol.on_join)
             if seat.traits.members and protocol.member:
                 self._announce(seat)

@@ -1,5 +1,6 @@
 """Every algorithm by name, with its options. Each is added with `@algorithm`."""
 
+import copy
 import functools
 import inspect
 import re
@@ -59,6 +60,26 @@ class Algorithm:
 
 ALGORITHMS: dict[str, Algorithm] = {}
 BUILT_IN: dict[str, Algorithm] = {}
+
+
+class Options(dict[str, Any]):
+    """The options that are set. `options[name]` is None for one that is declared but unset."""
+
+    declared: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, algorithm: str, values: dict[str, Any]) -> "Options":
+        options = cls(values)
+        if entry := ALGORITHMS.get(algorithm):
+            options.declared = frozenset(entry.options)
+        return options
+
+    def __missing__(self, name: str) -> None:
+        if name not in self.declared:
+            raise KeyError(name)
+
+    def copy(self) -> "Options":
+        return copy.copy(self)
 
 
 def algorithm(name: str, /, **defaults: Any) -> Callable[[T], T]:

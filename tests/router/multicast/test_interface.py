@@ -1,5 +1,6 @@
 """The one Protocol interface: what the built-ins use, a plugin can."""
 
+import contextlib
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -181,3 +182,24 @@ async def test_an_older_plugin_keeps_its_own_meaning_of_every_later_name():
         await net.link("1", "2").down(), await net.link("1", "2").up()
         await net.settled()
         assert ((await group.send(count=3)).delivered, await group.check()) == ({"1": 3}, [])
+
+
+@both_clocks
+async def test_an_unset_option_is_none_and_still_absent(virtual):
+    @algorithm("cored", core=Option("router", None, on_join=True), hops=2)
+    class Cored(Protocol):
+        def on_join(self):
+            with contextlib.suppress(KeyError):
+                raise AssertionError(self.options["undeclared"])
+            seen = [
+                (options["core"], options.get("core", "default"), "core" in options, list(options))
+                for options in (self.options, self.options.copy(), self.router.joining.options)
+            ]
+            self.router.refuse(repr(seen))
+
+    unset, given = (None, "default", False, ["hops"]), (1, 1, True, ["hops", "core"])
+    async with Network("line,nodes=3", virtual=virtual, processes=1) as net:
+        group = await net.group("g", "0", "cored")
+        for options, last in ({}, unset), ({"core": "1"}, given):
+            with pytest.raises(JoinRefused, match=re.escape(repr([unset, unset, last]))):
+                await group.join("2", **options)
