@@ -1,37 +1,35 @@
 """Control messages: named tuples, sent as `[kind, *fields]` and checked by their annotations.
 
 A protocol declares its messages beside its code with `@message("kind")`. A handler can rely on
-every field having its declared type, every number being finite and not negative, and every
-`Node` being an id that exists. A plugin's go as `[kind, {name: field}]`, for Wireshark to show.
+every field having its declared type, and on every `Node` being an id that exists; `fields.py` has
+the rules. A plugin's go as `[kind, {name: field}]`, for Wireshark to show.
 """
 
 from __future__ import annotations
 
 import functools
-import math
-import types
-import typing
+import sys
+import warnings
+import weakref
 from collections.abc import Callable
-from typing import Any, NewType, NoReturn, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-from router.links.wire import INFINITY, Malformed
-
-if typing.TYPE_CHECKING:
-    Node = int
-    Metric = int
-else:
-    Node = NewType("Node", int)
-    Metric = NewType("Metric", int)
+from router.links.fields import USUAL_NAMES, Check, Plan, Planner
+from router.links.fields import Metric as Metric
+from router.links.fields import Node as Node
+from router.links.wire import Malformed
 
 Message = tuple[Any, ...]
 M = TypeVar("M", bound=Message)
-_Check = Callable[[Any, int], Any]
-_RANGES: dict[Any, tuple[str, int, object, str]] = {
-    Node: ("int", 0, "routers", "no such router"),
-    Metric: ("int", 1, INFINITY, "bad number"),
-    int: ("int", 0, 1 << 62, "bad number"),
-    float: ("float", 0, "inf", "bad number"),
-}
+
+
+class _Declaration(NamedTuple):
+    filename: str
+    line: int
+    local_types: dict[str, Any]  # Those of the function that declared it, which has since returned.
+
+
+_declarations: weakref.WeakKeyDictionary[type, _Declaration] = weakref.WeakKeyDictionary()
 
 
 def message(kind: str) -> Callable[[type[M]], type[M]]:
@@ -41,9 +39,21 @@ def message(kind: str) -> Callable[[type[M]], type[M]]:
         if not hasattr(cls, "_fields"):
             raise TypeError(f"the message {cls.__name__} must be a typing.NamedTuple")
         cls.__kind__, cls.__named__ = kind, not cls.__module__.startswith("router.")
+        if cls.__named__:
+            caller = sys._getframe(1)  # noqa: SLF001
+            names = {} if caller.f_locals is caller.f_globals else caller.f_locals
+            local = {name: each for name, each in names.items() if _is_type(each)}
+            _declarations[cls] = _Declaration(caller.f_code.co_filename, caller.f_lineno, local)
+            # The usual names are left out, because the module may yet give one its own meaning.
+            if faults := Planner(cls, local, {}).unsendable:
+                raise TypeError(f"{faults[0]}; use numbers, text, bytes, tuples and dicts")
         return cls
 
     return mark
+
+
+def _is_type(value: object) -> bool:
+    return isinstance(value, type) or type(value).__module__ in ("typing", "types")
 
 
 def flatten(value: Any) -> Message:
@@ -65,7 +75,10 @@ class Vocabulary:
             raise Malformed("unknown kind of message")
         if cls.__named__ and len(values) == 1 and type(values[0]) is dict:
             values = tuple(values[0].values())
-        result: Message = _checker(cls)(values, routers)
+        try:
+            result: Message = _checker(cls)(values, routers)
+        except RecursionError:
+            raise Malformed("nested too deeply") from None
         return result
 
 
@@ -77,45 +90,21 @@ def describe(value: Any) -> Any:
 
 
 @functools.cache
-def _checker(cls: Any) -> _Check:
-    """One compiled expression for a class: a call for each field was a fifth of a join's time."""
-    classes: list[Any] = []
-    source = f"lambda value, routers: {_checked(cls, 'value', classes)}"
-    names = {"classes": classes, "new": tuple.__new__, "refuse": _refuse, "inf": math.inf}
-    check: _Check = eval(source, names)
-    return check
+def plan_of(cls: type) -> Plan:
+    """Made at first use, when the names in the annotations have all been defined.
+
+    A class that was sent from another process has left those names behind, and brings its plan.
+    """
+    if isinstance(shipped := vars(cls).get("__plan__"), Plan):
+        return shipped
+    unknown = _Declaration(cls.__module__, 0, {})
+    filename, line, local = next(filter(None, map(_declarations.get, cls.__mro__)), unknown)
+    planner = Planner(cls, local | {cls.__name__: cls}, USUAL_NAMES)
+    for text in dict.fromkeys(planner.unchecked):
+        warnings.warn_explicit(text, UserWarning, filename, line)
+    return planner.plan
 
 
-def _checked(annotation: Any, value: str, classes: list[Any]) -> str:
-    """Code that gives `value`, or refuses it. It names a class only by its place in `classes`."""
-    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
-    if annotation is Any:
-        return value
-    if origin in (typing.Union, types.UnionType):
-        options = [each for each in arguments if each is not types.NoneType]
-        inner = _checked(options[0] if len(options) == 1 else Any, value, classes)
-        return f"(None if {value} is None else {inner})"
-    classes.append(origin or annotation)
-    cls, result = f"classes[{len(classes) - 1}]", value
-    if origin is tuple:
-        each = f"each{len(classes)}"
-        item = _checked(arguments[0] if arguments[1:] == (...,) else Any, each, classes)
-        result = f"tuple([{item} for {each} in {value}])"
-        test, fault = f"type({value}) is tuple", "not an array"
-    elif hasattr(annotation, "_fields"):
-        # A class that was shipped from a script has left that script's names behind.
-        hints = typing.get_type_hints(annotation, localns={"Node": Node, "Any": Any}).values()
-        fields = "".join(f"{_checked(h, f'{value}[{i}]', classes)}," for i, h in enumerate(hints))
-        result = f"new({cls}, ({fields}))"
-        test = f"type({value}) is tuple and len({value}) == {len(hints)}"
-        fault = "wrong number of fields"
-    elif annotation in _RANGES:
-        kind, least, limit, fault = _RANGES[annotation]
-        test = f"type({value}) is {kind} and {least} <= {value} < {limit}"
-    else:
-        test, fault = f"type({value}) is {cls}", "wrong type"
-    return f"({result} if {test} else refuse({fault!r}))"
-
-
-def _refuse(fault: str) -> NoReturn:
-    raise Malformed(fault)
+@functools.cache
+def _checker(cls: type) -> Check:
+    return plan_of(cls).compile()
