@@ -1,8 +1,9 @@
 """An exception in an algorithm, as one line that points at the code to blame."""
 
 import os
-import sysconfig
 import traceback
+
+from router.libraries import is_installed
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
@@ -16,11 +17,10 @@ def explain(error: BaseException) -> str:
     if isinstance(error, Located):
         return str(error)
     frames = traceback.extract_tb(error.__traceback__)
-    libraries = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
     # A compiled library, such as msgpack, names its .pyx files without their folder.
     sources = [frame for frame in frames if not frame.filename.endswith(".pyx")]
     outside = [frame for frame in sources if not frame.filename.startswith(_PACKAGE)]
-    users = [frame for frame in outside if not frame.filename.startswith(libraries)]
+    users = [frame for frame in outside if not is_installed(frame.filename)]
     text = " ".join(f"{type(error).__name__}: {error}".split())
     if not frames:
         return text

@@ -6,12 +6,14 @@ a definition made in a running program there is also a pickle, and the program i
 
 import builtins
 import functools
+import importlib.machinery
 import importlib.util
 import io
 import itertools
 import os
 import pickle
 import sys
+import tokenize
 import types
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -24,6 +26,7 @@ Modules = Mapping[str, tuple[str, str]]  # By dotted name: the file's name and i
 ENTRY = "__plugin__"  # The plugin file's name among its modules.
 _PRIVATE = "mcastlab_plugin"  # How the names of shipped modules begin.
 _numbers = itertools.count(1)
+_OWN_PATH = tuple(sys.path)  # With PYTHONPATH and .pth files, but before any shipment adds to it.
 
 
 def install(pickled: bytes | None, modules: Modules, search_path: Sequence[str]) -> None:
@@ -33,12 +36,43 @@ def install(pickled: bytes | None, modules: Modules, search_path: Sequence[str])
         if pickled is None:
             Workshop(modules).module(ENTRY)
         else:
-            Workshop(modules).unpickle(pickled)
+            Workshop(_not_importable(modules)).unpickle(pickled)
     except SyntaxError as error:
         where = f"{error.filename}, line {error.lineno}: " if error.filename else ""
         raise failures.Located(f"{where}{type(error).__name__}: {error.msg}") from error
     except (Exception, SystemExit) as error:
         raise failures.Located(failures.explain(error)) from error
+
+
+def _not_importable(modules: Modules) -> Modules:
+    """Leaves out each package that this process would find by itself, with the same text.
+
+    It may be a library, whose data files, compiled parts and computed imports need a real import.
+    """
+    tops = {name.partition(".")[0] for name in modules}
+    needed = {top for top in tops if not _is_on_own_path(top, modules[top][0])}
+    for name, (filename, text) in modules.items():
+        if (top := name.partition(".")[0]) not in needed and text != _first_text(filename):
+            needed.add(top)
+    return {name: each for name, each in modules.items() if name.partition(".")[0] in needed}
+
+
+def _is_on_own_path(name: str, filename: str) -> bool:
+    if (spec := importlib.machinery.PathFinder.find_spec(name, _OWN_PATH)) is None:
+        return False
+    return filename == spec.origin or (
+        os.path.dirname(filename) in (spec.submodule_search_locations or ())
+    )
+
+
+@functools.cache
+def _first_text(filename: str) -> str:
+    """It is read only once, as an import reads it. So a module that is edited later is shipped."""
+    try:
+        with tokenize.open(filename) as file:
+            return file.read()
+    except (OSError, SyntaxError, ValueError):
+        return ""
 
 
 def plugin_line(frame: types.FrameType | None) -> str | None:

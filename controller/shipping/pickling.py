@@ -3,6 +3,10 @@
 cloudpickle does the work. The user's functions and classes go by value, wherever they are defined,
 and their modules go as text, because a router's process may be unable to import them. Libraries go
 by name.
+
+A package that no installer has recorded, such as a checkout on PYTHONPATH, may be either. If it is
+outside the program's folder, and has a version or cannot be pickled, it goes as text and its
+functions and classes go by name. A router's process that can import it does so instead.
 """
 
 import contextlib
@@ -13,11 +17,9 @@ import io
 import marshal
 import os
 import pkgutil
-import site
 import sys
-import sysconfig
 import typing
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from types import BuiltinMethodType, CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -26,41 +28,55 @@ import cloudpickle
 from controller.errors import InputError
 from controller.shipping.siblings import OUR_PACKAGES, Siblings
 from router.algorithms import ALGORITHMS
+from router.libraries import is_installed
+from router.links.fields import annotations_of
+from router.links.messages import plan_of
 from router.plugins import Modules, PlainAsserts, Workshop
 
-_FOLDERS = sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()
-_LIBRARIES = tuple(os.path.join(folder, "") for folder in _FOLDERS)
 _CACHED = type(functools.cache(len))
 _WORKSHOP = object()  # Stands for the one that will unpickle it.
 
 
 def pickled(name: str) -> tuple[bytes, Modules]:
     """The algorithm with all that it refers to, and the text of the user's modules among that."""
-    algorithm, file = ALGORITHMS[name], io.BytesIO()
-    pickler = _Pickler(file)
+    algorithm = ALGORITHMS[name]
+    own = str(algorithm.definition.__module__).partition(".")[0]
+
+    def may_be_library(package: str) -> bool:
+        return package != own and _is_elsewhere(package)
+
+    first = _Pickler(lambda package: may_be_library(package) and _has_version(package))
     try:
-        with pickler.registrations:
-            pickler.dump((name, algorithm))
-            pickler.dump(list(pickler.submodules()))
+        return first.pack(name)
     except Exception as error:
-        suspects = [*map(_references, reversed(pickler.by_value)), ("", algorithm.options)]
+        with contextlib.suppress(Exception):
+            return _Pickler(may_be_library).pack(name)
+        suspects = [*map(_references, reversed(first.by_value)), ("", algorithm.options)]
         where, what = _culprit(suspects)
         raise InputError(
             f"{where}cannot send {name!r} to the router processes: {what} cannot be pickled "
             f"({error}). Put the algorithm in a file and use load_plugin, or use virtual time"
         ) from None
-    return file.getvalue(), pickler.siblings.modules
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    def __init__(self, file: io.BytesIO) -> None:
-        super().__init__(file)
-        self.siblings = Siblings()
-        self.registrations = contextlib.ExitStack()  # cloudpickle's are for the whole process.
+    def __init__(self, by_name: Callable[[str], bool] = lambda package: False) -> None:
+        """`by_name` picks the packages whose functions and classes are looked up in their text."""
+        self._file = io.BytesIO()
+        super().__init__(self._file)
         self.by_value: list[FunctionType | type] = []
+        self._by_name = functools.cache(by_name)
+        self._siblings = Siblings()
+        self._undo = contextlib.ExitStack()  # Restores what is changed for the whole process.
         self._cells: dict[int, CellType] = {}
         self._modules: list[str] = []
         self._words: set[str] = set()
+
+    def pack(self, name: str) -> tuple[bytes, Modules]:
+        with self._undo:
+            self.dump((name, ALGORITHMS[name]))
+            self.dump(list(self._submodules()))
+        return self._file.getvalue(), self._siblings.modules
 
     def persistent_id(self, value: object) -> str | None:
         return "workshop" if value is _WORKSHOP else None
@@ -75,27 +91,40 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return _special(value)
         home = sys.modules.get(value.__module__)
         if home and _is_users(home.__name__):
+            if self._by_name(home.__name__.partition(".")[0]) and _is_global(value):
+                return getattr, (home, value.__name__)
             self._send_by_value(home)
+        if isinstance(value, FunctionType):
+            self._make_annotations_readable(value)
         reduced = super().reducer_override(value)
         if reduced is NotImplemented or len(reduced) == 2 or isinstance(value, typing.TypeVar):
             return reduced
         self.by_value.append(value)
         make, arguments, *rest = reduced
         if isinstance(value, type):
+            _complete(value, attributes=rest[0][0])
             # Without its tracking id, or a later group's copy would overwrite this group's class.
             return make, (*arguments[:-2], None, arguments[-1]), *rest
         if _is_users(value.__globals__.get("__name__", "")):
             folder = os.path.dirname(os.path.abspath(value.__code__.co_filename))
             for module in _imported(value.__code__):
-                self.siblings.find(module, folder)
+                self._siblings.find(module, folder)
         # cloudpickle would give each function cells of its own, and so break `nonlocal`.
         cells = tuple(self._cells.setdefault(id(c), CellType()) for c in value.__closure__ or ())
         return Workshop.function, (_WORKSHOP, *arguments[:2], cells), *rest
 
+    def _make_annotations_readable(self, function: Any) -> None:
+        """cloudpickle evaluates lazy annotations, which may use names that are never defined."""
+        try:
+            _ = function.__annotations__
+        except Exception:
+            self._undo.callback(setattr, function, "__annotate__", function.__annotate__)
+            function.__annotations__ = annotations_of(function)
+
     def _send_by_value(self, module: ModuleType) -> None:
         if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
             cloudpickle.register_pickle_by_value(module)
-            self.registrations.callback(cloudpickle.unregister_pickle_by_value, module)
+            self._undo.callback(cloudpickle.unregister_pickle_by_value, module)
 
     def _module(self, module: ModuleType) -> Any:
         name = module.__name__
@@ -106,11 +135,11 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if sys.modules.get(name) is not module:
             return NotImplemented
         if _is_users(name):
-            self.siblings.find(name, os.path.dirname(_place(name.partition(".")[0])))
+            self._siblings.find(name, os.path.dirname(_place(name.partition(".")[0])))
         self._modules.append(name)
         return Workshop.module, (_WORKSHOP, name)
 
-    def submodules(self) -> Iterator[ModuleType]:
+    def _submodules(self) -> Iterator[ModuleType]:
         """After `import a.b`, a function that says `a.b.f` refers only to `a`."""
         for name, module in list(sys.modules.items()):
             for package in filter(name.startswith, (f"{each}." for each in self._modules)):
@@ -118,6 +147,15 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
                 is_alias = getattr(getattr(module, "__spec__", None), "name", None) != name
                 if not is_alias and (used or _is_users(name)):
                     yield module
+
+
+def _complete(cls: type, attributes: dict[str, Any]) -> None:
+    """Add to a class's attributes what depends on names that stay in this process."""
+    if sys.version_info >= (3, 14):  # cloudpickle drops lazy annotations.
+        attributes.pop("__annotations_cache__", None)
+        attributes["__annotations__"] = annotations_of(cls)
+    if issubclass(cls, tuple) and hasattr(cls, "__kind__"):
+        attributes["__plan__"] = plan_of(cls)
 
 
 def _special(value: Any) -> Any:
@@ -135,7 +173,12 @@ def _special(value: Any) -> Any:
         return type(value), (value.func,), {"attrname": value.attrname}
     elif isinstance(value, typing.ParamSpec | typing.TypeVarTuple):
         return type(value), (value.__name__,)
-    elif type(value).__name__ in ("NewType", "TypeAliasType"):
+    elif isinstance(value, typing.ForwardRef):
+        return type(value), (value.__forward_arg__,)  # It may hold its whole module.
+    elif isinstance(value, typing.NewType):
+        if _is_users(value.__module__) or not _is_global(value):
+            return type(value), (value.__name__, value.__supertype__)
+    elif type(value).__name__ == "TypeAliasType":
         return type(value), (value.__name__, object)
     return NotImplemented
 
@@ -145,7 +188,21 @@ def _is_users(module: str) -> bool:
     top = module.partition(".")[0]
     if top in OUR_PACKAGES or top in (*sys.builtin_module_names, "cloudpickle"):
         return False
-    return top == "__main__" or not _place(module).startswith(_LIBRARIES)
+    return top == "__main__" or not is_installed(_place(module))
+
+
+def _is_global(value: Any) -> bool:
+    return getattr(sys.modules.get(value.__module__), value.__name__, None) is value
+
+
+def _has_version(package: str) -> bool:
+    return hasattr(sys.modules.get(package), "__version__")
+
+
+def _is_elsewhere(package: str) -> bool:
+    """Whether it was found neither beside the running program nor in the current folder."""
+    folder, program = (os.path.dirname(_place(each)) for each in (package, "__main__"))
+    return bool(folder) and os.path.realpath(folder) not in map(os.path.realpath, (program, "."))
 
 
 def _place(module: str) -> str:
@@ -204,7 +261,7 @@ def _culprit(suspects: list[tuple[str, dict[str, Any]]]) -> tuple[str, str]:
     for where, references in suspects:
         for name, value in references.items():
             try:
-                _DataPickler(io.BytesIO()).dump(value)
+                _DataPickler().dump(value)
             except Exception:
                 return where, repr(name)
     return "", "its definition"

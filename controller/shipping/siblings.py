@@ -9,6 +9,7 @@ import sys
 from collections.abc import Iterator
 
 from controller import values
+from router.libraries import is_installed
 from topologies.files import read_bytes
 from topologies.text import decode
 
@@ -31,6 +32,8 @@ class Siblings:
         parts = name.split(".")
         if parts[0] in OUR_PACKAGES or parts[0] in sys.stdlib_module_names:
             return
+        if parts[0] not in self.modules and _is_library(parts[0], folder):
+            return
         for length in range(1, len(parts) + 1):
             dotted, base = ".".join(parts[:length]), os.path.join(folder, *parts[:length])
             if dotted in self.modules:
@@ -38,7 +41,7 @@ class Siblings:
             marker = os.path.join(base, "__init__.py")
             if filename := next(filter(os.path.isfile, (marker, base + ".py")), None):
                 self.add(dotted, filename, read_source(filename), folder)
-            elif os.path.isdir(base) and (length > 1 or not _is_installed(dotted)):
+            elif os.path.isdir(base) and (length > 1 or not _is_importable(dotted)):
                 self.modules[dotted] = marker, ""  # A package needs no __init__.py.
             else:
                 return
@@ -53,7 +56,14 @@ def read_source(filename: str) -> str:
     return values.checked(decode, data, filename)
 
 
-def _is_installed(name: str) -> bool:
+def _is_library(name: str, folder: str) -> bool:
+    """Whether it was installed in `folder`, where an ordinary import will find it."""
+    base = os.path.join(folder, name)
+    on_path = os.path.realpath(folder) in map(os.path.realpath, sys.path)
+    return on_path and (is_installed(base) or is_installed(base + ".py"))
+
+
+def _is_importable(name: str) -> bool:
     spec = importlib.machinery.PathFinder.find_spec(name)
     return spec is not None and spec.origin is not None
 

@@ -258,6 +258,7 @@ CONSTRUCTS = {
     "bound method": lambda: SCORE(),
     "generic": lambda: Box[int](2).twice(),
     "typing": lambda: (Row(cost=1), Sized.__name__, Node(3)),
+    "annotations": lambda: (Pair.__annotations__, list(Hop.__annotations__), Node.__supertype__),
     "subclass of int": lambda: Rank(1) < Rank(2),
     "decorator": lambda: double(2),
     "match and with": matching,
@@ -306,6 +307,27 @@ def test_the_users_modules_need_not_be_there(elsewhere, tmp_path, monkeypatch):
     kit, tools = __import__("my_kit.guard"), importlib.import_module("my_tools")
     f, g, tools.LIMIT = tools.f, tools.g, 2
     assert elsewhere(lambda: (f(), g(), kit.guard.LOCK.locked())) == "((2, 'late'), 'late', False)"
+
+
+def test_a_package_that_looks_like_a_library_need_not_be_there(elsewhere, tmp_path, monkeypatch):
+    (tmp_path / "my_project.py").write_text(
+        "__version__ = '1'\nclass Hop: ...\ndef make():\n    return Hop()\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    project = importlib.import_module("my_project")
+    hop = project.Hop
+    assert elsewhere(lambda: isinstance(project.make(), hop)) == "True"
+
+
+def test_an_importable_module_is_shipped_once_it_is_edited(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(plugins, "_OWN_PATH", (str(tmp_path),))
+    (tmp_path / "my_edited.py").write_text("LIMIT = 1\n")
+    module = importlib.import_module("my_edited")
+    algorithm("shipped")(lambda *_: module)
+    assert rebuilt("shipped")() is module
+    (tmp_path / "my_edited.py").write_text("LIMIT = 2\n")
+    assert rebuilt("shipped")().LIMIT == 2
 
 
 def test_closures_defaults_and_shared_state():

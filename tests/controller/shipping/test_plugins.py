@@ -2,6 +2,7 @@
 
 import random
 import re
+import sys
 from pathlib import Path
 
 import networkx as nx
@@ -190,3 +191,22 @@ async def test_a_request_beyond_a_limit_is_named(slip, error):
         group = await net.group("g", "Seattle", "slip")
         with pytest.raises(NetworkError, match=rf"test_plugins.py, line \d+: .*{error}"):
             await group.join("Denver")
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are lazy from 3.14")
+def test_annotations_that_cannot_be_evaluated_are_left_alone():
+    text = (
+        "@algorithm('tree')\ndef f(graph: Graph, source: int.absent, members, k: Count = 1): ...\n"
+        "@algorithm('flood')\nclass P(Protocol):\n"
+        "    def __init__(self) -> Nothing: ...\n"
+        "    def on_packet(self, packet: Packet, sender: int | None): ...\n"
+    )
+    assert load_plugin(write("my.py", HEAD + text)) == ["tree", "flood"]
+
+
+def test_a_failure_inside_a_library_names_the_plugins_line(monkeypatch):
+    write("vendor/failing_kit.py", "def fail():\n    raise KeyError\n")
+    write("vendor/failing_kit-1.dist-info/RECORD", "failing_kit.py,,\n")
+    monkeypatch.syspath_prepend("vendor")
+    with pytest.raises(InputError, match=r"my\.py, line 2: KeyError"):
+        load_plugin(write("my.py", "import failing_kit\nfailing_kit.fail()\n"))
