@@ -8,12 +8,13 @@ from topologies.names import shown
 _SPECIAL = re.compile(r"""["'\\#“”„‘]""")
 _PIECE = re.compile(
     r"""(?P<space>\s+)
-      | "(?P<double>(?:[^"\\]|\\.)*+)"
+      | "(?P<double>(?:[^"\\]++|\\.)*)"
       | '(?P<single>[^']*)'
       | [“„”](?P<curly>[^“”]*)[“”]
       | ‘(?P<curly_single>[^’]*)’
       | \\(?P<escaped>.)
-      | (?P<plain>(?:[^\s"'\\“„”‘]|(?<=\w)['‘”])++)""",
+      | (?P<plain>(?:[^\s"'\\“„”‘]++|(?<=\w)['‘”])+)
+      | (?P<unfinished>.)""",
     re.VERBOSE | re.DOTALL,
 )
 
@@ -27,14 +28,15 @@ def split_words(line: str) -> list[str]:
     if not _SPECIAL.search(line):
         return line.split()
     words: list[list[str]] = []
-    position, in_word = 0, False
-    while position < len(line) and (in_word or line[position] != "#"):
-        match = _PIECE.match(line, position)
-        if match is None:
-            if line[position] == "\\":
+    in_word = False
+    for match in _PIECE.finditer(line):
+        kind = str(match.lastgroup)
+        if not in_word and match[0].startswith("#"):
+            break
+        if kind == "unfinished":
+            if match[0] == "\\":
                 raise TopologyError("nothing follows the backslash at the end of the line")
-            raise TopologyError(f"no closing quote for {shown(line[position:].rstrip())}")
-        position, kind = match.end(), str(match.lastgroup)
+            raise TopologyError(f"no closing quote for {shown(line[match.start() :].rstrip())}")
         if kind != "space":
             if not in_word:
                 words.append([])

@@ -116,9 +116,11 @@ async def join(session: Interpreter, words: list[str], options: Options) -> Resu
 def _names(network: Network, text: str) -> list[str]:
     """Split at the commas that are no part of a router's name."""
     parts, names, known = text.split(","), [], set(network.topology.nodes)
-    while parts:
-        length = next((n for n in range(len(parts), 1, -1) if ",".join(parts[:n]) in known), 1)
-        name, parts = ",".join(parts[:length]), parts[length:]
+    start, most = 0, max((name.count(",") + 1 for name in known), default=1)
+    while start < len(parts):
+        run = parts[start : start + most]
+        length = next((n for n in range(len(run), 1, -1) if ",".join(run[:n]) in known), 1)
+        name, start = ",".join(run[:length]), start + length
         names.append(name if name in known else name.strip())
     return names
 

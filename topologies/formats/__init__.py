@@ -29,9 +29,10 @@ class Format(NamedTuple):
         return importlib.import_module(f"{__name__}.{self.module}")
 
 
-_HASH_COMMENTS = r"(?:\s|#[^\n]*+)*+"
-_C_COMMENTS = r"(?:\s|(?:#|//)[^\n]*+|/\*(?s:.*?)\*/)*+"
-_GML_PREAMBLE = rf"""(?:{_HASH_COMMENTS}\w++[ \t]++(?:"[^"]*+"|[\d.]++))*+"""
+# Each of these can match a text in one way only, so a signature that fails does so in linear time.
+_HASH_COMMENTS = r"(?:\s++|#[^\n]*+)*(?![\s#])"
+_C_COMMENTS = r"(?:\s++|(?:#|//)[^\n]*+|/\*(?:[^*]++|\*(?!/))*\*/)*(?![\s#]|/[/*])"
+_GML_PREAMBLE = rf"""(?:{_HASH_COMMENTS}\w++[ \t]++(?:"[^"]*+"|[\d.]++))*"""
 _ANY_LINES = r"(?:[^\n]*+\n)*?"
 _END = r"[ \t]*+(?:\n|\Z)"
 _COUNTS = (
@@ -51,7 +52,7 @@ FORMATS = (
     Format("gml", "GML", (".gml",),
            _GML_PREAMBLE + _HASH_COMMENTS + r"graph\s*+\["),
     Format("dot", "DOT", (".dot", ".gv"),
-           _C_COMMENTS + r"""(?:strict\s++)?(?:di)?graph\b\s*+(?:"(?:[^"\\]|\\.)*+"|[\w.]++)?"""
+           _C_COMMENTS + r"""(?:strict\s++)?(?:di)?graph\b\s*+(?:"(?:[^"\\]++|\\.)*"|[\w.]++)?"""
            + _C_COMMENTS + r"\{"),
     Format("brite", "BRITE", (".brite",), _HASH_COMMENTS + r"Topology:\s*+\("),
     Format("sndlib", "SNDlib native", (), _HASH_COMMENTS + r"(?:\?SNDlib|(?:META|NODES)\s*+\(\s)"),
@@ -67,7 +68,7 @@ FORMATS = (
            + r"label\s++x\s++y\s"),
     Format("ndnsim", "ndnSIM", (), _ANY_LINES + r"[ \t]*+router" + _END),
     Format("dimacs", "DIMACS", (".col", ".clq"),
-           r"(?:\s|[c#][^\n]*+)*+p[ \t]++(?:edges?|col|sp|tw|td|ds|cep|max|min|asn|cnf|aux)"
+           r"(?:\s++|[c#][^\n]*+)*p[ \t]++(?:edges?|col|sp|tw|td|ds|cep|max|min|asn|cnf|aux)"
            r"[ \t]++(?:\d++[ \t]++\d|sp\b)"),
     Format("caida", "CAIDA AS relationships", (),
            _HASH_COMMENTS + r"\d++[| \t]++\d++[| \t]++(?:-1|[012])(?:[ \t]*+\||" + _END + ")"),

@@ -14,7 +14,7 @@ from topologies.errors import TopologyError
 from topologies.formats.lines import records
 from topologies.names import counted, examples, shown
 
-_ROUTER = re.compile(r"(\d++)\s++@[^>]*+(?<=-)>((?:\s*+(?:<\d++>|\{-\d++\}))*+)\s*+=\S*+\s++r\d++")
+_ROUTER = re.compile(r"(\d++)\s++@[^>]*+(?<=-)>((?:\s*+(?:<\d++>|\{-\d++\}))*)\s*+=\S*+\s++r\d++")
 _OUTSIDER = re.compile(r"-\d++\s++[=@].*")
 
 

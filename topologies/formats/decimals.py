@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from topologies.errors import TopologyError
 from topologies.names import shown
 
-_NUMBER = re.compile(r"([+-]?)(\d++(?:[.,'’ \xa0\u202f]\d++)*+)(.*)", re.DOTALL)
+_NUMBER = re.compile(r"([+-]?)(\d++(?:[.,'’ \xa0\u202f]\d++)*)(.*)", re.DOTALL)
 _TWO_WAYS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}(\D)(?:\d{2,3}\1)*\d{3}(?:(?!\1)([.,])\d+)?")
 _PLAIN = re.compile(r"\d+([.,])\d+")

@@ -13,14 +13,17 @@ from topologies.formats.plain import Attributes, PlainGraph, read_graph_attribut
 from topologies.names import shown
 from topologies.words import quote
 
+_LETTER = r"[\w.]|[^\x00-\x7f\s]|(?<=\w)\xa0(?=\w)|(?<=\d[eE])[+-](?=\d)"
+# No group is repeated here: `re` would use memory for each repeat, and a token may be very long.
 _TOKEN = re.compile(
-    r"""(?P<skip>\s++|(?://|\#)[^\n]*+|/\*.*?\*/)
-      | "(?P<quoted>(?:[^"\\]|\\.)*+)"
-      | (?P<mark>--|->|[{}\[\];,=:+])
-      | (?P<word>-?(?:[\w.]|[^\x00-\x7f\s]|(?<=\w)\xa0(?=\w)|(?<=\d[eE])[+-](?=\d))++)
+    rf"""(?P<skip>\s++|(?://|\#)[^\n]*+|/\*.*?\*/)
+      | (?P<quoted>")
+      | (?P<mark>--|->|[{{}}\[\];,=:+])
+      | (?P<word>-?(?={_LETTER}).[\w.]*+.*?(?!{_LETTER}))
       | (?P<html><)""",
     re.VERBOSE | re.DOTALL,
 )
+_QUOTE_OR_ESCAPE = re.compile(r'"|\\.', re.DOTALL)
 _KEYWORDS = {"strict", "graph", "digraph", "subgraph", "node", "edge"}
 _UNESCAPED = {'"': '"', "\\": "\\", "\n": ""}
 _BREAK = re.compile(r"<(?:br|hr|vr|/td)\b[^<>]*>", re.IGNORECASE)
@@ -38,16 +41,22 @@ class _Token(NamedTuple):
 def _tokens(text: str, builder: Builder) -> Iterator[_Token]:
     position, line = 0, 1
     while position < len(text):
-        if (match := _TOKEN.match(text, position)) is None:
+        match = _TOKEN.match(text, position)
+        if match is None or match.end() <= position:
             builder.line = line
-            opened = {'"': "no closing quote", "/": "no end to this comment"}.get(text[position])
-            raise TopologyError(opened or f"unexpected {shown(text[position])}; quote the name")
+            if text[position] == "/":
+                raise TopologyError("no end to this comment")
+            raise TopologyError(f"unexpected {shown(text[position])}; quote the name")
         end, word = match.end(), match[0]
         if match.lastgroup == "html":
             end = _end_of_html(text, position)
             yield _Token(_NAME, _without_markup(text[position + 1 : end - 1]), line)
         elif match.lastgroup == "quoted":
-            word = re.sub(r'\\(["\\\n])', lambda m: _UNESCAPED[m[1]], match["quoted"])
+            if (closed := _end_of_quoted(text, position)) is None:
+                builder.line = line
+                raise TopologyError("no closing quote")
+            end, quoted = closed, text[position + 1 : closed - 1]
+            word = re.sub(r'\\(["\\\n])', lambda m: _UNESCAPED[m[1]], quoted)
             yield _Token(_NAME, word, line)
         elif match.lastgroup == "mark" or word.lower() in _KEYWORDS:
             yield _Token(word.lower(), word, line)
@@ -57,6 +66,13 @@ def _tokens(text: str, builder: Builder) -> Iterator[_Token]:
         position = end
     while True:
         yield _Token(_END, "", line - text.endswith("\n"))
+
+
+def _end_of_quoted(text: str, start: int) -> int | None:
+    for mark in _QUOTE_OR_ESCAPE.finditer(text, start + 1):
+        if mark[0] == '"':
+            return mark.end()
+    return None
 
 
 def _end_of_html(text: str, start: int) -> int:

@@ -76,7 +76,7 @@ def _cell_pattern(separator: str) -> re.Pattern[str]:
     gap = r"[ \xa0]*+" if separator == "\t" else r"[ \t\xa0]*+"
     mark = re.escape(separator)
     return re.compile(
-        rf'{gap}(?:"(?P<quoted>(?:[^"]|"")*+)"{gap}|(?P<bare>(?!")[^{mark}]*+))(?P<end>{mark}|\Z)'
+        rf'{gap}(?:"(?P<quoted>(?:[^"]++|"")*)"(?!"){gap}|(?P<bare>(?!")[^{mark}]*+))(?P<end>{mark}|\Z)'
     )
 
 

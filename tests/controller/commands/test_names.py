@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import networkx as nx
 import pytest
 
-from controller import Network
+from controller import InputError, Network
 from controller.commands import Session, complete
 from topologies import load
 from topologies.words import quote, split_words
@@ -101,3 +101,9 @@ async def test_completion_reads_a_name_as_it_is_spelt(typed, completed):
         line = f"join tv {typed}"
         lines = [line[: each.start] + each.text for each in complete(Session(network), line)]
     assert lines == [f"join tv {each}" for each in completed]
+
+
+async def test_a_long_list_of_senders_is_split_in_linear_time(do):
+    await do("group tv Seattle pim-sm")
+    with pytest.raises(InputError, match="unknown router 'x'"):
+        await do("join tv Denver from=" + ",".join("x" * 50_000))

@@ -1,0 +1,46 @@
+"""Rules that hold for the whole repository."""
+
+import ast
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+SOURCES = ("mcastlab.py", "router", "controller", "topologies", "scripts", "docs")
+TOP_LEVEL = {*SOURCES, "tests", "pyproject.toml", "README.md", "LICENSE", ".ci", ".gitignore"}
+
+
+def test_the_top_level_holds_only_what_belongs():
+    if not (ROOT / ".git").exists():
+        pytest.skip("this is not a clone")
+    # Any user may own the clone. Files that git does not track are that user's own business.
+    command = ["git", "-c", f"safe.directory={ROOT}", "ls-files", "-z"]
+    tracked = subprocess.check_output(command, cwd=ROOT, text=True).split("\0")[:-1]
+    assert {name.partition("/")[0] for name in tracked} == TOP_LEVEL
+
+
+def has_possessive_group(text):
+    """Whether it has a group with a possessive repeat, or the atomic group that equals one."""
+    unescaped = re.sub(r"\\.", "x", text)
+    return bool(re.search(r"\)(?:[*+?]|\{[\d,]*\})\+|\(\?>", unescaped))
+
+
+@pytest.mark.parametrize("pattern", ["(?:ab)++", "(a|b)*+", "(ab)?+", "(ab){1,3}+", "(?>ab)"])
+def test_possessive_groups_are_recognised(pattern):
+    assert has_possessive_group(pattern)
+    assert not has_possessive_group(r"\s*+[ab]++\)++(?:ab)+")
+
+
+def test_no_pattern_has_a_possessive_group():
+    """Python 3.11.2 can end such a match in the wrong place. It repeats one character rightly."""
+    paths = [path for name in SOURCES for path in (ROOT / name).rglob("*.py")]
+    found = [
+        f"{path.relative_to(ROOT)}:{node.lineno}"
+        for path in [ROOT / "mcastlab.py", *paths]
+        for node in ast.walk(ast.parse(path.read_bytes()))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+        if has_possessive_group(node.value)
+    ]
+    assert found == []
