@@ -25,7 +25,15 @@ from topologies.components import Components
 from topologies.errors import TopologyError
 from topologies.geometry import KM_PER_MS, MIN_DELAY, could_be_degrees, fibre_delay, great_circle
 from topologies.model import Channel, Link, Position, Topology
-from topologies.names import counted, examples, printable, shown, unknown
+from topologies.names import (
+    case_note,
+    counted,
+    differing_in_case,
+    examples,
+    printable,
+    shown,
+    unknown,
+)
 from topologies.units import format_number, parse_fraction
 
 Fields = dict[str, Any]
@@ -112,6 +120,7 @@ class Builder:
             raise TopologyError("no routers or links found")
         self.require(*self.terminals)
         names = self._distinct_names()
+        self._note_case(names)
         positions, geographic = self._positions()
         self._drop_self_loops(names)
         self._fill_in(positions if geographic else {})
@@ -172,6 +181,14 @@ class Builder:
             count = counted(len(renamed), "router")
             self.note(f"{count} with a repeated label got a number: {examples(renamed)}")
         return names
+
+    def _note_case(self, names: list[str]) -> None:
+        """This note goes first, since a launch shows only one and this is likely a mistake."""
+        if pairs := differing_in_case(names):
+            more = (
+                f"; the same holds for {counted(len(pairs) - 1, 'more pair')}" if pairs[1:] else ""
+            )
+            self.notes.insert(0, case_note(*pairs[0]) + more)
 
     def _positions(self) -> tuple[dict[int, Position], bool]:
         degrees = {router: p for router, p in self._degrees.items() if could_be_degrees(p)}

@@ -55,3 +55,14 @@ def counted(count: int, noun: str) -> str:
 def examples(names: Sequence[str], most: int = 3) -> str:
     """The first few names, for a note."""
     return ", ".join(map(shown, names[:most])) + (", ..." if len(names) > most else "")
+
+
+def differing_in_case(names: Iterable[str]) -> list[tuple[str, str]]:
+    """Each name that repeats an earlier one in another case, after that earlier one."""
+    first: dict[str, str] = {}
+    pairs = ((first.setdefault(name.casefold(), name), name) for name in names)
+    return [(earlier, name) for earlier, name in pairs if earlier != name]
+
+
+def case_note(one: str, other: str) -> str:
+    return f"{shown(one)} and {shown(other)} differ only in case, and are different routers"

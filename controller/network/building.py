@@ -11,7 +11,7 @@ from controller.network.control import Control
 from router.runtime.operations import Operations
 from topologies import Channel
 from topologies.model import Position
-from topologies.names import shown
+from topologies.names import case_note, shown
 
 
 async def add_router(control: Control, name: str, position: Position | None) -> None:
@@ -23,6 +23,10 @@ async def add_router(control: Control, name: str, position: Position | None) -> 
     finally:
         if node in fabric.crashed:  # It could not be started.
             fabric.remove_router(node)
+    for other in fabric.topology.nodes:
+        if other != name and other.casefold() == name.casefold():
+            control.events.warn(case_note(other, name))
+            break
 
 
 async def remove_router(control: Control, name: str) -> None:

@@ -89,3 +89,24 @@ def test_channel_validates_itself(fields):
 def test_topology_validates_itself(nodes, ends, message):
     with pytest.raises(TopologyError, match=message):
         Topology("t", tuple(nodes), tuple(Link(a, b, Channel(), Channel()) for a, b in ends))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "source,target\nOSLO,Bergen\nBergen,Bodo\nOslo,Bodo\n",
+        "graph { OSLO -- Bergen -- Bodo -- Oslo }",
+        "1 OSLO\n2 Bergen\n3 Bodo\n4 Oslo\n#\n1 2\n2 3\n3 4\n",
+    ],
+)
+def test_names_that_differ_only_in_case_get_the_first_note(text):
+    topology = read(text)
+    assert len(topology.nodes) == 4
+    assert topology.notes[0] == "'OSLO' and 'Oslo' differ only in case, and are different routers"
+
+
+def test_many_names_that_differ_only_in_case_share_one_note():
+    assert read("ab AB\nAb Straße\nSTRASSE c\nC d").notes[0] == (
+        "'ab' and 'AB' differ only in case, and are different routers; "
+        "the same holds for 3 more pairs"
+    )
