@@ -20,6 +20,7 @@ from router.trees import steiner
 from router.trees.indexed import UNITS, Graph, Node, Parents, reverse, subgraph
 from router.trees.paths import dijkstra, prune, total
 from router.trees.problem import Problem
+from topologies import hints
 
 __all__ = ["Optimum", "optimum"]
 
@@ -170,7 +171,8 @@ class _Program:
             import highspy
         except ImportError:
             raise InputError(
-                'the exact optimum needs HiGHS: run pip install ".[exact]" in a clone of mcastlab'
+                f"the exact optimum needs HiGHS: run {hints.install('exact')}"
+                " in a clone of mcastlab"
             ) from None
         self._highspy: Any = highspy
         self._prices: list[float] = []

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
-from topologies import hub
+from topologies import hints, hub
 from topologies.bundled import BUNDLED
 from topologies.formats import FORMATS
 from topologies.generators import COMMON_OPTIONS, GENERATORS
@@ -33,7 +33,8 @@ def _summary(function: object) -> str:
 
 def _collections() -> list[Entry]:
     if (keys := hub.networks()) is None:
-        return [Entry("topohub", f"{hub.PREFIX}KEY", f"not installed: {hub.INSTALL} in a clone")]
+        summary = f"not installed: {hints.install('networks')} in a clone"
+        return [Entry("topohub", f"{hub.PREFIX}KEY", summary)]
     sizes = Counter(key.partition("/")[0] for key in keys)
     first = {key.partition("/")[0]: key for key in reversed(keys)}
     return [

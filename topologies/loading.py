@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from topologies import hub
+from topologies import hints, hub
 from topologies.bundled import BUNDLED
 from topologies.errors import TopologyError
 from topologies.formats import read_file
@@ -60,10 +60,19 @@ def _not_found(spec: str, path: Path) -> TopologyError:
     except (OSError, ValueError):
         beside = []
     names = [*BUNDLED, *GENERATORS]
-    guess = nearest(spec.partition(",")[0], names) if os.sep not in spec else None
+    keys = hub.networks()
+    guess = hub.suggest(spec, keys or (), exact=True)
+    if guess is None and os.sep not in spec:
+        guess = nearest(spec.partition(",")[0], names)
     if guess is None or path.suffix[1:].isalpha():
         close = nearest(path.name, beside)
         guess = str(path.with_name(close)) if close else guess
-    hint = f"did you mean '{guess}'?" if guess else "`mcastlab topology list` shows the names"
+    if guess is None and spec.isalnum():
+        guess = hub.suggest(spec, keys or (), exact=False)
+    hint = f"did you mean '{guess}'?"
+    if guess is None:
+        hint = f"`{hints.program()} topology list` shows the names"
+        if keys is None and spec.isalnum():
+            hint += f"; if TopoHub has it, say {shown(hub.PREFIX + spec)}"
     quoted = f"'{spec}'" if len(spec) < 1000 else shown(spec)
     return TopologyError(f"no such file, bundled network or generator: {quoted}; {hint}")

@@ -14,6 +14,7 @@ from controller.network.network import Network
 from controller.render.display import TREE_LEGEND, Cell, Line, draw_tree, pad, table
 from controller.render.export import tree_fields
 from controller.reports import SendReport, Tree
+from topologies import hints
 
 _TOPOLOGY = "abilene"
 _SOURCE = "Seattle"
@@ -91,7 +92,7 @@ def _show(network: Network, outcomes: dict[str, _Outcome]) -> Iterator[Line | st
     columns = [_figures(outcome) for outcome in outcomes.values()]
     yield from table(["", *outcomes], ([key, *(c[key] for c in columns)] for key in columns[0]))
     yield ""
-    yield f"Try it yourself: mcastlab shell {_TOPOLOGY}"
+    yield f"Try it yourself: {hints.program()} shell {_TOPOLOGY}"
 
 
 def _panel(algorithm: str, outcome: _Outcome) -> list[str]:

@@ -31,6 +31,7 @@ from controller.experiments.papers import PAPERS, paper
 from controller.experiments.pool import LocalExecutor
 from controller.experiments.report import PLOT_FORMATS
 from controller.experiments.runner import rough_time
+from topologies import hints
 from topologies.names import counted, printable, unknown
 
 MOST_SAMPLES = 10_000
@@ -68,7 +69,7 @@ def main(args: Namespace) -> None:
     with terminal.output_reserved():  # A plugin may print as it loads.
         experiment = _experiment(args, folder)
     if not results.can_plot():
-        terminal.say('note: for plots, run pip install ".[plot]" in a clone, then this again')
+        terminal.say(f"note: for plots, run {hints.install('plot')} in a clone, then this again")
     progress = terminal.Progress()
     try:
         finished = results.run_experiment(

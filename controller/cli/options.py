@@ -1,6 +1,7 @@
 """The arguments that subcommands share, and the launch of the network that they describe."""
 
 import os
+import shlex
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, nullcontext
@@ -11,11 +12,11 @@ from controller.commands import terminal
 from controller.errors import InputError
 from controller.network.network import EMPTY, Network, control_of, transcript_of
 from controller.reports import Event
+from topologies import hints
 from topologies.files import is_among
 from topologies.generators import has_seed, names_generator
 from topologies.names import counted
 from topologies.units import parse_duration
-from topologies.words import quote
 
 
 def _processes(text: str) -> int | str:
@@ -72,12 +73,13 @@ _NETWORK_OPTIONS: dict[str, dict[str, Any]] = {
 
 
 def add_topology(parser: ArgumentParser, *, optional: bool = False) -> None:
+    program = hints.program().replace("%", "%%")  # argparse formats the help with %.
     parser.add_argument(
         "topology",
         metavar="TOPOLOGY",
         nargs="?" if optional else None,
         help="a file, a bundled name (abilene) or a generator (waxman,nodes=50); "
-        "see `mcastlab topology list`" + optional * ". With none, the network starts empty",
+        f"see `{program} topology list`" + optional * ". With none, the network starts empty",
     )
 
 
@@ -126,7 +128,8 @@ def load_topology(spec: str) -> topologies.Topology:
     """Load it, and mention in one line what was assumed."""
     topology = topologies.load(spec)
     if notes := topology.notes:
-        more = f" ({counted(len(notes) - 1, 'more note')}: mcastlab topology show {quote(spec)})"
+        show = f"{hints.program()} topology show {shlex.quote(spec)}"
+        more = f" ({counted(len(notes) - 1, 'more note')}: {show})"
         terminal.say(f"note: {notes[0]}{more if notes[1:] else ''}")
     return topology
 

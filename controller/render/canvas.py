@@ -9,6 +9,7 @@ from typing import NamedTuple
 from controller.errors import InputError
 from controller.render.display import width
 from controller.render.layout import Point
+from topologies import hints
 
 _MARGIN = 10
 _DASH, _GAP = 5, 3
@@ -89,7 +90,7 @@ class Canvas:
         except ImportError:
             raise InputError(
                 f"a {file_format.upper()} needs matplotlib:"
-                ' run pip install ".[plot]" in a clone, or save an .svg'
+                f" run {hints.install('plot')} in a clone, or save an .svg"
             ) from None
 
         left, top, right, bottom = self.bounds()

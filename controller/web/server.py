@@ -10,13 +10,14 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from pathlib import Path
 
 from controller.errors import InputError, NetworkError
+from topologies import hints
 
 try:
     from aiohttp import web
     from aiohttp.http import HttpProcessingError
 except ImportError:
     raise NetworkError(
-        'the web view needs aiohttp: run pip install ".[web]" in a clone of mcastlab'
+        f"the web view needs aiohttp: run {hints.install('web')} in a clone of mcastlab"
     ) from None
 
 from controller.explain.recorder import record_joins

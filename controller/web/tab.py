@@ -22,6 +22,7 @@ from controller.web import downloads, views
 from controller.web.messages import Tap
 from controller.web.monitor import Monitor
 from controller.web.views import Json
+from topologies import hints
 from topologies.words import quote
 
 MOST_REQUESTS = 256
@@ -165,7 +166,9 @@ class Tab:
             return {"lines": []}
         if self._session.finished:
             self._session.finished = False
-            raise InputError("to stop the network, press Ctrl-C where `mcastlab web` is running")
+            raise InputError(
+                f"to stop the network, press Ctrl-C where `{hints.program()} web` is running"
+            )
         lines = [tuple(line) for line in result.lines[:MOST_LINES]]
         if rest := len(result.lines) - len(lines):
             lines.append((f"and {rest:,} more lines", "dim"))

@@ -77,3 +77,30 @@ def test_the_manuals_examples(page, tmp_path, monkeypatch):
             assert not any("not used" in note for note in read(block, f"a.{language}").notes)
     for spec in re.findall(r"`([a-z-]+,\w+=[^` ]+)`", text):
         assert load(spec).links
+
+
+@pytest.mark.parametrize(
+    ("typed", "guess"),
+    [
+        ("geant", "topohub:geant"),
+        ("Polska", "topohub:polska"),
+        ("gaent", "topohub:geant"),
+        ("cesnet", "topohub:one/Cesnet"),
+        ("sndlib/polska", "topohub:sndlib/polska"),
+        ("grnet", "topohub:Grnet"),
+        ("abilen", "abilene"),
+    ],
+)
+def test_a_topohub_network_is_suggested(typed, guess, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    keys = "sndlib/geant sndlib/polska sndlib/abilene one/Cesnet two/Cesnet one/Grnet one/Geant2012"
+    monkeypatch.setattr("topologies.hub.networks", lambda: dict.fromkeys(keys.split()))
+    with pytest.raises(TopologyError, match=f"did you mean '{guess}'"):
+        load(typed)
+
+
+def test_topohub_is_mentioned_where_it_is_not_installed(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("topologies.hub.networks", lambda: None)
+    with pytest.raises(TopologyError, match="if TopoHub has it, say 'topohub:geant'"):
+        load("geant")

@@ -10,6 +10,7 @@ from typing import Any
 
 from controller.drivers.cluster.placement import DaskWorker
 from controller.errors import InputError, NetworkError
+from topologies import hints
 from topologies.names import printable, shown
 
 try:
@@ -19,7 +20,7 @@ try:
     import distributed.utils
 except ImportError:
     raise NetworkError(
-        'a cluster needs Dask: run pip install ".[cluster]" in a clone of mcastlab'
+        f"a cluster needs Dask: run {hints.install('cluster')} in a clone of mcastlab"
     ) from None
 
 from controller.drivers.cluster import guest

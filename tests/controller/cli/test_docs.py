@@ -15,6 +15,7 @@ from controller.cli.dispatch import build_parser
 from controller.commands.topics import TOPICS
 from router import Protocol
 from tests.messages import built_in_messages
+from topologies.words import split_words
 
 DOCS = Path(__file__).parents[3] / "docs"
 
@@ -32,10 +33,21 @@ def test_script_examples(script, tmp_path, monkeypatch):
     assert main(["run", "abilene", "example.txt", "--virtual"]) == 0
 
 
+def test_every_line_of_every_script_starts_with_a_command():
+    """This includes the scripts for hosts, which need namespaces and other programs to run."""
+    commands = {command.name for topic in TOPICS.values() for command in topic}
+    for page in DOCS.glob("*.md"):
+        for script in re.findall(r"```mcastlab[^\n]*\n(.*?)```", page.read_text(), re.DOTALL):
+            lines = filter(None, map(split_words, script.splitlines()))
+            assert {words[0] for words in lines} <= commands, page.name
+
+
 @pytest.fixture
 def sh(tmp_path):
     """Runs a page's shell examples, as if in a clone, and returns what they print."""
     shutil.copytree(DOCS / "examples", tmp_path / "docs" / "examples")
+    (tmp_path / "scripts").mkdir()
+    (tmp_path / "scripts/run").symlink_to(Path(sysconfig.get_path("scripts"), "mcastlab"))
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
 
     def run(page):
