@@ -90,16 +90,15 @@ async def join(session: Interpreter, words: list[str], options: Options) -> Resu
     if "senders" in options:
         raise InputError("senders= is for Python; here, say from=")
     group = session.network.get_group(name)
-    settings, before = [f"{key}={quote(value)}" for key, value in options.items()], group.members
+    settings = [f"{key}={quote(value)}" for key, value in options.items()]
     stay = options.pop("for", None)
     senders = _names(session.network, options.pop("from")) if "from" in options else None
-    try:
-        reports = await group.join(*nodes, stay=stay, senders=senders, **options)
-    except BaseException:
-        if new := set(group.members).difference(before):
-            joined = [quote(node) for node in nodes if node in new]
-            session.done_in_part = [" ".join(["join", quote(name), *joined, *settings])]
-        raise
+    reports: list[JoinReport] = []
+    joined: list[str] = []
+    for step in await _steps(session.network, group, nodes):
+        reports += await group.join(*step, stay=stay, senders=senders, **options)
+        joined += map(quote, step)
+        session.note_progress(" ".join(["join", quote(name), *joined, *settings]))
     joins = [
         {
             "node": report.node,
@@ -111,6 +110,18 @@ async def join(session: Interpreter, words: list[str], options: Options) -> Resu
         for report in reports
     ]
     return Result({"group": name, "joins": joins}, _show_joins(name, reports))
+
+
+async def _steps(network: Network, group: Group, nodes: list[str]) -> list[list[str]]:
+    """Routers join one at a time, so that `save` knows how far a refused join got, and when.
+
+    If any of them is not free to join, they go together, and the group refuses them all.
+    """
+    if len(nodes) > 1:
+        free = {node.name for node in await network.nodes() if node.up}.difference(group.members)
+        if len(free.intersection(nodes)) == len(nodes):
+            return [[node] for node in nodes]
+    return [nodes]
 
 
 def _names(network: Network, text: str) -> list[str]:
@@ -178,16 +189,18 @@ def _show_groups(groups: list[dict[str, Any]]) -> Iterator[Line | str]:
 @command("algorithms")
 async def list_algorithms(session: Interpreter, words: list[str], options: Options) -> Result:
     """List the algorithms, and the options of each."""
-    algorithms = [
-        {
-            "name": name,
-            "summary": each.summary,
-            "options": list(each.options),
-            "join_options": list(each.join_options),
-        }
-        for name, each in ALGORITHMS.items()
-    ]
+    algorithms = [describe_algorithm(name) for name in ALGORITHMS]
     return Result({"algorithms": algorithms}, _show_algorithms(algorithms))
+
+
+def describe_algorithm(name: str) -> dict[str, Any]:
+    algorithm = ALGORITHMS[name]
+    return {
+        "name": name,
+        "summary": algorithm.summary,
+        "options": list(algorithm.options),
+        "join_options": list(algorithm.join_options),
+    }
 
 
 def _show_algorithms(algorithms: list[dict[str, Any]]) -> Iterator[Line | str]:

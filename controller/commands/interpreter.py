@@ -13,7 +13,8 @@ from controller.commands.jobs import Job
 from controller.commands.result import Result
 from controller.errors import InputError, NetworkError
 from controller.network.network import Network, transcript_of
-from topologies import TopologyError
+from controller.network.transcript import Progress
+from topologies import TopologyError, hints
 from topologies.files import is_among
 from topologies.names import shown, unknown
 from topologies.text import read_text
@@ -45,9 +46,9 @@ class Interpreter:
         self.finished = False
         self.at_terminal = False  # Whether a program may take over the keyboard and the screen.
         self.jobs: list[Job] = []
-        self.done_in_part: list[str] = []  # Lines for what a command did before it failed.
         self.show = show
         self._scripts: list[Path] = []
+        self._progress: Progress | None = None
 
     def find(self, name: str) -> Command:
         for each in self.commands.values():
@@ -73,17 +74,23 @@ class Interpreter:
 
     async def _transcribed(self, line: str, call: Callable[[], Awaitable[Result]]) -> Result:
         transcript = transcript_of(self.network)
-        pause, self.done_in_part = await transcript.pause(), []
+        pause, self._progress = await transcript.pause(), None
         try:
             result = await call()
         except (NetworkError, asyncio.CancelledError):
-            transcript.add(pause, f"# did not finish: {line}", *self.done_in_part, finished=False)
+            transcript.add_unfinished(pause, f"did not finish: {line}", self._progress)
             raise
         if result.interrupted:
-            transcript.add(pause, f"# did not finish: {line}", finished=False)
+            transcript.add_unfinished(pause, f"did not finish: {line}")
+        elif result.failure:
+            transcript.add_unfinished(pause, f"failed: {line}")
         else:
-            transcript.add(pause, f"# failed: {line}" if result.failure else line)
+            transcript.add(pause, line)
         return result
+
+    def note_progress(self, line: str) -> None:
+        """If the running command fails, `save` writes this line for what it has done until now."""
+        self._progress = Progress(line, self.network.now)
 
     async def run_lines(self, lines: AsyncIterable[str], origin: str) -> int:
         """Run until `quit` or the first error, which names its line. Returns the commands run."""
@@ -123,7 +130,9 @@ class Interpreter:
     def require_host_access(self, action: str) -> None:
         """Every command that touches a file or a port asks here first."""
         if self.sandboxed:
-            raise InputError(f"{action} is not allowed in this console; use `mcastlab shell`")
+            raise InputError(
+                f"{action} is not allowed in this console; use `{hints.program()} shell`"
+            )
 
     def path(self, name: str) -> Path:
         """The file that the user means by `name`."""

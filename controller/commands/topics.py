@@ -19,20 +19,57 @@ from controller.commands import (
 from controller.commands.definition import Argument, Command, Options, command, commands_in
 from controller.commands.interpreter import Interpreter
 from controller.commands.result import Result
+from controller.errors import InputError
 from controller.network.network import Network
-from controller.render.display import Line
+from controller.render.display import Line, table
+from router.algorithms import ALGORITHMS
+from topologies.names import nearest, unknown
 
 
-def _command_names(network: Network, words: Sequence[str]) -> Collection[str]:
-    return [each.name for topic in TOPICS.values() for each in topic]
+def _subjects(network: Network, words: Sequence[str]) -> Collection[str]:
+    return [*(each.name for topic in TOPICS.values() for each in topic), *ALGORITHMS]
 
 
-@command("help", Argument("COMMAND", _command_names, optional=True), aliases=("?",), replayed=False)
+@command("help", Argument("COMMAND", _subjects, optional=True), aliases=("?",), replayed=False)
 async def show_help(session: Interpreter, words: list[str], options: Options) -> Result:
-    """List the commands, or explain one."""
-    chosen = [session.find(words[0])] if words else list(session.commands.values())
-    entries = [{"name": each.name, "usage": each.usage, "help": each.help} for each in chosen]
-    return Result({"commands": entries}, _explain(chosen[0]) if words else _overview(session))
+    """List the commands, or explain a command or an algorithm."""
+    if not words:
+        return Result(
+            {"commands": list(map(_entry, session.commands.values()))}, _overview(session)
+        )
+    (name,) = words
+    try:
+        chosen = session.find(name)
+    except InputError:
+        if name in ALGORITHMS:
+            data = {"commands": [], "algorithms": [groups.describe_algorithm(name)]}
+            return Result(data, _explain_algorithm(name))
+        if nearest(name, _subjects(session.network, ())) in ALGORITHMS:
+            raise InputError(unknown("algorithm", name, ALGORITHMS)) from None
+        raise
+    return Result({"commands": [_entry(chosen)]}, _explain(chosen))
+
+
+def _entry(chosen: Command) -> dict[str, str]:
+    return {"name": chosen.name, "usage": chosen.usage, "help": chosen.help}
+
+
+def _explain_algorithm(name: str) -> Iterator[Line | str]:
+    algorithm = ALGORITHMS[name]
+    yield Line(f"group NAME SOURCE {name} [OPTION=VALUE...]", "bold")
+    yield ""
+    yield from textwrap.wrap(algorithm.summary, 79)
+    yield ""
+    rows = (
+        [
+            f"{key}=",
+            "|".join(option.choices) or option.kind,
+            None if option.default is None else str(option.default),
+            "group, join" if option.on_join else "group",
+        ]
+        for key, option in algorithm.options.items()
+    )
+    yield from table(["Option", "Value", "Default", "Set on"], rows)
 
 
 def _explain(chosen: Command) -> Iterator[Line | str]:
@@ -47,7 +84,8 @@ def _overview(session: Interpreter) -> Iterator[Line | str]:
     for topic, commands in session.topics.items():
         yield Line(topic, "bold")
         yield from (f"  {each.name:{margin}}  {each.summary}" for each in commands)
-    yield Line('`help COMMAND` says more. Quote names with spaces: "New York".', "dim")
+    yield Line("`help COMMAND` or `help ALGORITHM` says more.", "dim")
+    yield Line('Quote names with spaces: "New York".', "dim")
 
 
 TOPICS: dict[str, list[Command]] = {

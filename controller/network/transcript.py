@@ -12,17 +12,26 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from controller.network.control import Control
+from topologies import hints
 from topologies.files import StrPath
 from topologies.names import printable
 from topologies.words import quote
 
 SHORTEST_PAUSE = 0.02  # Seconds. Less than this is the time between two lines of a script.
+_RESOLUTION = 1e-6  # Seconds. A pause is written to six decimal places.
 
 
 class Pause(NamedTuple):
     lines: list[str]
     ended: float
     settled: int
+
+
+class Progress(NamedTuple):
+    """A line that does what a command had done by the time `ended`."""
+
+    line: str
+    ended: float
 
 
 class Transcript:
@@ -40,22 +49,36 @@ class Transcript:
         self._lines: list[str] = []
         self._since = 0.0  # The script has got this far on the network's clock.
         self._is_timed = False
+        self._shortest = SHORTEST_PAUSE  # The next pause is left out if it is shorter.
         self._settled = 0  # How many rewirings it has waited for.
 
     async def pause(self) -> Pause:
         """What stands for the time since the last command."""
         control, now = self._control, self._control.driver.now
-        if self._is_timed and now - self._since >= SHORTEST_PAUSE:
-            return Pause([f"wait {now - self._since:.3f}"], now, self._settled)
+        if self._is_timed and now - self._since >= self._shortest:
+            seconds = f"{now - self._since:.6f}".removesuffix("000")
+            return Pause([f"wait {seconds}"], now, self._settled)
         if self._settled < control.rewirings and not await control.driver.busy_routers():
             return Pause(["wait"], now, control.rewirings)
         return Pause([], now, self._settled)
 
-    def add(self, pause: Pause, *lines: str, finished: bool = True) -> None:
-        """The time that an unfinished command took goes into the next pause."""
+    def add(self, pause: Pause, line: str) -> None:
+        self._write(pause, [line], self._control.driver.now)
+        self._shortest = SHORTEST_PAUSE
+
+    def add_unfinished(self, pause: Pause, comment: str, progress: Progress | None = None) -> None:
+        """The time that the script does not spend on it goes into the next pause, however short."""
+        if progress is not None:
+            self._write(pause, [f"# {comment}", progress.line], progress.ended)
+        else:
+            self._write(pause, [f"# {comment}"], pause.ended)
+            self._settled = pause.settled  # The command may have waited, but its comment does not.
+        self._shortest = _RESOLUTION
+
+    def _write(self, pause: Pause, lines: list[str], until: float) -> None:
         control = self._control
         self._lines += [*pause.lines, *(re.sub("[\r\n]", " ", line).strip() for line in lines)]
-        self._since = control.driver.now if finished else pause.ended
+        self._since = until
         self._settled = pause.settled if control.disturbed else control.rewirings
         self._is_timed = bool(control.hosts.by_name) or any(
             group.streams
@@ -72,5 +95,7 @@ class Transcript:
             lines += trees
         topology = [] if self.topology is None else [str(self.topology)]
         plugins = (f"--plugin={path}" for path in self.plugins)
-        launch = shlex.join(["mcastlab", "run", *topology, file_name, *self._flags, *plugins])
+        launch = (
+            f"{hints.program()} run {shlex.join([*topology, file_name, *self._flags, *plugins])}"
+        )
         return "".join(f"{line}\n" for line in [f"# {printable(launch)}", *lines])

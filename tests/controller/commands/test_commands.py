@@ -180,3 +180,21 @@ async def test_every_command_has_help(session, do):
         assert command.summary.endswith(".")
         assert f"  {name} " in overview
         assert (await do(f"help {name}"))["commands"][0]["usage"].startswith(name)
+
+
+async def test_help_explains_every_algorithm(session, do):
+    for entry in (await do("algorithms"))["algorithms"]:
+        assert (await do(f"help {entry['name']}"))["algorithms"] == [entry]
+    text = (await session.run("help wave")).text
+    assert text.startswith("group NAME SOURCE wave ") and "max_delay=" in text
+    with pytest.raises(InputError, match="did you mean 'pim-sm'"):
+        await do("help pimsm")
+
+
+async def test_a_new_router_that_differs_only_in_case_gets_a_warning(session, do):
+    warnings = []
+    session.network.watch(lambda event: warnings.append(event.details.get("text")))
+    await do("router Oslo add", "router Oslo remove", "router OSLO add", "router DENVER add")
+    assert list(filter(None, warnings)) == [
+        "'Denver' and 'DENVER' differ only in case, and are different routers"
+    ]

@@ -104,6 +104,6 @@ async def test_completion_reads_a_name_as_it_is_spelt(typed, completed):
 
 
 async def test_a_long_list_of_senders_is_split_in_linear_time(do):
-    await do("group tv Seattle pim-sm")
+    await do("group tv down pim-sm")
     with pytest.raises(InputError, match="unknown router 'x'"):
-        await do("join tv Denver from=" + ",".join("x" * 50_000))
+        await do("join tv 00 from=" + ",".join("x" * 50_000))

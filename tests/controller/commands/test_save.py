@@ -1,14 +1,16 @@
 """`save` writes a script that gives the same result."""
 
 import asyncio
+import contextlib
 import json
 import shlex
 from pathlib import Path
 
 import pytest
 
-from controller import InputError, JoinRefused
+from controller import InputError, JoinRefused, Network, NetworkError
 from controller.cli import main
+from controller.commands import Session
 
 
 def saved(name="saved.txt"):
@@ -101,3 +103,35 @@ def test_a_runs_own_inputs_are_not_overwritten(line, tmp_path, monkeypatch):
         Path(name).write_text(text)
     assert main(["run", "net.edges", "s.txt", "--virtual"]) == 2
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == files
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["join g Denver Atlanta max_delay=10 for=1s", "wait 0.89"],
+        ["join g Denver for=1s", "join g Sunnyvale max_delay=1", "wait 0.89"],
+        ["join g Denver for=1s", "join g Atlanta max_delay=10", "join g Houston max_delay=1"],
+        ["join g Denver Sunnyvale Atlanta Houston max_delay=10 for=1s"],
+        ["join g Denver for=1h", "link Seattle Denver down", "expect g members=2", "groups"],
+        ["link Seattle Denver down", "join g Atlanta max_delay=10", "routes Seattle"],
+    ],
+)
+async def test_the_time_of_a_failed_command_is_replayed_once(lines, session, do):
+    for line in ["group g Seattle wave", *lines]:
+        with contextlib.suppress(JoinRefused):
+            await do(line)
+    await do("save saved.txt")
+    async with Network("abilene", virtual=True) as again:
+        await Session(again).run_file(Path("saved.txt"))
+        assert await again.routes("Seattle") == await session.network.routes("Seattle")
+        assert again.get_group("g").members == session.network.get_group("g").members
+        if "for=" in lines[0]:
+            assert again.now == pytest.approx(session.network.now, abs=1e-5)
+
+
+@pytest.mark.parametrize("last", ["Nowhere", "Denver", "Chicago", "Houston"])
+async def test_a_join_with_one_bad_name_adds_nobody(last, session, do):
+    await do("group g Seattle wave", "join g Chicago", "router Houston kill")
+    with pytest.raises((InputError, NetworkError)):
+        await do(f"join g Denver {last}")
+    assert session.network.get_group("g").members == ["Chicago"]
