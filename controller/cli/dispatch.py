@@ -5,6 +5,7 @@ A subcommand is a module here, listed in `SUBCOMMANDS`. Its docstring is its hel
 the one that it names. `--help` imports them all, so what is very slow is imported inside `main`.
 """
 
+import contextlib
 import importlib
 import os
 import signal
@@ -12,11 +13,12 @@ import sys
 from collections.abc import Coroutine, Sequence
 
 from controller.cli import options
+from controller.cli.interrupts import Stopped, heeded, stop_on_signal
 from controller.cli.parser import Parser, ShowVersion
-from controller.cli.running import Stopped, run_until_stopped
+from controller.cli.running import run_until_stopped
 from controller.commands import terminal
 from controller.errors import InputError
-from topologies import TopologyError
+from topologies import TopologyError, hints
 
 SUBCOMMANDS = (
     "demo",
@@ -31,15 +33,17 @@ SUBCOMMANDS = (
 
 
 def build_parser(names: Sequence[str] = SUBCOMMANDS) -> Parser:
+    program = hints.program()
     parser = Parser(
-        prog="mcastlab",
+        prog=program,
         description="A multicast network in a box: real routers over UDP, live or in virtual time.",
-        epilog="Start with `mcastlab demo`. `mcastlab COMMAND --help` says more.",
+        epilog=f"Start with `{program} demo`. `{program} COMMAND --help` says more.",
     )
     parser.add_argument("--version", action=ShowVersion, nargs=0, help="show the version and exit")
     for name in names:
         module = importlib.import_module(f"controller.cli.{name}")
-        module.add_arguments(parser.add_command(name, module.main, module.__doc__))
+        doc = (module.__doc__ or "").replace("$(mcastlab ", f"$({program} ")
+        module.add_arguments(parser.add_command(name, module.main, doc))
     return parser
 
 
@@ -49,9 +53,12 @@ def dispatch(argv: Sequence[str]) -> int:
         named = [name for name in argv[:1] if name in SUBCOMMANDS]
         args = build_parser(named or SUBCOMMANDS).parse_args(argv)
         options.reconcile(args)
-        work = args.main(args)
-        if isinstance(work, Coroutine):
-            run_until_stopped(work)
+        with contextlib.ExitStack() as handlers:
+            for number in heeded(signal.SIGTERM, signal.SIGHUP):
+                handlers.enter_context(stop_on_signal(number))
+            work = args.main(args)
+            if isinstance(work, Coroutine):
+                run_until_stopped(work)
         sys.stdout.flush()
     except BrokenPipeError:
         # Python flushes again as it exits, and would complain.

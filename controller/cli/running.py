@@ -9,12 +9,7 @@ from typing import Any
 
 import uvloop
 
-from controller.cli.interrupts import on_signal
-
-
-class Stopped(BaseException):
-    def __init__(self, number: int) -> None:
-        self.signal = number
+from controller.cli.interrupts import Stopped, heeded, on_signal
 
 
 def run_until_stopped(work: Coroutine[Any, Any, object]) -> None:
@@ -28,10 +23,9 @@ def run_until_stopped(work: Coroutine[Any, Any, object]) -> None:
             task.cancel()
 
         with contextlib.ExitStack() as handlers:
-            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-                if signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
-                    callback = functools.partial(stop, number)
-                    handlers.enter_context(on_signal(number, callback, final=True))
+            for number in heeded(signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+                callback = functools.partial(stop, number)
+                handlers.enter_context(on_signal(number, callback, final=True))
             await task
 
     try:

@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from subprocess import PIPE
 
+import psutil
 import pytest
 
 MCASTLAB = str(Path(sysconfig.get_path("scripts")) / "mcastlab")
@@ -189,3 +190,67 @@ def test_the_shell_outlives_a_stuck_plugin(tmp_path):
         press("\x03", "stuck.py, line 4: interrupted.*mcastlab>")
         press("group tv 0 wave\r", "wave from 0.*mcastlab>")
         press("join tv 1\r", "1 joined tv.*mcastlab>")
+
+
+SPINNING = """
+import sys
+from {module} import {owner} as owner
+from controller.cli import main
+
+def spin(*_):
+    while True:
+        try:
+            print("spinning", file=sys.stderr, flush=True)
+            while True:
+                pass
+        except {caught}:
+            pass
+
+owner.{function} = spin
+sys.exit(main())
+"""
+
+
+def spinning(function, *args, caught="Exception", **settings):
+    """The command, with one of its own functions replaced by an endless loop."""
+    module, owner, function = function.rsplit(".", 2)
+    program = SPINNING.format(module=module, owner=owner, function=function, caught=caught)
+    return started(sys.executable, "-c", program, *args, **settings)
+
+
+@pytest.mark.parametrize(
+    ("function", "words"),
+    [
+        ("controller.commands.hosts.Result", "run line,nodes=3 -"),
+        ("controller.commands.hosts.Result", "shell line,nodes=3 --virtual"),
+        ("router.multicast.groups.Groups.join", "run line,nodes=3 - --virtual"),
+    ],
+)
+def test_sigterm_ends_a_stuck_command_and_closes_its_network(function, words, tmp_path):
+    with spinning(function, *words.split(), "--json", "--pcap=a.pcap", cwd=tmp_path) as process:
+        nodes = ask(process, "nodes\ngroup g 0 dmg\njoin g 2\nhosts")["nodes"]
+        assert b"spinning\n" in process.stderr
+        process.terminate()
+        assert (process.wait(30), process.stderr.read()) == (143, b"")
+    assert [path.name for path in tmp_path.iterdir()] == ["a.pcap"]
+    assert (tmp_path / "a.pcap").stat().st_size > 1000
+    assert not any(node["pid"] and psutil.pid_exists(node["pid"]) for node in nodes)
+
+
+def test_sigterm_ends_a_command_that_catches_every_exception():
+    words = ["run", "line,nodes=3", "-", "--json"]
+    with spinning("controller.commands.hosts.Result", *words, caught="BaseException") as process:
+        ask(process, "nodes\nhosts")
+        assert b"spinning\n" in process.stderr
+        process.terminate()
+        assert process.wait(60) == 143
+        process.communicate(timeout=30)  # The routers hold its standard error until they end.
+
+
+def test_sigterm_outside_the_event_loop_leaves_no_scratch_file(tmp_path):
+    words = "compare line,nodes=3 --virtual --algorithms spt --csv a.csv"
+    with spinning("controller.experiments.compare.solve", *words.split(), cwd=tmp_path) as process:
+        assert b"spinning\n" in process.stderr
+        process.terminate()
+        assert process.wait(30) == 143
+    assert list(tmp_path.iterdir()) == []
