@@ -13,9 +13,13 @@ ROOT = Path(__file__).parents[2]
 NOBODY = "65534"
 
 
+def closed_among(folders):
+    return [each for each in folders if each.exists() and not each.stat().st_mode & 1]
+
+
 def lend(folder, scratch):
     """Commands that let anybody reach a folder, in a mount namespace of the test's own."""
-    closed = [each for each in reversed(folder.parents) if not each.stat().st_mode & 1]
+    closed = closed_among(reversed(folder.parents))
     place, hidden = shlex.quote(str(folder)), shlex.quote(str(closed[0] if closed else ""))
     steps = [f"mount --bind {place} {scratch}", f"mount -t tmpfs -o mode=755 none {hidden}"]
     return (steps, [f"mkdir -p {place}", f"mount --bind {scratch} {place}"]) if closed else ([], [])
@@ -45,6 +49,10 @@ def test_as_nobody(file):
         ]
         script += [f"cd {shlex.quote(str(ROOT))}", shlex.join(["exec", *user, *tests])]
         settings = {k: v for k, v in os.environ.items() if not k.startswith("PYTEST")}
+        # A closed folder on PATH turns "No such file" into "Permission denied".
+        folders = map(Path, os.get_exec_path())
+        path = [str(each) for each in folders if not closed_among([each, *each.parents])]
+        settings["PATH"] = os.pathsep.join(path)
         done = subprocess.run(
             ["unshare", "--mount", "sh", "-ec", "\n".join(script)],
             env=settings | {"HOME": folder, "TMPDIR": folder},
