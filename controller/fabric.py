@@ -14,7 +14,7 @@ from typing import Any
 from controller.errors import InputError
 from router.links.wire import INFINITY, MAX_ROUTERS
 from router.runtime.settings import Arc
-from router.runtime.shaping import WireSpec
+from router.runtime.shaping import LinkSpec
 from topologies import Channel, Link, Topology
 from topologies.model import Position
 from topologies.names import shown, unknown
@@ -204,9 +204,9 @@ class Fabric:
             (there.delay + there.jitter + back.delay + back.jitter) / 1000 if self.shaped else 0.0
         )
 
-    def spec(self, a: int, b: int) -> WireSpec:
+    def spec(self, a: int, b: int) -> LinkSpec:
         channel = self.channels[a, b]
-        return WireSpec(
+        return LinkSpec(
             cost=self.cost_units(channel),
             delay=self.delay_units(channel),
             bandwidth=channel.bandwidth,
@@ -222,5 +222,5 @@ class Fabric:
             usable=self.usable(a, b),
         )
 
-    def specs(self, node: int) -> dict[int, WireSpec]:
+    def specs(self, node: int) -> dict[int, LinkSpec]:
         return {neighbor: self.spec(node, neighbor) for neighbor in self.neighbors[node]}

@@ -357,15 +357,15 @@ def assert_losses_have_causes(report):
         assert sum(report.drops.values()) == report.lost, report
 
 
-def find_loop(stations, start, columns):
+def find_loop(emulated_nodes, start, columns):
     """A loop through `start`, by way of those entries of its table."""
     for column in columns:
         to, row = divmod(int(column), 2)
         metric = ("cost", "delay")[row]
         path = [start]
-        while path[-1] in stations and path.count(path[-1]) == 1:
-            path.append(stations[path[-1]].router.routes.by(metric).next_hop(to))
-        if path[-1] in stations:
+        while path[-1] in emulated_nodes and path.count(path[-1]) == 1:
+            path.append(emulated_nodes[path[-1]].router.routes.by(metric).next_hop(to))
+        if path[-1] in emulated_nodes:
             return f"the routes to {to} by {metric} go {path}"
     return None
 
@@ -380,8 +380,8 @@ async def run(seed):
         recompute(routes)
         if hasattr(scenario, "net"):
             changed = (routes.next_hops() != before[0]) | (routes.distances != before[1])
-            stations = scenario.net._control.driver.rack.stations
-            loops.append(find_loop(stations, routes._router.id, changed.nonzero()[0]))
+            emulated_nodes = scenario.net._control.driver.runtime.nodes
+            loops.append(find_loop(emulated_nodes, routes._router.id, changed.nonzero()[0]))
 
     with mock.patch.object(DistanceVector, "_recompute", checked):
         await scenario.run()

@@ -1,4 +1,4 @@
-"""The `mcastlab` command. Its slow imports come after Ctrl-C is handled and a nursery started."""
+"""The `mcastlab` command. Its slow imports come after Ctrl-C is handled and a fork server started."""
 
 import contextlib
 import functools
@@ -7,7 +7,7 @@ import signal
 import sys
 from collections.abc import Callable, Sequence
 
-from controller.drivers.nursery import started_ahead
+from controller.drivers.fork_server import started_ahead
 
 _LAUNCHING = {"demo", "shell", "run", "web", "compare"}
 _NOT_HERE = {"--virtual", "--cluster", "--help", "-h"}

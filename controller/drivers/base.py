@@ -13,7 +13,7 @@ from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 from router.events import TimedEvent
 from router.links.wire import MAX_PAYLOAD
 from router.runtime.operations import Boot, Operations
-from router.runtime.source import Origin
+from router.runtime.source import FlowPosition
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -95,7 +95,7 @@ class Driver(abc.ABC):
         self._standing[key] = (op, *args)
         await self.ask_all(op, *args, **_)
 
-    def decree(
+    def establish_nowait(
         self, key: Hashable, op: Everywhere[P, Any], /, *args: P.args, **_: P.kwargs
     ) -> None:
         """Like `establish`, without waiting."""
@@ -125,10 +125,12 @@ class Driver(abc.ABC):
     @abc.abstractmethod
     async def sleep(self, seconds: float) -> None: ...
 
-    async def send_window(self, node: int, origin: Origin, payload: bytes, count: int) -> bool:
+    async def send_window(
+        self, node: int, position: FlowPosition, payload: bytes, count: int
+    ) -> bool:
         """Send packets at once, and drain them. Says whether the sockets had room for all."""
-        self.tell(node, Operations.emit, origin, [payload] * count)
-        await self.drain(origin.flow)
+        self.tell(node, Operations.emit, position, [payload] * count)
+        await self.drain(position.flow)
         return True
 
     async def catch_up(self) -> None:  # noqa: B027

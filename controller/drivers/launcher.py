@@ -10,7 +10,7 @@ import typing
 from collections.abc import Callable, Sequence, Sized
 from typing import NamedTuple
 
-from controller.drivers.nursery import Nursery, take_nursery
+from controller.drivers.fork_server import ForkServerClient, take_fork_server
 from controller.errors import InputError
 from router.links.wire import MAX_DATAGRAM, MAX_PAYLOAD
 
@@ -56,8 +56,8 @@ class LocalLauncher:
         slots = process_count(routers, processes, cores())
         self._slots = [list(range(slot, routers, slots)) for slot in range(slots)]
         reserve_descriptors(max(slots, len(self._slots[0])), routers)
-        self._nursery: Nursery | None = None
-        self._parents: dict[int, Nursery] = {}
+        self._fork_server: ForkServerClient | None = None
+        self._parents: dict[int, ForkServerClient] = {}
 
     async def place(self, on_lost: OnLost) -> list[list[int]]:
         return self._slots
@@ -71,11 +71,11 @@ class LocalLauncher:
         return slot
 
     async def spawn(self, slot: int, number: int) -> Spawned:
-        if self._nursery is None or not self._nursery.running:
+        if self._fork_server is None or not self._fork_server.running:
             await self.close()
-            self._nursery = take_nursery()
-        self._parents[number] = self._nursery
-        return Spawned(self._nursery.fork(number))
+            self._fork_server = take_fork_server()
+        self._parents[number] = self._fork_server
+        return Spawned(self._fork_server.fork(number))
 
     async def kill(self, number: int, pid: int) -> None:
         parent = self._parents.pop(number)
@@ -86,8 +86,8 @@ class LocalLauncher:
                 os.kill(pid, signal.SIGKILL)
 
     async def close(self) -> None:
-        if self._nursery is not None:
-            self._nursery.close()
+        if self._fork_server is not None:
+            self._fork_server.close()
 
 
 def cores() -> int:

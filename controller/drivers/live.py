@@ -22,12 +22,12 @@ from router.events import NeighborDown, TimedEvent
 from router.links.wire import Packet
 from router.runtime.live_operations import Later, LiveOperations
 from router.runtime.operations import Boot, Operations
-from router.runtime.settings import Posting, Settings, Whereabouts
-from router.runtime.source import Origin
+from router.runtime.settings import NodeAddresses, Settings, WorkerConfig
+from router.runtime.source import FlowPosition
 
-BEAT = 1.0
-FROZEN_AFTER_BEATS = 4  # And only if its neighbours have given it up.
-HUNG_AFTER_BEATS = 60
+HEARTBEAT_INTERVAL = 1.0
+FROZEN_AFTER_HEARTBEATS = 4  # And only if its neighbours have given it up.
+HUNG_AFTER_HEARTBEATS = 60
 STRAGGLER_POLLS = 5  # Unchanged polls before packets that never arrived count as lost.
 STRAGGLER_PAUSE = 0.02
 FRUITLESS_ROUNDS = 10  # Of resending, before room cannot be what is lacking.
@@ -43,7 +43,7 @@ class LiveDriver(Driver):
         self._slot_of: dict[int, int] = {}
         self._workers: dict[int, Remote] = {}  # By slot.
         self._numbers = itertools.count()
-        self._addresses: dict[int, Whereabouts] = {}
+        self._addresses: dict[int, NodeAddresses] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._resent_flows: set[int] = set()
         self._token = os.urandom(16)
@@ -69,7 +69,7 @@ class LiveDriver(Driver):
             self._in_background(self._watch_for_hangs())
         self._slot_of |= {n: self._launcher.admit(n) for n in nodes if n not in self._slot_of}
         shares = list(self._by_slot(nodes).items())
-        addresses: dict[int, Whereabouts] = {}
+        addresses: dict[int, NodeAddresses] = {}
         for start in range(0, len(shares), SPAWNS_AT_ONCE):
             batch = [self._bind(*share) for share in shares[start : start + SPAWNS_AT_ONCE]]
             for bound in await finish_all(batch):
@@ -84,7 +84,7 @@ class LiveDriver(Driver):
     def introduce(self, node: int, peer: int) -> None:
         self._worker(node).request(LiveOperations.learn_addresses, {peer: self._addresses[peer]})
 
-    async def _bind(self, slot: int, nodes: list[int]) -> dict[int, Whereabouts]:
+    async def _bind(self, slot: int, nodes: list[int]) -> dict[int, NodeAddresses]:
         worker = self._workers.get(slot)
         if worker is None or not worker.alive:
             worker = await self._spawn(slot)
@@ -103,8 +103,8 @@ class LiveDriver(Driver):
         await worker.connect()
         self._workers[slot] = worker
         epoch = self._epoch + spawned.clock_offset
-        posting = Posting(epoch, spawned.host, self._launcher.secret, self._token)
-        configured = worker.request(None, self._settings, posting)
+        worker_config = WorkerConfig(epoch, spawned.host, self._launcher.secret, self._token)
+        configured = worker.request(None, self._settings, worker_config)
         for standing in self._standing.values():
             worker.request(*standing)
         worker.pid = await configured
@@ -163,12 +163,12 @@ class LiveDriver(Driver):
     async def _watch_for_hangs(self) -> None:
         """Counts beats rather than seconds, so that a stall of our own accuses nobody."""
         while True:
-            await asyncio.sleep(BEAT)
+            await asyncio.sleep(HEARTBEAT_INTERVAL)
             for worker in self._running():
-                worker.silent_beats += 1
-                if worker.silent_beats == 2:
+                worker.missed_heartbeats += 1
+                if worker.missed_heartbeats == 2:
                     worker.call(LiveOperations.when_due)
-                elif worker.silent_beats > HUNG_AFTER_BEATS:
+                elif worker.missed_heartbeats > HUNG_AFTER_HEARTBEATS:
                     self._on_worker_closed(worker, "stopped answering and was killed")
                     self._in_background(self._launcher.kill(worker.number, worker.pid))
                     worker.close()
@@ -236,23 +236,25 @@ class LiveDriver(Driver):
                 await asyncio.sleep(STRAGGLER_PAUSE)
         return missing
 
-    async def send_window(self, node: int, origin: Origin, payload: bytes, count: int) -> bool:
+    async def send_window(
+        self, node: int, position: FlowPosition, payload: bytes, count: int
+    ) -> bool:
         """What a socket turns away is sent again."""
-        like = Packet(origin.group, node, origin.flow, origin.first, 0.0, None, (payload,))
-        if origin.first == 0:  # A datagram can overtake a request.
+        like = Packet(position.group, node, position.flow, position.first, 0.0, None, (payload,))
+        if position.first == 0:  # A datagram can overtake a request.
             await self._gather(LiveOperations.watch_frames, like)
         for worker in self._running():
             worker.call(LiveOperations.watch_frames, like)
-        self.tell(node, Operations.emit, origin, [payload] * count)
+        self.tell(node, Operations.emit, position, [payload] * count)
         arrivals: Counter[int] = Counter()  # How many rounds have found that many frames arrived.
         # A frame that was only slow comes twice, and the counts would then hide a later loss.
-        while await self.drain(origin.flow) or origin.flow in self._resent_flows:
-            answers = await self._gather(LiveOperations.frame_receipts, origin.flow)
+        while await self.drain(position.flow) or position.flow in self._resent_flows:
+            answers = await self._gather(LiveOperations.frame_receipts, position.flow)
             receipts = list(itertools.chain(*answers.values()))
-            resent = await self._gather(LiveOperations.resend_frames, origin.flow, receipts)
+            resent = await self._gather(LiveOperations.resend_frames, position.flow, receipts)
             if not any(resent.values()) or arrivals[len(receipts)] == FRUITLESS_ROUNDS:
                 break
-            self._resent_flows.add(origin.flow)
+            self._resent_flows.add(position.flow)
             arrivals[len(receipts)] += 1
         return not arrivals
 
@@ -274,7 +276,11 @@ class LiveDriver(Driver):
         self._observer.on_events(events)
 
     def _notice_freeze(self, worker: Remote) -> None:
-        if worker.alive and not worker.frozen and worker.silent_beats >= FROZEN_AFTER_BEATS:
+        if (
+            worker.alive
+            and not worker.frozen
+            and worker.missed_heartbeats >= FROZEN_AFTER_HEARTBEATS
+        ):
             nodes = sorted(worker.nodes)
             worker.freeze(lambda: self._observer.on_frozen(nodes, None))
             self._observer.on_frozen(nodes, f"process {worker.pid} does not answer")

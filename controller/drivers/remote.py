@@ -31,7 +31,7 @@ class Remote:
         self.pid = 0
         self.alive = True
         self.nodes: set[int] = set()  # Those running.
-        self.silent_beats = 0
+        self.missed_heartbeats = 0
         self._on_thawed: Callable[[], None] | None = None
         self._on_events = on_events
         self._on_closed = on_closed
@@ -96,7 +96,7 @@ class Remote:
 
     def _on_value(self, value: tuple[int | None, str | None, Any]) -> None:
         number, error, result = value
-        self.silent_beats = 0
+        self.missed_heartbeats = 0
         if self._on_thawed is not None:
             on_thawed, self._on_thawed = self._on_thawed, None
             on_thawed()

@@ -11,7 +11,7 @@ from controller.errors import NetworkError
 from router import failures
 from router.runtime.operations import Boot, Operations
 from router.runtime.settings import Settings
-from router.runtime.virtual import VirtualRack
+from router.runtime.virtual import VirtualRuntime
 
 EVENTS_A_SLICE = 5000
 # Before the clock moves, tasks that were woken get this many turns of the loop to make their next
@@ -22,14 +22,14 @@ TURNS = 8
 class VirtualDriver(Driver):
     def __init__(self, settings: Settings, observer: Observer) -> None:
         super().__init__(observer)
-        self.rack = VirtualRack(settings)
-        self._operations = Operations(self.rack)
+        self.runtime = VirtualRuntime(settings)
+        self._operations = Operations(self.runtime)
         self._deadlines: dict[asyncio.Future[bool], float] = {}
         self._clock: asyncio.Task[None] | None = None
 
     @property
     def now(self) -> float:
-        return self.rack.now
+        return self.runtime.now
 
     async def boot(self, routers: dict[int, Boot]) -> None:
         self._call(Operations.boot, routers)
@@ -39,8 +39,8 @@ class VirtualDriver(Driver):
 
     async def close(self) -> None:
         self._fail_all(NetworkError("the network was closed"))
-        for station in self.rack.stations.values():
-            station.unplug()
+        for emulated in self.runtime.nodes.values():
+            emulated.unplug()
         if self._clock is not None:
             self._clock.cancel()
 
@@ -59,20 +59,20 @@ class VirtualDriver(Driver):
     async def quiet(self, timeout: float) -> bool:
         deadline = self.now + timeout
         # Another task may have started something between the idle moment and our turn.
-        while self.rack.busy:
-            if not await self._wait(deadline, self.rack.waiting_for_idle):
+        while self.runtime.busy:
+            if not await self._wait(deadline, self.runtime.waiting_for_idle):
                 return False
         return True
 
     async def drain(self, flow: int) -> None:
-        while (meter := self.rack.meters.get(flow)) is not None and meter.held:
+        while (meter := self.runtime.meters.get(flow)) is not None and meter.held:
             await self._wait(math.inf, meter.waiting)
 
     async def sleep(self, seconds: float) -> None:
         await self._wait(self.now + seconds, [])
 
     async def keep_pace(self) -> None:
-        await keep_pace(self.rack, self.sleep)
+        await keep_pace(self.runtime, self.sleep)
 
     def _call(self, operation: Callable[..., T], *args: Any) -> T:
         try:
@@ -83,16 +83,16 @@ class VirtualDriver(Driver):
             self._pass_on_events()
 
     def _pass_on_events(self) -> None:
-        if self.rack.events:
-            events, self.rack.events = self.rack.events, []
+        if self.runtime.events:
+            events, self.runtime.events = self.runtime.events, []
             self._observer.on_events(events)
 
     async def _wait(self, deadline: float, callbacks: list[Callable[[], None]]) -> bool:
-        """True when the rack calls the callbacks; False at the deadline."""
+        """True when the runtime calls the callbacks; False at the deadline."""
         future: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
 
         def wake() -> None:
-            self.rack.interrupted = True
+            self.runtime.interrupted = True
             if not future.done():
                 future.set_result(True)
 
@@ -114,7 +114,7 @@ class VirtualDriver(Driver):
                     return
                 if any(future.done() for future in self._deadlines):
                     continue
-                self.rack.run(min(self._deadlines.values()), EVENTS_A_SLICE)
+                self.runtime.run(min(self._deadlines.values()), EVENTS_A_SLICE)
                 self._pass_on_events()
                 for future, deadline in self._deadlines.items():
                     if deadline <= self.now and not future.done():

@@ -17,7 +17,7 @@ from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecu
 from multiprocessing.connection import Connection, Pipe
 from typing import Any, TypeVar
 
-from controller.drivers.nursery import start_server
+from controller.drivers.fork_server import start_server
 
 T = TypeVar("T")
 

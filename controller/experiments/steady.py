@@ -115,8 +115,8 @@ def _longest_timer(network: Network) -> float:
     assert isinstance(driver, VirtualDriver)
     waits = (
         when - network.now
-        for station in driver.rack.stations.values()
-        for timer, when in station.router.basics.timers.armed.items()
+        for emulated in driver.runtime.nodes.values()
+        for timer, when in emulated.router.basics.timers.armed.items()
         if isinstance(timer.owner, RouterView)
     )
     return max(waits, default=0.0)

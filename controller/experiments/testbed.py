@@ -24,10 +24,10 @@ from router.links.messages import Message
 from router.links.wire import Packet
 from router.multicast.groups import Position
 from router.routing.route_messages import Update
+from router.runtime.node import EmulatedNode
 from router.runtime.operations import Operations
 from router.runtime.settings import Settings
-from router.runtime.station import Station
-from router.runtime.virtual import VirtualRack
+from router.runtime.virtual import VirtualRuntime
 from topologies import Topology
 
 PATIENCE = 600.0  # Seconds of virtual time in which to settle.
@@ -39,12 +39,12 @@ class Testbed:
 
     __test__ = False  # For pytest.
 
-    def __init__(self, topology: Topology, station_type: type[Station] = Station) -> None:
+    def __init__(self, topology: Topology, node_type: type[EmulatedNode] = EmulatedNode) -> None:
         self.fabric = fabric = Fabric(topology, shaped=True)
         config = RouterConfig(len(fabric.names), SELDOM, fabric.cost_scale)
-        self.rack = rack = VirtualRack(Settings(config))
-        rack.station_type = station_type
-        self.operations = Operations(rack)
+        self.runtime = runtime = VirtualRuntime(Settings(config))
+        runtime.node_type = node_type
+        self.operations = Operations(runtime)
         self.serials = itertools.count(1)
         self.messages: defaultdict[str, int] = defaultdict(int)
         self._under_way = 0
@@ -53,16 +53,16 @@ class Testbed:
             {neighbor: spec.delay / 1e6 for neighbor, spec in specs.items()}
             for specs in map(self._boot, range(config.routers))
         ]
-        self.stations = list(rack.stations.values())
+        self.nodes = list(runtime.nodes.values())
         self._next_hops: dict[str, list[Callable[[int], Any]]] = {
-            metric: [station.router.routes.by(metric).next_hop for station in self.stations]
+            metric: [emulated.router.routes.by(metric).next_hop for emulated in self.nodes]
             for metric in ("cost", "delay")
         }
         self.settle()
 
     def _boot(self, node: int) -> dict[int, Any]:
-        self.rack.boot(node, 0, specs := self.fabric.specs(node))
-        router: Any = self.rack.stations[node].router
+        self.runtime.boot(node, 0, specs := self.fabric.specs(node))
+        router: Any = self.runtime.nodes[node].router
         # Replaced in place: a Router makes its own links and post, and has no hook above bytes.
         router.post.send = functools.partial(self._post, node)
         for neighbor, link in router.links.items():
@@ -73,27 +73,27 @@ class Testbed:
 
     @property
     def now(self) -> float:
-        return self.rack.now
+        return self.runtime.now
 
     def settle(self) -> None:
-        rack, deadline = self.rack, self.now + PATIENCE
-        while self._under_way or rack.busy:
-            if rack.now >= deadline:
+        runtime, deadline = self.runtime, self.now + PATIENCE
+        while self._under_way or runtime.busy:
+            if runtime.now >= deadline:
                 raise NetworkError(f"not settled after {PATIENCE:g} s")
-            rack.waiting_for_idle = [self._interrupt]
-            rack.run(deadline, _EVENTS_A_SLICE)
+            runtime.waiting_for_idle = [self._interrupt]
+            runtime.run(deadline, _EVENTS_A_SLICE)
         self._raise_failure()
 
     def run_until(self, when: float) -> None:
         while self.now < when:
-            self.rack.run(when, _EVENTS_A_SLICE)
+            self.runtime.run(when, _EVENTS_A_SLICE)
         self._raise_failure()
 
     def _interrupt(self) -> None:
-        self.rack.interrupted = True
+        self.runtime.interrupted = True
 
     def _raise_failure(self) -> None:
-        events, self.rack.events = self.rack.events, []
+        events, self.runtime.events = self.runtime.events, []
         for _, node, event in events:
             match event:
                 case Failed(text) | Refused(_, text):
@@ -103,52 +103,54 @@ class Testbed:
 
     def _send(self, node: int, neighbor: int, encoded: bytes, background: bool = False) -> None:
         """Routing's messages, and what is flooded. Most go to every neighbour in a row."""
-        station = self.stations[neighbor]
+        emulated = self.nodes[neighbor]
         if encoded is not self._latest[0]:
-            self._latest = encoded, station.router.parse(encoded)
+            self._latest = encoded, emulated.router.parse(encoded)
         self._under_way += 1
         if type(self._latest[1]) is Update:  # Routes do not depend on when their news arrives.
-            self._receive(station, node, *self._latest)
+            self._receive(emulated, node, *self._latest)
         else:
-            when = self.rack.now + self._delays[node][neighbor]
-            self.rack.at(when, self._receive, station, node, *self._latest)
+            when = self.runtime.now + self._delays[node][neighbor]
+            self.runtime.at(when, self._receive, emulated, node, *self._latest)
 
-    def _receive(self, station: Station, sender: int, encoded: bytes, message: Message) -> None:
-        router = station.router
+    def _receive(
+        self, emulated: EmulatedNode, sender: int, encoded: bytes, message: Message
+    ) -> None:
+        router = emulated.router
         timers = router.basics.timers
         before = timers.deadline, timers.work
         if encoded not in router.flooding.known:
             router.on_message(sender, message, encoded)
         self._under_way -= 1
         if (timers.deadline, timers.work) != before:
-            station.finish()
-        if not (self._under_way or self.rack.busy):
+            emulated.finish()
+        if not (self._under_way or self.runtime.busy):
             self._interrupt()
 
     def _post(self, sender: int, group: int, node: int, body: Any, to: int | None = None) -> None:
         """A message for a far router goes the way that each router's own table says."""
-        rack, delays, hops = self.rack, self._delays, 1
-        when = rack.now + delays[sender][node]
+        runtime, delays, hops = self.runtime, self._delays, 1
+        when = runtime.now + delays[sender][node]
         if to is not None and node != to:
-            next_hops = self._next_hops[rack.groups[group][1].metric]
+            next_hops = self._next_hops[runtime.groups[group][1].metric]
             while node != to:
                 here, node = node, next_hops[node](to)
                 when += delays[here][node]
                 hops += 1
         self.messages[body.__kind__] += hops
         self._under_way += 1
-        rack.at(when, self._deliver, self.stations[node], group, sender, body)
+        runtime.at(when, self._deliver, self.nodes[node], group, sender, body)
 
-    def _deliver(self, station: Station, group: int, sender: int, body: Message) -> None:
-        router = station.router
+    def _deliver(self, emulated: EmulatedNode, group: int, sender: int, body: Message) -> None:
+        router = emulated.router
         timers = router.basics.timers
         before = timers.deadline, timers.work
         if (seat := router.groups.seats.get(group) or router.groups.get(group)) is not None:
             seat.protocol.on_message(sender, body)
         self._under_way -= 1
         if (timers.deadline, timers.work) != before:
-            station.finish()
-        if not (self._under_way or self.rack.busy):
+            emulated.finish()
+        if not (self._under_way or self.runtime.busy):
             self._interrupt()
 
 
@@ -157,37 +159,37 @@ class TestbedGroup:
 
     __test__ = False
 
-    def __init__(self, bed: Testbed, source: str, algorithm: str, **options: Any) -> None:
+    def __init__(self, testbed: Testbed, source: str, algorithm: str, **options: Any) -> None:
         known = ALGORITHMS[algorithm].options
-        self._bed, self._ids = bed, bed.fabric.ids
+        self._testbed, self._ids = testbed, testbed.fabric.ids
         self.options = values.defaults(known) | values.options(options, known, algorithm)
-        self.number, self._source = next(bed.serials), self._ids[source]
+        self.number, self._source = next(testbed.serials), self._ids[source]
         config = GroupConfig(self.number, self._source, algorithm, self.options)
-        bed.operations.define_group(config)
-        bed.settle()
+        testbed.operations.define_group(config)
+        testbed.settle()
 
     def join(self, *members: str, departure: float | None = None) -> None:
         """All at once."""
         for member in members:
             joining = Joining(self.options, departure)
-            self._bed.operations.join(self._ids[member], self.number, joining)
-        self._bed.settle()
+            self._testbed.operations.join(self._ids[member], self.number, joining)
+        self._testbed.settle()
 
     def leave(self, member: str) -> None:
-        self._bed.operations.leave(self._ids[member], self.number)
-        self._bed.settle()
+        self._testbed.operations.leave(self._ids[member], self.number)
+        self._testbed.settle()
 
     def position(self, member: str) -> Position:
-        return self._bed.stations[self._ids[member]].router.groups.seats[self.number].position()
+        return self._testbed.nodes[self._ids[member]].router.groups.seats[self.number].position()
 
     def links(self) -> list[tuple[str, str]]:
         """The way of the source's packets, by the routers' own forwarding; parents first."""
-        bed, names = self._bed, self._bed.fabric.names
-        probe = Packet(self.number, self._source, -1, 0, bed.now, None, (b"",))
+        testbed, names = self._testbed, self._testbed.fabric.names
+        probe = Packet(self.number, self._source, -1, 0, testbed.now, None, (b"",))
         parents: dict[int, int] = {}
         order = [self._source]
         for node in order:
-            step = bed.stations[node].router.forwarding.trace(parents.get(node), probe, True)
+            step = testbed.nodes[node].router.forwarding.trace(parents.get(node), probe, True)
             for child, _ in step.copies:
                 if child in parents or child == self._source:
                     raise NetworkError(f"the tree reaches router {child} twice")
@@ -196,4 +198,4 @@ class TestbedGroup:
         return [(names[parent], names[child]) for child, parent in parents.items()]
 
     def close(self) -> None:
-        self._bed.operations.remove_group(self.number)
+        self._testbed.operations.remove_group(self.number)

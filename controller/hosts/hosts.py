@@ -111,7 +111,7 @@ class Hosts:
             self._named += len(batch)
 
     async def _plug_in(self, node: int, address: int) -> None:
-        name, token = await self._driver.ask(node, Operations.open_hatch)
+        name, token = await self._driver.ask(node, Operations.open_descriptor_receiver)
         with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as carrier:
             carrier.connect(name)
             socket.send_fds(carrier, [token], [self._cables[node][address].fileno()])

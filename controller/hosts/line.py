@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from controller.drivers.nursery import start_server
+from controller.drivers.fork_server import start_server
 from controller.errors import NetworkError
 
 T = TypeVar("T")

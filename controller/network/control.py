@@ -156,7 +156,7 @@ class Control:
             raise NetworkError(failure)
 
     async def totals(self, part: Callable[[Totals], Counter[Any]]) -> Counter[Any]:
-        """One of the racks' counts, summed. A dead process's last answer still counts."""
+        """One of the runtimes' counts, summed. A dead process's last answer still counts."""
         self._totals |= await self.driver.ask_all(Operations.totals)
         return sum(map(part, self._totals.values()), Counter())
 

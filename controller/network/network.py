@@ -37,7 +37,7 @@ from controller.traffic.ping import ping_all
 from router.links.config import RouterConfig
 from router.runtime.operations import Operations
 from router.runtime.settings import Settings
-from router.runtime.shaping import WireUse
+from router.runtime.shaping import LinkUse
 from topologies import Channel, Topology, load
 from topologies.names import shown, unknown
 from topologies.units import parse_channel_options
@@ -312,7 +312,7 @@ class Network:
             cut = there in fabric.down, back in fabric.down
             channels = fabric.channels[there], fabric.channels[back]
             taken = reserved.get(there, 0.0), reserved.get(back, 0.0)
-            counts = zip(uses.get(there, WireUse()), uses.get(back, WireUse()), strict=True)
+            counts = zip(uses.get(there, LinkUse()), uses.get(back, LinkUse()), strict=True)
             statuses.append(LinkStatus(link.a, link.b, *channels, taken, cut, *counts))
         return Records(statuses)
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 from controller.fabric import Fabric
 from controller.reports import SendReport
-from router.runtime.meter import Cut, FlowReading, Runs, Spell, extend
+from router.runtime.meter import Checkpoint, DeliveryRun, FlowReading, Runs, extend
 
 LATE_SHARE = 0.05  # Of the link crossings, before the report says that the machine fell behind.
 START = 0  # The mark before the first packet.
@@ -38,14 +38,14 @@ class Ledger:
     def __init__(self, fabric: Fabric) -> None:
         self._fabric = fabric
         self.stays: defaultdict[int, list[Stay]] = defaultdict(list)
-        self.spells: defaultdict[int, list[Spell]] = defaultdict(list)
+        self.delivery_runs: defaultdict[int, list[DeliveryRun]] = defaultdict(list)
         self.counters: Counter[str] = Counter()
         self._transmissions = self._received = self._cost = self._late = 0
         self._worst_lateness = 0.0
         self._sent: Runs = []
         self._last_sent_at = -math.inf
         self._drops: defaultdict[str, Runs] = defaultdict(list)
-        self._cuts: dict[int, Cut] = {}
+        self._checkpoints: dict[int, Checkpoint] = {}
         self._under_way: defaultdict[int | None, Runs] = defaultdict(list)
 
     def add(self, reading: FlowReading) -> None:
@@ -60,12 +60,12 @@ class Ledger:
             self._drops[cause] += runs
         for mark, runs in reading.under_way.items():
             self._under_way[mark] += runs
-        for spell in reading.spells:
-            self.spells[spell.node].append(spell)
-        for cut in reading.cuts:
+        for delivery_run in reading.delivery_runs:
+            self.delivery_runs[delivery_run.node].append(delivery_run)
+        for checkpoint in reading.checkpoints:
             # A source's new process does not know when the old one last sent.
-            latest = max(cut.last_sent_at, self._last_sent_at)
-            self._cuts.setdefault(cut.mark, cut._replace(last_sent_at=latest))
+            latest = max(checkpoint.last_sent_at, self._last_sent_at)
+            self._checkpoints.setdefault(checkpoint.mark, checkpoint._replace(last_sent_at=latest))
         self._last_sent_at = max(self._last_sent_at, reading.last_sent_at)
 
     def add_turned_away(self, cause: str, first: int, count: int) -> None:
@@ -75,25 +75,30 @@ class Ledger:
 
     def report(self, now: float, sender: int) -> SendReport:
         names = self._fabric.names
-        spells = {n: self.spells.get(n, []) for n in sorted({*self.stays, *self.spells})}
-        handed = {n: [number for s in each for number in s.numbers] for n, each in spells.items()}
+        delivery_runs = {
+            n: self.delivery_runs.get(n, []) for n in sorted({*self.stays, *self.delivery_runs})
+        }
+        handed = {
+            n: [number for s in each for number in s.numbers] for n, each in delivery_runs.items()
+        }
         delivered = {node: _size(_union(runs)) for node, runs in handed.items()}
         # A source that was killed from outside may have sent more than it last reported.
         sent = _union(itertools.chain(self._sent, *handed.values()))
         missed = {n: self._missed(self.stays[n], sent, handed[n]) for n in sorted(self.stays)}
         loss = {node: _size(runs) for node, runs in missed.items()}
-        gaps = {n: self._longest_gap(self.stays[n], spells[n], missed[n]) for n in missed}
+        gaps = {n: self._longest_gap(self.stays[n], delivery_runs[n], missed[n]) for n in missed}
         delays = {
-            node: sum(spell.delay_sum for spell in spells[node]) / _size(handed[node])
+            node: sum(delivery_run.delay_sum for delivery_run in delivery_runs[node])
+            / _size(handed[node])
             for node, count in delivered.items()
             if count
         }
         twice = sum(_size(handed[node]) - count for node, count in delivered.items())
-        first = self._cuts.get(START)
+        first = self._checkpoints.get(START)
         return SendReport(
             sent=_size(sent),
             delivered={names[node]: count for node, count in delivered.items()},
-            duplicates=twice + sum(s.duplicates for each in spells.values() for s in each),
+            duplicates=twice + sum(s.duplicates for each in delivery_runs.values() for s in each),
             redundant=self.counters["redundant"],
             transmissions=self._transmissions,
             cost=self._fabric.in_user_units(self._cost, "cost"),
@@ -117,14 +122,14 @@ class Ledger:
             " send more slowly, or use --virtual"
         )
 
-    def _cut(self, mark: int | None) -> Cut:
+    def _checkpoint(self, mark: int | None) -> Checkpoint:
         """A mark that no packet followed is after them all."""
-        after_all = Cut(-1, _BEYOND, math.inf, self._last_sent_at)
-        return after_all if mark is None else self._cuts.get(mark, after_all)
+        after_all = Checkpoint(-1, _BEYOND, math.inf, self._last_sent_at)
+        return after_all if mark is None else self._checkpoints.get(mark, after_all)
 
     def _span(self, stay: Stay, handed: Runs) -> Runs:
-        first = 0 if stay.begins == START else self._cut(stay.begins).next_number
-        end = max(first, self._cut(stay.ends).next_number)
+        first = 0 if stay.begins == START else self._checkpoint(stay.begins).next_number
+        end = max(first, self._checkpoint(stay.ends).next_number)
         if stay.begins_unseen or stay.ends_unseen:
             runs = zip(handed[::2], handed[1::2], strict=True)
             if within := [(max(a, first), min(b, end)) for a, b in runs if a < end and b > first]:
@@ -157,19 +162,26 @@ class Ledger:
         found["passed_by"] = unexplained - found["never_received"]
         return dict(sorted((+found).items()))
 
-    def _longest_gap(self, stays: list[Stay], spells: list[Spell], missed: Runs) -> float:
+    def _longest_gap(
+        self, stays: list[Stay], delivery_runs: list[DeliveryRun], missed: Runs
+    ) -> float:
         """Between two deliveries, or over the sending of packets lost at either end of a stay."""
         gaps = [0.0]
-        by_stay: defaultdict[int, list[Spell]] = defaultdict(list)
+        by_stay: defaultdict[int, list[DeliveryRun]] = defaultdict(list)
         asked, starts = [stay.asked for stay in stays], missed[::2]
-        for spell in sorted((s for s in spells if s.numbers), key=lambda spell: spell.first_at):
-            by_stay[max(0, bisect.bisect(asked, spell.first_at) - 1)].append(spell)
+        for delivery_run in sorted(
+            (s for s in delivery_runs if s.numbers), key=lambda delivery_run: delivery_run.first_at
+        ):
+            by_stay[max(0, bisect.bisect(asked, delivery_run.first_at) - 1)].append(delivery_run)
         for index, stay in enumerate(stays):
             own, (first, end) = by_stay[index], self._span(stay, [])
-            gaps += [spell.longest_gap for spell in own]
+            gaps += [delivery_run.longest_gap for delivery_run in own]
             gaps += [later.first_at - earlier.last_at for earlier, later in itertools.pairwise(own)]
             lost = starts[bisect.bisect_left(starts, first) : bisect.bisect_left(starts, end)]
-            begins, ends = self._cut(stay.begins).next_sent_at, self._cut(stay.ends).last_sent_at
+            begins, ends = (
+                self._checkpoint(stay.begins).next_sent_at,
+                self._checkpoint(stay.ends).last_sent_at,
+            )
             if lost and not own:
                 gaps.append(ends - begins)
             if lost and own and lost[0] < own[0].numbers[0]:

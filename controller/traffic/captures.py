@@ -106,7 +106,7 @@ class Captures:
     def _end(self, capture: Capture) -> None:
         if capture in self._links:
             del self._links[capture]
-            self._driver.decree("capture", Operations.capture, self._wanted())
+            self._driver.establish_nowait("capture", Operations.capture, self._wanted())
 
     def _wanted(self) -> set[Arc] | None:
         if None in self._links.values():

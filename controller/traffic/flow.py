@@ -18,7 +18,7 @@ from router.multicast import seen
 from router.multicast.protocol import Traits
 from router.runtime import buffers
 from router.runtime.operations import Operations
-from router.runtime.source import Origin
+from router.runtime.source import FlowPosition
 
 LARGEST_WINDOW = seen.WINDOW // 2
 KERNEL_OVERHEAD = 1024  # What a datagram costs in a socket's buffer, beside its bytes.
@@ -88,9 +88,9 @@ class Flow:
                 self.source, Operations.emit, self._take(len(payloads), header), payloads
             )
 
-    def _take(self, count: int, header: object = None) -> Origin:
+    def _take(self, count: int, header: object = None) -> FlowPosition:
         self._next += count
-        return Origin(self.group, self.number, self._next - count, header)
+        return FlowPosition(self.group, self.number, self._next - count, header)
 
     def turn_away(self, cause: str, count: int) -> None:
         self.ledger.add_turned_away(cause, self._next, count)
@@ -152,7 +152,7 @@ class Flow:
     # What happens meanwhile
 
     def before_join(self, node: int) -> None:
-        self._driver.tell(node, Operations.end_spell, self.number)
+        self._driver.tell(node, Operations.end_delivery_run, self.number)
 
     def on_join(
         self, node: int, asked: float | None, departure: float, *, heard_late: bool = False

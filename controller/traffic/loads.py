@@ -3,19 +3,19 @@
 from controller.drivers.base import Driver
 from router.runtime.operations import Operations
 from router.runtime.settings import Arc
-from router.runtime.shaping import WireUse
+from router.runtime.shaping import LinkUse
 
 
 class Loads:
     def __init__(self, driver: Driver) -> None:
         self._driver = driver
-        self._answers: dict[int, list[tuple[Arc, WireUse]]] = {}  # A dead process's still counts.
-        self._written_off: dict[Arc, WireUse] = {}
+        self._answers: dict[int, list[tuple[Arc, LinkUse]]] = {}  # A dead process's still counts.
+        self._written_off: dict[Arc, LinkUse] = {}
 
-    async def read(self) -> dict[Arc, WireUse]:
+    async def read(self) -> dict[Arc, LinkUse]:
         """Leaves out the links that have had no data."""
         self._answers |= await self._driver.ask_all(Operations.uses)
-        totals = {arc: _sum(WireUse(), use, -1) for arc, use in self._written_off.items()}
+        totals = {arc: _sum(LinkUse(), use, -1) for arc, use in self._written_off.items()}
         for answer in self._answers.values():
             for arc, use in answer:
                 totals[arc] = _sum(totals[arc], use) if arc in totals else use
@@ -24,8 +24,8 @@ class Loads:
     async def reset(self, arcs: list[Arc]) -> None:
         totals = await self.read()
         for arc in totals.keys() & arcs:
-            self._written_off[arc] = _sum(self._written_off.get(arc, WireUse()), totals[arc])
+            self._written_off[arc] = _sum(self._written_off.get(arc, LinkUse()), totals[arc])
 
 
-def _sum(use: WireUse, other: WireUse, sign: int = 1) -> WireUse:
-    return WireUse(*(one + sign * two for one, two in zip(use, other, strict=True)))
+def _sum(use: LinkUse, other: LinkUse, sign: int = 1) -> LinkUse:
+    return LinkUse(*(one + sign * two for one, two in zip(use, other, strict=True)))

@@ -6,11 +6,11 @@ from typing import Any
 
 from controller.network.network import Network, control_of
 from router.runtime.settings import Arc
-from router.runtime.shaping import WireUse
+from router.runtime.shaping import LinkUse
 
 STEP = 0.5  # Seconds of the network's time between the readings that rates come from.
 READINGS = 3
-Uses = dict[Arc, WireUse]
+Uses = dict[Arc, LinkUse]
 
 
 class Traffic:
@@ -61,9 +61,9 @@ class Traffic:
 
 def _growth(before: Uses, after: Uses) -> Uses:
     """A link that is removed and added again counts from zero, which is no growth."""
-    pairs = ((arc, before.get(arc, WireUse()), use) for arc, use in after.items())
+    pairs = ((arc, before.get(arc, LinkUse()), use) for arc, use in after.items())
     return {
-        arc: WireUse(*(max(0, b - a) for a, b in zip(old, new, strict=True)))
+        arc: LinkUse(*(max(0, b - a) for a, b in zip(old, new, strict=True)))
         for arc, old, new in pairs
         if new != old
     }

@@ -18,7 +18,7 @@ from controller.web.history import History
 from router.algorithms import ALGORITHMS
 from router.runtime.operations import Operations
 from router.runtime.settings import Arc
-from router.runtime.shaping import WireUse
+from router.runtime.shaping import LinkUse
 from topologies.names import printable
 
 Json = dict[str, Any]
@@ -168,7 +168,7 @@ async def link(network: Network, a: str, b: str) -> Json:
     arcs, uses = [there, (there[1], there[0])], await control.loads.read()
     return {
         "settings": [asdict(control.fabric.channels[arc]) for arc in arcs],
-        "counts": [uses.get(arc, WireUse()) for arc in arcs],
+        "counts": [uses.get(arc, LinkUse()) for arc in arcs],
     }
 
 

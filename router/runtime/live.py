@@ -15,13 +15,13 @@ from typing import Any
 from router.events import TimedEvent
 from router.links.wire import FRAME_OVERHEAD, Packet, encode_bundle, train_bytes
 from router.runtime.alarm import Alarm
-from router.runtime.bed import Agenda
+from router.runtime.base import Runtime
+from router.runtime.emulator import EventQueue
+from router.runtime.heartbeat import LONGEST_LAG, WorkerHeartbeat
 from router.runtime.meter import LATE, FlowMeter
-from router.runtime.pulse import LONGEST_LAG, Pulse
-from router.runtime.rack import Rack
-from router.runtime.settings import Address, Posting, Settings, Whereabouts
-from router.runtime.shaping import Wire, WireSpec
-from router.runtime.udp import Actor
+from router.runtime.settings import Address, NodeAddresses, Settings, WorkerConfig
+from router.runtime.shaping import EmulatedLink, LinkSpec
+from router.runtime.udp import UdpEndpoint
 
 TIME_SLICE = 0.002  # Seconds for one queue, before the sockets get their turn.
 LONGEST_SLICE = 0.01  # When it is that far behind.
@@ -32,59 +32,66 @@ BUNDLE_BYTES = 32 * 1024
 STAMP_BYTES = 12  # What a packet adds to a train, beside its payload.
 
 
-class LiveRack(Rack):
+class LiveRuntime(Runtime):
     queues_everything = False
     tick = 0.0005
 
     def __init__(
-        self, settings: Settings, posting: Posting, report: Callable[[list[TimedEvent]], None]
+        self,
+        settings: Settings,
+        worker_config: WorkerConfig,
+        report: Callable[[list[TimedEvent]], None],
     ) -> None:
         super().__init__(settings)
         self.slack = min(0.01, settings.router.hello / 400)
-        self._posting = posting
-        self._epoch = posting.epoch
-        self.pulse = Pulse(posting.host, posting.token, self._when_caught_up)
+        self._worker_config = worker_config
+        self._epoch = worker_config.epoch
+        self.heartbeat = WorkerHeartbeat(
+            worker_config.host, worker_config.token, self._when_caught_up
+        )
         self.backlogs = 0  # How often a socket has had more than one wake-up could read.
         self._report = report
         self._loop = asyncio.get_running_loop()
         self._alarm = Alarm(self._run_due)
-        self.actors: dict[int, Actor] = {}
+        self.endpoints: dict[int, UdpEndpoint] = {}
         self._addresses: dict[int, Address] = {}
         self.routers_by_address: dict[Address, int] = {}
-        self._outgoing: dict[Wire, list[bytes | Packet]] = {}
+        self._outgoing: dict[EmulatedLink, list[bytes | Packet]] = {}
         self._train_bytes = train_bytes(settings.router.datagram)
         self._bundle_bytes = min(BUNDLE_BYTES, settings.router.datagram - FRAME_OVERHEAD)
         self.timers = []
         self._lateness = self._timers_ran = 0.0
-        self._pulses: dict[int, Address] = {}  # Of each router's process.
+        self._heartbeats: dict[int, Address] = {}  # Of each router's process.
 
     def read_clock(self) -> float:
         self.now = now = time.monotonic() - self._epoch
         return now
 
-    def bind(self, node: int) -> Whereabouts:
-        actor = self.actors[node] = Actor(self, self._posting.host, self._posting.secret)
-        return Whereabouts(actor.address, self.pulse.address, actor.buffer)
+    def bind(self, node: int) -> NodeAddresses:
+        endpoint = self.endpoints[node] = UdpEndpoint(
+            self, self._worker_config.host, self._worker_config.secret
+        )
+        return NodeAddresses(endpoint.address, self.heartbeat.address, endpoint.buffer)
 
-    def learn_addresses(self, addresses: dict[int, Whereabouts]) -> None:
-        for node, (address, pulse, _) in addresses.items():
-            if self._pulses.get(node, pulse) != pulse:
-                self.pulse.forget(self._pulses[node])
-            self._pulses[node] = pulse
+    def learn_addresses(self, addresses: dict[int, NodeAddresses]) -> None:
+        for node, (address, heartbeat, _) in addresses.items():
+            if self._heartbeats.get(node, heartbeat) != heartbeat:
+                self.heartbeat.forget(self._heartbeats[node])
+            self._heartbeats[node] = heartbeat
             old = self._addresses.get(node)
             if old is not None and self.routers_by_address.get(old) == node:
                 del self.routers_by_address[old]
             self._addresses[node] = address
             self.routers_by_address[address] = node
 
-    def boot(self, node: int, boot: int, specs: dict[int, WireSpec]) -> None:
+    def boot(self, node: int, boot: int, specs: dict[int, LinkSpec]) -> None:
         self.read_clock()
         super().boot(node, boot, specs)
-        self.actors[node].start(self.stations[node])
+        self.endpoints[node].start(self.nodes[node])
 
     def crash(self, node: int) -> None:
         super().crash(node)
-        self.actors.pop(node).close()
+        self.endpoints.pop(node).close()
 
     def finish(self) -> None:
         """Ends every wake-up. Nothing waits for company: what is ready now goes now."""
@@ -121,7 +128,7 @@ class LiveRack(Rack):
         self._timers_ran = self.now
         self.finish()
 
-    def _run_slice(self, queue: Agenda, longest: float) -> None:
+    def _run_slice(self, queue: EventQueue, longest: float) -> None:
         if not queue or (behind := self.read_clock() - queue[0][0]) < 0:
             return
         slice_ends = self.now + min(max(TIME_SLICE, behind), longest)
@@ -134,27 +141,27 @@ class LiveRack(Rack):
 
     # Sending
 
-    def carry_control(self, wire: Wire, datagram: bytes) -> None:
+    def carry_control(self, link: EmulatedLink, datagram: bytes) -> None:
         if self.settings.batch:
-            self._outgoing.setdefault(wire, []).append(datagram)
+            self._outgoing.setdefault(link, []).append(datagram)
         else:
-            self.actors[wire.tail].send(datagram, self._addresses[wire.head])
+            self.endpoints[link.tail].send(datagram, self._addresses[link.head])
 
-    def carry_packet(self, wire: Wire, packet: Packet, meter: FlowMeter) -> None:
+    def carry_packet(self, link: EmulatedLink, packet: Packet, meter: FlowMeter) -> None:
         if self._lateness > LATE:
             meter.note_lateness(self._lateness, packet.count)
         datagram = packet.raw or packet.encode()
         if packet.count > 1 and len(datagram) > self.settings.router.datagram:
             for single in packet.split():
-                self.carry_packet(wire, single, meter)
+                self.carry_packet(link, single, meter)
             return
         if meter.frames is not None:
-            meter.frames.sent(wire.tail, wire.head, packet)
+            meter.frames.sent(link.tail, link.head, packet)
         # A frame that was noted has to arrive as it is.
         if meter.frames is not None or not self.settings.batch:
-            self.carry_control(wire, datagram)
-        elif (waiting := self._outgoing.get(wire)) is None:
-            self._outgoing[wire] = [packet]
+            self.carry_control(link, datagram)
+        elif (waiting := self._outgoing.get(link)) is None:
+            self._outgoing[link] = [packet]
         elif (
             type(last := waiting[-1]) is Packet
             and last.leads(packet)
@@ -168,8 +175,8 @@ class LiveRack(Rack):
 
     def _send_outgoing(self) -> None:
         outgoing, self._outgoing = self._outgoing, {}
-        for wire, waiting in outgoing.items():
-            send, address = self.actors[wire.tail].send, self._addresses[wire.head]
+        for link, waiting in outgoing.items():
+            send, address = self.endpoints[link.tail].send, self._addresses[link.head]
             if len(waiting) == 1:
                 send(_encoded(waiting[0]), address)
                 continue
@@ -185,7 +192,7 @@ class LiveRack(Rack):
     # Waiting and computing
 
     def after_catching_up(self, neighbor: int, callback: Callable[[], None]) -> None:
-        self.pulse.after(self._pulses.get(neighbor, self.pulse.address), callback)
+        self.heartbeat.after(self._heartbeats.get(neighbor, self.heartbeat.address), callback)
 
     def _when_caught_up(self, callback: Callable[[], None], by: float | None = None) -> None:
         """After one round it has read what came; after two, what it said in answer has left."""
@@ -198,7 +205,7 @@ class LiveRack(Rack):
                 self._when_caught_up(callback, deadline)
 
         self.when_due(lambda: self.when_due(judge))
-        self._alarm.set(self._epoch + self.now)  # A pulse's question ends in no `finish`.
+        self._alarm.set(self._epoch + self.now)  # A heartbeat's question ends in no `finish`.
 
     def when_due(self, callback: Callable[[], None]) -> None:
         """After all that is due in both queues, and another look at every socket."""

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 from router.links.wire import Packet
 from router.runtime.frames import Frames
 from router.runtime.operations import Operations
-from router.runtime.settings import Whereabouts
+from router.runtime.settings import NodeAddresses
 
 if TYPE_CHECKING:  # The controller imports this, and must not wait for numpy.
-    from router.runtime.live import LiveRack
+    from router.runtime.live import LiveRuntime
 
 T = TypeVar("T")
 
@@ -25,33 +25,33 @@ class Later(Generic[T]):
 
 
 class LiveOperations(Operations):
-    rack: LiveRack
+    runtime: LiveRuntime
 
-    def bind(self, nodes: list[int]) -> dict[int, Whereabouts]:
-        return {node: self.rack.bind(node) for node in nodes}
+    def bind(self, nodes: list[int]) -> dict[int, NodeAddresses]:
+        return {node: self.runtime.bind(node) for node in nodes}
 
-    def learn_addresses(self, addresses: dict[int, Whereabouts]) -> None:
-        self.rack.learn_addresses(addresses)
+    def learn_addresses(self, addresses: dict[int, NodeAddresses]) -> None:
+        self.runtime.learn_addresses(addresses)
 
     def overflows(self) -> int:
-        return sum(actor.overflows for actor in self.rack.actors.values())
+        return sum(endpoint.overflows for endpoint in self.runtime.endpoints.values())
 
     # Sending again what a socket turned away
 
     def watch_frames(self, like: Packet) -> None:
-        if (meter := self.rack.meters.get(like.flow)) is not None:
+        if (meter := self.runtime.meters.get(like.flow)) is not None:
             meter.frames = meter.frames or Frames(like)
             meter.frames.forget_before(like.first)
 
     def frame_receipts(self, flow: int) -> list[bytes]:
-        meter = self.rack.meters.get(flow)
+        meter = self.runtime.meters.get(flow)
         return meter.frames.receipts() if meter and meter.frames else []
 
     def resend_frames(self, flow: int, receipts: list[bytes]) -> int:
-        meter, stations, resent = self.rack.meters.get(flow), self.rack.stations, 0
+        meter, emulated_nodes, resent = self.runtime.meters.get(flow), self.runtime.nodes, 0
         for tail, head, packet in meter.frames.missing(receipts) if meter and meter.frames else ():
-            if tail in stations and (wire := stations[tail].wires[head]).spec.usable:
-                self.rack.carry_control(wire, packet.encode())
+            if tail in emulated_nodes and (link := emulated_nodes[tail].links[head]).spec.usable:
+                self.runtime.carry_control(link, packet.encode())
                 resent += 1
         return resent
 
@@ -59,13 +59,13 @@ class LiveOperations(Operations):
 
     def when_idle(self) -> Later[int]:
         """How often a router has woken so far."""
-        rack = self.rack
+        runtime = self.runtime
 
         def start(reply: Callable[[int], None]) -> None:
-            if rack.busy:
-                rack.waiting_for_idle.append(lambda: reply(rack.awakenings))
+            if runtime.busy:
+                runtime.waiting_for_idle.append(lambda: reply(runtime.awakenings))
             else:
-                reply(rack.awakenings)
+                reply(runtime.awakenings)
 
         return Later(start)
 
@@ -73,19 +73,19 @@ class LiveOperations(Operations):
         """Its packets that have gone into sockets here, and those that have come out."""
 
         def start(reply: Callable[[tuple[int, int]], None], received: int | None = None) -> None:
-            meter = self.rack.meters.get(flow)
+            meter = self.runtime.meters.get(flow)
             if meter is None:
                 reply((0, 0))
             elif meter.held:
                 # Asked again from the queue, so that the last packet is on its socket by then.
-                meter.waiting.append(lambda: self.rack.when_due(lambda: start(reply)))
+                meter.waiting.append(lambda: self.runtime.when_due(lambda: start(reply)))
             elif (so_far := meter.received) != received:
                 # While packets keep coming, an answer would only bring the next question.
-                self.rack.when_due(lambda: start(reply, so_far))
+                self.runtime.when_due(lambda: start(reply, so_far))
             else:
                 reply((meter.transmissions, meter.received))
 
         return Later(start)
 
     def when_due(self) -> Later[None]:
-        return Later(lambda reply: self.rack.when_due(lambda: reply(None)))
+        return Later(lambda reply: self.runtime.when_due(lambda: reply(None)))

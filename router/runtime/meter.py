@@ -26,7 +26,7 @@ def extend(runs: Runs, first: int, count: int) -> None:
         runs += first, first + count
 
 
-class Spell(NamedTuple):
+class DeliveryRun(NamedTuple):
     """Deliveries to one member, with no leave among them."""
 
     node: int
@@ -40,7 +40,7 @@ class Spell(NamedTuple):
     last_sent_at: float
 
 
-class Cut(NamedTuple):
+class Checkpoint(NamedTuple):
     """Where a mark, such as a join or a leave, fell among the source's packets."""
 
     mark: int
@@ -61,8 +61,8 @@ class FlowReading(NamedTuple):
     sent: Runs
     last_sent_at: float
     drops: dict[str, Runs]
-    spells: list[Spell]
-    cuts: list[Cut]
+    delivery_runs: list[DeliveryRun]
+    checkpoints: list[Checkpoint]
     under_way: dict[int, Runs]  # For each mark, the packets that were in the network then.
 
 
@@ -85,7 +85,9 @@ class FlowMeter:
         self.marks: list[tuple[float, int]] = []  # Time and number, in order.
         self._known_marks: set[int] = set()
         self.frames: Frames | None = None
-        self._uncut: list[tuple[float, int]] = []  # The marks that no packet has followed yet.
+        self._pending_marks: list[
+            tuple[float, int]
+        ] = []  # The marks that no packet has followed yet.
         self._seen: defaultdict[int, Seen] = defaultdict(Seen)
         self._receivers: dict[int, _Receiver] = {}
         self._last_sent_at = -math.inf
@@ -97,8 +99,8 @@ class FlowMeter:
         self._late, self._worst_lateness = 0, 0.0
         self._sent: Runs = []
         self._drops: defaultdict[str, Runs] = defaultdict(list)
-        self._spells: list[Spell] = []
-        self._cuts: list[Cut] = []
+        self._delivery_runs: list[DeliveryRun] = []
+        self._checkpoints: list[Checkpoint] = []
         self._under_way: defaultdict[int, Runs] = defaultdict(list)
 
     def release(self) -> None:
@@ -114,15 +116,17 @@ class FlowMeter:
     def mark(self, mark: int, when: float) -> None:
         if mark not in self._known_marks:
             self._known_marks.add(mark)
-            bisect.insort(self._uncut, (when, mark))
+            bisect.insort(self._pending_marks, (when, mark))
             if when > -math.inf:  # Nothing was under way then, and looking costs every hop.
                 bisect.insort(self.marks, (when, mark))
 
     # What happens to packets
 
     def send(self, first: int, count: int, now: float) -> None:
-        while self._uncut and self._uncut[0][0] <= now:
-            self._cuts.append(Cut(self._uncut.pop(0)[1], first, now, self._last_sent_at))
+        while self._pending_marks and self._pending_marks[0][0] <= now:
+            self._checkpoints.append(
+                Checkpoint(self._pending_marks.pop(0)[1], first, now, self._last_sent_at)
+            )
         extend(self._sent, first, count)
         self.sent += count
         self._last_sent_at = now
@@ -170,14 +174,16 @@ class FlowMeter:
         else:
             receiver.duplicates += count
 
-    def end_spell(self, node: int) -> None:
+    def end_delivery_run(self, node: int) -> None:
         if (r := self._receivers.pop(node, None)) is not None:
             times = r.first_at, r.last_at, r.first_sent_at, r.last_sent_at
-            self._spells.append(Spell(node, r.numbers, r.duplicates, r.delay_sum, r.gap, *times))
+            self._delivery_runs.append(
+                DeliveryRun(node, r.numbers, r.duplicates, r.delay_sum, r.gap, *times)
+            )
 
     def read(self) -> FlowReading:
         for node in list(self._receivers):
-            self.end_spell(node)
+            self.end_delivery_run(node)
         transmissions, received, cost = self._already_read
         self._already_read = self.transmissions, self.received, self.cost
         reading = FlowReading(
@@ -190,8 +196,8 @@ class FlowMeter:
             sent=self._sent,
             last_sent_at=self._last_sent_at,
             drops=dict(self._drops),
-            spells=self._spells,
-            cuts=self._cuts,
+            delivery_runs=self._delivery_runs,
+            checkpoints=self._checkpoints,
             under_way=dict(self._under_way),
         )
         self._start_afresh()

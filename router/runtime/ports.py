@@ -52,7 +52,7 @@ class Port:
         return memoryview(self._socket.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8)).cast("I")[1]
 
 
-class Hatch:
+class DescriptorReceiver:
     """Takes one socket from the controller, whose stream cannot carry one."""
 
     def __init__(self) -> None:

@@ -1,4 +1,4 @@
-"""What the controller and a rack agree on. Light to import."""
+"""What the controller and a runtime agree on. Light to import."""
 
 from typing import NamedTuple
 
@@ -15,16 +15,16 @@ class Settings(NamedTuple):
     batch: bool = True  # Whether waiting packets may share a datagram.
 
 
-class Posting(NamedTuple):
+class WorkerConfig(NamedTuple):
     """What one live process is told of its place."""
 
     epoch: float  # The launch, on its machine's monotonic clock.
     host: str
     secret: bytes | None  # Seals datagrams.
-    token: bytes  # Shows that a question to its pulse is from this network.
+    token: bytes  # Shows that a question to its heartbeat is from this network.
 
 
-class Whereabouts(NamedTuple):
+class NodeAddresses(NamedTuple):
     address: Address
-    pulse: Address  # Of its process.
+    heartbeat: Address  # Of its process.
     buffer: int  # The room in its socket.

@@ -11,7 +11,7 @@ from router.links.wire import Packet
 from router.runtime.meter import FlowMeter
 
 
-class WireSpec(NamedTuple):
+class LinkSpec(NamedTuple):
     """The truth about a link. Its router is told only `link_config`."""
 
     cost: int
@@ -34,7 +34,7 @@ class WireSpec(NamedTuple):
         return LinkConfig(self.cost, self.delay, self.bandwidth, self.round_trip, *state)
 
 
-class WireUse(NamedTuple):
+class LinkUse(NamedTuple):
     """The data that has arrived, its bytes of payload, and what was dropped on the way."""
 
     packets: int = 0
@@ -42,7 +42,7 @@ class WireUse(NamedTuple):
     dropped: int = 0
 
 
-class Wire:
+class EmulatedLink:
     """What is on it is kept by ticket. To take a ticket out is to cancel its arrival."""
 
     __slots__ = (
@@ -66,7 +66,7 @@ class Wire:
         "tail",
     )
 
-    def __init__(self, tail: int, head: int, spec: WireSpec, seed: str, *, shaped: bool) -> None:
+    def __init__(self, tail: int, head: int, spec: LinkSpec, seed: str, *, shaped: bool) -> None:
         self.tail = tail
         self.head = head
         self.packets = self.bytes = self.dropped = 0  # Of data.
@@ -78,7 +78,7 @@ class Wire:
         self._backlog: list[float] = []  # When each queued packet will have left.
         self.configure(spec)
 
-    def configure(self, spec: WireSpec) -> None:
+    def configure(self, spec: LinkSpec) -> None:
         self.spec = spec
         self._losing: bool | None = None  # Whether the last data packet was lost.
         self.cost = spec.cost
@@ -88,8 +88,8 @@ class Wire:
         self.erratic = bool(spec.loss or spec.duplicate or (spec.jitter and self._shaped))
 
     @property
-    def use(self) -> WireUse:
-        return WireUse(self.packets, self.bytes, self.dropped)
+    def use(self) -> LinkUse:
+        return LinkUse(self.packets, self.bytes, self.dropped)
 
     def enqueue(self, now: float, size: float) -> float | None:
         """When a data packet will have been transmitted; None if the queue is full."""

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from router.links.wire import Packet, train_length
 
 if TYPE_CHECKING:  # The controller imports this, and must not wait for numpy.
-    from router.runtime.station import Station
+    from router.runtime.node import EmulatedNode
 
 LONGEST_BURST = 256  # A source that is behind still lets the routers run.
 
 
-class Origin(NamedTuple):
+class FlowPosition(NamedTuple):
     group: int
     flow: int
     first: int  # The number of the next packet.
@@ -21,20 +21,20 @@ class Origin(NamedTuple):
 
 
 class Source:
-    def __init__(self, station: Station, origin: Origin) -> None:
-        self._station = station
-        self._rack = station.rack
-        self._meter = station.rack.meters[origin.flow]
-        self._group, self._flow, self._next, self._header = origin
+    def __init__(self, emulated: EmulatedNode, position: FlowPosition) -> None:
+        self._emulated = emulated
+        self._emulator = emulated.emulator
+        self._meter = emulated.emulator.meters[position.flow]
+        self._group, self._flow, self._next, self._header = position
         self._pacing = False
 
     def send(self, payloads: list[bytes]) -> None:
         """Packets that are ready together travel together."""
-        settings, router = self._rack.settings, self._station.router
+        settings, router = self._emulator.settings, self._emulated.router
         length = 1
         if settings.batch and len(payloads) > 1:
             length = train_length(settings.router.datagram, payloads)
-        now = self._rack.now
+        now = self._emulator.now
         self._meter.send(self._next, len(payloads), now)
         for start in range(0, len(payloads), length):
             train = tuple(payloads[start : start + length])
@@ -43,12 +43,12 @@ class Source:
             )
             self._next += len(train)
             router.forwarding.receive(None, packet)
-        self._station.finish()
+        self._emulated.finish()
 
     def pace(self, payload: bytes, count: int | None, rate: float) -> None:
         self._pacing = True
         self._meter.held += 1
-        self._send_due(payload, math.inf if count is None else count, rate, self._rack.now, 0)
+        self._send_due(payload, math.inf if count is None else count, rate, self._emulator.now, 0)
 
     def stop(self) -> None:
         if self._pacing:
@@ -58,18 +58,18 @@ class Source:
     def _send_due(self, payload: bytes, count: float, rate: float, start: float, sent: int) -> None:
         if not self._pacing:
             return
-        behind, due = self._rack.now - (start + sent / rate), 1
+        behind, due = self._emulator.now - (start + sent / rate), 1
         if behind > 0:
             due = int(min(1 + behind * rate, count - sent, LONGEST_BURST))
             self._meter.note_lateness(behind, due)
         self.send([payload] * due)
         sent += due
         if sent < count:
-            when = max(start + sent / rate, self._rack.now)
-            self._rack.at(when, self._send_due, payload, count, rate, start, sent)
+            when = max(start + sent / rate, self._emulator.now)
+            self._emulator.at(when, self._send_due, payload, count, rate, start, sent)
         else:
             self.stop()
 
     @property
     def node(self) -> int:
-        return self._station.node
+        return self._emulated.node

@@ -7,14 +7,14 @@ import socket
 import typing
 
 from router.runtime import buffers
+from router.runtime.node import EmulatedNode
 from router.runtime.settings import Address
-from router.runtime.station import Station
 
 DATAGRAMS_A_WAKE = 64
 SEAL_BYTES = 16
 
 
-class Surroundings(typing.Protocol):
+class EndpointOwner(typing.Protocol):
     routers_by_address: dict[Address, int]
     backlogs: int
 
@@ -25,10 +25,10 @@ class Surroundings(typing.Protocol):
     def finish(self) -> None: ...
 
 
-class Actor:
-    def __init__(self, rack: Surroundings, host: str, secret: bytes | None) -> None:
+class UdpEndpoint:
+    def __init__(self, emulator: EndpointOwner, host: str, secret: bytes | None) -> None:
         """With a `secret`, every datagram ends in a keyed check of its sender and its bytes."""
-        self._rack = rack
+        self._emulator = emulator
         self._secret = secret
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
@@ -44,8 +44,8 @@ class Actor:
     def overflows(self) -> int:
         return buffers.overflows(self._socket)
 
-    def start(self, station: Station) -> None:
-        asyncio.get_running_loop().add_reader(self._socket.fileno(), self._on_readable, station)
+    def start(self, emulated: EmulatedNode) -> None:
+        asyncio.get_running_loop().add_reader(self._socket.fileno(), self._on_readable, emulated)
 
     def close(self) -> None:
         asyncio.get_running_loop().remove_reader(self._socket.fileno())
@@ -57,34 +57,34 @@ class Actor:
         try:
             self._socket.sendto(datagram, address)
         except OSError:
-            self._rack.drop("socket_refused")
+            self._emulator.drop("socket_refused")
 
-    def _on_readable(self, station: Station) -> None:
-        rack, router, receive = self._rack, station.router, self._socket.recvfrom
-        rack.read_clock()  # The first had come by now.
+    def _on_readable(self, emulated: EmulatedNode) -> None:
+        emulator, router, receive = self._emulator, emulated.router, self._socket.recvfrom
+        emulator.read_clock()  # The first had come by now.
         for earlier in range(DATAGRAMS_A_WAKE):
             try:
                 datagram, address = receive(65536)
             except OSError:
                 break
-            neighbor = rack.routers_by_address.get(address, -1)
-            if neighbor not in station.wires:
-                rack.drop("stranger")
+            neighbor = emulator.routers_by_address.get(address, -1)
+            if neighbor not in emulated.links:
+                emulator.drop("stranger")
                 continue
             if self._secret is not None:
                 datagram, seal = datagram[:-SEAL_BYTES], datagram[-SEAL_BYTES:]
                 if not hmac.compare_digest(
                     seal, _seal(self._secret, address, self.address, datagram)
                 ):
-                    rack.drop("bad_seal")
+                    emulator.drop("bad_seal")
                     continue
             if earlier:
-                rack.read_clock()
+                emulator.read_clock()
             router.receive(neighbor, datagram)
         else:
-            rack.backlogs += 1
-        station.finish()
-        rack.finish()
+            emulator.backlogs += 1
+        emulated.finish()
+        emulator.finish()
 
 
 def _seal(secret: bytes, sender: Address, receiver: Address, datagram: bytes) -> bytes:

@@ -9,20 +9,20 @@ from heapq import heappop
 from typing import Any
 
 from router.links.wire import Packet
+from router.runtime.base import Runtime
 from router.runtime.meter import FlowMeter
-from router.runtime.rack import Rack
 from router.runtime.settings import Arc
-from router.runtime.shaping import Wire, WireSpec
+from router.runtime.shaping import EmulatedLink, LinkSpec
 
-DOZE_AFTER = 10  # Hello intervals.
+SUPPRESS_HELLOS_AFTER = 10  # Hello intervals.
 
 
-class VirtualRack(Rack):
+class VirtualRuntime(Runtime):
     queues_everything = True
     tick = 0.0
     interrupted = False
     lag: Callable[[], float] = float  # Behind the wall clock, while it keeps pace with that.
-    _dozing = _drowsy = False
+    _hellos_suppressed = _suppression_planned = False
 
     def run(self, until: float, most: int) -> None:
         """Run at most that many events, stopping at `until` or when `interrupted` is set."""
@@ -39,18 +39,18 @@ class VirtualRack(Rack):
             if self.interrupted:
                 return
 
-    def carry_control(self, wire: Wire, datagram: bytes) -> None:
-        station = self.stations[wire.head]
-        station.router.receive(wire.tail, datagram)
-        station.finish()
+    def carry_control(self, link: EmulatedLink, datagram: bytes) -> None:
+        emulated = self.nodes[link.head]
+        emulated.router.receive(link.tail, datagram)
+        emulated.finish()
 
-    def carry_packet(self, wire: Wire, packet: Packet, meter: FlowMeter) -> None:
+    def carry_packet(self, link: EmulatedLink, packet: Packet, meter: FlowMeter) -> None:
         meter.received += packet.count
         if meter.marks:
             meter.sight(packet, self.now)
-        station = self.stations[wire.head]
-        if station.router.forwarding.receive(wire.tail, packet):
-            station.finish()
+        emulated = self.nodes[link.head]
+        if emulated.router.forwarding.receive(link.tail, packet):
+            emulated.finish()
 
     def after_catching_up(self, neighbor: int, callback: Callable[[], None]) -> None:
         self.at(self.now, callback)
@@ -63,11 +63,11 @@ class VirtualRack(Rack):
 
     # Dozing
 
-    def boot(self, node: int, boot: int, specs: dict[int, WireSpec]) -> None:
+    def boot(self, node: int, boot: int, specs: dict[int, LinkSpec]) -> None:
         self._wake()
         super().boot(node, boot, specs)
 
-    def rewire(self, node: int, neighbor: int, spec: WireSpec) -> None:
+    def rewire(self, node: int, neighbor: int, spec: LinkSpec) -> None:
         self._wake()
         super().rewire(node, neighbor, spec)
 
@@ -79,38 +79,40 @@ class VirtualRack(Rack):
         self._wake()
         super().capture(arcs)
 
-    def _doze_later(self) -> None:
-        if not self._drowsy:
-            self._drowsy = True
-            self.at(self.now + DOZE_AFTER * self.settings.router.hello, self._doze)
+    def _suppress_hellos_later(self) -> None:
+        if not self._suppression_planned:
+            self._suppression_planned = True
+            self.at(
+                self.now + SUPPRESS_HELLOS_AFTER * self.settings.router.hello, self._suppress_hellos
+            )
 
-    def _doze(self) -> None:
-        self._drowsy = False
-        self._dozing = not self.capturing and all(
-            station.router.links.adjacent == station.should_be_adjacent
-            and not any(wire.erratic for wire in station.wires.values())
-            and not any(link.is_suspect for link in station.router.links.values())
-            for station in self.stations.values()
+    def _suppress_hellos(self) -> None:
+        self._suppression_planned = False
+        self._hellos_suppressed = not self.capturing and all(
+            emulated.router.links.adjacent == emulated.should_be_adjacent
+            and not any(link.erratic for link in emulated.links.values())
+            and not any(adjacency.is_suspect for adjacency in emulated.router.links.values())
+            for emulated in self.nodes.values()
         )
-        if not self._dozing:
-            self._doze_later()
-        for station in self.stations.values() if self._dozing else ():
-            station.router.links.pause_hellos()
-            station.router.watch.pause()
+        if not self._hellos_suppressed:
+            self._suppress_hellos_later()
+        for emulated in self.nodes.values() if self._hellos_suppressed else ():
+            emulated.router.links.pause_hellos()
+            emulated.router.watch.pause()
 
     def _wake(self) -> None:
-        self._doze_later()
+        self._suppress_hellos_later()
         interval = self.settings.router.hello
-        for station in self.stations.values() if self._dozing else ():
-            following = station.router.links.schedule_hellos()
-            station.router.watch.resume()
-            station.finish()
-            for link in station.router.links.up():
-                wire = station.wires[link.neighbor]
-                arrival = following + wire.delay
+        for emulated in self.nodes.values() if self._hellos_suppressed else ():
+            following = emulated.router.links.schedule_hellos()
+            emulated.router.watch.resume()
+            emulated.finish()
+            for adjacency in emulated.router.links.up():
+                link = emulated.links[adjacency.neighbor]
+                arrival = following + link.delay
                 while (arrival := arrival - interval) > self.now:
-                    wire.control[ticket := next(self.order)] = link.own_hello
-                    self.at(arrival, self.control_due, wire, ticket)
-                far_end = self.stations[link.neighbor].router.links[station.node]
+                    link.control[ticket := next(self.order)] = adjacency.own_hello
+                    self.at(arrival, self.control_due, link, ticket)
+                far_end = self.nodes[adjacency.neighbor].router.links[emulated.node]
                 far_end.heard = max(far_end.heard, arrival)
-        self._dozing = False
+        self._hellos_suppressed = False

@@ -1,4 +1,4 @@
-"""A worker process: a live rack that obeys the controller's stream, and ends when that closes.
+"""A worker process: a live runtime that obeys the controller's stream, and ends when that closes.
 
 request  (number, operation, arguments), of which the first gives only the settings
 reply    (number, error or None, result)
@@ -18,7 +18,7 @@ from typing import Any
 import uvloop
 
 from router import failures
-from router.runtime.live import LiveRack
+from router.runtime.live import LiveRuntime
 from router.runtime.live_operations import Later, LiveOperations
 from router.runtime.stream import Stream
 
@@ -33,21 +33,21 @@ class Worker:
     def _on_request(self, request: tuple[int, Callable[..., Any] | None, tuple[Any, ...]]) -> None:
         number, operation, arguments = request
         if operation is None:
-            settings, posting = arguments
-            rack = LiveRack(
-                settings, posting, lambda events: self.stream.send((None, None, events))
+            settings, worker_config = arguments
+            runtime = LiveRuntime(
+                settings, worker_config, lambda events: self.stream.send((None, None, events))
             )
-            self._operations = LiveOperations(rack)
+            self._operations = LiveOperations(runtime)
             self.stream.send((number, None, os.getpid()))
             return
-        rack = self._operations.rack
+        runtime = self._operations.runtime
 
         def reply(result: Any, error: str | None = None) -> None:
-            if rack.events:
-                rack.report_events()
+            if runtime.events:
+                runtime.report_events()
             self.stream.send((number, error, result))
 
-        rack.read_clock()
+        runtime.read_clock()
         try:
             result = operation(self._operations, *arguments)
             result.start(reply) if isinstance(result, Later) else reply(result)
@@ -55,7 +55,7 @@ class Worker:
             reply(None, error.strerror or str(error))
         except (Exception, SystemExit) as error:
             reply(None, failures.explain(error))
-        rack.finish()
+        runtime.finish()
 
 
 def serve(connection: socket.socket) -> None:

@@ -73,9 +73,9 @@ def test_300_routers_on_three_hosts_and_then_on_two(lan, cluster, tmp_path):
                 if "UNCONN" in line
             ]
             here = [n for n in nodes if n["name"] in on[name]]
-            pulses = set(bound) - {f"{n['host']}:{n['port']}" for n in here}
-            assert len(bound) - len(pulses) == len(here)
-            assert [p.split(":")[0] for p in pulses] == [here[0]["host"]] * len(
+            heartbeats = set(bound) - {f"{n['host']}:{n['port']}" for n in here}
+            assert len(bound) - len(heartbeats) == len(here)
+            assert [p.split(":")[0] for p in heartbeats] == [here[0]["host"]] * len(
                 {n["pid"] for n in here}
             )
 

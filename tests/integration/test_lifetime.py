@@ -76,8 +76,8 @@ async def test_a_cancelled_launch_leaves_nothing(turns):
     launch.cancel()
     with pytest.raises(asyncio.CancelledError):
         await launch
-    nursery = net._control.driver._launcher._nursery
-    assert nursery is None or not nursery.running
+    fork_server = net._control.driver._launcher._fork_server
+    assert fork_server is None or not fork_server.running
     with pytest.raises(NetworkError, match="not running"):
         await net.nodes()
 

@@ -52,18 +52,20 @@ async def test_damaged_messages_are_dropped_or_harmless(seed, monkeypatch):
                 entry
             )
         assert len(by_kind) > len(built_in_messages()) * 2 // 3
-        stations = net._control.driver.rack.stations
+        emulated_nodes = net._control.driver.runtime.nodes
         for step in range(3000):
             sender, receiver, message = rng.choice(rng.choice(list(by_kind.values())))
-            link = stations[sender].router.links[receiver]
-            stations[sender].run(link.send, wire.pack(mutate(rng, message)))
+            link = emulated_nodes[sender].router.links[receiver]
+            emulated_nodes[sender].run(link.send, wire.pack(mutate(rng, message)))
             header = mutate(rng, rng.choice([(5000, (1, 2)), (1, b"\x0f")]))
             to, number = (
                 mutate(rng, None) if step % 4 == 0 else None,
                 rng.randrange(len(GROUPS) + 2),
             )
             packet = wire.Packet(number, rng.randrange(-1, 9), step, 0, 0.0, header, (b"",), to)
-            stations[receiver].run(stations[receiver].router.receive, sender, packet.encode())
+            emulated_nodes[receiver].run(
+                emulated_nodes[receiver].router.receive, sender, packet.encode()
+            )
             if step % 50 == 0:
                 await net.wait(0.01)
         await net.wait(1)

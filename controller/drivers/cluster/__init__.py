@@ -1,7 +1,7 @@
 """Live networks and sweeps on an existing Dask cluster.
 
     controller                                     each Dask worker
-    LiveDriver - launcher - outpost - tunnel  ===  guest - agent - nursery - router processes
+    LiveDriver - launcher - outpost - tunnel  ===  guest - agent - fork server - router processes
     runner - sweeps - Dask's scheduler        ===  guest - a process for each running task
 
 `===` is one of Dask's own connections, so its TLS settings hold and no other TCP port is opened.

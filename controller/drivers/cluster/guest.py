@@ -24,9 +24,9 @@ import distributed
 
 PACKAGES = ("router", "topologies", "controller")
 LIBRARIES = ("msgpack", "networkx", "numpy", "uvloop")
-BEAT = 0.5
+HEARTBEAT_INTERVAL = 0.5
 CUT_OFF_AFTER = 5  # Seconds in which the other kernel acknowledges nothing, however busy its CPUs.
-FROZEN_AFTER_BEATS = 60
+FROZEN_AFTER_HEARTBEATS = 60
 IDLE_PROCESS_LIFE = 2.0
 UNCLAIMED_OFFER_LIFE = 60.0
 
@@ -146,32 +146,32 @@ async def relay(comm: Any, local: socket.socket) -> None:
     if tcp is not None and sys.platform == "linux":
         tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, CUT_OFF_AFTER * 1000)
     reader, writer = await asyncio.open_connection(sock=local)
-    silent_beats = 0
+    missed_heartbeats = 0
 
     async def outwards() -> None:
         while data := await reader.read(1 << 18):
             await comm.write(data)
 
     async def inwards() -> None:
-        nonlocal silent_beats
+        nonlocal missed_heartbeats
         while True:
             # Never waits for room: a full TCP window would look like a cut.
             writer.write(await comm.read())
-            silent_beats = 0
+            missed_heartbeats = 0
 
-    async def beat() -> None:
+    async def heartbeat() -> None:
         """Gives the kernel something to miss. Counts beats, so our own stall accuses nobody."""
-        nonlocal silent_beats
-        while silent_beats < FROZEN_AFTER_BEATS:
-            silent_beats += 1
+        nonlocal missed_heartbeats
+        while missed_heartbeats < FROZEN_AFTER_HEARTBEATS:
+            missed_heartbeats += 1
             await comm.write(b"")
-            await asyncio.sleep(BEAT)
+            await asyncio.sleep(HEARTBEAT_INTERVAL)
 
     async def until_closed(work: Callable[[], Awaitable[None]]) -> None:
         with contextlib.suppress(OSError):
             await work()
 
-    tasks = [asyncio.create_task(until_closed(work)) for work in (outwards, inwards, beat)]
+    tasks = [asyncio.create_task(until_closed(work)) for work in (outwards, inwards, heartbeat)]
     try:
         await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
     finally:
@@ -199,13 +199,13 @@ def perform(run: str, wanted: dict[str, str], request: bytes) -> bytes | str:
     try:
         with Connection(os.dup(child.socket.fileno())) as connection:
             connection.send_bytes(request)
-            while not connection.poll(BEAT):
+            while not connection.poll(HEARTBEAT_INTERVAL):
                 state = getattr(worker.state.tasks.get(key), "state", "cancelled")
                 if state == "cancelled" or worker.status.name in ("closing", "closed"):
                     raise EOFError
             answer = connection.recv_bytes()
     except (EOFError, OSError):
-        status = child.end(BEAT)
+        status = child.end(HEARTBEAT_INTERVAL)
         how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
         return f"the process on {worker.address} {how}"
 

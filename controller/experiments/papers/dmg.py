@@ -55,14 +55,14 @@ def measure(design: Design, seed: int, number: int) -> Tables:
     topology = generate(spec, random)
     source, *others = random.sample(topology.nodes, design.routers)
     tables: Tables = {"samples": [], "timeline": []}
-    bed, graph = Testbed(topology), graph_of(topology)
+    testbed, graph = Testbed(topology), graph_of(topology)
     for arrivals in design.arrivals:
         visits = draw_visits(others, arrivals, random)
-        trees = {name: session(bed, source, name, visits) for name in NAMES}
+        trees = {name: session(testbed, source, name, visits) for name in NAMES}
         is_largest = arrivals == max(design.arrivals)
         if is_largest and number < WITH_YARDSTICKS:
             # No message is lost, so PIM need not repeat its joins within a session.
-            trees["pim-sm"] = session(bed, source, "pim-sm", visits, period=2 * TICKS * TICK)
+            trees["pim-sm"] = session(testbed, source, "pim-sm", visits, period=2 * TICKS * TICK)
             trees["steiner"] = _rebuilt(IndexedGraph(graph), source, visits)
         costs = {name: instant_costs(graph, changes) for name, changes in trees.items()}
         place = {"network": number, "arrivals": arrivals}
@@ -78,13 +78,13 @@ def measure(design: Design, seed: int, number: int) -> Tables:
 
 
 def session(
-    bed: Testbed, source: str, algorithm: str, visits: list[Visit], **options: float
+    testbed: Testbed, source: str, algorithm: str, visits: list[Visit], **options: float
 ) -> dict[int, Links]:
     """The tree from each tick on. Members leave by themselves, when their stay is up."""
-    group = TestbedGroup(bed, source, algorithm, **options)
-    start, trees = bed.now, {}
+    group = TestbedGroup(testbed, source, algorithm, **options)
+    start, trees = testbed.now, {}
     for tick in _changes(visits):
-        bed.run_until(start + (tick + 0.5) * TICK)
+        testbed.run_until(start + (tick + 0.5) * TICK)
         for visit in visits:
             if visit.arrival == tick:
                 group.join(visit.node, departure=start + visit.departure * TICK)

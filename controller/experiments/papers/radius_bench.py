@@ -8,7 +8,7 @@ import math
 from collections import Counter
 from typing import Any, NamedTuple
 
-from controller.experiments.papers.radius_queues import PACKET_TIME, ChargedStation, Flow, Transit
+from controller.experiments.papers.radius_queues import PACKET_TIME, ChargedNode, Flow, Transit
 from controller.experiments.papers.radius_traffic import Arrival, Traffic
 from controller.experiments.testbed import Testbed, TestbedGroup
 from router.links.wire import UNICAST, Packet
@@ -36,8 +36,8 @@ class Reading(NamedTuple):
 
 class Bench:
     def __init__(self, topology: Topology, traffic: Traffic) -> None:
-        self._bed, self._traffic = Testbed(topology, ChargedStation), traffic
-        self._stations = [s for s in self._bed.stations if isinstance(s, ChargedStation)]
+        self._testbed, self._traffic = Testbed(topology, ChargedNode), traffic
+        self._nodes = [s for s in self._testbed.nodes if isinstance(s, ChargedNode)]
         self._groups: dict[int, TestbedGroup] = {}
         self._caches: list[Mospf] = []
 
@@ -46,21 +46,23 @@ class Bench:
         for group in self._groups.values():
             group.close()
         self._caches.clear()
-        names = self._bed.fabric.names
+        names = self._testbed.fabric.names
         # The routers' databases are equal, so a search is run once. Each is still charged for it.
         searches: dict[int, Any] = {}
         for place, members in self._traffic.groups.items():
-            group = self._groups[place] = TestbedGroup(self._bed, names[0], algorithm, **options)
+            group = self._groups[place] = TestbedGroup(
+                self._testbed, names[0], algorithm, **options
+            )
             group.join(*(names[member] for member in members))
-            for station in self._stations:
-                seat = station.router.groups.seats[group.number]
+            for emulated in self._nodes:
+                seat = emulated.router.groups.seats[group.number]
                 if isinstance(seat.protocol, Mospf):
                     seat.protocol.searches = searches
                     self._caches.append(seat.protocol)
 
     def play(self, gap: float, packet_bits: int | None, warm_up: float) -> Reading:
         """`gap` is the seconds between multicast packets. With no `packet_bits`, work is free."""
-        traffic, totals = self._traffic, self._bed.rack.totals
+        traffic, totals = self._traffic, self._testbed.runtime.totals
         self._fill_caches()
         transit = self._start_run(PACKET_TIME / packet_bits if packet_bits else 0.0)
         first = sum(arrival.time < warm_up for arrival in traffic.arrivals)
@@ -74,7 +76,7 @@ class Bench:
         )
         counters = totals.counters - counters
         transit.run()
-        self._bed.settle()
+        self._testbed.settle()
         return self._read(flows, links, processors, counters)
 
     def _fill_caches(self) -> None:
@@ -87,8 +89,8 @@ class Bench:
 
     def _start_run(self, seconds_a_step: float) -> Transit:
         self._transit = Transit(seconds_a_step)
-        for station in self._stations:
-            station.start_run(self._transit, self._stations)
+        for emulated in self._nodes:
+            emulated.start_run(self._transit, self._nodes)
         return self._transit
 
     def _offer(self, arrivals: list[Arrival], gap: float, end: float) -> dict[int | None, Flow]:
@@ -96,7 +98,7 @@ class Bench:
         flows: dict[int | None, Flow] = {}
         for arrival in arrivals:
             if arrival.group not in flows:
-                flow = flows[arrival.group] = Flow(next(self._bed.serials))
+                flow = flows[arrival.group] = Flow(next(self._testbed.serials))
                 self._transit.flows[flow.number] = flow
             self._transit.run(arrival.time * gap)
             self._send(arrival, flows[arrival.group])
@@ -105,21 +107,21 @@ class Bench:
 
     def _send(self, arrival: Arrival, flow: Flow) -> None:
         if arrival.group is None:
-            group, header = UNICAST, (len(self._stations), (arrival.destination,))
+            group, header = UNICAST, (len(self._nodes), (arrival.destination,))
             flow.due += 1
         else:
             group, header = self._groups[arrival.group].number, None
             members = self._traffic.groups[arrival.group]
             flow.due += len(members) - (arrival.source in members)
         place = group, arrival.source, flow.number, flow.sent, self._transit.now
-        self._stations[arrival.source].receive(None, Packet(*place, header, (b"",)))
+        self._nodes[arrival.source].receive(None, Packet(*place, header, (b"",)))
         flow.sent += 1
 
     def _busy_seconds(self) -> tuple[list[float], list[float]]:
         """Of each link and of each processor."""
         return (
-            [line.packets * PACKET_TIME for s in self._stations for line in s.lines.values()],
-            [s.router.basics.work * self._transit.seconds_a_step for s in self._stations],
+            [line.packets * PACKET_TIME for s in self._nodes for line in s.lines.values()],
+            [s.router.basics.work * self._transit.seconds_a_step for s in self._nodes],
         )
 
     @staticmethod

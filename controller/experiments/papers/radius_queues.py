@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from heapq import heappop, heappush
 
 from router.links.wire import Packet
-from router.runtime.station import Station
+from router.runtime.node import EmulatedNode
 
 QUEUE = 100  # Packets that may wait for a link or a processor.
 PACKET_TIME = 1e-4  # Seconds: the paper's 0.1 ms.
@@ -59,11 +59,11 @@ class Transit:
         self.now = until
 
 
-class ChargedStation(Station):
+class ChargedNode(EmulatedNode):
     """Packets pass the router's one processor in order of arrival, and then join a link's queue."""
 
-    def start_run(self, transit: Transit, stations: Sequence["ChargedStation"]) -> None:
-        self.lines = {n: Line(self.node, stations[n], w.delay) for n, w in self.wires.items()}
+    def start_run(self, transit: Transit, emulated_nodes: Sequence["ChargedStation"]) -> None:
+        self.lines = {n: Line(self.node, emulated_nodes[n], w.delay) for n, w in self.wires.items()}
         self.router.basics.work = 0.0
         self._transit = transit
         self._backlog: deque[float] = deque()  # When each waiting packet will be done.

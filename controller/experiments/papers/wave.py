@@ -73,7 +73,7 @@ def _grow(design: Design, bench: _Bench, weights: Weights, members: list[str]) -
         responses.update(group.position(member).join_counts)
         if size in design.group_sizes:
             counts = {key: responses[key] for key in _RESPONSES}
-            counts |= {key: bench.bed.messages[kind] for kind, key in _MESSAGES.items()}
+            counts |= {key: bench.testbed.messages[kind] for kind, key in _MESSAGES.items()}
             case = {"group_size": size, "changes": 0}
             bench.look(group, members[:size], case, counts, with_delays=True)
     group.close()
@@ -108,14 +108,14 @@ class _Bench:
     """Sets the routers' tree beside the centralised ones for the same members."""
 
     def __init__(self, topology: Topology, source: str, place: Row) -> None:
-        self.bed, self.graph, self.source = Testbed(topology), graph_of(topology), source
+        self.testbed, self.graph, self.source = Testbed(topology), graph_of(topology), source
         self._shared, self._place = IndexedGraph(self.graph), place
         self.tables: Tables = {"samples": [], "delays": []}
 
     def start(self, weights: Weights) -> TestbedGroup:
         wc, wd = weights
-        self.bed.messages.clear()
-        return TestbedGroup(self.bed, self.source, "wave", wc=wc, wd=wd)
+        self.testbed.messages.clear()
+        return TestbedGroup(self.testbed, self.source, "wave", wc=wc, wd=wd)
 
     def look(
         self, group: TestbedGroup, members: list[str], case: Row, counts: Row, *, with_delays: bool
@@ -133,7 +133,7 @@ class _Bench:
             ]
 
     def yardsticks(self, members: list[str]) -> Row:
-        group = TestbedGroup(self.bed, self.source, "pim-sm")
+        group = TestbedGroup(self.testbed, self.source, "pim-sm")
         group.join(*members)
         trees = {"pim-sm": group.links(), "steiner": steiner(self._shared, self.source, members)}
         group.close()

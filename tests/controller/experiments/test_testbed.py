@@ -15,20 +15,20 @@ from topologies import load
 async def test_it_agrees_with_a_network(nodes):
     topology = load(f"waxman,nodes={nodes},degree=3,max_cost=9,seed=5")
     source, *members = topology.nodes[::3]
-    bed = Testbed(topology)
+    testbed = Testbed(topology)
     async with quiet_network(topology) as network:
         for node in range(nodes):
             for metric in "cost", "delay":
                 routes = await control_of(network).driver.ask(node, Operations.routes, metric)
-                assert bed.operations.routes(node, metric) == routes
+                assert testbed.operations.routes(node, metric) == routes
         for algorithm in "wave", "dmg", "pim-sm":
             group = await network.group(algorithm, source, algorithm)
-            twin = TestbedGroup(bed, source, algorithm)
+            twin = TestbedGroup(testbed, source, algorithm)
             for member in members:
-                bed.messages.clear()
+                testbed.messages.clear()
                 twin.join(member)
                 (join,) = await group.join(member)
-                assert sum(bed.messages.values()) == join.messages
+                assert sum(testbed.messages.values()) == join.messages
                 assert twin.position(member).join_counts.items() <= join.details.items()
             twin.leave(members[1])
             await group.leave(members[1])

@@ -128,7 +128,7 @@ async def test_what_cannot_be_built_is_refused_and_changes_nothing():
 async def test_neighbours_understand_each_other_while_only_one_knows_of_a_new_id():
     """As happens between two processes."""
     async with Network("line,nodes=4", virtual=True) as net:
-        net._control.driver.rack.stations[1].router.widen(5)
+        net._control.driver.runtime.nodes[1].router.widen(5)
         await net.link("1", "2").down()
         await net.link("1", "2").up()  # They swap whole tables, of two lengths.
         await net.settled()

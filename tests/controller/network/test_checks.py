@@ -41,6 +41,11 @@ async def test_damage_is_found(damage, problem):
         group = await net.group("g", net.topology.nodes[0], "greedy")
         await group.join(net.topology.nodes[3])
         assert await group.check() == []
-        stations = net._control.driver.rack.stations.values()
-        damage([station.router.groups.get(group._roster.number).protocol for station in stations])
+        emulated_nodes = net._control.driver.runtime.nodes.values()
+        damage(
+            [
+                emulated.router.groups.get(group._roster.number).protocol
+                for emulated in emulated_nodes
+            ]
+        )
         assert any(problem in line for line in await group.check())

@@ -182,6 +182,6 @@ async def test_routers_that_doze_notice_a_fault_exactly_when_wakeful_ones_do(see
             await net.wait(20)
             return sorted((round(e.time, 6), e.kind, e.node) for e in net.events)
 
-    dozing = await events()
-    monkeypatch.setattr("router.runtime.virtual.DOZE_AFTER", 1e9)
-    assert dozing == await events()
+    suppressed = await events()
+    monkeypatch.setattr("router.runtime.virtual.SUPPRESS_HELLOS_AFTER", 1e9)
+    assert suppressed == await events()

@@ -151,7 +151,7 @@ async def test_loss_has_the_stated_mean_and_run_length(loss, burst, run):
         tv = await net.group("tv", "0", "spt")
         await tv.join("1")
         await net.link("0", "1").set(loss=loss, burst=burst)
-        forwarding = net._control.driver.rack.stations[1].router.forwarding
+        forwarding = net._control.driver.runtime.nodes[1].router.forwarding
         receive = forwarding.receive
 
         def note(sender, packet):

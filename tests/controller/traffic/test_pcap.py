@@ -74,9 +74,9 @@ def spec(cls, found):
     """A message's fields as the dissector writes them. Records on the way are put in `found`."""
 
     def name(hint):
-        origin, inner = typing.get_origin(hint), typing.get_args(hint)
-        if origin in (typing.Union, types.UnionType, tuple):
-            return name(inner[0]) + ("[]" if origin is tuple else "")
+        position, inner = typing.get_origin(hint), typing.get_args(hint)
+        if position in (typing.Union, types.UnionType, tuple):
+            return name(inner[0]) + ("[]" if position is tuple else "")
         if hasattr(hint, "_fields"):
             found[hint.__name__] = spec(hint, found)
         return "any" if hint is typing.Any else hint.__name__
@@ -171,7 +171,7 @@ def test_long_messages_odd_values_and_rubbish(tmp_path):
     channel = Channel(100)
     value = [-1, -300, 2**40, 1.5, None, True, {"é": b"\x01"}, "x" * 300]
     channel.waiting += [wire.pack(("custom", value)), wire.pack(("prune", 2**41))]
-    segments = [wire.Control(1, 2, 0, s.sequence, s.pieces, s.more) for s in channel.cut()]
+    segments = [wire.Control(1, 2, 0, s.sequence, s.pieces, s.more) for s in channel.checkpoint()]
     good = [*map(wire.encode_control, segments)]
     good += [wire.encode_bundle([wire.encode_hello(1, 2, True)] * 2)]
     good += [wire.Packet(1, 0, -2, 3, 0.5, None, (b"",)).encode()]

@@ -6,7 +6,7 @@ from controller.web import messages
 
 
 def is_narrating(net):
-    return net._control.driver.rack.narrating
+    return net._control.driver.runtime.narrating
 
 
 async def test_each_message_has_its_kind_its_group_and_its_links_delay(net, page):

@@ -26,13 +26,13 @@ def report(kind, *sources):
 async def plugged_in():
     """Gives the network, a way to send the host's frames, and the frames that it is sent."""
     async with Network("line,nodes=3", virtual=True) as net:
-        station, frames = net._control.driver.rack.stations[1], []
-        station.send_frames = lambda host, header, bodies: frames.extend(bodies)
-        station.run(station.router.gateway.attach, HOST)
+        emulated, frames = net._control.driver.runtime.nodes[1], []
+        emulated.send_frames = lambda host, header, bodies: frames.extend(bodies)
+        emulated.run(emulated.router.gateway.attach, HOST)
 
         async def send(*packets, kind=ip.IPV4):
             sent = [bytes(12) + kind + packet for packet in packets]
-            station.run(station.router.gateway.on_frames, HOST, sent, True)
+            emulated.run(emulated.router.gateway.on_frames, HOST, sent, True)
             await net.wait(0.01)
 
         yield net, send, frames

@@ -20,8 +20,8 @@ async def crossed(net, group, sender=None):
     """The links that one packet really crosses, each only once, and its report."""
 
     def counts():
-        stations = net._control.driver.rack.stations.values()
-        return {(w.tail, w.head): w.packets for s in stations for w in s.wires.values()}
+        emulated_nodes = net._control.driver.runtime.nodes.values()
+        return {(w.tail, w.head): w.packets for s in emulated_nodes for w in s.wires.values()}
 
     before, report, names = counts(), await group.send(sender=sender), net.topology.nodes
     links = {(names[a], names[b]) for (a, b), n in counts().items() if n > before[a, b]}
@@ -249,9 +249,11 @@ async def test_an_hour_of_soft_state_is_little_work():
         group = await net.group("g", "0", "pim-sm", rp="50")
         await group.join(*map(str, range(1, 30)))
         await group.stream(rate=0.1)
-        events = next(net._control.driver.rack.order)
+        events = next(net._control.driver.runtime.order)
         await net.wait("1h")
-        assert next(net._control.driver.rack.order) - events < 100_000  # Hellos would be 3 million.
+        assert (
+            next(net._control.driver.runtime.order) - events < 100_000
+        )  # Hellos would be 3 million.
         assert ((await group.stop_stream()).lost, await net.check()) == (0, [])
 
 

@@ -26,4 +26,4 @@ def test_a_mark_that_is_set_again_counts_once():
     meter.mark(1, 0.5)
     meter.mark(1, 0.5)
     meter.send(0, 1, 1.0)
-    assert [cut.mark for cut in meter.read().cuts] == [1]
+    assert [checkpoint.mark for checkpoint in meter.read().checkpoints] == [1]

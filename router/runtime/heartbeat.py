@@ -20,7 +20,7 @@ ASK_EVERY = 0.25  # Between hosts, a question can be lost.
 Callback = Callable[[], None]
 
 
-class Pulse:
+class WorkerHeartbeat:
     def __init__(self, host: str, token: bytes, caught_up: Callable[[Callback], None]) -> None:
         """`caught_up` calls back once this process has no due timer and no unread datagram."""
         self._host, self._token, self._caught_up = host, token, caught_up

@@ -9,7 +9,7 @@ import pytest
 import uvloop
 
 from controller import Network
-from controller.drivers.nursery import Nursery
+from controller.drivers.fork_server import ForkServerClient
 
 DRAWING_PLUGIN = """
 import gc, random, numpy.random, router
@@ -38,28 +38,28 @@ async def test_no_generator_draws_the_same_in_two_workers(tmp_path, monkeypatch)
 
 @pytest.mark.parametrize("fate", [signal.SIGCONT, signal.SIGKILL])
 async def test_a_socket_is_kept_until_it_has_arrived_or_never_will(fate):
-    nursery = Nursery()
+    fork_server = ForkServerClient()
     try:
-        nursery._process.send_signal(signal.SIGSTOP)
-        with nursery.fork(0) as ours:
-            [theirs] = nursery._on_their_way
+        fork_server._process.send_signal(signal.SIGSTOP)
+        with fork_server.fork(0) as ours:
+            [theirs] = fork_server._on_their_way
             assert theirs.fileno() != -1
             ours.setblocking(False)
             ours.shutdown(socket.SHUT_WR)  # A worker ends with its input.
-            nursery._process.send_signal(fate)
+            fork_server._process.send_signal(fate)
             assert await asyncio.get_running_loop().sock_recv(ours, 1) == b""
         assert theirs.fileno() == -1
     finally:
-        nursery.abandon()
+        fork_server.abandon()
 
 
 @pytest.mark.parametrize("run", [asyncio.run, uvloop.run])
 def test_more_requests_at_once_than_the_socket_holds(run):
     async def kill_many():
-        nursery = Nursery()
+        fork_server = ForkServerClient()
         try:
-            await asyncio.gather(*map(nursery.kill, range(400)))
+            await asyncio.gather(*map(fork_server.kill, range(400)))
         finally:
-            nursery.close()
+            fork_server.close()
 
     run(kill_many())

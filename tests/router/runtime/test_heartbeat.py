@@ -2,15 +2,17 @@ import asyncio
 
 import uvloop
 
-from router.runtime import pulse
+from router.runtime import heartbeat
 
 
 def test_nobody_waits_for_a_process_that_has_ended(monkeypatch):
-    monkeypatch.setattr(pulse, "LONGEST_LAG", 1e6)
-    monkeypatch.setattr(pulse, "ASK_EVERY", 1e3)  # So only the kernel's refusal can end a wait.
+    monkeypatch.setattr(heartbeat, "LONGEST_LAG", 1e6)
+    monkeypatch.setattr(heartbeat, "ASK_EVERY", 1e3)  # So only the kernel's refusal can end a wait.
 
     async def ask_five_times():
-        ours, ended = (pulse.Pulse("127.0.0.1", b"token", lambda then: then()) for _ in range(2))
+        ours, ended = (
+            heartbeat.WorkerHeartbeat("127.0.0.1", b"token", lambda then: then()) for _ in range(2)
+        )
         asyncio.get_running_loop().remove_reader(ended._socket.fileno())
         ended._socket.close()
         answers = 0

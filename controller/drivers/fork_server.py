@@ -1,4 +1,4 @@
-"""The controller's end of router.runtime.nursery, which forks workers and dies with us.
+"""The controller's end of router.runtime.fork_server, which forks workers and dies with us.
 
 It imports little, so that the command line can start one before its own slow imports.
 """
@@ -38,7 +38,7 @@ def start_server(
         return subprocess.Popen(command, pass_fds=[descriptor], **usual | settings)
 
 
-class Nursery:
+class ForkServerClient:
     def __init__(self) -> None:
         self.descriptors = resource.getrlimit(resource.RLIMIT_NOFILE)  # Its workers inherit this.
         # macOS can discard a socket that is closed on its way, so each is held until the answer.
@@ -47,7 +47,7 @@ class Nursery:
         self._control, theirs = socket.socketpair()
         env = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # Threads and fork don't mix.
         self._process = start_server(
-            "mcastlab-routers", "router.runtime.nursery.main", theirs, env=env
+            "mcastlab-routers", "router.runtime.fork_server.main", theirs, env=env
         )
 
     @property
@@ -84,7 +84,7 @@ class Nursery:
     def _request(self, number: int, *, kill: bool) -> socket.socket:
         import asyncio
 
-        from router.runtime.nursery import FORK, KILL, REQUEST
+        from router.runtime.fork_server import FORK, KILL, REQUEST
 
         letter = KILL if kill else FORK
         ours, theirs = socket.socketpair()
@@ -117,14 +117,14 @@ class Nursery:
             self._on_their_way.pop().close()
 
 
-_ahead: list[Nursery] = []
+_ahead: list[ForkServerClient] = []
 
 
 @contextlib.contextmanager
 def started_ahead() -> Iterator[None]:
-    """Start a nursery now, for the first network that is launched meanwhile."""
+    """Start a fork server now, for the first network that is launched meanwhile."""
     with contextlib.suppress(OSError):  # The launch will say what is wrong.
-        _ahead.append(Nursery())
+        _ahead.append(ForkServerClient())
     try:
         yield
     finally:
@@ -132,10 +132,10 @@ def started_ahead() -> Iterator[None]:
             _ahead.pop().abandon()
 
 
-def take_nursery() -> Nursery:
+def take_fork_server() -> ForkServerClient:
     if _ahead:
-        nursery = _ahead.pop()
-        if nursery.descriptors == resource.getrlimit(resource.RLIMIT_NOFILE):
-            return nursery
-        nursery.abandon()
-    return Nursery()
+        fork_server = _ahead.pop()
+        if fork_server.descriptors == resource.getrlimit(resource.RLIMIT_NOFILE):
+            return fork_server
+        fork_server.abandon()
+    return ForkServerClient()

@@ -9,10 +9,10 @@ import networkx as nx
 import pytest
 
 from controller import Network
-from router.links import wire
+from router.links import link
 from router.links.wire import Packet
 from router.runtime.meter import FlowMeter
-from router.runtime.shaping import Wire, WireSpec
+from router.runtime.shaping import EmulatedLink, LinkSpec
 
 
 class ModelLink:
@@ -64,11 +64,11 @@ class ModelLink:
 
 def bare_link(net):
     """Sends straight onto the link from A to B, and notes when each packet comes off it."""
-    rack, arrivals = net._control.driver.rack, {}
-    rack.carry_packet = lambda wire, packet, meter: arrivals.update({packet.first: rack.now})
+    runtime, arrivals = net._control.driver.runtime, {}
+    runtime.carry_packet = lambda link, packet, meter: arrivals.update({packet.first: runtime.now})
 
     def send(name, size):
-        rack.stations[0].send_packet(1, Packet(1, 0, 1, name, rack.now, None, (bytes(size),)))
+        runtime.nodes[0].send_packet(1, Packet(1, 0, 1, name, runtime.now, None, (bytes(size),)))
 
     return send, arrivals
 
@@ -119,7 +119,7 @@ async def test_the_mean_wait_is_that_of_an_m_d_1_queue(load):
         when = net.now
         for name in range(60_000):
             sent[name] = when = when + rng.expovariate(load / service)
-            net._control.driver.rack.at(when, send, name, 1000)
+            net._control.driver.runtime.at(when, send, name, 1000)
         await net.wait(when + 10)
     wait = sum(arrivals[name] - sent[name] for name in sent) / len(sent) - service - 0.010
     assert wait == pytest.approx(load * service / (2 * (1 - load)), rel=0.04)
@@ -127,12 +127,12 @@ async def test_the_mean_wait_is_that_of_an_m_d_1_queue(load):
 
 async def test_a_control_message_in_flight_dies_at_a_cut():
     async with Network(nx.Graph([("A", "B", {"delay": 100})]), virtual=True) as net:
-        rack, landed = net._control.driver.rack, []
-        rack.carry_control = lambda wire, datagram: landed.append(datagram)
-        rack.stations[0].send_control(1, b"before")
+        runtime, landed = net._control.driver.runtime, []
+        runtime.carry_control = lambda link, datagram: landed.append(datagram)
+        runtime.nodes[0].send_control(1, b"before")
         await net.link("A", "B").down()
         await net.link("A", "B").up()
-        rack.stations[0].send_control(1, b"after")
+        runtime.nodes[0].send_control(1, b"after")
         await net.wait(1)
         assert (b"before" in landed, b"after" in landed) == (False, True)
 
@@ -145,10 +145,10 @@ def test_a_train_leaves_as_its_packets_would_one_by_one(seed):
     trains = [(Packet(1, 0, 1, 0, 0.0, None, tuple(map(bytes, sizes))), 0.0)]
     singles = dict.fromkeys(range(len(sizes)), 0.0)
     for _ in range(3):
-        spec = WireSpec(
+        spec = LinkSpec(
             1, 1, rng.choice([1e7, 1e8, 1e9]), 0, 0, 0, rng.choice([3, 100]), None, 0, *[True] * 4
         )
-        whole, apart = (Wire(0, 1, spec, "", shaped=True) for _ in range(2))
+        whole, apart = (EmulatedLink(0, 1, spec, "", shaped=True) for _ in range(2))
         parts = [part for t, now in trains for part in whole.enqueue_train(now, t, tick)]
         trains = [(train, when) for train, when in parts if when is not None]
         left = {n: apart.enqueue(now + 1e-12 * n, sizes[n]) for n, now in singles.items()}
@@ -172,9 +172,9 @@ async def test_each_packet_of_a_train_has_its_own_draw_for_loss():
 def test_packets_that_share_a_train_keep_their_own_times():
     first, second = (Packet(1, 0, 1, n, sent, None, (b"",)) for n, sent in [(0, 1.0), (1, 3.0)])
     assert (first.leads(second), second.leads(first)) == (True, False)
-    train, meter = wire.decode(first.joined(second).encode()), FlowMeter()
+    train, meter = link.decode(first.joined(second).encode()), FlowMeter()
     meter.mark(7, 2.0)
     meter.sight(train, 4.0)
     meter.deliver(5, train, 4.0)
     reading = meter.read()
-    assert (reading.under_way, reading.spells[0].delay_sum) == ({7: [0, 1]}, 3.0 + 1.0)
+    assert (reading.under_way, reading.delivery_runs[0].delay_sum) == ({7: [0, 1]}, 3.0 + 1.0)

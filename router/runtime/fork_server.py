@@ -2,7 +2,7 @@
 
 A request is a letter and a worker's number, with a socket attached: for FORK the worker's stream,
 for KILL one that is closed when the worker is gone. One byte answers that the socket has arrived.
-When the controller's end closes, for whatever reason, every worker is killed and the nursery ends.
+When the controller's end closes, for whatever reason, every worker is killed and the fork server ends.
 """
 
 import gc
@@ -17,7 +17,7 @@ REQUEST = struct.Struct("<cI")
 FORK, KILL = b"f", b"k"
 
 
-class Nursery:
+class ForkServer:
     def __init__(self, control: socket.socket) -> None:
         self._control = control
         self._workers: dict[int, int] = {}
@@ -79,5 +79,5 @@ class Nursery:
 
 
 def main(descriptor: int) -> None:
-    Nursery(socket.socket(fileno=descriptor)).run()
+    ForkServer(socket.socket(fileno=descriptor)).run()
     os._exit(0)

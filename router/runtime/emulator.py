@@ -14,12 +14,12 @@ from router.hosts.ip import with_ttl
 from router.links.wire import Packet
 from router.runtime.meter import FlowMeter, Meters, Totals
 from router.runtime.settings import Arc, Settings
-from router.runtime.shaping import Wire
+from router.runtime.shaping import EmulatedLink
 
-Agenda = list[tuple[float, int, Callable[..., object], tuple[Any, ...]]]  # A heap.
+EventQueue = list[tuple[float, int, Callable[..., object], tuple[Any, ...]]]  # A heap.
 
 
-class Bed(abc.ABC):
+class Emulator(abc.ABC):
     queues_everything: ClassVar[bool]  # Whether even a link without delay goes by the queue.
     tick: ClassVar[float]  # A train's first packet may wait this long for its last, in seconds.
     slack = 0.0  # How late a routine hello may be.
@@ -29,7 +29,7 @@ class Bed(abc.ABC):
         self.capturing = False
         self._captured: Collection[Arc] | None = ()
         self.now = 0.0
-        self.queue: Agenda = []
+        self.queue: EventQueue = []
         self.timers = self.queue  # The routers' own, which a subclass may keep apart.
         self.order = itertools.count()
         self.meters = Meters()
@@ -41,10 +41,10 @@ class Bed(abc.ABC):
         self.waiting_for_idle: list[Callable[[], None]] = []
 
     @abc.abstractmethod
-    def carry_control(self, wire: Wire, datagram: bytes) -> None: ...
+    def carry_control(self, link: EmulatedLink, datagram: bytes) -> None: ...
 
     @abc.abstractmethod
-    def carry_packet(self, wire: Wire, packet: Packet, meter: FlowMeter) -> None: ...
+    def carry_packet(self, link: EmulatedLink, packet: Packet, meter: FlowMeter) -> None: ...
 
     @abc.abstractmethod
     def after_catching_up(self, neighbor: int, callback: Callable[[], None]) -> None: ...
@@ -78,40 +78,42 @@ class Bed(abc.ABC):
         if packet is not None and (meter := self.meters[packet.flow]) is not self.meters.unread:
             meter.drop(cause, packet, self.now)
 
-    def drop_on(self, wire: Wire, cause: str, packet: Packet) -> None:
-        wire.dropped += packet.count
+    def drop_on(self, link: EmulatedLink, cause: str, packet: Packet) -> None:
+        link.dropped += packet.count
         self.drop(cause, packet)
 
-    def drop_on_closed(self, wire: Wire, packet: Packet) -> None:
-        self.drop_on(wire, "router_down" if wire.spec.up else "link_down", packet)
+    def drop_on_closed(self, link: EmulatedLink, packet: Packet) -> None:
+        self.drop_on(link, "router_down" if link.spec.up else "link_down", packet)
 
-    def control_due(self, wire: Wire, ticket: int) -> None:
-        if (datagram := wire.control.pop(ticket, None)) is not None:
-            self.land_control(wire, datagram)
+    def control_due(self, link: EmulatedLink, ticket: int) -> None:
+        if (datagram := link.control.pop(ticket, None)) is not None:
+            self.land_control(link, datagram)
 
-    def land_control(self, wire: Wire, datagram: bytes) -> None:
-        if wire.open:
-            if self.capturing and self._is_captured(wire):
-                self._capture(wire, datagram)
-            self.carry_control(wire, datagram)
+    def land_control(self, link: EmulatedLink, datagram: bytes) -> None:
+        if link.open:
+            if self.capturing and self._is_captured(link):
+                self._capture(link, datagram)
+            self.carry_control(link, datagram)
 
-    def land_packet(self, wire: Wire, packet: Packet, meter: FlowMeter, ticket: int | None) -> None:
+    def land_packet(
+        self, link: EmulatedLink, packet: Packet, meter: FlowMeter, ticket: int | None
+    ) -> None:
         """The packet has spent its time on the link; with no ticket, that was none."""
         if ticket is not None:
-            if wire.data.pop(ticket, None) is None:
+            if link.data.pop(ticket, None) is None:
                 return
             meter.held -= 1
-        if wire.open:
+        if link.open:
             count = packet.count
-            wire.packets += count
-            wire.bytes += packet.size
+            link.packets += count
+            link.bytes += packet.size
             meter.transmissions += count
-            meter.cost += count * wire.cost
-            if self.capturing and self._is_captured(wire):
-                self._capture_packet(wire, packet)
-            self.carry_packet(wire, packet, meter)
+            meter.cost += count * link.cost
+            if self.capturing and self._is_captured(link):
+                self._capture_packet(link, packet)
+            self.carry_packet(link, packet, meter)
         else:
-            self.drop_on_closed(wire, packet)
+            self.drop_on_closed(link, packet)
         if meter.waiting and not meter.held:
             meter.wake()
 
@@ -119,15 +121,15 @@ class Bed(abc.ABC):
         """Report what arrives over those links from now on; with None, over all."""
         self._captured, self.capturing = arcs, arcs is None or bool(arcs)
 
-    def _is_captured(self, wire: Wire) -> bool:
-        return self._captured is None or (wire.tail, wire.head) in self._captured
+    def _is_captured(self, link: EmulatedLink) -> bool:
+        return self._captured is None or (link.tail, link.head) in self._captured
 
-    def _capture(self, wire: Wire, datagram: bytes, *, ip: bool = False) -> None:
-        self.emit(wire.tail, Captured(wire.head, datagram, ip))
+    def _capture(self, link: EmulatedLink, datagram: bytes, *, ip: bool = False) -> None:
+        self.emit(link.tail, Captured(link.head, datagram, ip))
 
-    def _capture_packet(self, wire: Wire, packet: Packet) -> None:
+    def _capture_packet(self, link: EmulatedLink, packet: Packet) -> None:
         for each in packet.split() if packet.count > 1 else [packet]:
             if packet.ttl is None:
-                self._capture(wire, each.encode())
+                self._capture(link, each.encode())
             else:
-                self._capture(wire, with_ttl(each.payloads[0], packet.ttl), ip=True)
+                self._capture(link, with_ttl(each.payloads[0], packet.ttl), ip=True)
