@@ -9,56 +9,64 @@ from router.algorithms import automatic_group
 from router.events import NeighborDown, NeighborUp
 from router.hosts.gateway import Gateway
 from router.links import wire
-from router.links.basics import Basics
+from router.links.context import RouterContext
 from router.links.link import Link, LinkConfig, Links
-from router.links.messages import Message, Vocabulary
+from router.links.messages import Message, MessageCodec
 from router.links.wire import Malformed
+from router.multicast.failure_detector import FastFailureDetector
 from router.multicast.forwarding import Forwarding
 from router.multicast.groups import Groups
-from router.multicast.post import Envelope, Post
-from router.multicast.view import Parts
-from router.multicast.watch import Watch
+from router.multicast.transport import ControlTransport, Envelope
+from router.multicast.view import RouterServices
 from router.routing.distance_vector import DistanceVector
-from router.routing.flooding import Alive, Flooding, LinkRecord, MemberRecord, Silence
+from router.routing.flooding import AliveNotice, FailureNotice, Flooding, LinkRecord, MemberRecord
 from router.routing.link_state import LinkState
-from router.routing.route_messages import Question, Reply, Rest, Update
+from router.routing.route_messages import HoldDown, Query, Reply, Update
 
-VOCABULARY = Vocabulary(
-    Envelope, Update, Question, Reply, Rest, LinkRecord, MemberRecord, Silence, Alive
+CODEC = MessageCodec(
+    Envelope, Update, Query, Reply, HoldDown, LinkRecord, MemberRecord, FailureNotice, AliveNotice
 )
 
 
 class Router:
-    def __init__(self, basics: Basics, configs: dict[int, LinkConfig]) -> None:
-        self.basics = basics
-        self.links = links = Links(basics, configs, self._on_link_up, self._on_link_down)
-        self.routes = DistanceVector(basics, links, lambda: self.groups.tell("on_routes_changed"))
-        self.flooding = Flooding(basics, links)
+    def __init__(self, context: RouterContext, configs: dict[int, LinkConfig]) -> None:
+        self.context = context
+        self.links = links = Links(context, configs, self._on_link_up, self._on_link_down)
+        self.routes = DistanceVector(context, links, lambda: self.groups.tell("on_routes_changed"))
+        self.flooding = Flooding(context, links)
         self.link_state = LinkState(
-            basics, links, self.flooding, lambda: self.groups.tell("on_map_changed")
+            context, links, self.flooding, lambda: self.groups.tell("on_map_changed")
         )
-        self.post = Post(basics, links)
-        parts = Parts(basics, links, self.routes, self.link_state, self.post)
-        self.watch = Watch(
-            basics, links, self.flooding, lambda: self.groups.to_watch(), self.routes.doubt
+        self.transport = ControlTransport(context, links)
+        services = RouterServices(context, links, self.routes, self.link_state, self.transport)
+        self.failure_detector = FastFailureDetector(
+            context,
+            links,
+            self.flooding,
+            lambda: self.groups.neighbors_to_check(),
+            self.routes.doubt,
         )
-        self.groups: Groups = Groups(parts, self.flooding, automatic_group, self.watch.wake)
-        self.forwarding = Forwarding(basics, links, self.routes, self.groups, self.watch)
-        self.gateway = self.forwarding.hosts = Gateway(basics, self.groups, self.forwarding)
+        self.groups: Groups = Groups(
+            services, self.flooding, automatic_group, self.failure_detector.wake
+        )
+        self.forwarding = Forwarding(
+            context, links, self.routes, self.groups, self.failure_detector
+        )
+        self.gateway = self.forwarding.hosts = Gateway(context, self.groups, self.forwarding)
 
     @property
     def busy(self) -> bool:
-        return bool(self.basics.timers.work or self.links.awaiting_acks or self.basics.jobs)
+        return bool(self.context.timers.work or self.links.awaiting_acks or self.context.jobs)
 
     def receive(self, neighbor: int, datagram: bytes, *, bundled: bool = False) -> None:
-        link, basics = self.links[neighbor], self.basics
+        link, context = self.links[neighbor], self.context
         if datagram == link.steady_hello and datagram:
-            link.heard = basics.clock.now
+            link.heard = context.clock.now
             return
         try:
             frame = wire.decode(datagram)
             if isinstance(frame, wire.Packet):
-                basics.output.arrived(neighbor, frame)
+                context.output.arrived(neighbor, frame)
                 self.forwarding.receive(neighbor, frame)
             elif isinstance(frame, wire.Bundle):
                 if bundled:
@@ -72,12 +80,12 @@ class Router:
             else:
                 for encoded in link.receive_control(frame):
                     if not (self.flooding.known and encoded in self.flooding.known):
-                        basics.guard(self._dispatch, neighbor, encoded)
+                        context.guard(self._dispatch, neighbor, encoded)
         except Malformed:
-            basics.output.drop("malformed")
+            context.output.drop("malformed")
 
     def handle_timers(self) -> None:
-        self.basics.timers.fire(self.basics.clock.now, self.basics.guard)
+        self.context.timers.fire(self.context.clock.now, self.context.guard)
 
     def configure_link(self, neighbor: int, config: LinkConfig) -> None:
         if neighbor not in self.links:
@@ -94,21 +102,21 @@ class Router:
 
     def widen(self, routers: int) -> None:
         """That many ids exist from now on."""
-        self.basics.config = self.basics.config._replace(routers=routers)
+        self.context.config = self.context.config._replace(routers=routers)
         self.routes.widen()
         self.gateway.regroup()  # A host may have asked for a sender at the new router.
 
     def _on_link_up(self, link: Link) -> None:
-        self.basics.output.emit(NeighborUp(link.neighbor))
+        self.context.output.emit(NeighborUp(link.neighbor))
         self.routes.on_link_up(link)
         self.flooding.on_link_up(link)
         self.link_state.announce()
         self.groups.tell("on_link_up", link.neighbor)
 
     def _on_link_down(self, link: Link) -> None:
-        self.basics.output.count("neighbors_lost")
-        self.basics.output.emit(NeighborDown(link.neighbor))
-        self.watch.on_link_down(link)
+        self.context.output.count("neighbors_lost")
+        self.context.output.emit(NeighborDown(link.neighbor))
+        self.failure_detector.on_link_down(link)
         self.routes.on_link_down(link)
         self.link_state.announce()
         self.groups.tell("on_link_down", link.neighbor)
@@ -117,7 +125,7 @@ class Router:
         self.on_message(neighbor, self.parse(encoded), encoded)
 
     def parse(self, encoded: bytes) -> Message:
-        return VOCABULARY.parse(wire.unpack(encoded), self.basics.config.routers)
+        return CODEC.parse(wire.unpack(encoded), self.context.config.routers)
 
     def on_message(self, neighbor: int, received: Message, encoded: bytes) -> None:
         match received:
@@ -125,17 +133,17 @@ class Router:
                 self.groups.on_envelope(neighbor, received)
             case Update():
                 self.routes.on_update(neighbor, received)
-            case Question():
-                self.routes.on_question(neighbor, received)
+            case Query():
+                self.routes.on_query(neighbor, received)
             case Reply():
                 self.routes.on_reply(neighbor, received)
-            case Rest():
-                self.routes.on_rest(neighbor, received)
+            case HoldDown():
+                self.routes.on_hold_down(neighbor, received)
             case LinkRecord():
                 self.link_state.on_record(neighbor, received, encoded)
             case MemberRecord():
                 self.groups.on_record(neighbor, received, encoded)
-            case Silence():
-                self.watch.on_silence(neighbor, received, encoded)
-            case Alive():
-                self.watch.on_alive(neighbor, received, encoded)
+            case FailureNotice():
+                self.failure_detector.on_failure_notice(neighbor, received, encoded)
+            case AliveNotice():
+                self.failure_detector.on_alive_notice(neighbor, received, encoded)

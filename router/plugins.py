@@ -34,9 +34,9 @@ def install(pickled: bytes | None, modules: Modules, search_path: Sequence[str])
     sys.path += [folder for folder in search_path if folder not in sys.path]
     try:
         if pickled is None:
-            Workshop(modules).module(ENTRY)
+            PluginLoader(modules).module(ENTRY)
         else:
-            Workshop(_not_importable(modules)).unpickle(pickled)
+            PluginLoader(_not_importable(modules)).unpickle(pickled)
     except SyntaxError as error:
         where = f"{error.filename}, line {error.lineno}: " if error.filename else ""
         raise failures.Located(f"{where}{type(error).__name__}: {error.msg}") from error
@@ -93,7 +93,7 @@ class PlainAsserts:
         return lambda text, *_: text.rpartition("\n>assert")[0] if "explanation" in name else ""
 
 
-class Workshop:
+class PluginLoader:
     """One shipment's modules are its own, so two plugins may each have a `helpers.py`."""
 
     def __init__(self, modules: Modules) -> None:

@@ -381,7 +381,7 @@ async def run(seed):
         if hasattr(scenario, "net"):
             changed = (routes.next_hops() != before[0]) | (routes.distances != before[1])
             emulated_nodes = scenario.net._control.driver.runtime.nodes
-            loops.append(find_loop(emulated_nodes, routes._router.id, changed.nonzero()[0]))
+            loops.append(find_loop(emulated_nodes, routes._context.id, changed.nonzero()[0]))
 
     with mock.patch.object(DistanceVector, "_recompute", checked):
         await scenario.run()

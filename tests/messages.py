@@ -1,10 +1,10 @@
 """Every message that a router sends with no plugin."""
 
 from router.algorithms import ALGORITHMS, BUILT_IN, traits_of
-from router.core import VOCABULARY
-from router.multicast.post import Custom
+from router.core import CODEC
+from router.multicast.transport import Custom
 
 
 def built_in_messages():
     classes = [cls for name in BUILT_IN for cls in traits_of(ALGORITHMS[name]).messages]
-    return VOCABULARY.types | {cls.__kind__: cls for cls in (*classes, Custom)}
+    return CODEC.types | {cls.__kind__: cls for cls in (*classes, Custom)}

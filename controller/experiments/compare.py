@@ -242,7 +242,7 @@ async def _charge(row: Row, network: Network, group: Group) -> None:
     flooded = (await control.driver.ask_all(Operations.flooded_state, roster.number)).values()
     row.link_state_messages = await steady.link_state(network, group)
     row.link_state_entries = sum(each.links for each in flooded) if roster.traits.link_state else 0
-    positions = await steady.positions(network, group)
+    positions = await steady.snapshots(network, group)
     entries = [entry for at in positions for entry in at.entries]
     branches = sum((each.incoming is not None) + len([*each.outgoing]) for each in entries)
     row.forwarding_entries = steady.forwarding_entries(positions)

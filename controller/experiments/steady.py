@@ -9,7 +9,7 @@ from controller.errors import JoinRefused
 from controller.network.group import Group
 from controller.network.network import Network, control_of
 from controller.traffic.flow import PACKETS_TO_FORM_A_TREE
-from router.multicast.groups import Position
+from router.multicast.groups import GroupSnapshot
 from router.multicast.view import RouterView
 from router.runtime.operations import Operations
 
@@ -50,13 +50,13 @@ async def link_state(network: Network, group: Group) -> int:
     return (await control.totals(lambda each: each.messages))["link_state"]
 
 
-async def positions(network: Network, group: Group) -> list[Position]:
+async def snapshots(network: Network, group: Group) -> list[GroupSnapshot]:
     control = control_of(network)
-    answers = await control.driver.ask_all(Operations.positions, control.roster(group.name).number)
-    return [position for answer in answers.values() for position in answer.values()]
+    answers = await control.driver.ask_all(Operations.snapshots, control.roster(group.name).number)
+    return [snapshot for answer in answers.values() for snapshot in answer.values()]
 
 
-def forwarding_entries(routers: Sequence[Position]) -> int:
+def forwarding_entries(routers: Sequence[GroupSnapshot]) -> int:
     return sum(e.incoming is not None or bool(e.outgoing) for at in routers for e in at.entries)
 
 
@@ -116,7 +116,7 @@ def _longest_timer(network: Network) -> float:
     waits = (
         when - network.now
         for emulated in driver.runtime.nodes.values()
-        for timer, when in emulated.router.basics.timers.armed.items()
+        for timer, when in emulated.router.context.timers.armed.items()
         if isinstance(timer.owner, RouterView)
     )
     return max(waits, default=0.0)

@@ -114,7 +114,7 @@ async def _sample(row: Row, network: Network, entrant: Entrant, draw: _Draw) -> 
     messages, refusals = await steady.grow(network, group, draw.others[: row["group_size"]])
     tree = await group.tree()
     packet = await group.send()
-    entries = steady.forwarding_entries(await steady.positions(network, group))
+    entries = steady.forwarding_entries(await steady.snapshots(network, group))
     delays = list(tree.delays.values())
     row |= {
         "cost": tree.cost,

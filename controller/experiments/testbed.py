@@ -22,7 +22,7 @@ from router.events import Failed, Refused
 from router.links.config import RouterConfig
 from router.links.messages import Message
 from router.links.wire import Packet
-from router.multicast.groups import Position
+from router.multicast.groups import GroupSnapshot
 from router.routing.route_messages import Update
 from router.runtime.node import EmulatedNode
 from router.runtime.operations import Operations
@@ -64,7 +64,7 @@ class Testbed:
         self.runtime.boot(node, 0, specs := self.fabric.specs(node))
         router: Any = self.runtime.nodes[node].router
         # Replaced in place: a Router makes its own links and post, and has no hook above bytes.
-        router.post.send = functools.partial(self._post, node)
+        router.transport.send = functools.partial(self._transport, node)
         for neighbor, link in router.links.items():
             link.send = functools.partial(self._send, node, neighbor)
         return specs
@@ -117,7 +117,7 @@ class Testbed:
         self, emulated: EmulatedNode, sender: int, encoded: bytes, message: Message
     ) -> None:
         router = emulated.router
-        timers = router.basics.timers
+        timers = router.context.timers
         before = timers.deadline, timers.work
         if encoded not in router.flooding.known:
             router.on_message(sender, message, encoded)
@@ -127,7 +127,9 @@ class Testbed:
         if not (self._under_way or self.runtime.busy):
             self._interrupt()
 
-    def _post(self, sender: int, group: int, node: int, body: Any, to: int | None = None) -> None:
+    def _transport(
+        self, sender: int, group: int, node: int, body: Any, to: int | None = None
+    ) -> None:
         """A message for a far router goes the way that each router's own table says."""
         runtime, delays, hops = self.runtime, self._delays, 1
         when = runtime.now + delays[sender][node]
@@ -143,10 +145,10 @@ class Testbed:
 
     def _deliver(self, emulated: EmulatedNode, group: int, sender: int, body: Message) -> None:
         router = emulated.router
-        timers = router.basics.timers
+        timers = router.context.timers
         before = timers.deadline, timers.work
-        if (seat := router.groups.seats.get(group) or router.groups.get(group)) is not None:
-            seat.protocol.on_message(sender, body)
+        if (state := router.groups.states.get(group) or router.groups.get(group)) is not None:
+            state.protocol.on_message(sender, body)
         self._under_way -= 1
         if (timers.deadline, timers.work) != before:
             emulated.finish()
@@ -179,8 +181,8 @@ class TestbedGroup:
         self._testbed.operations.leave(self._ids[member], self.number)
         self._testbed.settle()
 
-    def position(self, member: str) -> Position:
-        return self._testbed.nodes[self._ids[member]].router.groups.seats[self.number].position()
+    def snapshot(self, member: str) -> GroupSnapshot:
+        return self._testbed.nodes[self._ids[member]].router.groups.states[self.number].snapshot()
 
     def links(self) -> list[tuple[str, str]]:
         """The way of the source's packets, by the routers' own forwarding; parents first."""

@@ -176,7 +176,7 @@ async def _attached_to(control: Control, group: Roster, name: str) -> str | None
     node = control.fabric.id(name)
     if control.fabric.is_out(node):
         return None
-    at = await control.driver.ask(node, Operations.position, group.number)
+    at = await control.driver.ask(node, Operations.snapshot, group.number)
     return None if at is None or at.attached_to is None else control.fabric.names[at.attached_to]
 
 

@@ -23,7 +23,7 @@ async def tree_problems(control: Control, group: Roster) -> list[str]:
     found = await survey(control, group, group.source)
     wanted = group.members.keys()
     fabric, names = found.fabric, found.fabric.names
-    acting = {node for node, position in found.positions.items() if position.member}
+    acting = {node for node, snapshot in found.snapshots.items() if snapshot.member}
     # A timed leave may fall between the two looks.
     missing, extra = {n for n in wanted - acting if not fabric.is_out(n)}, acting - wanted_before
     problems = [f"{shown(names[n])} does not know that it is a member" for n in sorted(missing)]
@@ -35,7 +35,7 @@ async def tree_problems(control: Control, group: Roster) -> list[str]:
     if found.pair:
         problems += _redundancy_problems(found)
     if pim_checks.applies(group):
-        problems += await pim_checks.state_problems(control, group, found.positions)
+        problems += await pim_checks.state_problems(control, group, found.snapshots)
     named = (sender for join in group.members.values() for sender in join.senders or ())
     for sender in sorted({group.source, *group.casts, *named}):
         seen = found if sender == group.source else await survey(control, group, sender)
@@ -44,22 +44,22 @@ async def tree_problems(control: Control, group: Roster) -> list[str]:
 
 
 def _shape_problems(found: Survey) -> Iterator[str]:
-    fabric, positions = found.fabric, found.positions
+    fabric, snapshots = found.fabric, found.snapshots
     reached = {found.source, *(crossing.head for crossing in found.crossings)}
 
     def name(node: int) -> str:
         return shown(fabric.names[node]) if node in range(len(fabric.names)) else repr(node)
 
-    for node, (member, parent, children, *_) in sorted(positions.items()):
+    for node, (member, parent, children, *_) in sorted(snapshots.items()):
         for child in children:
             if (node, child) not in fabric.channels or not fabric.usable(node, child):
                 yield f"{name(node)} sends to {name(child)} over a link that does not work"
-            elif child not in positions or positions[child].parent != node:
+            elif child not in snapshots or snapshots[child].parent != node:
                 yield f"{name(node)} has {name(child)} as a child, which does not agree"
         if parent is None:
             if children and node != found.source:
                 yield f"{name(node)} has children but no parent"
-        elif parent not in positions or node not in positions[parent].children:
+        elif parent not in snapshots or node not in snapshots[parent].children:
             yield f"{name(node)} has {name(parent)} as its parent, which does not agree"
         elif node == found.source or node not in reached:
             yield f"{name(node)} is on a loop, or on a branch that does not lead to the source"
@@ -70,7 +70,7 @@ def _shape_problems(found: Survey) -> Iterator[str]:
 def _redundancy_problems(found: Survey) -> Iterator[str]:
     """Both trees serve everyone, nothing else is fed, and what they share cannot be avoided."""
     fabric, names = found.fabric, found.fabric.names
-    fed = {(node, child) for node, at in found.positions.items() for child in at.children}
+    fed = {(node, child) for node, at in found.snapshots.items() for child in at.children}
     for tail, head in sorted(fed.difference(*found.pair)):
         yield f"{shown(names[tail])} sends to {shown(names[head])}, on neither tree"
     red, blue = ({child for _, child in links} for links in found.pair)
@@ -97,12 +97,12 @@ def _reservation_problems(group: Roster, found: Survey) -> Iterator[str]:
     """Each tree link holds the most that any member below it asked for, and no more."""
     needs: dict[int, float] = {}
     if "bandwidth" in group.algorithm.join_options:
-        served = (n for n, at in found.positions.items() if n in group.members and not at.stranded)
+        served = (n for n, at in found.snapshots.items() if n in group.members and not at.stranded)
         needs = {node: group.option(node, "bandwidth") or 0.0 for node in served}
     for tail, head, *_ in reversed(found.crossings):
         need = needs.get(head, 0.0)
         needs[tail] = max(needs.get(tail, 0.0), need)
-        held = found.positions[tail].details.get("reserved", {}).get(head, 0.0)
+        held = found.snapshots[tail].details.get("reserved", {}).get(head, 0.0)
         if held != need:
             ends = f"{shown(found.fabric.names[tail])} to {shown(found.fabric.names[head])}"
             yield f"the link from {ends} has {held:,.0f} bit/s reserved, and needs {need:,.0f}"
@@ -116,7 +116,7 @@ def _delay_problems(group: Roster, found: Survey) -> Iterator[str]:
     for tail, head, arrival, *_ in found.crossings:
         units[head] = units[tail] + fabric.delay_units(fabric.channels[tail, head])
         bound = group.option(head, "max_delay") if head in members else None
-        held_to_it = computed or not found.positions[head].children
+        held_to_it = computed or not found.snapshots[head].children
         if bound is not None and held_to_it and units[head] > round(bound * 1000):
             name = shown(fabric.names[head])
             yield f"{name} is {arrival:g} ms from the source, beyond its bound of {bound:g} ms"

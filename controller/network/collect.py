@@ -13,7 +13,7 @@ from controller.network.roster import Roster
 from controller.reports import Backdrop, Tree, with_backdrop
 from router.algorithms import protocol_of
 from router.links.wire import Packet
-from router.multicast.groups import Position
+from router.multicast.groups import GroupSnapshot
 from router.multicast.registry import hooks_of
 from router.protocols.mrt import Mrt
 from router.runtime.operations import Operations
@@ -38,7 +38,7 @@ class Survey:
     fabric: Fabric
     source: int
     members: list[int]
-    positions: dict[int, Position]
+    snapshots: dict[int, GroupSnapshot]
     crossings: list[Crossing]  # Parents before children.
     starts_in_tunnel: bool = False
     pair: tuple[list[Arc], ...] = ()  # Redundant trees, from the group's source.
@@ -52,7 +52,7 @@ class Survey:
                 delays.setdefault(crossing.head, crossing.arrival)
         crossed = [(crossing.tail, crossing.head) for crossing in self.crossings]
         arcs: list[Arc] = list(dict.fromkeys(itertools.chain(crossed, *self.pair)))
-        placed = {node for node, position in self.positions.items() if not position.stranded}
+        placed = {node for node, snapshot in self.snapshots.items() if not snapshot.stranded}
         served = {node for node in self.members if node in placed and node in delays}
         return Tree(
             source=names[self.source],
@@ -99,30 +99,32 @@ async def group_tree(control: Control, group: Roster, sender: int | None, title:
 async def survey(control: Control, group: Roster, sender: int | None) -> Survey:
     """Of one sender's packets, or with None of the tree that all senders share."""
     fabric = control.fabric
-    answers = await control.driver.ask_all(Operations.positions, group.number)
-    positions = {node: position for each in answers.values() for node, position in each.items()}
+    answers = await control.driver.ask_all(Operations.snapshots, group.number)
+    snapshots = {node: snapshot for each in answers.values() for node, snapshot in each.items()}
     root = group.options.get("rp", group.source) if sender is None else sender
     if group.traits.tree and root == group.source:
-        crossings = _descend(fabric, root, {n: at.children for n, at in positions.items()})
+        crossings = _descend(fabric, root, {n: at.children for n, at in snapshots.items()})
     elif sender is None:
         shared = {
-            n: e.outgoing for n, at in positions.items() for e in at.entries if e.source is None
+            n: e.outgoing for n, at in snapshots.items() for e in at.entries if e.source is None
         }
         crossings = _descend(fabric, root, shared)
     else:
         crossings = await probe(control, group, sender)
-    members = {node for node, position in positions.items() if position.member}
+    members = {node for node, snapshot in snapshots.items() if snapshot.member}
     members.update(filter(fabric.is_out, group.members))
     wanting = [n for n in sorted(members) if n not in group.joins or _wants(group, n, sender)]
     hooks = hooks_of(cast(type, protocol_of(group.algorithm)))
     tunnelled = root != group.source and "on_packet" not in hooks
-    pair = _pair(fabric, group, positions) if issubclass(protocol_of(group.algorithm), Mrt) else ()
-    return Survey(fabric, root, wanting, positions, crossings, tunnelled, pair)
+    pair = _pair(fabric, group, snapshots) if issubclass(protocol_of(group.algorithm), Mrt) else ()
+    return Survey(fabric, root, wanting, snapshots, crossings, tunnelled, pair)
 
 
-def _pair(fabric: Fabric, group: Roster, positions: dict[int, Position]) -> tuple[list[Arc], ...]:
+def _pair(
+    fabric: Fabric, group: Roster, snapshots: dict[int, GroupSnapshot]
+) -> tuple[list[Arc], ...]:
     trees = (
-        {n: e.outgoing for n, at in positions.items() for e in at.entries if color in e.flags}
+        {n: e.outgoing for n, at in snapshots.items() for e in at.entries if color in e.flags}
         for color in "rb"
     )
     return tuple([(c.tail, c.head) for c in _descend(fabric, group.source, each)] for each in trees)

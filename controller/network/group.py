@@ -131,7 +131,7 @@ class Group:
         details = {label: messages[kind] for kind, label in roster.traits.counted.items()}
         attached, reachable = None, False
         if not fabric.is_out(node) and (
-            at := await driver.ask(node, Operations.position, roster.number)
+            at := await driver.ask(node, Operations.snapshot, roster.number)
         ):
             if at.refusal is not None:
                 raise JoinRefused(

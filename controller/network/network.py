@@ -44,7 +44,9 @@ from topologies.units import parse_channel_options
 
 SHORTEST_HELLO = 0.5
 HELLOS_A_SECOND = 1000  # In the whole network. Larger ones say hello less often.
-WATCH = 1.0  # In those, the seconds between checks of a link that brings a group's packets.
+CHECK_INTERVAL = (
+    1.0  # In those, the seconds between checks of a link that brings a group's packets.
+)
 METRICS = ("cost", "delay")
 EMPTY = Topology("empty", (), ())
 
@@ -88,12 +90,14 @@ class Network:
 
         fabric = Fabric(loaded, shaped=not unshaped)
         interval = max(SHORTEST_HELLO, len(fabric.channels) / HELLOS_A_SECOND)
-        watch = WATCH if hello is None and interval > SHORTEST_HELLO else None
+        check_interval = CHECK_INTERVAL if hello is None and interval > SHORTEST_HELLO else None
         if hello is not None and (interval := values.duration(hello, "hello")) < 0.01:
             raise InputError("hello must be at least 10 ms")
         patience = None if timeout is None else values.positive_duration(timeout, "timeout")
         self._control = Control(fabric, patience, interval)
-        config = RouterConfig(len(fabric.names), interval, fabric.cost_scale, watch=watch)
+        config = RouterConfig(
+            len(fabric.names), interval, fabric.cost_scale, check_interval=check_interval
+        )
         # A capture shows each packet as a datagram of its own.
         self._control.batch = pcap is None
         self._settings = Settings(config, seed, fabric.shaped)
@@ -271,7 +275,7 @@ class Network:
         control.require_running(me := control.fabric.id(node))
         found = []
         for roster in list(control.groups.values()) if group is None else [control.roster(group)]:
-            at = await control.driver.ask(me, Operations.position, roster.number)
+            at = await control.driver.ask(me, Operations.snapshot, roster.number)
             found += [
                 MulticastEntry(
                     group=roster.name,

@@ -6,7 +6,7 @@ from controller.network.collect import Survey
 from controller.network.control import Control
 from controller.network.roster import Roster
 from router.algorithms import protocol_of
-from router.multicast.groups import Position
+from router.multicast.groups import GroupSnapshot
 from router.multicast.protocol import Entry
 from router.protocols.pim.dense import DenseMode
 from router.protocols.pim.sparse import SparseMode
@@ -18,10 +18,12 @@ def applies(group: Roster) -> bool:
     return issubclass(protocol_of(group.algorithm), SparseMode | DenseMode)
 
 
-async def state_problems(control: Control, group: Roster, at: dict[int, Position]) -> list[str]:
+async def state_problems(
+    control: Control, group: Roster, at: dict[int, GroupSnapshot]
+) -> list[str]:
     fabric, problems = control.fabric, []
     dense = issubclass(protocol_of(group.algorithm), DenseMode)
-    entries = {(node, e.source): e for node, position in at.items() for e in position.entries}
+    entries = {(node, e.source): e for node, snapshot in at.items() for e in snapshot.entries}
     for (node, source), entry in entries.items():
         root = _rp(group) if source is None or "R" in entry.flags else source
         sender = "*" if source is None else fabric.names[source]
@@ -63,7 +65,7 @@ def must_wait(group: Roster, found: Survey, reachable: Container[int], member: i
         return False
 
     def knows_the_sender(node: int) -> bool:
-        entries = found.positions[node].entries if node in found.positions else ()
+        entries = found.snapshots[node].entries if node in found.snapshots else ()
         return any(e.source == found.source and "R" not in e.flags for e in entries)
 
     rp = _rp(group)

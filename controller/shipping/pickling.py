@@ -31,10 +31,10 @@ from router.algorithms import ALGORITHMS
 from router.libraries import is_installed
 from router.links.fields import annotations_of
 from router.links.messages import plan_of
-from router.plugins import Modules, PlainAsserts, Workshop
+from router.plugins import Modules, PlainAsserts, PluginLoader
 
 _CACHED = type(functools.cache(len))
-_WORKSHOP = object()  # Stands for the one that will unpickle it.
+_LOADER = object()  # Stands for the one that will unpickle it.
 
 
 def pickled(name: str) -> tuple[bytes, Modules]:
@@ -79,7 +79,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return self._file.getvalue(), self._siblings.modules
 
     def persistent_id(self, value: object) -> str | None:
-        return "workshop" if value is _WORKSHOP else None
+        return "loader" if value is _LOADER else None
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, ModuleType):
@@ -111,7 +111,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
                 self._siblings.find(module, folder)
         # cloudpickle would give each function cells of its own, and so break `nonlocal`.
         cells = tuple(self._cells.setdefault(id(c), CellType()) for c in value.__closure__ or ())
-        return Workshop.function, (_WORKSHOP, *arguments[:2], cells), *rest
+        return PluginLoader.function, (_LOADER, *arguments[:2], cells), *rest
 
     def _make_annotations_readable(self, function: Any) -> None:
         """cloudpickle evaluates lazy annotations, which may use names that are never defined."""
@@ -137,7 +137,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if _is_users(name):
             self._siblings.find(name, os.path.dirname(_place(name.partition(".")[0])))
         self._modules.append(name)
-        return Workshop.module, (_WORKSHOP, name)
+        return PluginLoader.module, (_LOADER, name)
 
     def _submodules(self) -> Iterator[ModuleType]:
         """After `import a.b`, a function that says `a.b.f` refers only to `a`."""
@@ -168,7 +168,7 @@ def _special(value: Any) -> Any:
     elif value is dataclasses.MISSING:
         return pkgutil.resolve_name, ("dataclasses:MISSING",)
     elif type(value) is _CACHED and _is_users(value.__module__):
-        return Workshop.cached, (value.__wrapped__, value.cache_parameters())
+        return PluginLoader.cached, (value.__wrapped__, value.cache_parameters())
     elif isinstance(value, functools.cached_property):
         return type(value), (value.func,), {"attrname": value.attrname}
     elif isinstance(value, typing.ParamSpec | typing.TypeVarTuple):

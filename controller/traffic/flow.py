@@ -14,13 +14,13 @@ from controller.events import Events
 from controller.fabric import Fabric
 from controller.reports import SendReport
 from controller.traffic.accounting import START, Ledger, Stay
-from router.multicast import seen
+from router.multicast import duplicates
 from router.multicast.protocol import Traits
 from router.runtime import buffers
 from router.runtime.operations import Operations
 from router.runtime.source import FlowPosition
 
-LARGEST_WINDOW = seen.WINDOW // 2
+LARGEST_WINDOW = duplicates.WINDOW // 2
 KERNEL_OVERHEAD = 1024  # What a datagram costs in a socket's buffer, beside its bytes.
 READ_EVERY = 0.5
 PACKETS_TO_FORM_A_TREE = 3  # PIM-SM has three phases.

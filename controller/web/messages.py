@@ -6,7 +6,7 @@ from typing import Any
 from controller.network.control import Control
 from router.events import MessageSent
 from router.links import wire
-from router.multicast.post import Envelope
+from router.multicast.transport import Envelope
 from router.runtime.operations import Operations
 
 MOST_MESSAGES = 2000  # Waiting to be sent to one tab. The rest are only counted.

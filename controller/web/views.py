@@ -150,7 +150,7 @@ async def router(network: Network, name: str, group: str | None) -> Json:
         answer[metric] = [(to, route.distance, route.next_hop) for to, route in routes.items()]
     if group is not None and group in network.groups:
         node = control.fabric.id(name)
-        at = await control.driver.ask(node, Operations.position, control.roster(group).number)
+        at = await control.driver.ask(node, Operations.snapshot, control.roster(group).number)
         if at and (at.member or at.parent is not None or at.children):
             parent, children, details = at.parent, at.children, at.details
             tags = details.get("tags", {})

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from router.config import Joining
 from router.events import HostSending, HostTrouble
 from router.hosts import addresses, igmp, ip
-from router.links.basics import Basics
+from router.links.context import RouterContext
 from router.links.wire import UNICAST, Malformed, Packet, host_flow, train_length
 from router.multicast.forwarding import Forwarding
 from router.multicast.groups import Groups
@@ -22,10 +22,10 @@ OWN_TTL = 64
 
 
 class Gateway:
-    def __init__(self, router: Basics, groups: Groups, forwarding: Forwarding) -> None:
-        self._router, self._output = router, router.output
+    def __init__(self, context: RouterContext, groups: Groups, forwarding: Forwarding) -> None:
+        self._context, self._output = context, context.output
         self._groups, self._forwarding = groups, forwarding
-        self.address = addresses.gateway_of(router.id)
+        self.address = addresses.gateway_of(context.id)
         self.hosts: dict[int, igmp.Querier] = {}
         self._joined: dict[int, int] = {}  # For each address, the group joined for it.
         self._flows: dict[int, tuple[int, int]] = {}  # For each group: its flow, and next number.
@@ -38,7 +38,7 @@ class Gateway:
         def ask(response_time: float) -> None:
             self._send(host, igmp.ALL_SYSTEMS, [igmp.query(self.address, response_time)])
 
-        self.hosts[host] = igmp.Querier(self._router, ask, self._update_membership)
+        self.hosts[host] = igmp.Querier(self._context, ask, self._update_membership)
         self.hosts[host].start()
 
     def regroup(self) -> None:
@@ -55,7 +55,7 @@ class Gateway:
         for (to, ttl), runs in itertools.groupby(self._runs(host, frames), lambda run: run[0]):
             packets = [packet for _, run in runs for packet in run]
             self._output.count("host_packets_in", len(packets))
-            length = train_length(self._router.config.datagram, packets) if batch else 1
+            length = train_length(self._context.config.datagram, packets) if batch else 1
             for start in range(0, len(packets), length):
                 self._from_host(host, to, ttl, tuple(packets[start : start + length]))
 
@@ -103,25 +103,25 @@ class Gateway:
 
     def _multicast(self, to: int, ttl: int, packets: tuple[bytes, ...]) -> None:
         if ttl <= 1 and to not in self._groups.by_address:  # Not worth a group.
-            self._expired(Packet(UNICAST, self._router.id, 0, 0, 0.0, None, packets))
-        elif (seat := self._groups.at_address(to)) is None:
+            self._expired(Packet(UNICAST, self._context.id, 0, 0, 0.0, None, packets))
+        elif (state := self._groups.at_address(to)) is None:
             self._refuse_group(to)
         else:
-            if seat.number not in self._flows:
+            if state.number not in self._flows:
                 self._flow_count += 1
-                flow = host_flow(self._router.id, self._router.boot, self._flow_count)
-                self._flows[seat.number] = flow, 0
-                self._output.emit(HostSending(seat.number, flow))
-            flow, first = self._flows[seat.number]
-            self._flows[seat.number] = flow, first + len(packets)
-            place = seat.number, self._router.id, flow, first, self._router.clock.now
-            packet = Packet(*place, None, packets, None, IGNORED_TTL if seat.ignores_ttl else ttl)
+                flow = host_flow(self._context.id, self._context.boot, self._flow_count)
+                self._flows[state.number] = flow, 0
+                self._output.emit(HostSending(state.number, flow))
+            flow, first = self._flows[state.number]
+            self._flows[state.number] = flow, first + len(packets)
+            place = state.number, self._context.id, flow, first, self._context.clock.now
+            packet = Packet(*place, None, packets, None, IGNORED_TTL if state.ignores_ttl else ttl)
             self._output.entered(packet)
             self._forwarding.receive(None, packet)
 
     def _unicast(self, to: int, ttl: int, packets: tuple[bytes, ...]) -> None:
-        router = addresses.router_of(to, self._router.config.routers)
-        place = UNICAST, self._router.id, 0, 0, self._router.clock.now
+        router = addresses.router_of(to, self._context.config.routers)
+        place = UNICAST, self._context.id, 0, 0, self._context.clock.now
         packet = Packet(*place, None, packets, router, ttl)
         if router is None:
             self.on_undeliverable("no_route", packet)
@@ -133,7 +133,7 @@ class Gateway:
     def deliver(self, packet: Packet) -> None:
         """This router's hop is off a group's packet's TTL, and not yet off a unicast one's."""
         assert packet.ttl is not None
-        if packet.group != UNICAST and packet.source == self._router.id:
+        if packet.group != UNICAST and packet.source == self._context.id:
             return  # The hosts here have had it.
         for key, alike in itertools.groupby(packet.payloads, lambda payload: payload[12:20]):
             source, to = int.from_bytes(key[:4]), int.from_bytes(key[4:])
@@ -182,21 +182,21 @@ class Gateway:
             return
         filters = [host.filters[address] for host in self.hosts.values() if address in host.filters]
         named = (source for each in filters if not each.exclude for source in each.sources)
-        routers = (addresses.router_of(source, self._router.config.routers) for source in named)
+        routers = (addresses.router_of(source, self._context.config.routers) for source in named)
         senders = frozenset(router for router in routers if router is not None)
         for_all = any(each.exclude for each in filters)
         if addresses.is_source_specific(address) and address not in self._groups.by_address:
             for_all = False  # RFC 4607: such a request is ignored.
-        seat = self._groups.at_address(address) if for_all or senders else None
+        state = self._groups.at_address(address) if for_all or senders else None
         before = self._joined.pop(address, None)
-        if before is not None and (seat is None or seat.number != before):
+        if before is not None and (state is None or state.number != before):
             self._groups.leave(before, by_hosts=True)
-        if seat is not None:
-            self._joined[address] = seat.number
-            if for_all and seat.traits.source_specific:
-                senders, for_all = senders | {seat.protocol.source}, False
-            joining = Joining(seat.protocol.options, senders=None if for_all else senders)
-            self._groups.join(seat.number, joining, by_hosts=True)
+        if state is not None:
+            self._joined[address] = state.number
+            if for_all and state.traits.source_specific:
+                senders, for_all = senders | {state.protocol.source}, False
+            joining = Joining(state.protocol.options, senders=None if for_all else senders)
+            self._groups.join(state.number, joining, by_hosts=True)
         elif for_all or senders:
             self._refuse_group(address)
 

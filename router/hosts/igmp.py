@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from router.hosts import ip
 from router.hosts.addresses import is_multicast
-from router.links.basics import Basics
+from router.links.context import RouterContext
 from router.links.wire import Malformed
 from router.timers import Timer
 
@@ -86,14 +86,14 @@ def query(gateway: int, response_time: float) -> bytes:
 
 class Querier:
     def __init__(
-        self, router: Basics, ask: Callable[[float], None], on_change: Callable[[int], None]
+        self, context: RouterContext, ask: Callable[[float], None], on_change: Callable[[int], None]
     ) -> None:
         """`ask` sends a general query. `on_change` hears of each group whose filter has changed."""
-        self._router, self._ask, self._on_change = router, ask, on_change
+        self._context, self._ask, self._on_change = context, ask, on_change
         self.filters: dict[int, Filter] = {}
         self._expiry: dict[int, Timer] = {}
         self._queries = 0
-        self._query_timer = Timer(router.timers, self._query, work=False)
+        self._query_timer = Timer(context.timers, self._query, work=False)
 
     def start(self) -> None:
         self._query()
@@ -116,7 +116,7 @@ class Querier:
         starting = self._queries <= ROBUSTNESS
         self._ask(STARTUP_RESPONSE_TIME if starting else RESPONSE_TIME)
         pause = QUERY_INTERVAL / 4 if self._queries < ROBUSTNESS else QUERY_INTERVAL
-        self._query_timer.set(self._router.clock.now + pause)
+        self._query_timer.set(self._context.clock.now + pause)
 
     def _set(self, group: int, wanted: Filter) -> None:
         before = self.filters.get(group, Filter())
@@ -124,13 +124,13 @@ class Querier:
             if self.filters.pop(group, None) is not None:
                 self._expiry.pop(group).cancel()
         elif len(wanted.sources) > MOST_SOURCES or len({*self.filters, group}) > MOST_GROUPS:
-            self._router.output.drop("too_many_groups")
+            self._context.output.drop("too_many_groups")
             return
         else:
             if group not in self.filters:
                 expire = functools.partial(self._set, group, Filter())
-                self._expiry[group] = Timer(self._router.timers, expire, work=False)
+                self._expiry[group] = Timer(self._context.timers, expire, work=False)
             self.filters[group] = wanted
-            self._expiry[group].set(self._router.clock.now + MEMBERSHIP_INTERVAL)
+            self._expiry[group].set(self._context.clock.now + MEMBERSHIP_INTERVAL)
         if wanted != before:
             self._on_change(group)

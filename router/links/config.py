@@ -10,4 +10,6 @@ class RouterConfig(NamedTuple):
     hello: float = 0.5  # Seconds.
     cost_scale: float = 1000  # Cost units in a cost of 1.
     datagram: int = MAX_DATAGRAM
-    watch: float | None = None  # Seconds between checks of a link that brings a group's packets.
+    check_interval: float | None = (
+        None  # Seconds between checks of a link that brings a group's packets.
+    )

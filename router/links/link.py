@@ -15,9 +15,9 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from router.events import MessageSent
-from router.links.basics import Basics
-from router.links.channel import Channel, Segment
-from router.links.wire import FRAME_OVERHEAD, Control, Hello, encode_control, encode_hello
+from router.links.context import RouterContext
+from router.links.reliable import ReliableStream, Segment
+from router.links.wire import FRAME_OVERHEAD, ControlFrame, Hello, encode_control, encode_hello
 from router.timers import Timer
 
 HELLO_SLOTS = 32
@@ -49,20 +49,20 @@ class Links(dict[int, "Link"]):
 
     def __init__(
         self,
-        router: Basics,
+        context: RouterContext,
         configs: dict[int, LinkConfig],
         on_up: Callable[[Link], None],
         on_down: Callable[[Link], None],
     ) -> None:
-        super().__init__({n: Link(router, self, n, configs[n]) for n in sorted(configs)})
-        self._router = router
+        super().__init__({n: Link(context, self, n, configs[n]) for n in sorted(configs)})
+        self._context = context
         self.on_up, self.on_down = on_up, on_down
         self.adjacent: set[int] = set()
         self.to_flush: dict[int, Link] = {}
         self.awaiting_acks: set[int] = set()  # For messages that are not background.
         self.acks_can_wait = False  # While something is soon to be sent on every link anyway.
         self.owed_acks: dict[int, Link] = {}
-        self._tick_timer = Timer(router.timers, self._tick, work=False)
+        self._tick_timer = Timer(context.timers, self._tick, work=False)
 
     def start(self) -> None:
         for link in self.values():
@@ -70,7 +70,7 @@ class Links(dict[int, "Link"]):
         self.schedule_hellos()
 
     def add(self, neighbor: int, config: LinkConfig) -> None:
-        self[neighbor] = Link(self._router, self, neighbor, config)
+        self[neighbor] = Link(self._context, self, neighbor, config)
 
     def up(self) -> list[Link]:
         return [link for link in self.values() if link.up]
@@ -88,8 +88,8 @@ class Links(dict[int, "Link"]):
         self._tick_timer.cancel()
 
     def schedule_hellos(self) -> float:
-        router = self._router
-        self._tick_timer.set(when := router.next_slot(router.config.hello, HELLO_SLOTS))
+        context = self._context
+        self._tick_timer.set(when := context.next_slot(context.config.hello, HELLO_SLOTS))
         return when
 
     def _tick(self) -> None:
@@ -99,18 +99,20 @@ class Links(dict[int, "Link"]):
 
 
 class Link:
-    def __init__(self, router: Basics, links: Links, neighbor: int, config: LinkConfig) -> None:
-        self._router = router
+    def __init__(
+        self, context: RouterContext, links: Links, neighbor: int, config: LinkConfig
+    ) -> None:
+        self._context = context
         self._links = links
         self.neighbor = neighbor
         self.config = config
         self.up = False
         self.reserved: dict[int, float] = {}  # Bandwidth, by group.
-        self.heard = router.clock.now
+        self.heard = context.clock.now
         self.noticed_by = 0.0  # When the neighbour will have given up the session that ended last.
         self.steady_hello = b""  # What a healthy neighbour sends; known without decoding.
-        self.channel = Channel(router.config.datagram - FRAME_OVERHEAD)
-        self._epoch = router.serial()
+        self.stream = ReliableStream(context.config.datagram - FRAME_OVERHEAD)
+        self._epoch = context.serial()
         self._peer_epoch = 0
         self.own_hello = b""
         self._ack_due = False
@@ -122,8 +124,8 @@ class Link:
         self._rounds: int | None = None  # Rounds of probes so far, while suspicious.
         self._expected_since = 0.0  # Anything heard from then on allays the suspicion.
         self._greeting_pause = 0.0
-        self._resend_timer = Timer(router.timers, self._resend_when_due, work=False)
-        self._watch_timer = Timer(router.timers, self._watch, work=False)
+        self._resend_timer = Timer(context.timers, self._resend_when_due, work=False)
+        self._watch_timer = Timer(context.timers, self._watch, work=False)
 
     def configure(self, config: LinkConfig) -> None:
         was_enabled, self.config = self.config.enabled, config
@@ -133,7 +135,7 @@ class Link:
     def restart(self) -> None:
         """Give the neighbour up, and start greeting it afresh."""
         self._end_session(0.0 if self.config.unplugged else self.longest_unnoticed())
-        self._epoch = self._router.serial()
+        self._epoch = self._context.serial()
         self._peer_epoch, self._rounds = 0, None
         self._greeting_pause = max(PROBE_SPACING, 2 * self.config.round_trip)
         self._watch()
@@ -152,50 +154,50 @@ class Link:
     def longest_unnoticed(self) -> float:
         """After this long, a neighbour that has heard nothing has given this router up."""
         probing = (PROBE_ROUNDS + 1) * max(PROBE_SPACING, self.config.round_trip)
-        return SILENT * self._router.config.hello + probing
+        return SILENT * self._context.config.hello + probing
 
     # Hellos
 
     def tick(self) -> None:
         """Called once a hello interval."""
-        router = self._router
-        interval = router.config.hello
+        context = self._context
+        interval = context.config.hello
         if self.up:
-            router.output.send_control(self.neighbor, self.own_hello, routine=True)
+            context.output.send_control(self.neighbor, self.own_hello, routine=True)
         elif self.config.enabled:
             self._hello(wants_reply=True)
         # A session that is only half open is watched too: the far end may think that it is up.
-        overdue = router.clock.now - self.heard > OVERDUE * interval
+        overdue = context.clock.now - self.heard > OVERDUE * interval
         if overdue and self._peer_epoch and self._rounds is None:
-            self._expected_since, self._rounds = router.clock.now, 0
+            self._expected_since, self._rounds = context.clock.now, 0
             self._watch_timer.set(self.heard + SILENT * interval)
 
     def check(self) -> None:
         """Ask for a sign of life now, and start probing if none comes."""
         if self.up and not self._rounds:
             self._hello(wants_reply=True, routine=True)
-            self._expected_since, self._rounds = self._router.clock.now, 0
+            self._expected_since, self._rounds = self._context.clock.now, 0
             wait = PROBE_SPACING * (1 + math.ceil(self.config.round_trip / PROBE_SPACING))
             self._watch_timer.set(self._expected_since + wait)
 
     def receive_hello(self, hello: Hello) -> None:
         was_up = self.up
         if self._in_session(hello.epoch, hello.echo):
-            self.heard = self._router.clock.now
+            self.heard = self._context.clock.now
             if hello.wants_reply and was_up:
                 self._hello(wants_reply=False, routine=True)
 
     def _hello(self, *, wants_reply: bool, routine: bool = False) -> None:
         datagram = encode_hello(self._epoch, self._peer_epoch, wants_reply)
-        self._router.output.send_control(self.neighbor, datagram, routine=routine)
+        self._context.output.send_control(self.neighbor, datagram, routine=routine)
 
     def _watch(self) -> None:
-        router = self._router
+        context = self._context
         if self._rounds is None:
             if self.config.enabled and not self.up:
                 self._hello(wants_reply=True)
-                if self._greeting_pause < router.config.hello:
-                    self._watch_timer.set(router.clock.now + self._greeting_pause)
+                if self._greeting_pause < context.config.hello:
+                    self._watch_timer.set(context.clock.now + self._greeting_pause)
                     self._greeting_pause *= 2
         elif self.heard >= self._expected_since:
             self._rounds = None
@@ -205,8 +207,8 @@ class Link:
             self._rounds += 1
             for _ in range(PROBES_A_ROUND):
                 self._hello(wants_reply=True)
-            round_ends = router.clock.now + max(PROBE_SPACING, self.config.round_trip)
-            router.output.after_catching_up(
+            round_ends = context.clock.now + max(PROBE_SPACING, self.config.round_trip)
+            context.output.after_catching_up(
                 self.neighbor, lambda: self._watch_timer.set(round_ends)
             )
 
@@ -220,7 +222,7 @@ class Link:
             self._peer_epoch = epoch
         if self.up:
             return echo == self._epoch
-        self.heard = self._router.clock.now
+        self.heard = self._context.clock.now
         if echo != self._epoch:
             self._hello(wants_reply=True)
             return False
@@ -235,11 +237,11 @@ class Link:
     def _end_session(self, unnoticed_for: float) -> None:
         if not self.up:
             return
-        router = self._router
+        context = self._context
         self.up = self._ack_due = False
-        self.noticed_by = router.clock.now + unnoticed_for
+        self.noticed_by = context.clock.now + unnoticed_for
         self.steady_hello = b""
-        self.channel = Channel(router.config.datagram - FRAME_OVERHEAD)
+        self.stream = ReliableStream(context.config.datagram - FRAME_OVERHEAD)
         self._backoff, self._recovering_until, self._work_until = 1, 0, 0
         self._links.awaiting_acks.discard(self.neighbor)
         self._links.adjacent.discard(self.neighbor)
@@ -252,42 +254,42 @@ class Link:
         if not background:
             self._work_until = math.inf
             self._links.awaiting_acks.add(self.neighbor)
-        if self._router.narrating:
-            self._router.output.emit(MessageSent(self.neighbor, message))
-        self.channel.waiting.append(message)
+        if self._context.narrating:
+            self._context.output.emit(MessageSent(self.neighbor, message))
+        self.stream.waiting.append(message)
         self._links.to_flush[self.neighbor] = self
 
-    def receive_control(self, frame: Control) -> Sequence[bytes]:
+    def receive_control(self, frame: ControlFrame) -> Sequence[bytes]:
         if not self._in_session(frame.epoch, frame.echo):
             return []
-        router, channel = self._router, self.channel
+        context, stream = self._context, self.stream
         if self._rounds:
-            self.heard = router.clock.now
-        if frame.pieces or channel.waiting:
+            self.heard = context.clock.now
+        if frame.pieces or stream.waiting:
             self._links.to_flush[self.neighbor] = self
-        if channel.acknowledge(frame.ack):
+        if stream.acknowledge(frame.ack):
             self._backoff = 1
-            self._resend_at = router.clock.now + self._patience()
+            self._resend_at = context.clock.now + self._timeout()
             if frame.ack >= self._work_until:
                 self._links.awaiting_acks.discard(self.neighbor)
-            if channel.unacknowledged and frame.ack < self._recovering_until:
+            if stream.unacknowledged and frame.ack < self._recovering_until:
                 self._resend()
         if not frame.pieces:
             return []
         self._ack_due = True
         self._unacknowledged_bytes += sum(map(len, frame.pieces))
-        return channel.accept(frame)
+        return stream.accept(frame)
 
     def flush(self) -> None:
-        router, channel = self._router, self.channel
-        if channel.waiting:
-            if not channel.unacknowledged:
-                self._resend_at = router.clock.now + self._patience()
+        context, stream = self._context, self.stream
+        if stream.waiting:
+            if not stream.unacknowledged:
+                self._resend_at = context.clock.now + self._timeout()
                 self._resend_timer.set(self._resend_at)
-            for segment in channel.cut():
+            for segment in stream.cut():
                 self._transmit(segment)
-            if self._work_until == math.inf and not channel.waiting:
-                self._work_until = channel.next_sequence
+            if self._work_until == math.inf and not stream.waiting:
+                self._work_until = stream.next_sequence
         if not self._ack_due:
             return
         if self._links.acks_can_wait and self._unacknowledged_bytes < PROMPT_ACK_BYTES:
@@ -298,32 +300,34 @@ class Link:
     def _transmit(self, segment: Segment) -> None:
         self._ack_due, self._unacknowledged_bytes = False, 0
         sequence, pieces, more, _ = segment
-        frame = self._epoch, self._peer_epoch, self.channel.expected, sequence, pieces, more
-        self._router.output.send_control(self.neighbor, encode_control(frame))
+        frame = self._epoch, self._peer_epoch, self.stream.expected, sequence, pieces, more
+        self._context.output.send_control(self.neighbor, encode_control(frame))
 
-    def _patience(self) -> float:
+    def _timeout(self) -> float:
         return (self.config.round_trip + RESEND_SLACK) * self._backoff
 
     def _resend_when_due(self, overdue: Segment | None = None) -> None:
         """`overdue` was late already before the machine last caught up."""
-        router, pending = self._router, self.channel.unacknowledged
+        context, pending = self._context, self.stream.unacknowledged
         if not pending:
             return
-        if router.clock.now >= self._resend_at:
+        if context.clock.now >= self._resend_at:
             if (first := pending[0]) is not overdue:
                 # Resending to a neighbour that is only slow would slow it further.
-                router.output.after_catching_up(self.neighbor, lambda: self._resend_when_due(first))
+                context.output.after_catching_up(
+                    self.neighbor, lambda: self._resend_when_due(first)
+                )
                 return
             self._backoff = min(2 * self._backoff, LONGEST_BACKOFF)
-            self._recovering_until = self.channel.next_sequence
+            self._recovering_until = self.stream.next_sequence
             self._resend()
         self._resend_timer.set(self._resend_at)
 
     def _resend(self) -> None:
-        self._resend_at = self._router.clock.now + self._patience()
+        self._resend_at = self._context.clock.now + self._timeout()
         budget = RESEND_BYTES
-        for segment in self.channel.unacknowledged[:8]:
-            self._router.output.count("resent_segments")
+        for segment in self.stream.unacknowledged[:8]:
+            self._context.output.count("resent_segments")
             self._transmit(segment)
             budget -= segment.size
             if budget <= 0:

@@ -60,7 +60,7 @@ def flatten(value: Any) -> Message:
     return (value.__kind__, value._asdict()) if value.__named__ else (value.__kind__, *value)
 
 
-class Vocabulary:
+class MessageCodec:
     """The messages that one receiver understands."""
 
     def __init__(self, *classes: Any) -> None:

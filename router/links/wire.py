@@ -41,7 +41,7 @@ class Hello(NamedTuple):
     wants_reply: bool
 
 
-class Control(NamedTuple):
+class ControlFrame(NamedTuple):
     """A segment of the reliable channel; with no pieces, a bare acknowledgement."""
 
     epoch: int
@@ -216,7 +216,7 @@ _ONLY_BYTES = frozenset({bytes})
 _LARGEST = 1 << 62  # Leaves room to count on from any accepted number.
 
 
-def decode(datagram: bytes) -> Hello | Control | Packet | Bundle:
+def decode(datagram: bytes) -> Hello | ControlFrame | Packet | Bundle:
     frame = unpack(datagram)
     if type(frame) is not tuple or len(frame) < 3 or frame[0] != VERSION:
         raise Malformed("not a frame of this version")
@@ -250,7 +250,7 @@ def decode(datagram: bytes) -> Hello | Control | Packet | Bundle:
             and type(pieces) is tuple
             and (not pieces or _ONLY_BYTES.issuperset(map(type, pieces)))
         ):
-            return tuple.__new__(Control, frame[2:])
+            return tuple.__new__(ControlFrame, frame[2:])
     elif kind == HELLO and tuple(map(type, frame)) == (int, int, int, int, bool):
         if 0 < frame[2] < _LARGEST and frame[3] >= 0:
             return Hello(*frame[2:])

@@ -14,13 +14,13 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from router.failures import Located
-from router.links.basics import Basics
+from router.links.context import RouterContext
 from router.links.link import Links
 from router.links.wire import LARGEST_HEADER, UNICAST, Malformed, Packet, pack, unpack
-from router.multicast.groups import Groups, Seat
+from router.multicast.duplicates import DuplicateWindow
+from router.multicast.failure_detector import FastFailureDetector
+from router.multicast.groups import Groups, GroupState
 from router.multicast.protocol import Tunnel
-from router.multicast.seen import Seen
-from router.multicast.watch import Watch
 
 if TYPE_CHECKING:  # It needs numpy, which a live controller does not otherwise import.
     from router.routing.distance_vector import DistanceVector
@@ -36,7 +36,7 @@ class Step(NamedTuple):
     copies: list[tuple[int, Packet]]
 
 
-class _Flow(Seen):
+class _Flow(DuplicateWindow):
     __slots__ = ("complete_since", "last_heard", "repeats", "sent", "source")
 
     def __init__(self, source: int, complete_since: float = -math.inf) -> None:
@@ -45,7 +45,9 @@ class _Flow(Seen):
         self.complete_since = complete_since  # An earlier packet may have been seen and forgotten.
         self.last_heard = -math.inf
         self.repeats = 0
-        self.sent: defaultdict[int, Seen] = defaultdict(Seen)  # To each neighbour, by a hook.
+        self.sent: defaultdict[int, DuplicateWindow] = defaultdict(
+            DuplicateWindow
+        )  # To each neighbour, by a hook.
 
 
 class Hosts(typing.Protocol):
@@ -58,25 +60,30 @@ class Forwarding:
     hosts: Hosts  # The gateway, which in turn needs this, and so is made later.
 
     def __init__(
-        self, router: Basics, links: Links, routes: DistanceVector, groups: Groups, watch: Watch
+        self,
+        context: RouterContext,
+        links: Links,
+        routes: DistanceVector,
+        groups: Groups,
+        failure_detector: FastFailureDetector,
     ) -> None:
-        self._router, self._output = router, router.output
-        self._links, self._routes, self._seats = links, routes, groups.seats
-        self._groups, self._watch, self._clock = groups, watch, router.clock
-        self._restarted_at = router.clock.now if router.boot else -math.inf
+        self._context, self._output = context, context.output
+        self._links, self._routes, self._states = links, routes, groups.states
+        self._groups, self._failure_detector, self._clock = groups, failure_detector, context.clock
+        self._restarted_at = context.clock.now if context.boot else -math.inf
 
     def receive(self, sender: int | None, packet: Packet) -> bool:
         """`sender` is None at a packet's first router. Says whether a protocol's code ran."""
         if packet.to is not None:
             if sender is not None:
-                self._watch.on_packet(sender)
+                self._failure_detector.on_packet(sender)
             return self._in_tunnel(packet)
         try:
-            seat = self._seats[packet.group]
-            flow: Any = seat.flows[packet.flow]
+            state = self._states[packet.group]
+            flow: Any = state.flows[packet.flow]
         except KeyError:
             return self._receive_unfamiliar(sender, packet)
-        output, protocol, count, hook = self._output, seat.protocol, packet.count, seat.on_packet
+        output, protocol, count, hook = self._output, state.protocol, packet.count, state.on_packet
         whole = packet
         if packet.ttl is not None:
             if packet.ttl <= 1:
@@ -85,7 +92,9 @@ class Forwarding:
             packet = packet.changed(packet.header, None, packet.ttl - 1)
         if sender is None and hook is None and protocol.me != protocol.source:
             return self._in_tunnel(packet.changed(None, protocol.source, packet.ttl))
-        if count > 1 and (flow.is_mixed(packet.first, count) or (hook and not seat.traits.batches)):
+        if count > 1 and (
+            flow.is_mixed(packet.first, count) or (hook and not state.traits.batches)
+        ):
             for single in whole.split():
                 self.receive(sender, single)
             return True
@@ -98,7 +107,7 @@ class Forwarding:
         used = not fresh
         if used:
             output.count("redundant", packet)
-        elif protocol.member and (seat.senders is None or packet.source in seat.senders):
+        elif protocol.member and (state.senders is None or packet.source in state.senders):
             used = True
             if packet.sent_at < flow.complete_since:
                 output.drop("too_old", packet)
@@ -109,8 +118,8 @@ class Forwarding:
         try:
             if hook is not None:
                 if fresh and sender is not None:
-                    self._watch.on_packet(sender)
-                for neighbor, copy in self._copies(seat, flow, packet, sender, fresh):
+                    self._failure_detector.on_packet(sender)
+                for neighbor, copy in self._copies(state, flow, packet, sender, fresh):
                     output.send_packet(neighbor, copy)
                     used = True
             elif fresh:  # Forwarding only fresh packets makes a passing loop harmless.
@@ -122,7 +131,7 @@ class Forwarding:
             output.drop("malformed", packet)
         except Exception as error:
             output.drop("algorithm_error", packet)
-            self._router.report_failure(self._stray_child(seat) or error)
+            self._context.report_failure(self._stray_child(state) or error)
         else:
             if not used:
                 output.drop("no_branch" if sender is None else "off_tree", packet)
@@ -131,14 +140,14 @@ class Forwarding:
     def trace(self, sender: int | None, packet: Packet, fresh: bool) -> Step:
         """What `receive` would do with a probe."""
         if packet.to is not None:
-            if packet.to == self._router.id:
+            if packet.to == self._context.id:
                 return self.trace(None, packet.changed(None, None, None), fresh)
             return Step(False, self._towards(packet))
-        if (seat := self._seats.get(packet.group)) is None:
+        if (state := self._states.get(packet.group)) is None:
             return Step(False, [])
-        if seat.on_packet is not None:
-            return Step(True, self._copies(seat, _Flow(packet.source), packet, sender, fresh))
-        protocol = seat.protocol
+        if state.on_packet is not None:
+            return Step(True, self._copies(state, _Flow(packet.source), packet, sender, fresh))
+        protocol = state.protocol
         if sender is None and protocol.me != protocol.source:
             return Step(False, self._towards(packet.changed(None, protocol.source, None)))
         return Step(True, [(n, packet) for n in sorted(protocol.children) if fresh and n != sender])
@@ -147,7 +156,7 @@ class Forwarding:
         if packet.group == UNICAST and packet.ttl is not None:
             self._between_hosts(packet, packet.ttl)
             return True
-        if packet.to == self._router.id:
+        if packet.to == self._context.id:
             return self.receive(None, packet.changed(None, None, packet.ttl))
         for neighbor, _ in (onward := self._towards(packet)):
             self._output.send_packet(neighbor, packet)
@@ -156,7 +165,7 @@ class Forwarding:
         return False
 
     def _between_hosts(self, packet: Packet, ttl: int) -> None:
-        if packet.to == self._router.id:
+        if packet.to == self._context.id:
             self.hosts.deliver(packet)
         elif ttl > 1 and (onward := self._towards(packet.changed(None, packet.to, ttl - 1))):
             self._output.send_packet(*onward[0])
@@ -164,26 +173,26 @@ class Forwarding:
             self.hosts.on_undeliverable("no_route" if ttl > 1 else "ttl_expired", packet)
 
     def _towards(self, packet: Packet) -> list[tuple[int, Packet]]:
-        to, size = packet.to, self._router.config.routers
+        to, size = packet.to, self._context.config.routers
         neighbor = (
             self._routes.by("cost").next_hop(to) if to is not None and 0 <= to < size else None
         )
         return [] if neighbor is None else [(neighbor, packet)]
 
     def _copies(
-        self, seat: Seat, flow: _Flow, packet: Packet, sender: int | None, fresh: bool
+        self, state: GroupState, flow: _Flow, packet: Packet, sender: int | None, fresh: bool
     ) -> list[tuple[int, Packet]]:
         """A hook sees every copy, but by itself a packet crosses a link only once."""
-        assert seat.on_packet is not None
+        assert state.on_packet is not None
         packet.fresh, flow.repeats = fresh, 0 if fresh else flow.repeats + 1
         if flow.repeats > MOST_REPEATS:
-            raise Located(f"{type(seat.protocol).__name__} sends packets round and round")
-        chosen = seat.on_packet(seat.protocol, packet, sender)
+            raise Located(f"{type(state.protocol).__name__} sends packets round and round")
+        chosen = state.on_packet(state.protocol, packet, sender)
         if chosen is None and packet.count > 1:
             singles = packet.split()
-            return [c for one in singles for c in self._copies(seat, flow, one, sender, fresh)]
+            return [c for one in singles for c in self._copies(state, flow, one, sender, fresh)]
         copies: list[tuple[int, Packet]] = []
-        trusted = seat.traits.batches
+        trusted = state.traits.batches
         if type(chosen) is not list and isinstance(chosen, Mapping):  # The second test is slow.
             chosen = chosen.items()
         for each in chosen or ():
@@ -192,7 +201,7 @@ class Forwarding:
                 continue
             neighbor: Any = each[0] if type(each) is tuple else each
             if neighbor not in self._links:
-                name = type(seat.protocol).__name__
+                name = type(state.protocol).__name__
                 raise Located(f"{name}.on_packet chose {neighbor!r}, which is no neighbour")
             if type(each) is tuple:
                 header = each[1] if trusted else _sent(each[1])
@@ -201,11 +210,11 @@ class Forwarding:
                 copies.append((neighbor, packet))
         return copies
 
-    def _stray_child(self, seat: Seat) -> Located | None:
+    def _stray_child(self, state: GroupState) -> Located | None:
         """A plugin's mistake that only shows later, in our code, when a packet is passed on."""
-        for child in seat.protocol.children if seat.on_packet is None else ():
+        for child in state.protocol.children if state.on_packet is None else ():
             if child not in self._links:
-                name = type(seat.protocol).__name__
+                name = type(state.protocol).__name__
                 return Located(f"{name} made {child!r} a child; it is no neighbour")
         return None
 
@@ -214,15 +223,15 @@ class Forwarding:
             self._unicast(packet)
         elif self._groups.get(packet.group) is None:
             self._output.drop("unknown_group", packet)
-        elif not 0 <= packet.source < self._router.config.routers:
+        elif not 0 <= packet.source < self._context.config.routers:
             self._output.drop("malformed", packet)
         else:
-            self._open_flow(self._seats[packet.group], packet)
+            self._open_flow(self._states[packet.group], packet)
             return self.receive(sender, packet)
         return False
 
-    def _open_flow(self, seat: Seat, packet: Packet) -> None:
-        flows, source, now = seat.flows, packet.source, self._clock.now
+    def _open_flow(self, state: GroupState, packet: Packet) -> None:
+        flows, source, now = state.flows, packet.source, self._clock.now
         idlest_last = sorted(
             ((flow.last_heard, number) for number, flow in flows.items() if flow.source == source),
             reverse=True,
@@ -233,23 +242,23 @@ class Forwarding:
             if now - last_heard < SHORTEST_IDLE + 10 * transit and len(idlest_last) < MOST_FLOWS:
                 break
             del flows[number], idlest_last[-1]
-            seat.forgotten_until[source] = last_heard
-        flows[packet.flow] = _Flow(source, seat.forgotten_until.get(source, self._restarted_at))
+            state.forgotten_until[source] = last_heard
+        flows[packet.flow] = _Flow(source, state.forgotten_until.get(source, self._restarted_at))
 
     def _unicast(self, packet: Packet) -> None:
         """The header is (hops left, destinations); a copy splits where their routes do."""
-        router, table = self._router, self._routes.by("cost")
+        context, table = self._context, self._routes.by("cost")
         match packet.header:
             case (int(hops), tuple(destinations)) if all(
-                type(node) is int and 0 <= node < router.config.routers for node in destinations
+                type(node) is int and 0 <= node < context.config.routers for node in destinations
             ):
-                hops = min(hops, router.config.routers)
+                hops = min(hops, context.config.routers)
             case _:
                 self._output.drop("malformed", packet)
                 return
         onward: dict[int, list[int]] = {}
         for destination in destinations:
-            if destination == router.id:
+            if destination == context.id:
                 self._output.deliver(packet)
             elif hops <= 0 or (neighbor := table.next_hop(destination)) is None:
                 self._output.drop("no_route", packet)

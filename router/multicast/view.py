@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from router.config import Joining
 from router.events import Announced, Noted
-from router.links.basics import Basics
+from router.links.context import RouterContext
 from router.links.link import LinkConfig, Links
-from router.links.messages import Vocabulary, flatten
+from router.links.messages import MessageCodec, flatten
 from router.links.wire import Malformed, Packet, pack, plain, unpack
-from router.multicast.post import Custom, Post
+from router.multicast.transport import ControlTransport, Custom
 from router.routing.link_state import Graph, LinkState
 from router.timers import Timer
 
@@ -24,42 +24,42 @@ if TYPE_CHECKING:  # It needs numpy, which a live controller does not otherwise 
     from router.routing.table import Table
 
 
-class Parts(NamedTuple):
-    basics: Basics
+class RouterServices(NamedTuple):
+    context: RouterContext
     links: Links
     routes: DistanceVector
     link_state: LinkState
-    post: Post
+    transport: ControlTransport
 
 
 class RouterView:
     def __init__(
         self,
-        parts: Parts,
+        services: RouterServices,
         group: int,
-        vocabulary: Vocabulary,
+        codec: MessageCodec,
         receive: Callable[[int, Any], None],
         refuse: Callable[[str], None],
     ) -> None:
-        self._basics, self._links, self._routes, self._link_state, self._post = parts
-        self._group, self._vocabulary, self._receive = group, vocabulary, receive
-        self.cost_scale = self._basics.config.cost_scale
+        self._context, self._links, self._routes, self._link_state, self._transport = services
+        self._group, self._codec, self._receive = group, codec, receive
+        self.cost_scale = self._context.config.cost_scale
         self.members: set[int] = set()  # For a class declared with `members=True`.
         self.joining = Joining({})
         self.closed = False  # Whether the group has been removed.
         self.refuse = refuse  # Turns this router's join down, with a reason.
-        self.serial = self._basics.serial  # Gives a number above all before, even a crash.
+        self.serial = self._context.serial  # Gives a number above all before, even a crash.
 
     # Knowing
 
     @property
     def size(self) -> int:
         """How many ids exist. It rises when a router is added."""
-        return self._basics.config.routers
+        return self._context.config.routers
 
     @property
     def now(self) -> float:
-        return self._basics.clock.now
+        return self._context.clock.now
 
     @property
     def adjacent(self) -> set[int]:
@@ -101,81 +101,81 @@ class RouterView:
     # Doing
 
     def send(self, neighbor: int, message: Any) -> None:
-        self._post.send(self._group, self._neighbor(neighbor), self._body(message))
+        self._transport.send(self._group, self._neighbor(neighbor), self._body(message))
 
     def send_to(self, router: int, message: Any, metric: str) -> None:
         neighbor, body = self.table(metric).next_hop(router), self._body(message)
-        if router == self._basics.id:
+        if router == self._context.id:
             self._receive(router, Custom(plain(message)) if type(body) is Custom else body)
         else:
-            self._post.send(self._group, neighbor, body, int(router))
+            self._transport.send(self._group, neighbor, body, int(router))
 
     def timer(self, callback: Callable[[], object], *, background: bool = False) -> Timer:
         """One that can be `set(when)` again and again."""
 
         def fire() -> None:
-            self._post.handle(None, background, callback)
+            self._transport.handle(None, background, callback)
 
-        return Timer(self._basics.timers, fire, work=not background, owner=self)
+        return Timer(self._context.timers, fire, work=not background, owner=self)
 
     def compute(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None:
         """Run a long, pure function aside. `done` gets its result, or None if it raised."""
 
         def finish(result: Any) -> None:
-            self._basics.jobs -= 1
+            self._context.jobs -= 1
             if failed := isinstance(result, BaseException):
-                self._basics.report_failure(result)
+                self._context.report_failure(result)
             if not self.closed:
                 done(None if failed else result)
 
-        self._basics.jobs += 1
-        self._basics.output.compute(job, finish)
+        self._context.jobs += 1
+        self._context.output.compute(job, finish)
 
     # Telling people
 
     @property
     def cause(self) -> int | None:
         """The router whose join or leave is being handled. Messages are counted to it."""
-        return self._post.cause
+        return self._transport.cause
 
     def on_behalf_of(self, cause: int | None, action: Callable[..., object], *args: Any) -> None:
-        self._post.handle(cause, False, action, *args)
+        self._transport.handle(cause, False, action, *args)
 
     @property
     def tracing(self) -> bool:
         """Whether anyone will read a note."""
-        return self._basics.tracing
+        return self._context.tracing
 
     def note(self, step: str, **facts: Any) -> None:
         """A step for `explain`, beside the messages."""
-        if self._basics.tracing:
-            self._basics.output.emit(Noted(self._group, self.cause, str(step), plain(facts)))
+        if self._context.tracing:
+            self._context.output.emit(Noted(self._group, self.cause, str(step), plain(facts)))
 
     def announce(self, event: str, **details: Any) -> None:
         """A line for `events`."""
-        self._basics.output.emit(Announced(self._group, str(event), plain(details)))
+        self._context.output.emit(Announced(self._group, str(event), plain(details)))
 
     def count(self, name: str, packet: Packet | None = None) -> None:
         """Add to a counter of `stats`, or of the packet's own report."""
-        self._basics.output.count(str(name), packet or 1)
+        self._context.output.count(str(name), packet or 1)
 
     def charge(self, steps: float) -> None:
         """Computation, for experiments that turn it into time."""
-        self._basics.work += steps
+        self._context.work += steps
 
     def _neighbor(self, router: int) -> int:
         if router not in self._links:
-            raise ValueError(f"router {router!r} is not a neighbour of router {self._basics.id}")
+            raise ValueError(f"router {router!r} is not a neighbour of router {self._context.id}")
         return int(router)
 
     def _body(self, message: Any) -> Any:
         """A plugin's slip is named here. The receiver would only drop the message."""
         body: Any = message if hasattr(message, "__kind__") else Custom(message)
-        if self._vocabulary.types.get(body.__kind__) is not type(body):
+        if self._codec.types.get(body.__kind__) is not type(body):
             raise TypeError(f"{type(message).__name__} is not among the class's messages=")
         if body.__named__:
             try:
-                self._vocabulary.parse(unpack(pack(flatten(body))), self.size)
+                self._codec.parse(unpack(pack(flatten(body))), self.size)
             except Malformed as error:
                 raise TypeError(f"{message!r} does not match its annotations: {error}") from None
         return body

@@ -16,7 +16,7 @@ _WIDE = 16  # A cost times a stay outgrows msgpack's integers, so it travels as 
 
 
 @message("table")
-class Table(NamedTuple):
+class CandidateTable(NamedTuple):
     request: Request
     best: Node | None
     best_cost: bytes
@@ -36,7 +36,7 @@ _BANDWIDTH = Option("bandwidth", on_join=True)
 
 
 @algorithm("dmg", bandwidth=_BANDWIDTH)
-class Dmg(Grafting, messages=(Table, Offer)):
+class Dmg(Grafting, messages=(CandidateTable, Offer)):
     """joins where the whole stay costs least"""
 
     uses_tags = True
@@ -54,22 +54,22 @@ class Dmg(Grafting, messages=(Table, Offer)):
         return max(1, request.departure - request.arrival)
 
     def start_walk(self, request: Request) -> None:
-        self._visit(Table(request, None, _widen(0), _widen(0), credit.WHOLE))
+        self._visit(CandidateTable(request, None, _widen(0), _widen(0), credit.WHOLE))
 
     def on_new_attempt(self) -> None:
-        self._purse = credit.Purse()
+        self._credit = credit.Credit()
         self._best: tuple[int, int] | None = None
 
     def on_message(self, sender: int, message: Any) -> None:
         match message:
-            case Table():
+            case CandidateTable():
                 self._visit(message)
             case Offer():
                 self._on_offer(message)
             case _:
                 super().on_message(sender, message)
 
-    def _visit(self, table: Table) -> None:
+    def _visit(self, table: CandidateTable) -> None:
         request, cost_so_far = table.request, _narrow(table.cost_so_far)
         path = self.path_to(request) if self.on_tree else None
         score = None if path is None else self.score(request, cost_so_far, path[0])
@@ -95,7 +95,7 @@ class Dmg(Grafting, messages=(Table, Offer)):
         if offer.best is not None:
             candidate = _narrow(offer.best_cost), offer.best
             self._best = min(self._best or candidate, candidate)
-        if not self._purse.add(offer.credit):
+        if not self._credit.add(offer.credit):
             return
         if self._best is None:
             self.joiner.found_nothing(constrained=self.joiner.request.detour)
@@ -105,7 +105,9 @@ class Dmg(Grafting, messages=(Table, Offer)):
             self.router.note("choose", winner=self._best[1], score=score)
         self.joiner.choose(self._best[1])
 
-    def _note_visit(self, table: Table, path: tuple[int, int] | None, score: int | None) -> None:
+    def _note_visit(
+        self, table: CandidateTable, path: tuple[int, int] | None, score: int | None
+    ) -> None:
         request = table.request
         self.router.note(
             "candidate",

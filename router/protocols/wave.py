@@ -98,7 +98,7 @@ class Wave(
         self._on_spread(Spread(request, 0, credit.WHOLE, NO_COUNTS))
 
     def on_new_attempt(self) -> None:
-        self._purse = credit.Purse()
+        self._credit = credit.Credit()
         self._responses: list[Response] = []
         self.joiner.details = dict.fromkeys(("answered", *Counts._fields), 0)
 
@@ -188,7 +188,7 @@ class Wave(
         if response is not None and len(self._responses) < self.router.size:
             self._responses.append(response)
             details["answered"] += 1
-        if not self._purse.add(tally.credit):
+        if not self._credit.add(tally.credit):
             return
         responses, self._responses = self._responses, []
         if responses:

@@ -3,7 +3,7 @@
 A router keeps each neighbour's distances beside its own. Updates are stored as they come, and the
 routes that they touch are then worked out afresh, ties going to the lowest id. Changes go out at
 once, but no more often than the hold-down allows. While routes only get shorter, that is all. When
-one gets worse, `Bounds` says which offers are safe to take.
+one gets worse, `FeasibleDistances` says which offers are safe to take.
 
 A restarted router has forgotten its bounds, which is safe only once nobody routes through it. So it
 takes no route until each neighbour has sent it a table, made without its old offers, or has had the
@@ -16,12 +16,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from router.links.basics import Basics
+from router.links.context import RouterContext
 from router.links.link import Link, Links
 from router.links.messages import flatten
 from router.links.wire import INFINITY, pack
-from router.routing.bounds import Bounds
-from router.routing.route_messages import ID, WORD, Question, Reply, Rest, Update, array, words
+from router.routing.feasibility import FeasibleDistances
+from router.routing.route_messages import ID, WORD, HoldDown, Query, Reply, Update, array, words
 from router.routing.table import (
     BY_METRIC,
     FAR,
@@ -35,18 +35,18 @@ from router.routing.table import (
 )
 from router.timers import Timer
 
-HOLD_DOWN = 0.01
+UPDATE_INTERVAL = 0.01
 SPARSE = 1 / 24  # Below this share of touched columns, it pays to pick them out.
 FEW = 24  # Up to this many routes, a look at each is quicker than working out the table.
 
 
 class DistanceVector:
-    def __init__(self, router: Basics, links: Links, on_change: Callable[[], None]) -> None:
-        self._router = router
+    def __init__(self, context: RouterContext, links: Links, on_change: Callable[[], None]) -> None:
+        self._context = context
         self._links = links
         self._on_change = on_change
-        self.size = size = router.config.routers
-        self._own = slice(2 * router.id, 2 * router.id + 2)
+        self.size = size = context.config.routers
+        self._own = slice(2 * context.id, 2 * context.id + 2)
         self._rank_neighbors()
         self._heard: Distances = np.full((len(links), 2 * size), FAR)
         self._heard_hops: Hops | None = None
@@ -56,23 +56,23 @@ class DistanceVector:
         self._touched = np.zeros(2 * size, np.bool_)  # The columns with news to work through.
         self._tables: dict[tuple[str, int | None], Table] = {}
         self.version = 0  # Rises whenever our table or a neighbour's may have changed.
-        self._bounds: Bounds | None = None
-        self._hold_down = Timer(router.timers, self._recompute, work=True)
-        self._held_until = 0.0
+        self._feasible: FeasibleDistances | None = None
+        self._update_timer = Timer(context.timers, self._recompute, work=True)
+        self._next_update_at = 0.0
         self._unaware_until: dict[int, float] = {}
-        self._all_aware = Timer(router.timers, self._review_unaware, work=True)
-        self._may_rely_on_us = set(links) if router.boot else set()
-        self._quarantine = Timer(router.timers, self._end_quarantine, work=True)
+        self._all_aware = Timer(context.timers, self._review_unaware, work=True)
+        self._may_rely_on_us = set(links) if context.boot else set()
+        self._quarantine = Timer(context.timers, self._end_quarantine, work=True)
         if self._may_rely_on_us:
             longest = max(link.longest_unnoticed() for link in links.values())
-            self._quarantine.set(router.clock.now + longest)
+            self._quarantine.set(context.clock.now + longest)
 
     # The arrays' shape
 
     def _rank_neighbors(self) -> None:
         neighbors = sorted(self._links)
         self._rows = {neighbor: row for row, neighbor in enumerate(neighbors)}
-        self._by_rank = [self._router.id, *reversed(neighbors)]
+        self._by_rank = [self._context.id, *reversed(neighbors)]
         ranks = np.arange(len(neighbors), 0, -1)
         self._ranks = ranks.astype(np.min_scalar_type(len(neighbors)))[:, None]
         steps = [self._links[neighbor].config[:2] for neighbor in neighbors]
@@ -86,21 +86,21 @@ class DistanceVector:
         self._heard = np.insert(self._heard, row, FAR, axis=0)
         if self._heard_hops is not None:
             self._heard_hops = np.insert(self._heard_hops, row, neighbor, axis=0)
-        if self._bounds is not None:
-            self._bounds.insert(row, self._ranks)
+        if self._feasible is not None:
+            self._feasible.insert(row, self._ranks)
         self._renew_tables()
 
     def widen(self) -> None:
         """More ids exist now. Whether they can be reached is for the neighbours to tell."""
-        self.size = self._router.config.routers
+        self.size = self._context.config.routers
         columns = 2 * self.size
         self.distances = widened(self.distances, columns, FAR)
         self._hops, self._touched = widened(self._hops, columns), widened(self._touched, columns)
         self._heard = widened(self._heard, columns, FAR)
         if self._heard_hops is not None:
             self._heard_hops = widened(self._heard_hops, columns, self._no_hops())
-        if self._bounds is not None:
-            self._bounds.widen(columns)
+        if self._feasible is not None:
+            self._feasible.widen(columns)
         self._renew_tables()
 
     def _no_hops(self) -> Hops:
@@ -124,7 +124,7 @@ class DistanceVector:
     def by(self, metric: str, neighbor: int | None = None) -> Table:
         """Our own table, or what a neighbour last told us of its own."""
         if (metric, neighbor) not in self._tables:
-            owner = self._router.id if neighbor is None else neighbor
+            owner = self._context.id if neighbor is None else neighbor
             self._tables[metric, neighbor] = Table(owner, self._arrays(metric, neighbor))
         return self._tables[metric, neighbor]
 
@@ -164,7 +164,7 @@ class DistanceVector:
     def on_link_down(self, link: Link) -> None:
         row = self._rows[link.neighbor]
         (routed_there,) = (self._hops == self._ranks[row]).nonzero()
-        self._bounded().on_link_down(row, self._heard[row], routed_there)
+        self._feasibility().on_link_down(row, self._heard[row], routed_there)
         self._hops[routed_there] = 0
         self._heard[row], self._touched[:] = FAR, True
         self.version += 1
@@ -179,7 +179,7 @@ class DistanceVector:
         self._schedule()
 
     def doubt(self, destination: int) -> None:
-        self._bounded().doubt(slice(2 * destination, 2 * destination + 2))
+        self._feasibility().doubt(slice(2 * destination, 2 * destination + 2))
 
     def on_update(self, neighbor: int, update: Update) -> None:
         place: Columns | slice
@@ -198,7 +198,7 @@ class DistanceVector:
             self._may_rely_on_us.discard(neighbor)
             if not self._may_rely_on_us:
                 self._end_quarantine()
-        elif not self._hold_down.armed and self._may_matter(neighbor, place, distances):
+        elif not self._update_timer.armed and self._may_matter(neighbor, place, distances):
             self._schedule()
 
     def _may_matter(self, neighbor: int, columns: Columns | slice, distances: Distances) -> bool:
@@ -211,24 +211,24 @@ class DistanceVector:
                 return True
         return False
 
-    def on_question(self, neighbor: int, question: Question) -> None:
-        columns = self._columns(question.columns)
-        wanted = array(question.bounds, WORD, columns.size, INFINITY)
+    def on_query(self, neighbor: int, query: Query) -> None:
+        columns = self._columns(query.columns)
+        wanted = array(query.bounds, WORD, columns.size, INFINITY)
         through_it = self._hops.take(columns) == self._ranks[self._rows[neighbor]]
         if np.count_nonzero(through_it):
-            self._bounded().on_question(columns[through_it], wanted[through_it])
+            self._feasibility().on_query(columns[through_it], wanted[through_it])
             self._schedule(urgent=True)
             columns = columns[~through_it]
         self._reply(neighbor, columns)
 
     def on_reply(self, neighbor: int, reply: Reply) -> None:
-        bounds = self._bounded()
+        bounds = self._feasibility()
         bounds.on_reply(self._rows[neighbor], self._columns(reply.columns))
         self._schedule(urgent=not bounds.waits_for())
 
-    def on_rest(self, neighbor: int, rest: Rest) -> None:
-        self._bounded().on_rest(self._rows[neighbor], self._columns(rest.columns))
-        self._wake_sleepers()
+    def on_hold_down(self, neighbor: int, hold_down: HoldDown) -> None:
+        self._feasibility().on_hold_down(self._rows[neighbor], self._columns(hold_down.columns))
+        self._release_neighbors()
 
     # Choosing
 
@@ -238,24 +238,24 @@ class DistanceVector:
         self._schedule()
 
     def _schedule(self, *, urgent: bool = False) -> None:
-        now = self._router.clock.now
+        now = self._context.clock.now
         if urgent:
-            self._hold_down.set(now)
-        elif self._hold_down.armed:
+            self._update_timer.set(now)
+        elif self._update_timer.armed:
             pass
-        elif self._bounds is not None and self._bounds.waits_for():
+        elif self._feasible is not None and self._feasible.waits_for():
             # More news is sure to come, and can share a message with this.
-            self._hold_down.set(now + HOLD_DOWN + self.farthest() / 2)
+            self._update_timer.set(now + UPDATE_INTERVAL + self.farthest() / 2)
         else:
-            self._hold_down.set(max(now, self._held_until))
+            self._update_timer.set(max(now, self._next_update_at))
             self._links.acks_can_wait = True
 
     def _recompute(self) -> None:
         self._links.release_acks()
         if self._may_rely_on_us:
             return
-        if self._bounds is not None:
-            self._touched |= self._bounds.unsettled
+        if self._feasible is not None:
+            self._touched |= self._feasible.unsettled
         self._touched[self._own] = False
         if np.count_nonzero(self._touched) < SPARSE * self._touched.size:
             (columns,) = self._touched.nonzero()
@@ -272,38 +272,41 @@ class DistanceVector:
             shortest[self._own] = ideal[self._own] = 0
         before = self.distances[place]
         differs = (shortest != before) | (ideal != self._hops[place])
-        if self._bounds is not None:
-            differs |= self._bounds.unsettled[place]
+        if self._feasible is not None:
+            differs |= self._feasible.unsettled[place]
         (found,) = differs.nonzero()
         if not found.size:
             return
         columns = found if isinstance(place, slice) else place.take(found)
-        if self._bounds is None and not np.count_nonzero(shortest > before):
+        if self._feasible is None and not np.count_nonzero(shortest > before):
             self.distances[place], self._hops[place] = shortest, ideal
             self._announce(columns)
         else:
             self._choose_safely(columns, offers.take(found, axis=1), ideal.take(found))
 
     def _choose_safely(self, columns: Columns, offers: Distances, ideal: Hops) -> None:
-        bounds, hops = self._bounded(), self._hops.take(columns)
+        bounds, hops = self._feasibility(), self._hops.take(columns)
         choice = bounds.choose(columns, self._heard.take(columns, axis=1), offers, ideal, hops)
         before = self.distances.take(columns)
         (lost,) = ((choice.distances == FAR) & (before < FAR)).nonzero()
         if lost.size:
             bounds.on_lost(columns.take(lost), before.take(lost))
         changed = columns[(choice.distances != before) | (choice.hops != hops)]
-        rests, replies = self._by_next_hop(choice.rests), self._by_next_hop(choice.replies)
+        hold_downs, replies = (
+            self._by_next_hop(choice.hold_downs),
+            self._by_next_hop(choice.replies),
+        )
         self.distances[columns], self._hops[columns] = choice.distances, choice.hops
         if changed.size:  # First, so that a question or a reply finds the distances current.
             self._announce(changed)
-        for neighbor, share in rests:
-            self._send(Rest(words(share)), [self._links[neighbor]])
+        for neighbor, share in hold_downs:
+            self._send(HoldDown(words(share)), [self._links[neighbor]])
             bounds.expect_reply(self._rows[neighbor], share)
         for neighbor, share in replies:
             self._reply(neighbor, share)
-        if choice.questions.size:
-            self._ask(choice.questions, choice.wanted)
-        self._wake_sleepers()
+        if choice.queries.size:
+            self._ask(choice.queries, choice.wanted)
+        self._release_neighbors()
 
     def _by_next_hop(self, columns: Columns) -> list[tuple[int, Columns]]:
         if not columns.size:
@@ -313,23 +316,23 @@ class DistanceVector:
 
     def _ask(self, columns: Columns, wanted: Distances) -> None:
         links = self._links.up()
-        self._send(Question(words(columns), words(wanted)), links)
+        self._send(Query(words(columns), words(wanted)), links)
         for link in links:
-            self._bounded().expect_reply(self._rows[link.neighbor], columns)
+            self._feasibility().expect_reply(self._rows[link.neighbor], columns)
         if self._unaware_until:
             self._review_unaware()
         if not links:
             self._schedule()
 
-    def _wake_sleepers(self) -> None:
-        for row, columns in self._bounded().wake_sleepers():
+    def _release_neighbors(self) -> None:
+        for row, columns in self._feasibility().release_neighbors():
             self._reply(self._by_rank[-1 - row], columns)
 
     def _review_unaware(self) -> None:
         """Neighbours that we have given up, and that may not have noticed yet."""
-        bounds, waits = self._bounded(), []
+        bounds, waits = self._feasibility(), []
         for neighbor, until in list(self._unaware_until.items()):
-            if until <= self._router.clock.now:
+            if until <= self._context.clock.now:
                 del self._unaware_until[neighbor]
                 bounds.on_given_up(self._rows[neighbor])
                 self._schedule()
@@ -339,16 +342,16 @@ class DistanceVector:
         if waits:
             self._all_aware.set(min(waits))
 
-    def _bounded(self) -> Bounds:
-        if self._bounds is None:
-            self._bounds = Bounds(self.distances, self._ranks)
-        return self._bounds
+    def _feasibility(self) -> FeasibleDistances:
+        if self._feasible is None:
+            self._feasible = FeasibleDistances(self.distances, self._ranks)
+        return self._feasible
 
     # Messages
 
     def _announce(self, changed: Columns) -> None:
         self.version += 1
-        self._held_until = self._router.clock.now + HOLD_DOWN
+        self._next_update_at = self._context.clock.now + UPDATE_INTERVAL
         self._advertise(changed, self._links.up())
         self._on_change()
 
@@ -365,12 +368,12 @@ class DistanceVector:
         if columns.size:
             self._send(Reply(words(columns)), [self._links[neighbor]])
 
-    def _send(self, what: Update | Question | Reply | Rest, links: list[Link]) -> None:
+    def _send(self, what: Update | Query | Reply | HoldDown, links: list[Link]) -> None:
         fields = flatten(what)
         encoded = pack(fields)
         for link in links:
             link.send(encoded)
-        self._router.output.count_messages(fields[0], len(links))
+        self._context.output.count_messages(fields[0], len(links))
 
     def _columns(self, raw: bytes) -> Columns:
         return array(raw, WORD, len(raw) // 4, 2 * self.size - 1).astype(np.intp)

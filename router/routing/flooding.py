@@ -6,17 +6,17 @@ comes up, which heals partitions and restarts. Records stay encoded until asked 
 
 from typing import NamedTuple
 
-from router.links.basics import Basics
+from router.links.context import RouterContext
 from router.links.link import Link, Links
 from router.links.messages import Metric, Node, flatten, message
 from router.links.wire import pack
 from router.timers import Timer
 
-LINKS, SILENCES = 0, -1  # Any other topic is a group's number.
-HOLD_DOWN = 0.005
+LINKS, FAILURE_NOTICES = 0, -1  # Any other topic is a group's number.
+PACING = 0.005
 
 
-class Adjacency(NamedTuple):
+class AdvertisedLink(NamedTuple):
     neighbor: Node
     cost: Metric
     delay: Metric
@@ -26,7 +26,7 @@ class Adjacency(NamedTuple):
 class LinkRecord(NamedTuple):
     origin: Node
     version: int
-    links: tuple[Adjacency, ...]
+    links: tuple[AdvertisedLink, ...]
 
 
 @message("membership")
@@ -38,7 +38,7 @@ class MemberRecord(NamedTuple):
 
 
 @message("silence")
-class Silence(NamedTuple):
+class FailureNotice(NamedTuple):
     """A neighbour has given `origin` up. This is the one record that others write for a router."""
 
     origin: Node
@@ -46,31 +46,31 @@ class Silence(NamedTuple):
 
 
 @message("alive")
-class Alive(NamedTuple):
+class AliveNotice(NamedTuple):
     """A router's answer to its own `Silence`, which it replaces."""
 
     origin: Node
     version: int
 
 
-Record = LinkRecord | MemberRecord | Silence | Alive
+Record = LinkRecord | MemberRecord | FailureNotice | AliveNotice
 
 
 class Flooding:
-    def __init__(self, router: Basics, links: Links) -> None:
-        self._router = router
+    def __init__(self, context: RouterContext, links: Links) -> None:
+        self._context = context
         self._links = links
         self.topics: dict[int, dict[int, tuple[int, bytes]]] = {}
         self.known: set[bytes] = set()  # Lets a second copy be dropped without decoding it.
         self._held: list[tuple[bytes, int | None]] = []
-        self._hold_down = Timer(router.timers, self._release, work=True)
+        self._pacing_timer = Timer(context.timers, self._release, work=True)
 
     def store(
         self, record: Record, encoded: bytes | None = None, sender: int | None = None
     ) -> bool:
         """Keep and pass on a record if it is news, and say whether it was."""
-        is_liveness = isinstance(record, Silence | Alive)
-        topic = SILENCES if is_liveness else getattr(record, "group", LINKS)
+        is_liveness = isinstance(record, FailureNotice | AliveNotice)
+        topic = FAILURE_NOTICES if is_liveness else getattr(record, "group", LINKS)
         records = self.topics.setdefault(topic, {})
         version, old = records.get(record.origin, (-1, b""))
         if record.version <= version:
@@ -82,8 +82,8 @@ class Flooding:
         if topic == LINKS:
             # Every router's record starts at once; a pause lets them share datagrams.
             self._held.append((encoded, sender))
-            if not self._hold_down.armed:
-                self._hold_down.set(self._router.clock.now + HOLD_DOWN)
+            if not self._pacing_timer.armed:
+                self._pacing_timer.set(self._context.clock.now + PACING)
         else:
             links = [link for link in self._links.up() if link.neighbor != sender]
             for link in links:
@@ -110,7 +110,7 @@ class Flooding:
             self._count(LINKS, len(news), None)
 
     def _count(self, topic: int, messages: int, cause: int | None) -> None:
-        if topic in (LINKS, SILENCES):
-            self._router.output.count_messages("silence" if topic else "link_state", messages)
+        if topic in (LINKS, FAILURE_NOTICES):
+            self._context.output.count_messages("silence" if topic else "link_state", messages)
         else:
-            self._router.output.count_messages("membership", messages, topic, cause)
+            self._context.output.count_messages("membership", messages, topic, cause)

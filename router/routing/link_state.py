@@ -2,19 +2,23 @@
 
 from collections.abc import Callable
 
-from router.links.basics import Basics
+from router.links.context import RouterContext
 from router.links.link import Links
 from router.links.wire import unpack
-from router.routing.flooding import LINKS, Adjacency, Flooding, LinkRecord
+from router.routing.flooding import LINKS, AdvertisedLink, Flooding, LinkRecord
 
 Graph = dict[int, dict[int, dict[str, float]]]
 
 
 class LinkState:
     def __init__(
-        self, router: Basics, links: Links, flooding: Flooding, on_change: Callable[[], None]
+        self,
+        context: RouterContext,
+        links: Links,
+        flooding: Flooding,
+        on_change: Callable[[], None],
     ) -> None:
-        self._router = router
+        self._context = context
         self._links = links
         self._flooding = flooding
         self._on_change = on_change
@@ -28,16 +32,16 @@ class LinkState:
     def announce(self) -> None:
         if not self.running:
             return
-        router = self._router
-        links = tuple(Adjacency(k.neighbor, *k.config[:2]) for k in self._links.up())
-        self._flooding.store(LinkRecord(router.id, router.serial(), links))
+        context = self._context
+        links = tuple(AdvertisedLink(k.neighbor, *k.config[:2]) for k in self._links.up())
+        self._flooding.store(LinkRecord(context.id, context.serial(), links))
         self._on_change()
 
     def on_record(self, neighbor: int, record: LinkRecord, encoded: bytes) -> None:
-        router = self._router
+        context = self._context
         self.start()
         # Our own record is always newer than one from before a restart.
-        if record.origin != router.id and self._flooding.store(record, encoded, neighbor):
+        if record.origin != context.id and self._flooding.store(record, encoded, neighbor):
             self._on_change()
 
     def graph(self, around: int) -> Graph:
@@ -50,7 +54,7 @@ class LinkState:
             origin: {neighbor: (cost, delay) for neighbor, cost, delay in unpack(encoded)[3]}
             for origin, (_, encoded) in records.items()
         }
-        scale = self._router.config.cost_scale
+        scale = self._context.config.cost_scale
         graph: Graph = {}
         frontier = [around]
         while frontier:

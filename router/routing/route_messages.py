@@ -19,7 +19,7 @@ class Update(NamedTuple):
 
 
 @message("route_query")
-class Question(NamedTuple):
+class Query(NamedTuple):
     """May the sender raise its bounds to these?"""
 
     columns: bytes
@@ -32,7 +32,7 @@ class Reply(NamedTuple):
 
 
 @message("route_rest")
-class Rest(NamedTuple):
+class HoldDown(NamedTuple):
     """The sender takes no route until the receiver, its last next hop, replies."""
 
     columns: bytes

@@ -21,7 +21,7 @@ class Runtime(Emulator):
     def boot(self, node: int, boot: int, specs: dict[int, LinkSpec]) -> None:
         emulated = self.nodes[node] = self.node_type(self, node, boot, specs)
         router = emulated.router
-        router.basics.tracing, router.basics.narrating = self.tracing, self.narrating
+        router.context.tracing, router.context.narrating = self.tracing, self.narrating
         for group in self.groups.values():
             router.groups.define(*group)
         emulated.run(router.links.start)

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from router.links.wire import HOST_FLOWS, Packet
-from router.multicast.seen import Seen
+from router.multicast.duplicates import DuplicateWindow
 from router.runtime.frames import Frames
 
 LATE = 0.005  # Seconds behind schedule from which a packet counts as late.
@@ -88,7 +88,7 @@ class FlowMeter:
         self._pending_marks: list[
             tuple[float, int]
         ] = []  # The marks that no packet has followed yet.
-        self._seen: defaultdict[int, Seen] = defaultdict(Seen)
+        self._seen: defaultdict[int, DuplicateWindow] = defaultdict(DuplicateWindow)
         self._receivers: dict[int, _Receiver] = {}
         self._last_sent_at = -math.inf
         self._already_read = 0, 0, 0

@@ -12,7 +12,7 @@ from typing import Any
 
 from router.core import Router
 from router.events import Delivered, HostTrouble, RouterEvent
-from router.links.basics import Basics
+from router.links.context import RouterContext
 from router.links.wire import Packet
 from router.runtime import buffers
 from router.runtime.emulator import Emulator
@@ -39,7 +39,9 @@ class EmulatedNode:
         self._meters, self._land = emulator.meters, emulator.land_packet
         self.ports: dict[int, Port] = {}
         links = {neighbor: spec.link_config for neighbor, spec in specs.items()}
-        self.router = Router(Basics(node, emulator.settings.router, emulator, self, boot), links)
+        self.router = Router(
+            RouterContext(node, emulator.settings.router, emulator, self, boot), links
+        )
 
     def _link(self, neighbor: int, spec: LinkSpec, boot: int) -> EmulatedLink:
         settings = self.emulator.settings
@@ -51,14 +53,14 @@ class EmulatedNode:
 
     def run(self, action: Callable[..., Any], *args: Any) -> None:
         if self.running:
-            self.router.basics.guard(action, *args)
+            self.router.context.guard(action, *args)
             self.finish()
 
     def finish(self) -> None:
         router, emulator = self.router, self.emulator
         if router.links.to_flush:
             router.links.flush()
-        deadline = router.basics.timers.deadline
+        deadline = router.context.timers.deadline
         if deadline < self._alarms[-1]:
             self._alarms.append(deadline)
             heappush(emulator.timers, (deadline, next(emulator.order), self._on_alarm, ()))
@@ -69,7 +71,7 @@ class EmulatedNode:
     def rewire(self, neighbor: int, spec: LinkSpec) -> None:
         """What is queued meets the new settings. What has left goes on, unless the link is cut."""
         if neighbor not in self.links:
-            self.links[neighbor] = self._link(neighbor, spec, self.router.basics.boot)
+            self.links[neighbor] = self._link(neighbor, spec, self.router.context.boot)
         link = self.links[neighbor]
         if not spec.up:
             self._lose_all(link, "link_down")

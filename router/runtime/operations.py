@@ -9,7 +9,7 @@ from router import plugins
 from router.algorithms import ALGORITHMS, protocol_of
 from router.config import GroupConfig, Joining
 from router.links.wire import Packet, unpack
-from router.multicast.groups import Position
+from router.multicast.groups import GroupSnapshot
 from router.routing.flooding import LINKS
 from router.runtime.meter import FlowMeter, FlowReading, Totals
 from router.runtime.ports import DescriptorReceiver
@@ -110,7 +110,7 @@ class Operations:
                 reasons.append(Busy(node, "is sending to", sorted(router.links.awaiting_acks)))
             else:
                 reasons.append(
-                    Busy(node, "is computing" if router.basics.jobs else "has work pending", [])
+                    Busy(node, "is computing" if router.context.jobs else "has work pending", [])
                 )
         return reasons
 
@@ -120,12 +120,12 @@ class Operations:
     def trace(self, on: bool) -> None:
         self.runtime.tracing = on
         for emulated in self.runtime.nodes.values():
-            emulated.router.basics.tracing = on
+            emulated.router.context.tracing = on
 
     def narrate(self, on: bool) -> None:
         self.runtime.narrating = on
         for emulated in self.runtime.nodes.values():
-            emulated.router.basics.narrating = on
+            emulated.router.context.narrating = on
 
     def capture(self, arcs: set[Arc] | None) -> None:
         self.runtime.capture(arcs)
@@ -161,9 +161,9 @@ class Operations:
         emulated = self.runtime.nodes[node]
         emulated.run(emulated.router.groups.leave, group)
 
-    def position(self, node: int, group: int) -> Position | None:
-        seat = self.runtime.nodes[node].router.groups.seats.get(group)
-        return None if seat is None else seat.position()
+    def snapshot(self, node: int, group: int) -> GroupSnapshot | None:
+        state = self.runtime.nodes[node].router.groups.states.get(group)
+        return None if state is None else state.snapshot()
 
     def next_hop(self, node: int, destination: int) -> int | None:
         return self.runtime.nodes[node].router.routes.by("cost").next_hop(destination)
@@ -177,9 +177,9 @@ class Operations:
     def join_messages(self, group: int, node: int) -> dict[str, int]:
         return dict(self.runtime.totals.by_join.pop((group, node), {}))
 
-    def positions(self, group: int) -> dict[int, Position]:
+    def snapshots(self, group: int) -> dict[int, GroupSnapshot]:
         """Of each router that has a part in the group."""
-        found = ((node, self.position(node, group)) for node in self.runtime.nodes)
+        found = ((node, self.snapshot(node, group)) for node in self.runtime.nodes)
         return {n: p for n, p in found if p and p.has_a_part}
 
     def flooded_state(self, group: int) -> FloodedState:

@@ -98,14 +98,14 @@ class VirtualRuntime(Runtime):
             self._suppress_hellos_later()
         for emulated in self.nodes.values() if self._hellos_suppressed else ():
             emulated.router.links.pause_hellos()
-            emulated.router.watch.pause()
+            emulated.router.failure_detector.pause()
 
     def _wake(self) -> None:
         self._suppress_hellos_later()
         interval = self.settings.router.hello
         for emulated in self.nodes.values() if self._hellos_suppressed else ():
             following = emulated.router.links.schedule_hellos()
-            emulated.router.watch.resume()
+            emulated.router.failure_detector.resume()
             emulated.finish()
             for adjacency in emulated.router.links.up():
                 link = emulated.links[adjacency.neighbor]

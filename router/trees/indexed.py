@@ -20,7 +20,7 @@ Parents: TypeAlias = dict[int, int]  # child -> parent; the root has no entry.
 UNITS = {"cost": 1_000_000, "delay": 1_000}
 
 
-class Adjacency(Protocol):
+class AdjacencyLists(Protocol):
     """graph[u][v] holds the link's "cost" and "delay": a dict of dicts, or a networkx graph."""
 
     def __iter__(self) -> Iterator[Any]: ...

@@ -28,7 +28,7 @@ def steiner(
 ) -> Links:
     """A tree of nearly the least total cost, under `max_delay` (ms) if that is given."""
     problem = Problem(graph, source, members)
-    search = _Search(problem, None if max_delay is None else problem.bound(max_delay))
+    search = _LocalSearch(problem, None if max_delay is None else problem.bound(max_delay))
     if max_delay is not None:
         names = problem.graph.names
         position = {name: index for index, name in enumerate(names)}
@@ -38,7 +38,7 @@ def steiner(
     return problem.links(search.run() if problem.members else {})
 
 
-class _Search:
+class _LocalSearch:
     def __init__(self, problem: Problem, bound: int | None) -> None:
         self._problem, self._bound = problem, bound
         # Neither the order of links nor routers out of reach may sway the result.

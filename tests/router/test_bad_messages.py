@@ -21,7 +21,7 @@ async def real_traffic(net, monkeypatch):
     sent, send = [], Link.send
 
     def recording(link, message, background=False):
-        sent.append((link._router.id, link.neighbor, wire.unpack(message)))
+        sent.append((link._context.id, link.neighbor, wire.unpack(message)))
         send(link, message, background)
 
     with monkeypatch.context() as patch:

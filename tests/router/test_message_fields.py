@@ -11,7 +11,7 @@ from typing import Annotated, Literal, NamedTuple, NewType, NotRequired, TypedDi
 import pytest
 
 from router import Malformed, Node, message
-from router.links.messages import Vocabulary, flatten
+from router.links.messages import MessageCodec, flatten
 from router.links.wire import pack, unpack
 
 ROUTERS = 5
@@ -63,7 +63,7 @@ def declared(annotation):
 
 
 def received(sent):
-    return Vocabulary(type(sent)).parse(unpack(pack(flatten(sent))), ROUTERS)
+    return MessageCodec(type(sent)).parse(unpack(pack(flatten(sent))), ROUTERS)
 
 
 # An annotation, values that arrive as they were sent, and values that are refused.
@@ -170,7 +170,7 @@ def test_endless_nesting_is_malformed():
     for _ in range(sys.getrecursionlimit()):
         value = (1, value)
     with pytest.raises(Malformed):
-        Vocabulary(declared(Chain)).parse(("m", value), ROUTERS)
+        MessageCodec(declared(Chain)).parse(("m", value), ROUTERS)
 
 
 @pytest.mark.skipif(sys.version_info < (3, 12), reason="needs the type statement")

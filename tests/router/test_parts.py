@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from router.links import wire
-from router.links.channel import WINDOW_SEGMENTS, Channel
-from router.multicast import seen
+from router.links.reliable import WINDOW_SEGMENTS, ReliableStream
+from router.multicast import duplicates
 from router.protocols.grafting import credit
 
 quick = settings(derandomize=True, max_examples=100, deadline=None, database=None)
@@ -19,7 +19,7 @@ quick = settings(derandomize=True, max_examples=100, deadline=None, database=Non
 @quick
 @given(st.lists(st.tuples(st.integers(0, 300), st.integers(1, 20)), max_size=40))
 def test_seen_is_a_set(trains):
-    window, model = seen.Seen(), set()
+    window, model = duplicates.DuplicateWindow(), set()
     for first, count in trains:
         numbers = range(first, first + count)
         if count > 1 and window.is_mixed(first, count):
@@ -31,26 +31,26 @@ def test_seen_is_a_set(trains):
 
 
 def test_seen_forgets_what_is_older_than_its_window():
-    window = seen.Seen()
+    window = duplicates.DuplicateWindow()
     assert window.admit(10**15, 1)
-    assert window.holes.bit_length() <= seen.WINDOW
-    assert window.admit(10**15 - seen.WINDOW + 1, 1)
-    assert not window.admit(10**15 - seen.WINDOW, 1)
+    assert window.holes.bit_length() <= duplicates.WINDOW
+    assert window.admit(10**15 - duplicates.WINDOW + 1, 1)
+    assert not window.admit(10**15 - duplicates.WINDOW, 1)
 
 
 @pytest.mark.parametrize("ways", range(1, 40))
 def test_credit_is_conserved(ways):
     shares = credit.split(3, ways)
     assert sum(Fraction(1, 2**share) for share in shares) == Fraction(1, 8)
-    purse = credit.Purse()
-    assert [purse.add(share - 3) for share in shares] == [False] * (ways - 1) + [True]
+    returned = credit.Credit()
+    assert [returned.add(share - 3) for share in shares] == [False] * (ways - 1) + [True]
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_channel_survives_loss_reordering_and_duplication(seed):
     rng = random.Random(seed)
     room = rng.choice([40, 1400])
-    sender, receiver = Channel(room), Channel(room)
+    sender, receiver = ReliableStream(room), ReliableStream(room)
     messages = [rng.randbytes(rng.choice([1, 30, 35, 5000])) for _ in range(40)]
     sender.waiting.extend(messages)
     received = []
@@ -58,7 +58,7 @@ def test_channel_survives_loss_reordering_and_duplication(seed):
         sender.cut()
         assert len(sender.unacknowledged) <= WINDOW_SEGMENTS
         for segment in rng.choices(sender.unacknowledged, k=len(sender.unacknowledged)):
-            datagram = wire.encode_control(wire.Control(1 << 61, 1 << 61, 0, *segment[:3]))
+            datagram = wire.encode_control(wire.ControlFrame(1 << 61, 1 << 61, 0, *segment[:3]))
             assert len(datagram) <= room + wire.FRAME_OVERHEAD
             received += receiver.accept(wire.decode(datagram))
         sender.acknowledge(receiver.expected)
@@ -75,7 +75,7 @@ def test_a_packet_is_passed_on_in_the_bytes_that_it_came_in():
 def test_every_truncation_and_other_version_is_malformed():
     frames = [
         wire.encode_hello(5, 6, True),
-        wire.encode_control(wire.Control(5, 6, 0, 0, (b"xy",), False)),
+        wire.encode_control(wire.ControlFrame(5, 6, 0, 0, (b"xy",), False)),
         wire.Packet(1, 0, 2, 3, 0.5, None, (b"abc",)).encode(),
         wire.encode_bundle([b"a", b"b"]),
     ]

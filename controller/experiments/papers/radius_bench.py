@@ -55,10 +55,10 @@ class Bench:
             )
             group.join(*(names[member] for member in members))
             for emulated in self._nodes:
-                seat = emulated.router.groups.seats[group.number]
-                if isinstance(seat.protocol, Mospf):
-                    seat.protocol.searches = searches
-                    self._caches.append(seat.protocol)
+                state = emulated.router.groups.states[group.number]
+                if isinstance(state.protocol, Mospf):
+                    state.protocol.searches = searches
+                    self._caches.append(state.protocol)
 
     def play(self, gap: float, packet_bits: int | None, warm_up: float) -> Reading:
         """`gap` is the seconds between multicast packets. With no `packet_bits`, work is free."""
@@ -121,7 +121,7 @@ class Bench:
         """Of each link and of each processor."""
         return (
             [line.packets * PACKET_TIME for s in self._nodes for line in s.lines.values()],
-            [s.router.basics.work * self._transit.seconds_a_step for s in self._nodes],
+            [s.router.context.work * self._transit.seconds_a_step for s in self._nodes],
         )
 
     @staticmethod

@@ -64,7 +64,7 @@ class ChargedNode(EmulatedNode):
 
     def start_run(self, transit: Transit, emulated_nodes: Sequence["ChargedStation"]) -> None:
         self.lines = {n: Line(self.node, emulated_nodes[n], w.delay) for n, w in self.wires.items()}
-        self.router.basics.work = 0.0
+        self.router.context.work = 0.0
         self._transit = transit
         self._backlog: deque[float] = deque()  # When each waiting packet will be done.
         self._copies: list[tuple[int, Packet]] = []
@@ -77,9 +77,9 @@ class ChargedNode(EmulatedNode):
             backlog.popleft()
         if len(backlog) > QUEUE:
             return
-        before = router.basics.work
+        before = router.context.work
         router.forwarding.receive(sender, packet)
-        seconds = (router.basics.work - before) * transit.seconds_a_step
+        seconds = (router.context.work - before) * transit.seconds_a_step
         if seconds or backlog:
             backlog.append(done := (backlog[-1] if backlog else now) + seconds)
         # Only this processor feeds these links, and in order, so their state at `done` is known.

@@ -70,7 +70,7 @@ def _grow(design: Design, bench: _Bench, weights: Weights, members: list[str]) -
     responses: Counter[str] = Counter()
     for size, member in enumerate(members, 1):
         group.join(member)
-        responses.update(group.position(member).join_counts)
+        responses.update(group.snapshot(member).join_counts)
         if size in design.group_sizes:
             counts = {key: responses[key] for key in _RESPONSES}
             counts |= {key: bench.testbed.messages[kind] for kind, key in _MESSAGES.items()}

@@ -18,7 +18,7 @@ def split(share: int, ways: int) -> list[int]:
     return [share + depth - (index < larger) for index in range(ways)]
 
 
-class Purse:
+class Credit:
     def __init__(self) -> None:
         self._total = self._scale = 0  # It holds total / 2**scale.
 

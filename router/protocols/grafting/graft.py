@@ -8,7 +8,7 @@
 
 A router takes a parent only while it has none. A graft that meets the tree again goes on from
 there, and the part behind it is pruned; so joins that overlap cannot make a loop. The joiner's own
-side is in joiner.py, and what keeps packets coming during a repair in lifeline.py.
+side is in joiner.py, and what keeps packets coming during a repair in repair_path.py.
 """
 
 from typing import Any, ClassVar, NamedTuple
@@ -16,9 +16,9 @@ from typing import Any, ClassVar, NamedTuple
 from router import Node, State, message
 from router.protocols.grafting.detour import Seek, Sought
 from router.protocols.grafting.joiner import Confirm, Connect, Joiner, Verdict, Withdraw
-from router.protocols.grafting.lifeline import Feed, Help, LetGo, Lifeline
+from router.protocols.grafting.rejoin_queue import RejoinQueue
+from router.protocols.grafting.repair_path import Feed, Help, LetGo, RepairPath
 from router.protocols.grafting.request import Request
-from router.protocols.grafting.turns import Turns
 from router.protocols.tree import Demand, Flush, Prune, TreeProtocol
 
 
@@ -43,9 +43,9 @@ class Grafting(
             self, self.on_new_attempt, self.confirm, self._on_attempts_over, self.searches_first
         )
         self.detours = self.joiner.detours
-        self.lifeline = Lifeline(self, self.joiner.is_rejoining)
-        self.also_fed = self.lifeline.fed
-        self.turns = Turns(self, self.start_walk)
+        self.repair_path = RepairPath(self, self.joiner.is_rejoining)
+        self.also_fed = self.repair_path.fed
+        self.rejoin_queue = RejoinQueue(self, self.start_walk)
 
     def start_walk(self, request: Request) -> None:
         """At the source: find the places where the joiner could attach."""
@@ -87,32 +87,32 @@ class Grafting(
         bandwidth = self.told.bandwidth
         super().cut_off()
         self.joiner.on_cut_off()
-        self.lifeline.on_cut_off(bandwidth)
+        self.repair_path.on_cut_off(bandwidth)
 
     def flush(self, child: int) -> None:
-        self.lifeline.keep_feeding(child)
+        self.repair_path.keep_feeding(child)
         super().flush(child)
 
     def on_link_down(self, neighbor: int) -> None:
-        self.lifeline.on_link_down(neighbor)
+        self.repair_path.on_link_down(neighbor)
         super().on_link_down(neighbor)
 
     def _on_attempts_over(self, *, joined: bool) -> None:
         if joined:
-            self.lifeline.on_rejoined()
+            self.repair_path.on_rejoined()
         elif self.distance(self.source) is None:
-            self.lifeline.on_no_route()
-        self.lifeline.review()
+            self.repair_path.on_no_route()
+        self.repair_path.review()
 
     def on_routes_changed(self) -> None:
         self.joiner.on_routes_changed()
-        self.turns.wait_for_calm()
+        self.rejoin_queue.wait_for_calm()
 
     def on_message(self, sender: int, message: Any) -> None:
         match message:
             case Request() if self.me == self.source:
                 if message.repair:
-                    self.turns.add(message)
+                    self.rejoin_queue.add(message)
                 else:
                     self.start_walk(message)
             case Connect(request):
@@ -124,21 +124,21 @@ class Grafting(
             case Verdict():
                 self.joiner.on_verdict(message)
             case Withdraw(joiner, attempt):
-                self.turns.done(joiner, attempt)
+                self.rejoin_queue.done(joiner, attempt)
             case Seek():
                 self.detours.on_seek(sender, message)
             case Sought():
                 self.detours.on_sought(message)
             case Help():
-                self.lifeline.on_help(sender, message)
+                self.repair_path.on_help(sender, message)
             case Feed():
-                self.lifeline.on_feed(sender, message)
+                self.repair_path.on_feed(sender, message)
             case LetGo(version):
-                self.lifeline.on_let_go(sender, version)
+                self.repair_path.on_let_go(sender, version)
             case _:
                 super().on_message(sender, message)
                 if isinstance(message, Flush):
-                    self.lifeline.review()
+                    self.repair_path.review()
 
     def _extend(self, request: Request, root: int, hops_left: int) -> None:
         if request.joiner == self.me:
@@ -179,4 +179,4 @@ class Grafting(
             problem = "delay" if too_slow else None
             self.send_to(request.joiner, Verdict(request.attempt, problem, delay))
             if not problem:
-                self.turns.done(request.joiner, request.attempt)
+                self.rejoin_queue.done(request.joiner, request.attempt)

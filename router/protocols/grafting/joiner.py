@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from router import Node, message
 from router.protocols.grafting.detour import Detours
+from router.protocols.grafting.rejoin_queue import LONGEST_WAIT_FOR_CALM, join_timeout
 from router.protocols.grafting.request import NEVER, Request
-from router.protocols.grafting.turns import LONGEST_WAIT_FOR_CALM, patience
 from router.protocols.tree import Demand, TreeProtocol
 
 CALM = 0.05  # Seconds, plus the delay to the farthest router.
@@ -47,7 +47,7 @@ class Withdraw(NamedTuple):
     attempt: int
 
 
-class State(enum.Enum):
+class JoinerState(enum.Enum):
     OUT = enum.auto()
     ASKING = enum.auto()
     STRANDED = enum.auto()
@@ -70,7 +70,7 @@ class Joiner:
         self._on_attempts_over = on_attempts_over
         self._searches_first = searches_first
         self.detours = Detours(tree, self._ask_source)
-        self._state = State.OUT
+        self._state = JoinerState.OUT
         self.request = Request(tree.me, 0, 0, 0, 0.0, None, False, False)
         self.details: dict[str, int] = {}  # Of this attempt.
         self.outcome: dict[str, int] = {}  # Of the one that succeeded.
@@ -83,18 +83,18 @@ class Joiner:
         self._slow_timer = tree.router.timer(self._attempt, background=True)
 
     def demand(self) -> Demand | None:
-        if self._state not in (State.CONFIRMING, State.JOINED):
+        if self._state not in (JoinerState.CONFIRMING, JoinerState.JOINED):
             return None
         return Demand(self.request.departure, self.request.bandwidth)
 
     def is_rejoining(self) -> bool:
-        return self.request.repair and self._state in (State.ASKING, State.CONFIRMING)
+        return self.request.repair and self._state in (JoinerState.ASKING, JoinerState.CONFIRMING)
 
     def is_stranded(self) -> bool:
-        return self._state is State.STRANDED
+        return self._state is JoinerState.STRANDED
 
     def awaits(self, attempt: int) -> bool:
-        return self._state is State.ASKING and attempt == self.request.attempt
+        return self._state is JoinerState.ASKING and attempt == self.request.attempt
 
     # Events
 
@@ -112,41 +112,41 @@ class Joiner:
         self._attempt()
 
     def leave(self) -> None:
-        self._stop(State.OUT)
+        self._stop(JoinerState.OUT)
 
     def on_cut_off(self) -> None:
-        if self._state in (State.CONFIRMING, State.JOINED):
+        if self._state in (JoinerState.CONFIRMING, JoinerState.JOINED):
             self._repair()
 
     def on_routes_changed(self) -> None:
-        if self._state is State.STRANDED:
+        if self._state is JoinerState.STRANDED:
             self._repair()
-        elif self._state is State.ASKING and self._router.now < self._postpone_until:
+        elif self._state is JoinerState.ASKING and self._router.now < self._postpone_until:
             self._attempt_when_calm()
 
     def on_attached(self, root: int) -> None:
-        if self._state not in (State.ASKING, State.STRANDED):
+        if self._state not in (JoinerState.ASKING, JoinerState.STRANDED):
             return
         self._attached_to = root
-        self._state = State.CONFIRMING
+        self._state = JoinerState.CONFIRMING
         self._slow_timer.cancel()
         self._tree.trim()
         request = self.request
         if request.bandwidth or request.max_delay is not None or request.repair:
-            self._timer.set(self._router.now + patience(self._tree) * self._backoff)
+            self._timer.set(self._router.now + join_timeout(self._tree) * self._backoff)
             self._confirm(request, 0)
         else:
             self._joined()
 
     def on_verdict(self, verdict: Verdict) -> None:
-        pending = self._state in (State.ASKING, State.CONFIRMING)
+        pending = self._state in (JoinerState.ASKING, JoinerState.CONFIRMING)
         if not pending or verdict.attempt != self.request.attempt:
             return
         if verdict.problem is None:
-            if self._state is State.CONFIRMING:
+            if self._state is JoinerState.CONFIRMING:
                 self._joined()
             return
-        self._state = State.ASKING
+        self._state = JoinerState.ASKING
         self._tree.trim()
         if verdict.problem == "changed":
             self._attempt_when_calm()
@@ -181,7 +181,7 @@ class Joiner:
     # Attempts
 
     def _start_over(self) -> None:
-        self._state, self._setbacks, self._backoff = State.ASKING, 0, 1
+        self._state, self._setbacks, self._backoff = JoinerState.ASKING, 0, 1
         self._postpone_until = self._router.now + LONGEST_WAIT_FOR_CALM
         detour = bool(self.request.bandwidth) and self._searches_first
         self.request = self.request._replace(detour=detour)
@@ -200,7 +200,7 @@ class Joiner:
 
     def _ask(self) -> None:
         tree, router = self._tree, self._router
-        self._state = State.ASKING
+        self._state = JoinerState.ASKING
         self.request = self.request._replace(
             attempt=router.serial(), arrival=max(0, round(router.now * 1e6))
         )
@@ -209,9 +209,9 @@ class Joiner:
             self.on_attached(tree.me)
         elif tree.distance(tree.source) is None:
             self._accepted = True
-            self._stop(State.STRANDED)
+            self._stop(JoinerState.STRANDED)
         else:
-            self._timer.set(router.now + patience(tree) * self._backoff)
+            self._timer.set(router.now + join_timeout(tree) * self._backoff)
             self._backoff = min(2 * self._backoff, LONGEST_BACKOFF)
             if self.request.detour:
                 self.detours.start(self.request)
@@ -227,7 +227,7 @@ class Joiner:
             self._refuse(self._unmet())
 
     def _joined(self) -> None:
-        self._state, self._accepted = State.JOINED, True
+        self._state, self._accepted = JoinerState.JOINED, True
         self._timer.cancel()
         self._tree.attached_to, self.outcome = self._attached_to, self.details
         self._router.announce("attached", attached_to=self._attached_to)
@@ -235,14 +235,14 @@ class Joiner:
 
     def _refuse(self, reason: str) -> None:
         if self._accepted:
-            self._stop(State.STRANDED)
+            self._stop(JoinerState.STRANDED)
             # Bandwidth can come free without any route changing.
             self._slow_timer.set(self._router.now + STRANDED_RETRY)
         else:
             self._router.refuse(reason)
-            self._stop(State.OUT)
+            self._stop(JoinerState.OUT)
 
-    def _stop(self, state: State) -> None:
+    def _stop(self, state: JoinerState) -> None:
         tree = self._tree
         if self.is_rejoining():
             tree.send_to(tree.source, Withdraw(tree.me, self.request.attempt))

@@ -12,10 +12,16 @@ from typing import Any
 
 from router import Entry, Option, Packet, Protocol, State, algorithm
 from router.protocols.pim import dense_downstream as down
-from router.protocols.pim import dense_origin as origin
 from router.protocols.pim import dense_upstream as up
 from router.protocols.pim.common import LOCAL, PERIOD, Countdown, rpf_neighbor
-from router.protocols.pim.messages import Graft, GraftAck, Join, Prune, StateRefresh
+from router.protocols.pim.dense_downstream import DenseDownstream, DenseDownstreamEvent
+from router.protocols.pim.dense_origin import Originator, OriginatorEvent
+from router.protocols.pim.dense_upstream import (
+    DenseUpstream,
+    DenseUpstreamEvent,
+    DenseUpstreamState,
+)
+from router.protocols.pim.messages import DenseGraft, DenseJoin, DensePrune, GraftAck, StateRefresh
 
 # A router must remember a sender for as long as a neighbour may hold its prune, to graft it back.
 STATE_LIFETIME = down.PRUNE_HOLDTIME + up.GRAFT_RETRY_PERIOD
@@ -26,8 +32,8 @@ class Flood:
 
     def __init__(self, pim: Protocol, source: int, floods: dict[int, Flood]) -> None:
         self._pim, self.source, self._floods = pim, source, floods
-        self.upstream = up.DenseUpstream(pim, source)
-        self.downstream = down.DenseDownstream(pim, source, self.update)
+        self.upstream = DenseUpstream(pim, source)
+        self.downstream = DenseDownstream(pim, source, self.update)
         self.lifetime = Countdown(pim, self._expire)
         self._refused: dict[int, Countdown] = {}  # Limits the prunes off the reverse path.
         self._since = pim.now
@@ -38,27 +44,32 @@ class Flood:
         neighbors = pim.router.adjacent.difference(self.downstream.pruned, [self.upstream.neighbor])
         return {*neighbors, *[LOCAL] * local}
 
-    def tell_upstream(self, event: up.Event) -> None:
+    def tell_upstream(self, event: DenseUpstreamEvent) -> None:
         if self.source != self._pim.me:
             before = self.upstream.state
             self.upstream.on(event, wanted=bool(self.olist()))
-            if self.upstream.state is not before and self.upstream.state is up.State.PRUNED:
+            if (
+                self.upstream.state is not before
+                and self.upstream.state is DenseUpstreamState.PRUNED
+            ):
                 self.lifetime.start(STATE_LIFETIME)
 
     def update(self) -> None:
         before, neighbor = self.upstream.neighbor, rpf_neighbor(self._pim, self.source)
         self.upstream.neighbor = neighbor
         if neighbor != before and neighbor is not None:
-            self.downstream.on(down.Event.BECAME_UPSTREAM, neighbor)
+            self.downstream.on(DenseDownstreamEvent.BECAME_UPSTREAM, neighbor)
             self.forget_refusal(neighbor)
-        self.tell_upstream(up.Event.OLIST if neighbor == before else up.Event.NEW_NEIGHBOR)
+        self.tell_upstream(
+            DenseUpstreamEvent.OLIST if neighbor == before else DenseUpstreamEvent.NEW_NEIGHBOR
+        )
 
     def refuse(self, neighbor: int) -> None:
         """It sends, and is not on the reverse path."""
         limit = self._refused.setdefault(neighbor, Countdown(self._pim, lambda: None))
         if not limit.running:
             limit.start(up.GRAFT_RETRY_PERIOD)
-            self._pim.send(neighbor, Prune(self.source))
+            self._pim.send(neighbor, DensePrune(self.source))
 
     def forget_refusal(self, neighbor: int) -> None:
         if neighbor in self._refused:
@@ -68,7 +79,7 @@ class Flood:
         """Section 4.5.1."""
         for neighbor in sorted(self._pim.router.adjacent - {self.upstream.neighbor}):
             self._pim.send(neighbor, StateRefresh(self.source, neighbor in self.downstream.pruned))
-            self.downstream.on(down.Event.REFRESH_SENT, neighbor)
+            self.downstream.on(DenseDownstreamEvent.REFRESH_SENT, neighbor)
 
     def entry(self) -> Entry:
         olist = self.olist()
@@ -78,19 +89,22 @@ class Flood:
     def _expire(self) -> None:
         self.upstream.close()
         for neighbor in list(self.downstream.pruned):
-            self.downstream.on(down.Event.EXPIRY, neighbor)
+            self.downstream.on(DenseDownstreamEvent.EXPIRY, neighbor)
         del self._floods[self.source]
 
 
 @algorithm("pim-dm", period=PERIOD, refresh=Option("flag", True))
 class DenseMode(
-    Protocol, messages=(Prune, Join, Graft, GraftAck, StateRefresh), batches=True, data_driven=True
+    Protocol,
+    messages=(DensePrune, DenseJoin, DenseGraft, GraftAck, StateRefresh),
+    batches=True,
+    data_driven=True,
 ):
     """floods each sender's packets, and prunes what nobody wants"""
 
     def __init__(self) -> None:
         self.floods: dict[int, Flood] = {}
-        self.origin = origin.Origin(self, lambda: self._flood(self.me).refresh())
+        self.origin = Originator(self, lambda: self._flood(self.me).refresh())
 
     def on_packet(self, packet: Packet, sender: int | None) -> list[int]:
         """Section 4.2."""
@@ -100,9 +114,9 @@ class DenseMode(
         else:
             flood = self._flood(source)
             if source == self.me and sender is None and self.options["refresh"]:
-                self.origin.on(origin.Event.DATA)
+                self.origin.on(OriginatorEvent.DATA)
             elif sender == flood.upstream.neighbor:
-                flood.tell_upstream(up.Event.DATA)
+                flood.tell_upstream(DenseUpstreamEvent.DATA)
             elif sender is not None:
                 flood.refuse(sender)
         return sorted(flood.olist() - {LOCAL}) if sender == flood.upstream.neighbor else []
@@ -113,17 +127,19 @@ class DenseMode(
         flood = self._flood(message.source)
         from_upstream = sender == flood.upstream.neighbor
         match message:
-            case Prune() if not from_upstream:
-                flood.downstream.on(down.Event.PRUNE, sender)
-            case Join():
-                flood.downstream.on(down.Event.JOIN, sender)
-            case Graft():
-                flood.downstream.on(down.Event.GRAFT, sender)
+            case DensePrune() if not from_upstream:
+                flood.downstream.on(DenseDownstreamEvent.PRUNE, sender)
+            case DenseJoin():
+                flood.downstream.on(DenseDownstreamEvent.JOIN, sender)
+            case DenseGraft():
+                flood.downstream.on(DenseDownstreamEvent.GRAFT, sender)
             case GraftAck() if from_upstream:
-                flood.tell_upstream(up.Event.GRAFT_ACK)
+                flood.tell_upstream(DenseUpstreamEvent.GRAFT_ACK)
             case StateRefresh(_, pruned) if from_upstream:
                 flood.tell_upstream(
-                    up.Event.REFRESH_PRUNED if pruned else up.Event.REFRESH_NOT_PRUNED
+                    DenseUpstreamEvent.REFRESH_PRUNED
+                    if pruned
+                    else DenseUpstreamEvent.REFRESH_NOT_PRUNED
                 )
                 flood.refresh()
             case StateRefresh(pruned=False):
@@ -132,7 +148,7 @@ class DenseMode(
 
     def on_link_down(self, neighbor: int) -> None:
         for flood in self.floods.values():
-            flood.downstream.on(down.Event.LINK_DOWN, neighbor)
+            flood.downstream.on(DenseDownstreamEvent.LINK_DOWN, neighbor)
             flood.forget_refusal(neighbor)
         self._update()
 

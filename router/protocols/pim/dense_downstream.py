@@ -13,7 +13,7 @@ from router.protocols.pim.messages import GraftAck
 PRUNE_HOLDTIME = 210
 
 
-class Event(enum.Enum):
+class DenseDownstreamEvent(enum.Enum):
     PRUNE = enum.auto()
     JOIN = enum.auto()
     GRAFT = enum.auto()
@@ -28,16 +28,22 @@ class DenseDownstream:
         self._pim, self._source, self._on_expiry = pim, source, on_expiry
         self.pruned = Countdowns(pim, self._expire)
 
-    def on(self, event: Event, neighbor: int) -> None:
+    def on(self, event: DenseDownstreamEvent, neighbor: int) -> None:
         match event, neighbor in self.pruned:
-            case (Event.PRUNE, _) | (Event.REFRESH_SENT, True):
+            case (DenseDownstreamEvent.PRUNE, _) | (DenseDownstreamEvent.REFRESH_SENT, True):
                 self.pruned.start(neighbor, PRUNE_HOLDTIME)
-            case Event.GRAFT, _:
-                self.on(Event.JOIN, neighbor)
+            case DenseDownstreamEvent.GRAFT, _:
+                self.on(DenseDownstreamEvent.JOIN, neighbor)
                 self._pim.send(neighbor, GraftAck(self._source))
-            case Event.JOIN | Event.EXPIRY | Event.BECAME_UPSTREAM | Event.LINK_DOWN, True:
+            case (
+                DenseDownstreamEvent.JOIN
+                | DenseDownstreamEvent.EXPIRY
+                | DenseDownstreamEvent.BECAME_UPSTREAM
+                | DenseDownstreamEvent.LINK_DOWN,
+                True,
+            ):
                 self.pruned.cancel(neighbor)
 
     def _expire(self, neighbor: int) -> None:
-        self.on(Event.EXPIRY, neighbor)
+        self.on(DenseDownstreamEvent.EXPIRY, neighbor)
         self._on_expiry()

@@ -10,30 +10,30 @@ REFRESH_INTERVAL = 60
 SOURCE_LIFETIME = 210
 
 
-class Event(enum.Enum):
+class OriginatorEvent(enum.Enum):
     DATA = enum.auto()
     REFRESH_TIMER = enum.auto()
     SOURCE_SILENT = enum.auto()
 
 
-class Origin:
+class Originator:
     def __init__(self, pim: Protocol, refresh: Callable[[], None]) -> None:
         self._refresh = refresh
         self.originator = False
-        self._refresh_timer = Countdown(pim, lambda: self.on(Event.REFRESH_TIMER))
-        self._source_active = Countdown(pim, lambda: self.on(Event.SOURCE_SILENT))
+        self._refresh_timer = Countdown(pim, lambda: self.on(OriginatorEvent.REFRESH_TIMER))
+        self._source_active = Countdown(pim, lambda: self.on(OriginatorEvent.SOURCE_SILENT))
 
-    def on(self, event: Event) -> None:
+    def on(self, event: OriginatorEvent) -> None:
         match event, self.originator:
-            case Event.DATA, False:
+            case OriginatorEvent.DATA, False:
                 self.originator = True
                 self._refresh_timer.start(REFRESH_INTERVAL)
                 self._source_active.start(SOURCE_LIFETIME)
-            case Event.DATA, True:
+            case OriginatorEvent.DATA, True:
                 self._source_active.start(SOURCE_LIFETIME)
-            case Event.REFRESH_TIMER, True:
+            case OriginatorEvent.REFRESH_TIMER, True:
                 self._refresh()
                 self._refresh_timer.start(REFRESH_INTERVAL)
-            case Event.SOURCE_SILENT, True:
+            case OriginatorEvent.SOURCE_SILENT, True:
                 self.originator = False
                 self._refresh_timer.cancel()

@@ -12,7 +12,7 @@ from router.protocols.pim.common import Countdowns
 HOLDTIME = 210
 
 
-class Event(enum.Enum):
+class DownstreamEvent(enum.Enum):
     JOIN = enum.auto()
     PRUNE = enum.auto()
     EXPIRY = enum.auto()
@@ -24,13 +24,13 @@ class Downstream:
         self._on_expiry = on_expiry
         self.joined = Countdowns(pim, self._expire)
 
-    def on(self, event: Event, neighbor: int) -> None:
+    def on(self, event: DownstreamEvent, neighbor: int) -> None:
         match neighbor in self.joined, event:
-            case _, Event.JOIN:
+            case _, DownstreamEvent.JOIN:
                 self.joined.start(neighbor, HOLDTIME)
-            case True, Event.PRUNE | Event.EXPIRY | Event.LINK_DOWN:
+            case True, DownstreamEvent.PRUNE | DownstreamEvent.EXPIRY | DownstreamEvent.LINK_DOWN:
                 self.joined.cancel(neighbor)
 
     def _expire(self, neighbor: int) -> None:
-        self.on(Event.EXPIRY, neighbor)
+        self.on(DownstreamEvent.EXPIRY, neighbor)
         self._on_expiry()

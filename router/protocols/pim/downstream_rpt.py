@@ -11,13 +11,13 @@ from router.protocols.pim.common import Countdowns
 from router.protocols.pim.downstream import HOLDTIME
 
 
-class State(enum.Enum):
+class DownstreamRptState(enum.Enum):
     NO_INFO = enum.auto()
     PRUNE = enum.auto()
     PRUNE_TMP = enum.auto()
 
 
-class Event(enum.Enum):
+class DownstreamRptEvent(enum.Enum):
     JOIN_SHARED = enum.auto()
     JOIN = enum.auto()
     PRUNE = enum.auto()
@@ -29,24 +29,27 @@ class Event(enum.Enum):
 class DownstreamRpt:
     def __init__(self, pim: Protocol, on_expiry: Callable[[], None]) -> None:
         self._on_expiry = on_expiry
-        self.pruned: dict[int, State] = {}
+        self.pruned: dict[int, DownstreamRptState] = {}
         self._expiry = Countdowns(pim, self._expire)
 
-    def on(self, event: Event, neighbor: int) -> None:
-        match self.pruned.get(neighbor, State.NO_INFO), event:
-            case State.NO_INFO, Event.PRUNE:
+    def on(self, event: DownstreamRptEvent, neighbor: int) -> None:
+        match self.pruned.get(neighbor, DownstreamRptState.NO_INFO), event:
+            case DownstreamRptState.NO_INFO, DownstreamRptEvent.PRUNE:
                 self._hold(neighbor)
-            case State.PRUNE, Event.JOIN_SHARED:
-                self.pruned[neighbor] = State.PRUNE_TMP
-            case State.PRUNE, Event.JOIN | Event.EXPIRY | Event.LINK_DOWN:
+            case DownstreamRptState.PRUNE, DownstreamRptEvent.JOIN_SHARED:
+                self.pruned[neighbor] = DownstreamRptState.PRUNE_TMP
+            case (
+                DownstreamRptState.PRUNE,
+                DownstreamRptEvent.JOIN | DownstreamRptEvent.EXPIRY | DownstreamRptEvent.LINK_DOWN,
+            ):
                 self._forget(neighbor)
-            case State.PRUNE | State.PRUNE_TMP, Event.PRUNE:
+            case DownstreamRptState.PRUNE | DownstreamRptState.PRUNE_TMP, DownstreamRptEvent.PRUNE:
                 self._hold(neighbor)
-            case State.PRUNE_TMP, Event.END_OF_MESSAGE:
+            case DownstreamRptState.PRUNE_TMP, DownstreamRptEvent.END_OF_MESSAGE:
                 self._forget(neighbor)
 
     def _hold(self, neighbor: int) -> None:
-        self.pruned[neighbor] = State.PRUNE
+        self.pruned[neighbor] = DownstreamRptState.PRUNE
         self._expiry.start(neighbor, HOLDTIME)
 
     def _forget(self, neighbor: int) -> None:
@@ -54,5 +57,5 @@ class DownstreamRpt:
         self._expiry.cancel(neighbor)
 
     def _expire(self, neighbor: int) -> None:
-        self.on(Event.EXPIRY, neighbor)
+        self.on(DownstreamRptEvent.EXPIRY, neighbor)
         self._on_expiry()

@@ -30,17 +30,17 @@ class RegisterStop(NamedTuple):
 
 
 @message("dense_prune")
-class Prune(NamedTuple):
+class DensePrune(NamedTuple):
     source: Node
 
 
 @message("dense_join")
-class Join(NamedTuple):
+class DenseJoin(NamedTuple):
     source: Node
 
 
 @message("dense_graft")
-class Graft(NamedTuple):
+class DenseGraft(NamedTuple):
     source: Node
 
 

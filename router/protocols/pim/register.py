@@ -10,14 +10,14 @@ SUPPRESSION_TIME = 60
 PROBE_TIME = 5
 
 
-class State(enum.Enum):
+class RegisterState(enum.Enum):
     NO_INFO = enum.auto()
     JOIN = enum.auto()  # The tunnel is open.
     JOIN_PENDING = enum.auto()
     PRUNE = enum.auto()
 
 
-class Event(enum.Enum):
+class RegisterEvent(enum.Enum):
     TIMER = enum.auto()
     COULD_REGISTER = enum.auto()
     CANNOT_REGISTER = enum.auto()
@@ -27,22 +27,22 @@ class Event(enum.Enum):
 class Register:
     def __init__(self, pim: Protocol, rp: int) -> None:
         self._pim, self._rp = pim, rp
-        self.state = State.NO_INFO
-        self._stop_timer = Countdown(pim, lambda: self.on(Event.TIMER))
+        self.state = RegisterState.NO_INFO
+        self._stop_timer = Countdown(pim, lambda: self.on(RegisterEvent.TIMER))
 
-    def on(self, event: Event) -> None:
+    def on(self, event: RegisterEvent) -> None:
         match self.state, event:
-            case State.NO_INFO, Event.COULD_REGISTER:
-                self.state = State.JOIN
-            case State.JOIN | State.JOIN_PENDING, Event.REGISTER_STOP:
-                self.state = State.PRUNE
+            case RegisterState.NO_INFO, RegisterEvent.COULD_REGISTER:
+                self.state = RegisterState.JOIN
+            case RegisterState.JOIN | RegisterState.JOIN_PENDING, RegisterEvent.REGISTER_STOP:
+                self.state = RegisterState.PRUNE
                 self._stop_timer.start(SUPPRESSION_TIME - PROBE_TIME)
-            case State.JOIN_PENDING, Event.TIMER:
-                self.state = State.JOIN
-            case State.PRUNE, Event.TIMER:
-                self.state = State.JOIN_PENDING
+            case RegisterState.JOIN_PENDING, RegisterEvent.TIMER:
+                self.state = RegisterState.JOIN
+            case RegisterState.PRUNE, RegisterEvent.TIMER:
+                self.state = RegisterState.JOIN_PENDING
                 self._stop_timer.start(PROBE_TIME)
                 self._pim.send_to(self._rp, NullRegister(self._pim.me))
-            case _, Event.CANNOT_REGISTER:
-                self.state = State.NO_INFO
+            case _, RegisterEvent.CANNOT_REGISTER:
+                self.state = RegisterState.NO_INFO
                 self._stop_timer.cancel()

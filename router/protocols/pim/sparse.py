@@ -10,9 +10,12 @@ Every event ends in `_update`, which lets each upstream machine see whether its 
 from typing import Any
 
 from router import Option, Packet, Protocol, State, Tunnel, algorithm
-from router.protocols.pim import downstream, downstream_rpt, register
+from router.protocols.pim import register
 from router.protocols.pim.common import LOCAL, PERIOD
+from router.protocols.pim.downstream import DownstreamEvent
+from router.protocols.pim.downstream_rpt import DownstreamRptEvent
 from router.protocols.pim.messages import JoinPrune, Listed, NullRegister, RegisterStop
+from router.protocols.pim.register import Register, RegisterEvent, RegisterState
 from router.protocols.pim.trees import SharedTree, SourceTree
 
 KEEPALIVE_PERIOD = 210
@@ -33,7 +36,7 @@ class SparseMode(
         self.rp: int = self.options.get("rp", self.source)
         self.shared = SharedTree(self, self.rp, self._rpt_prunes, self._update)
         self.trees: dict[int, SourceTree] = {}
-        self.register = register.Register(self, self.rp)
+        self.register = Register(self, self.rp)
 
     # Section 4.2: packets
 
@@ -65,7 +68,7 @@ class SparseMode(
             self._keep_alive(self.me, on_spt=True)
         tree = self.trees.get(self.me)
         olist = sorted((tree.inherited_olist() if tree else self.shared.olist()) - {LOCAL})
-        is_open = self.register.state in (register.State.JOIN, register.State.NO_INFO)
+        is_open = self.register.state in (RegisterState.JOIN, RegisterState.NO_INFO)
         return [*olist, *[Tunnel(self.rp)] * (is_open and self._could_register)]
 
     def _rpt_olist(self, source: int) -> set[int]:
@@ -102,34 +105,34 @@ class SparseMode(
             case NullRegister(source) if self.me == self.rp:
                 self._on_register(source)
             case RegisterStop():
-                self.register.on(register.Event.REGISTER_STOP)
+                self.register.on(RegisterEvent.REGISTER_STOP)
 
     def _on_join_prune(self, sender: int, message: JoinPrune) -> None:
         for listed in message.joins:
             if listed.wildcard:
-                self.shared.downstream.on(downstream.Event.JOIN, sender)
+                self.shared.downstream.on(DownstreamEvent.JOIN, sender)
                 for tree in self.trees.values():
-                    tree.downstream_rpt.on(downstream_rpt.Event.JOIN_SHARED, sender)
+                    tree.downstream_rpt.on(DownstreamRptEvent.JOIN_SHARED, sender)
             elif listed.rpt:
-                self._tree(listed.address).downstream_rpt.on(downstream_rpt.Event.JOIN, sender)
+                self._tree(listed.address).downstream_rpt.on(DownstreamRptEvent.JOIN, sender)
             else:
-                self._tree(listed.address).downstream.on(downstream.Event.JOIN, sender)
+                self._tree(listed.address).downstream.on(DownstreamEvent.JOIN, sender)
         for listed in message.prunes:
             if listed.wildcard:
-                self.shared.downstream.on(downstream.Event.PRUNE, sender)
+                self.shared.downstream.on(DownstreamEvent.PRUNE, sender)
             elif listed.rpt:
-                self._tree(listed.address).downstream_rpt.on(downstream_rpt.Event.PRUNE, sender)
+                self._tree(listed.address).downstream_rpt.on(DownstreamRptEvent.PRUNE, sender)
             else:
-                self._tree(listed.address).downstream.on(downstream.Event.PRUNE, sender)
+                self._tree(listed.address).downstream.on(DownstreamEvent.PRUNE, sender)
         for tree in self.trees.values():
-            tree.downstream_rpt.on(downstream_rpt.Event.END_OF_MESSAGE, sender)
+            tree.downstream_rpt.on(DownstreamRptEvent.END_OF_MESSAGE, sender)
         self._update()
 
     def on_link_down(self, neighbor: int) -> None:
-        self.shared.downstream.on(downstream.Event.LINK_DOWN, neighbor)
+        self.shared.downstream.on(DownstreamEvent.LINK_DOWN, neighbor)
         for tree in self.trees.values():
-            tree.downstream.on(downstream.Event.LINK_DOWN, neighbor)
-            tree.downstream_rpt.on(downstream_rpt.Event.LINK_DOWN, neighbor)
+            tree.downstream.on(DownstreamEvent.LINK_DOWN, neighbor)
+            tree.downstream_rpt.on(DownstreamRptEvent.LINK_DOWN, neighbor)
         self._update()
 
     def on_link_up(self, neighbor: int) -> None:
@@ -150,9 +153,9 @@ class SparseMode(
             if not tree.is_needed:
                 del self.trees[source]
         if self._could_register and self.me in self.trees and self.trees[self.me].keepalive.running:
-            self.register.on(register.Event.COULD_REGISTER)
+            self.register.on(RegisterEvent.COULD_REGISTER)
         else:
-            self.register.on(register.Event.CANNOT_REGISTER)
+            self.register.on(RegisterEvent.CANNOT_REGISTER)
 
     on_join = on_leave = on_senders_changed = on_routes_changed = _update
 
@@ -165,7 +168,7 @@ class SparseMode(
         return tuple(t.upstream_rpt.listed for t in self.trees.values() if t.prune_desired())
 
     def on_inspect(self) -> State:
-        registering = self.register.state is register.State.JOIN
+        registering = self.register.state is RegisterState.JOIN
         entries = [
             tree.entry(self.mode_flag + "F" * (registering and source == self.me))
             for source, tree in sorted(self.trees.items())

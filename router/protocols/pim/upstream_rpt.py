@@ -7,7 +7,7 @@ from router.protocols.pim.messages import JoinPrune, Listed
 from router.protocols.pim.upstream import Upstream
 
 
-class State(enum.Enum):
+class UpstreamRptState(enum.Enum):
     RPT_NOT_JOINED = enum.auto()
     PRUNED = enum.auto()
     NOT_PRUNED = enum.auto()
@@ -17,20 +17,24 @@ class UpstreamRpt:
     def __init__(self, pim: Protocol, source: int, shared: Upstream) -> None:
         self._pim, self._shared = pim, shared
         self.listed = Listed(source, rpt=True)
-        self.state = State.NOT_PRUNED if shared.joined else State.RPT_NOT_JOINED
+        self.state = (
+            UpstreamRptState.NOT_PRUNED if shared.joined else UpstreamRptState.RPT_NOT_JOINED
+        )
 
     def update(self, prune_desired: bool) -> None:
         match self.state, self._shared.joined, prune_desired:
-            case State.RPT_NOT_JOINED, True, _:  # The Join(*,G) has said which.
-                self.state = State.PRUNED if prune_desired else State.NOT_PRUNED
-            case State.PRUNED, True, False:
-                self.state = State.NOT_PRUNED
+            case UpstreamRptState.RPT_NOT_JOINED, True, _:  # The Join(*,G) has said which.
+                self.state = (
+                    UpstreamRptState.PRUNED if prune_desired else UpstreamRptState.NOT_PRUNED
+                )
+            case UpstreamRptState.PRUNED, True, False:
+                self.state = UpstreamRptState.NOT_PRUNED
                 self._send(JoinPrune(joins=(self.listed,)))
-            case State.NOT_PRUNED, True, True:
-                self.state = State.PRUNED
+            case UpstreamRptState.NOT_PRUNED, True, True:
+                self.state = UpstreamRptState.PRUNED
                 self._send(JoinPrune(prunes=(self.listed,)))
             case _, False, _:
-                self.state = State.RPT_NOT_JOINED
+                self.state = UpstreamRptState.RPT_NOT_JOINED
 
     def _send(self, message: JoinPrune) -> None:
         if self._shared.neighbor is not None:

@@ -29,7 +29,7 @@ async def test_it_agrees_with_a_network(nodes):
                 twin.join(member)
                 (join,) = await group.join(member)
                 assert sum(testbed.messages.values()) == join.messages
-                assert twin.position(member).join_counts.items() <= join.details.items()
+                assert twin.snapshot(member).join_counts.items() <= join.details.items()
             twin.leave(members[1])
             await group.leave(members[1])
             assert sorted(twin.links()) == sorted((await group.tree()).links)

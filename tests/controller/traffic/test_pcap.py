@@ -21,7 +21,7 @@ from controller import InputError, Network, NetworkError
 from controller.cli import main
 from controller.traffic import pcap, pcap_file
 from router.links import wire
-from router.links.channel import Channel
+from router.links.reliable import Channel
 from tests.messages import built_in_messages
 
 needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
@@ -94,7 +94,7 @@ def test_the_dissector_knows_every_message_and_field():
     built_in = built_in_messages()
     assert lua_table("MESSAGES") == {kind: spec(cls, found) for kind, cls in built_in.items()}
     assert lua_table("RECORDS") == found
-    for cls in (wire.Hello, wire.Control, wire.Bundle):
+    for cls in (wire.Hello, wire.ControlFrame, wire.Bundle):
         assert lua_table("FRAMES")[cls.__name__.lower()] == spec(cls, {})
 
 
@@ -171,7 +171,9 @@ def test_long_messages_odd_values_and_rubbish(tmp_path):
     channel = Channel(100)
     value = [-1, -300, 2**40, 1.5, None, True, {"é": b"\x01"}, "x" * 300]
     channel.waiting += [wire.pack(("custom", value)), wire.pack(("prune", 2**41))]
-    segments = [wire.Control(1, 2, 0, s.sequence, s.pieces, s.more) for s in channel.checkpoint()]
+    segments = [
+        wire.ControlFrame(1, 2, 0, s.sequence, s.pieces, s.more) for s in channel.checkpoint()
+    ]
     good = [*map(wire.encode_control, segments)]
     good += [wire.encode_bundle([wire.encode_hello(1, 2, True)] * 2)]
     good += [wire.Packet(1, 0, -2, 3, 0.5, None, (b"",)).encode()]

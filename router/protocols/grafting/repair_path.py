@@ -37,7 +37,7 @@ class LetGo(NamedTuple):
     version: int
 
 
-class Lifeline:
+class RepairPath:
     def __init__(self, tree: TreeProtocol, is_waiting: Callable[[], bool]) -> None:
         """`is_waiting` says whether this router is a member that is trying to rejoin."""
         self._tree, self._router, self._is_waiting = tree, tree.router, is_waiting

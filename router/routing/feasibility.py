@@ -33,13 +33,13 @@ Flags = NDArray[np.bool_]
 class Choice(NamedTuple):
     distances: Distances
     hops: Hops
-    questions: Columns
+    queries: Columns
     wanted: Distances  # The bound that each question asks for.
     replies: Columns  # These, and the next, go to the next hop that each column had.
-    rests: Columns
+    hold_downs: Columns
 
 
-class Bounds:
+class FeasibleDistances:
     def __init__(self, distances: Distances, ranks: Hops) -> None:
         """Until some route gets worse, the bounds are the distances, and this is not needed."""
         size = distances.size
@@ -50,9 +50,9 @@ class Bounds:
         self._awaited = np.zeros((len(ranks), size), np.bool_)
         self._unaware: dict[int, Flags] = {}
         self._shortest_lost = np.zeros(size, np.uint32)  # 0 for a route never lost.
-        self._relapsed, self._resting = np.zeros((2, size), np.bool_)
-        self._may_rest = False  # Saves looking, until some route has been lost again.
-        self._sleepers: dict[int, Columns] = {}  # The neighbours that rest until we say.
+        self._relapsed, self._held_down = np.zeros((2, size), np.bool_)
+        self._may_hold_down = False  # Saves looking, until some route has been lost again.
+        self._holding_neighbors: dict[int, Columns] = {}  # The neighbours that rest until we say.
         self.unsettled = np.zeros(size, np.bool_)
 
     def widen(self, columns: int) -> None:
@@ -62,8 +62,8 @@ class Bounds:
             widened(each, columns)
             for each in (self._wanted, self._owed, self._awaited, self._shortest_lost)
         )
-        self._relapsed, self._resting, self.unsettled = (
-            widened(each, columns) for each in (self._relapsed, self._resting, self.unsettled)
+        self._relapsed, self._held_down, self.unsettled = (
+            widened(each, columns) for each in (self._relapsed, self._held_down, self.unsettled)
         )
 
     # Neighbours, by their rows
@@ -72,9 +72,11 @@ class Bounds:
         self._ranks = ranks
         self._awaited = np.insert(self._awaited, row, False, axis=0)
         self._unaware = {old + (old >= row): each for old, each in self._unaware.items()}
-        self._sleepers = {old + (old >= row): each for old, each in self._sleepers.items()}
+        self._holding_neighbors = {
+            old + (old >= row): each for old, each in self._holding_neighbors.items()
+        }
 
-    def on_question(self, columns: Columns, wanted: Distances) -> None:
+    def on_query(self, columns: Columns, wanted: Distances) -> None:
         """From the next hop of those columns."""
         self._owed[columns] = wanted
         self.unsettled[columns] = True
@@ -82,15 +84,17 @@ class Bounds:
     def on_reply(self, row: int, columns: Columns) -> None:
         self._awaited[row][columns] = False
 
-    def on_rest(self, row: int, columns: Columns) -> None:
-        self._sleepers[row] = np.append(self._sleepers.get(row, columns[:0]), columns)
+    def on_hold_down(self, row: int, columns: Columns) -> None:
+        self._holding_neighbors[row] = np.append(
+            self._holding_neighbors.get(row, columns[:0]), columns
+        )
 
     def expect_reply(self, row: int, columns: Columns) -> None:
         self._awaited[row][columns] = True
 
     def on_link_down(self, row: int, heard: Distances, routed_there: Columns) -> None:
         self._owed[routed_there] = 0
-        self._sleepers.pop(row, None)
+        self._holding_neighbors.pop(row, None)
         self._unaware[row] = may_rely = heard > self._bounds
         may_rely[routed_there] = False
         self._awaited[row] &= may_rely
@@ -103,15 +107,15 @@ class Bounds:
     def waits_for(self, rows: int | slice = slice(None)) -> bool:
         return bool(np.count_nonzero(self._awaited[rows]))
 
-    def wake_sleepers(self) -> list[tuple[int, Columns]]:
+    def release_neighbors(self) -> list[tuple[int, Columns]]:
         """Those to whom a reply is now due."""
         due = []
-        for row, columns in list(self._sleepers.items()):
+        for row, columns in list(self._holding_neighbors.items()):
             busy = self.unsettled.take(columns)
             due.append((row, columns[~busy]))
-            self._sleepers[row] = columns[busy]
-            if not self._sleepers[row].size:
-                del self._sleepers[row]
+            self._holding_neighbors[row] = columns[busy]
+            if not self._holding_neighbors[row].size:
+                del self._holding_neighbors[row]
         return due
 
     # Routes
@@ -124,7 +128,7 @@ class Bounds:
         shortest = self._shortest_lost.take(columns)
         self._relapsed[columns] = relapsed = (shortest != 0) & (distances > shortest)
         self._shortest_lost[columns] = np.where(relapsed, shortest, distances)
-        self._may_rest = self._may_rest or bool(np.count_nonzero(relapsed))
+        self._may_hold_down = self._may_hold_down or bool(np.count_nonzero(relapsed))
 
     def choose(
         self, columns: Columns, heard: Distances, offers: Distances, ideal: Hops, hops: Hops
@@ -133,13 +137,13 @@ class Bounds:
         bounds, wanted = self._bounds.take(columns), self._wanted.take(columns)
         awaited = np.logical_or.reduce(self._awaited.take(columns, axis=1))
         granted, wanted = wanted * ~awaited, wanted * awaited
-        bounds, rests = np.maximum(bounds, granted), columns[:0]
-        if self._may_rest:
+        bounds, hold_downs = np.maximum(bounds, granted), columns[:0]
+        if self._may_hold_down:
             begins = (granted == FAR) & self._relapsed.take(columns) & (hops != 0)
-            self._resting[columns] = resting = self._resting.take(columns) & awaited | begins
-            offers, ideal, rests = (
-                np.where(resting, _REFUSED, offers),
-                ideal * ~resting,
+            self._held_down[columns] = held_down = self._held_down.take(columns) & awaited | begins
+            offers, ideal, hold_downs = (
+                np.where(held_down, _REFUSED, offers),
+                ideal * ~held_down,
                 columns[begins],
             )
 
@@ -162,9 +166,9 @@ class Bounds:
 
         (asking,) = (needed * (wanted == 0)).nonzero()
         wanted[asking] = needed = needed.take(asking)
-        questions = columns.take(asking)
+        queries = columns.take(asking)
         for row, may_rely in self._unaware.items():
-            self._awaited[row][questions] = may_rely.take(questions)
+            self._awaited[row][queries] = may_rely.take(queries)
         self._wanted[columns] = wanted
-        self.unsettled[columns] = wanted | self._resting.take(columns)
-        return Choice(distances, chosen, questions, needed, replies, rests)
+        self.unsettled[columns] = wanted | self._held_down.take(columns)
+        return Choice(distances, chosen, queries, needed, replies, hold_downs)

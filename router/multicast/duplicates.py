@@ -4,7 +4,7 @@ WINDOW = 8192
 _FULL = (1 << WINDOW) - 1
 
 
-class Seen:
+class DuplicateWindow:
     """A packet more than WINDOW behind the newest one counts as seen."""
 
     __slots__ = ("holes", "next")

@@ -21,7 +21,7 @@ class Clock(typing.Protocol):
     now: float
 
 
-class Basics:
+class RouterContext:
     def __init__(
         self, id: int, config: RouterConfig, clock: Clock, output: Output, boot: int
     ) -> None:

@@ -14,12 +14,12 @@ CALM = 0.1  # Seconds, plus twice the delay to the farthest router.
 LONGEST_WAIT_FOR_CALM = 2.0
 
 
-def patience(protocol: Protocol) -> float:
+def join_timeout(protocol: Protocol) -> float:
     """How long a join may take before one of its messages is presumed lost to a fault."""
     return 1.0 + 20 * protocol.router.farthest()
 
 
-class Turns:
+class RejoinQueue:
     def __init__(self, protocol: Protocol, serve: Callable[[Request], None]) -> None:
         self._protocol = protocol
         self._serve = serve
@@ -62,5 +62,5 @@ class Turns:
     def _begin(self, request: Request) -> None:
         router = self._protocol.router
         self._current = request
-        self._timer.set(router.now + patience(self._protocol))
+        self._timer.set(router.now + join_timeout(self._protocol))
         router.on_behalf_of(request.joiner, self._serve, request)

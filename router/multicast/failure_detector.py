@@ -11,31 +11,31 @@ record, which floods only once, and a later silence is news again.
 
 from collections.abc import Callable
 
-from router.links.basics import Basics
+from router.links.context import RouterContext
 from router.links.link import Link, Links
-from router.routing.flooding import Alive, Flooding, Silence
+from router.routing.flooding import AliveNotice, FailureNotice, Flooding
 from router.timers import Timer
 
 SLOTS = 2
 REMEMBERED = 10  # Intervals for which a neighbour is watched after its last packet.
 
 
-class Watch:
+class FastFailureDetector:
     def __init__(
         self,
-        router: Basics,
+        context: RouterContext,
         links: Links,
         flooding: Flooding,
         in_trees: Callable[[], set[int] | None],
         on_doubt: Callable[[int], None],
     ) -> None:
         """`in_trees` gives its parents in all groups, or None if it has a part in none."""
-        self._router, self._links, self._flooding = router, links, flooding
+        self._context, self._links, self._flooding = context, links, flooding
         self._in_trees, self._on_doubt = in_trees, on_doubt
         self._senders: dict[int, int] = {}  # Each with the intervals that it has left.
         self._last_alive: dict[int, int] = {}  # The version of each router's latest `Alive`.
-        self._timer = Timer(router.timers, self._tick, work=False)
-        self._is_awake = router.config.watch is None  # Then nothing ever sets the timer.
+        self._timer = Timer(context.timers, self._tick, work=False)
+        self._is_awake = context.config.check_interval is None  # Then nothing ever sets the timer.
 
     def wake(self) -> None:
         """A group may have got a parent here."""
@@ -53,9 +53,9 @@ class Watch:
         self._timer.cancel()
 
     def resume(self) -> None:
-        router = self._router
-        if self._is_awake and (interval := router.config.watch):
-            self._timer.set(router.next_slot(interval, SLOTS))
+        context = self._context
+        if self._is_awake and (interval := context.config.check_interval):
+            self._timer.set(context.next_slot(interval, SLOTS))
 
     def _tick(self) -> None:
         self.resume()
@@ -68,20 +68,20 @@ class Watch:
             self.pause()
 
     def on_link_down(self, link: Link) -> None:
-        was_silent = link.is_suspect and self._router.config.watch is not None
-        record = Silence(link.neighbor, self._last_alive.get(link.neighbor, 0) + 1)
+        was_silent = link.is_suspect and self._context.config.check_interval is not None
+        record = FailureNotice(link.neighbor, self._last_alive.get(link.neighbor, 0) + 1)
         if was_silent and self._flooding.store(record):
             self._on_doubt(link.neighbor)
 
-    def on_silence(self, neighbor: int, record: Silence, encoded: bytes) -> None:
+    def on_failure_notice(self, neighbor: int, record: FailureNotice, encoded: bytes) -> None:
         if self._flooding.store(record, encoded, neighbor):
             self._on_doubt(record.origin)
             for link in self._links.values():
-                if record.origin in (link.neighbor, self._router.id):
+                if record.origin in (link.neighbor, self._context.id):
                     link.check()
-            if record.origin == self._router.id:
-                self._flooding.store(Alive(record.origin, record.version + 1))
+            if record.origin == self._context.id:
+                self._flooding.store(AliveNotice(record.origin, record.version + 1))
 
-    def on_alive(self, neighbor: int, record: Alive, encoded: bytes) -> None:
+    def on_alive_notice(self, neighbor: int, record: AliveNotice, encoded: bytes) -> None:
         if self._flooding.store(record, encoded, neighbor):
             self._last_alive[record.origin] = record.version

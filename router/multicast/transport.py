@@ -8,10 +8,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from router.events import MessageTraced
-from router.links.basics import Basics
-from router.links.channel import MAX_MESSAGE
+from router.links.context import RouterContext
 from router.links.link import Links
 from router.links.messages import Message, Node, describe, flatten, message
+from router.links.reliable import MAX_MESSAGE
 from router.links.wire import pack, plain
 
 
@@ -33,9 +33,9 @@ class Custom(NamedTuple):
     value: Any
 
 
-class Post:
-    def __init__(self, router: Basics, links: Links) -> None:
-        self._router = router
+class ControlTransport:
+    def __init__(self, context: RouterContext, links: Links) -> None:
+        self._context = context
         self._links = links
         self.cause: int | None = None
         self.background = False
@@ -45,18 +45,18 @@ class Post:
     ) -> None:
         before = self.cause, self.background
         self.cause, self.background = cause, background
-        self._router.guard(action, *args)
+        self._context.guard(action, *args)
         self.cause, self.background = before
 
     def send(self, group: int, neighbor: int | None, body: Message, to: int | None = None) -> None:
         origin, hops = (
-            (None, 0) if to is None else (self._router.id, self._router.config.routers - 1)
+            (None, 0) if to is None else (self._context.id, self._context.config.routers - 1)
         )
         envelope = Envelope(group, self.cause, self.background, origin, to, hops, flatten(body))
         self.transmit(neighbor, envelope, body)
 
     def transmit(self, neighbor: int | None, envelope: Envelope, body: Message) -> None:
-        router, encoded = self._router, pack(flatten(envelope))
+        context, encoded = self._context, pack(flatten(envelope))
         if len(encoded) > MAX_MESSAGE:
             raise ValueError(
                 f"a message of {len(encoded):,} bytes is too large; the most is {MAX_MESSAGE:,}"
@@ -65,7 +65,7 @@ class Post:
             return
         self._links[neighbor].send(encoded, envelope.background)
         kind = envelope.body[0]
-        router.output.count_messages(kind, 1, envelope.group, envelope.cause)
-        if router.tracing and not envelope.background:
+        context.output.count_messages(kind, 1, envelope.group, envelope.cause)
+        if context.tracing and not envelope.background:
             route, fields = (neighbor, envelope.destination), plain(describe(body))
-            router.output.emit(MessageTraced(envelope.group, envelope.cause, *route, kind, fields))
+            context.output.emit(MessageTraced(envelope.group, envelope.cause, *route, kind, fields))

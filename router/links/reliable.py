@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from router.links.wire import Control, Malformed
+from router.links.wire import ControlFrame, Malformed
 
 WINDOW_SEGMENTS = 64
 WINDOW_BYTES = 128 * 1024
@@ -23,7 +23,7 @@ class Segment(NamedTuple):
     size: int
 
 
-class Channel:
+class ReliableStream:
     __slots__ = (
         "_bytes_out",
         "_early",
@@ -42,7 +42,7 @@ class Channel:
         self.next_sequence = 0
         self._bytes_out = 0
         self.expected = 0
-        self._early: dict[int, Control] = {}
+        self._early: dict[int, ControlFrame] = {}
         self._partial = bytearray()
 
     def cut(self) -> list[Segment]:
@@ -82,7 +82,7 @@ class Channel:
             progress = True
         return progress
 
-    def accept(self, frame: Control) -> Sequence[bytes]:
+    def accept(self, frame: ControlFrame) -> Sequence[bytes]:
         """The messages that this segment completes, in order."""
         if frame.sequence == self.expected and not (frame.more or self._partial or self._early):
             self.expected += 1  # The usual case.
