@@ -59,7 +59,7 @@ def optimum(
     problem = Problem(graph, source, members)
     bound = None if max_delay is None else problem.bound(max_delay)
     _check_size(problem)
-    program = _Program()
+    program = _IntegerProgram()
 
     best = _starting_tree(graph, problem, max_delay)
     cost = total(problem.graph.cost, best)
@@ -89,7 +89,7 @@ def _starting_tree(graph: Graph, problem: Problem, max_delay: float | None) -> P
 
 
 def _search(
-    program: "_Program", problem: Problem, bound: int | None, start: Parents, deadline: float
+    program: "_IntegerProgram", problem: Problem, bound: int | None, start: Parents, deadline: float
 ) -> tuple[Parents | None, int]:
     """The solver's tree, if it has a valid one, and the cost that it proved no tree is below."""
     cost, delay = problem.graph.cost, problem.graph.delay
@@ -163,7 +163,7 @@ def _valid_tree(problem: Problem, bound: int | None, arcs: list[_Arc]) -> Parent
     return prune(reached.parent, problem.members)
 
 
-class _Program:
+class _IntegerProgram:
     """A minimisation over variables between 0 and 1, built row by row, and its run in HiGHS."""
 
     def __init__(self) -> None:

@@ -11,7 +11,7 @@ from controller.commands import Result, terminal
 from controller.errors import NetworkError
 from controller.experiments.steady import form_tree
 from controller.network.network import Network
-from controller.render.display import TREE_LEGEND, Cell, Line, draw_tree, pad, table
+from controller.render.display import TREE_LEGEND, Cell, StyledLine, draw_tree, pad, table
 from controller.render.export import tree_fields
 from controller.reports import SendReport, Tree
 from topologies import hints
@@ -31,7 +31,7 @@ _OPTIONS = {"pim-sm": {"rp": "Houston"}}
 
 
 @dataclass(frozen=True)
-class _Outcome:
+class _DemoResult:
     join_messages: int
     report: SendReport
     tree: Tree
@@ -56,7 +56,7 @@ async def _demonstrate(network: Network) -> Result:
         group = await network.group(algorithm, _SOURCE, algorithm, **_OPTIONS.get(algorithm, {}))
         messages = sum(join.messages for join in await group.join(*_MEMBERS))
         messages += await form_tree(network, group)
-        outcomes[algorithm] = _Outcome(messages, await group.send(_PACKETS), await group.tree())
+        outcomes[algorithm] = _DemoResult(messages, await group.send(_PACKETS), await group.tree())
     groups = [
         {
             "algorithm": algorithm,
@@ -74,7 +74,7 @@ async def _demonstrate(network: Network) -> Result:
     )
 
 
-def _show(network: Network, outcomes: dict[str, _Outcome]) -> Iterator[Line | str]:
+def _show(network: Network, outcomes: dict[str, _DemoResult]) -> Iterator[StyledLine | str]:
     topology = network.topology
     medium = "in virtual time" if network.virtual else "live, over UDP"
     yield f"Abilene: {len(topology.nodes)} routers and {len(topology.links)} links, {medium}."
@@ -84,10 +84,10 @@ def _show(network: Network, outcomes: dict[str, _Outcome]) -> Iterator[Line | st
         pairs = zip_longest(left, right, fillvalue="")
         names, summaries, *trees = ((pad(a, _PANEL_WIDTH) + b).rstrip() for a, b in pairs)
         yield ""
-        yield Line(names, "bold")
-        yield Line(summaries, "dim")
+        yield StyledLine(names, "bold")
+        yield StyledLine(summaries, "dim")
         yield from trees
-    yield Line(f"{TREE_LEGEND}  * reached by another copy too", "dim")
+    yield StyledLine(f"{TREE_LEGEND}  * reached by another copy too", "dim")
     yield ""
     columns = [_figures(outcome) for outcome in outcomes.values()]
     yield from table(["", *outcomes], ([key, *(c[key] for c in columns)] for key in columns[0]))
@@ -95,13 +95,13 @@ def _show(network: Network, outcomes: dict[str, _Outcome]) -> Iterator[Line | st
     yield f"Try it yourself: {hints.program()} shell {_TOPOLOGY}"
 
 
-def _panel(algorithm: str, outcome: _Outcome) -> list[str]:
+def _panel(algorithm: str, outcome: _DemoResult) -> list[str]:
     lines = draw_tree(outcome.tree, delays=False)
     drawing = [line.text.replace("  (again)", "*") for line in lines]
     return [algorithm, _PROTOCOLS[algorithm], *drawing]
 
 
-def _figures(outcome: _Outcome) -> dict[str, Cell]:
+def _figures(outcome: _DemoResult) -> dict[str, Cell]:
     report, delays = outcome.report, list(outcome.tree.delays.values()) or [0.0]
     return {
         "Tree cost": outcome.tree.cost,

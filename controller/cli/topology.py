@@ -8,7 +8,7 @@ import topologies
 from controller.cli import options
 from controller.cli.parser import Parser
 from controller.commands import Result, terminal
-from controller.render.display import Line, link_fields, link_table, listed
+from controller.render.display import StyledLine, link_fields, link_table, listed
 from topologies import catalog
 from topologies.catalog import Entry
 from topologies.names import counted
@@ -56,11 +56,11 @@ def _size(topology: topologies.Topology) -> str:
     return f"{counted(len(topology.nodes), 'router')}, {counted(len(topology.links), 'link')}"
 
 
-def _describe(topology: topologies.Topology) -> Iterator[Line | str]:
+def _describe(topology: topologies.Topology) -> Iterator[StyledLine | str]:
     # The summary comes last, where it is still on the screen after a long table.
     yield from link_table(topology.links)
     yield ""
-    yield Line(f"{topology.name}: {_size(topology)}", "bold")
+    yield StyledLine(f"{topology.name}: {_size(topology)}", "bold")
     linked = {end for link in topology.links for end in (link.a, link.b)}
     if alone := [name for name in topology.nodes if name not in linked]:
         yield f"without links: {listed(alone, most=20)}"
@@ -84,18 +84,18 @@ def catalogue(args: Namespace) -> None:
     terminal.show(Result(data, _show_catalogue(entries)), args.json)
 
 
-def _show_catalogue(entries: Sequence[Entry]) -> Iterator[Line | str]:
+def _show_catalogue(entries: Sequence[Entry]) -> Iterator[StyledLine | str]:
     shared = [set(entry.options) for entry in entries if entry.kind == "generator"]
     common = set.intersection(*shared)
     for kind, heading in _HEADINGS.items():
-        yield Line(heading, "bold")
+        yield StyledLine(heading, "bold")
         section = [entry for entry in entries if entry.kind == kind]
         margin = max(len(entry.name) for entry in section) + 4
         for entry in section:
             text = f"  {entry.name}".ljust(margin) + entry.summary
             yield from textwrap.wrap(text, 79, subsequent_indent=" " * margin)
             if own := [f"{name}=" for name in entry.options if name not in common]:
-                yield Line(" " * margin + " ".join(own), "dim")
+                yield StyledLine(" " * margin + " ".join(own), "dim")
         if kind == "generator":
             names = " ".join(f"{name}=" for name in section[0].options if name in common)
             yield from textwrap.wrap(f"  All take: {names}", 79, subsequent_indent=" " * 12)

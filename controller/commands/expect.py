@@ -13,7 +13,7 @@ from controller.commands.result import Result
 from controller.errors import InputError
 from controller.network.group import Group
 from controller.network.network import control_of
-from controller.render.display import Line, listed
+from controller.render.display import StyledLine, listed
 from controller.reports import SendReport, Tree
 from topologies.names import counted, unknown
 from topologies.units import parse_delay, parse_number
@@ -98,7 +98,7 @@ async def expect(session: Interpreter, words: list[str], options: Options) -> Re
     if not conditions:
         raise InputError("the condition is empty")
     if any(each.name in _OF_THE_LAST_SEND for each in conditions):
-        await control_of(session.network).roster(group.name).report_inflows()
+        await control_of(session.network).group_record(group.name).report_inflows()
     tree = await group.tree() if any(each.name in _OF_THE_TREE for each in conditions) else None
     checks: list[dict[str, Any]] = []
     for condition in conditions:
@@ -115,7 +115,7 @@ async def expect(session: Interpreter, words: list[str], options: Options) -> Re
     held = [check["condition"] for check in checks if check["ok"]]
     return Result(
         {"group": group.name, "ok": not failures, "checks": checks},
-        [Line(f"ok: {group.name} {' '.join(held)}", "green")] if held else [],
+        [StyledLine(f"ok: {group.name} {' '.join(held)}", "green")] if held else [],
         failure="; ".join(failures) or None,
     )
 

@@ -10,7 +10,7 @@ from controller.commands.result import Result
 from controller.explain.recorder import record_joins
 from controller.explain.story import Explanation
 from controller.network.network import Network
-from controller.render.display import Line, number, table
+from controller.render.display import StyledLine, number, table
 
 # A script that sources another may explain there a join that it makes itself.
 _MAY_EXPLAIN = re.compile(r"""^\s*["']?(explain|source)\b""", re.MULTILINE)
@@ -46,9 +46,9 @@ async def explain_join(session: Interpreter, words: list[str], options: Options)
     return Result(data, _show(story, with_steps=bool(words[2:])))
 
 
-def _show(story: Explanation, *, with_steps: bool) -> Iterator[Line | str]:
-    yield from (Line(line, "bold") for line in textwrap.wrap(story.title, _WIDTH))
-    yield from (Line(line, "dim") for line in textwrap.wrap(story.rule, _WIDTH))
+def _show(story: Explanation, *, with_steps: bool) -> Iterator[StyledLine | str]:
+    yield from (StyledLine(line, "bold") for line in textwrap.wrap(story.title, _WIDTH))
+    yield from (StyledLine(line, "dim") for line in textwrap.wrap(story.rule, _WIDTH))
     if with_steps and story.steps:
         yield ""
         for step in story.steps:
@@ -56,10 +56,10 @@ def _show(story: Explanation, *, with_steps: bool) -> Iterator[Line | str]:
             lines = textwrap.wrap(
                 step.text, _WIDTH, initial_indent=when, subsequent_indent=" " * len(when)
             )
-            yield from (Line(line, "dim" if step.bookkeeping else "") for line in lines)
+            yield from (StyledLine(line, "dim" if step.bookkeeping else "") for line in lines)
     if story.candidates:
         yield ""
         yield from table([*story.columns.values(), "Outcome"], story.rows())
         yield ""
     for line in textwrap.wrap(story.conclusion, _WIDTH):
-        yield Line(line, "red" if story.refusal else "green")
+        yield StyledLine(line, "red" if story.refusal else "green")

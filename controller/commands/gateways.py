@@ -16,7 +16,7 @@ from controller.commands.definition import (
 from controller.commands.interpreter import Interpreter
 from controller.commands.result import Result
 from controller.errors import InputError
-from controller.render.display import Line, table
+from controller.render.display import StyledLine, table
 from controller.traffic.gateways import HOST, Egress, Gateway, Ingress, port_number
 from topologies.names import shown
 from topologies.words import quote
@@ -95,7 +95,7 @@ def _fields(gateway: Gateway) -> dict[str, Any]:
     }
 
 
-def _show(entries: list[dict[str, Any]]) -> Iterator[Line | str]:
+def _show(entries: list[dict[str, Any]]) -> Iterator[StyledLine | str]:
     if not entries:
         yield "no ingress or egress is open"
     yield from table(

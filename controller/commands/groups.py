@@ -17,7 +17,7 @@ from controller.commands.result import Result
 from controller.errors import InputError
 from controller.network.group import Group
 from controller.network.network import Network
-from controller.render.display import Line, listed, place_of_joining, table
+from controller.render.display import StyledLine, listed, place_of_joining, table
 from controller.reports import JoinReport
 from router.algorithms import ALGORITHMS
 from topologies.names import counted
@@ -170,7 +170,7 @@ async def list_groups(session: Interpreter, words: list[str], options: Options) 
     return Result({"groups": groups}, _show_groups(groups))
 
 
-def _show_groups(groups: list[dict[str, Any]]) -> Iterator[Line | str]:
+def _show_groups(groups: list[dict[str, Any]]) -> Iterator[StyledLine | str]:
     if not groups:
         yield "no groups yet; make one with: group NAME SOURCE ALGORITHM"
     yield from table(
@@ -203,12 +203,12 @@ def describe_algorithm(name: str) -> dict[str, Any]:
     }
 
 
-def _show_algorithms(algorithms: list[dict[str, Any]]) -> Iterator[Line | str]:
+def _show_algorithms(algorithms: list[dict[str, Any]]) -> Iterator[StyledLine | str]:
     margin = max(len(each["name"]) for each in algorithms) + 2
     for each in algorithms:
         text = each["name"].ljust(margin) + each["summary"]
         yield from textwrap.wrap(text, 79, subsequent_indent=" " * margin)
         for label, key in (("group", "options"), ("join", "join_options")):
             if own := [f"{name}=" for name in each[key] if name != "duration"]:
-                yield Line(f"{'':{margin}}{label}: {' '.join(own)}", "dim")
+                yield StyledLine(f"{'':{margin}}{label}: {' '.join(own)}", "dim")
     yield "Every group takes duration=, and every join for=."

@@ -10,7 +10,7 @@ from controller.commands.jobs import Job, converse
 from controller.commands.result import Result
 from controller.errors import InputError
 from controller.hosts.host import Host
-from controller.render.display import Line, table
+from controller.render.display import StyledLine, table
 from topologies.names import shown, unknown
 from topologies.words import quote
 
@@ -38,7 +38,7 @@ def _fields(host: Host) -> dict[str, str]:
     return {"name": host.name, "node": host.node, "address": host.address}
 
 
-def _show_hosts(hosts: list[Host]) -> Iterator[Line | str]:
+def _show_hosts(hosts: list[Host]) -> Iterator[StyledLine | str]:
     if not hosts:
         yield "no hosts yet; make one with: host NAME NODE"
     rows = ([host.name, host.node, host.address, host.enter] for host in hosts)
@@ -87,7 +87,7 @@ async def _start(session: Interpreter, host: Host, argv: list[str], prefix: str)
 
 def _ended(host: str, status: int, output: str, what: str = "") -> Result:
     text = f"{what}ended by signal {-status}" if status < 0 else f"{what}exit status {status}"
-    lines = [Line(text, "red" if status else "dim")] if status or what else []
+    lines = [StyledLine(text, "red" if status else "dim")] if status or what else []
     return Result({"host": host, "exit": status, "output": output}, lines)
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from controller.render.display import Line, as_lines
+from controller.render.display import StyledLine, as_lines
 
 
 @dataclass
@@ -18,14 +18,14 @@ class Result:
     """
 
     data: dict[str, Any]
-    view: Iterable[Line | str] = ()
+    view: Iterable[StyledLine | str] = ()
     failure: str | None = None
     warnings: Iterable[str] = ()
     interrupted: bool = False  # A program that was sent Ctrl-C, and might not end without it.
     partial: bool = False  # A program's output as it comes, which has no JSON of its own.
 
     @cached_property
-    def lines(self) -> list[Line]:
+    def lines(self) -> list[StyledLine]:
         return as_lines(self.view)
 
     @property

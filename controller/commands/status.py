@@ -7,7 +7,7 @@ from controller.commands.definition import NODE, Option, Options, command, parse
 from controller.commands.interpreter import Interpreter
 from controller.commands.result import Result
 from controller.network.network import METRICS
-from controller.render.display import Cell, Line, link_fields, link_table, number, table
+from controller.render.display import Cell, StyledLine, link_fields, link_table, number, table
 from controller.reports import Event, Stats
 from topologies.units import parse_count
 
@@ -74,7 +74,7 @@ async def stats(session: Interpreter, words: list[str], options: Options) -> Res
     return Result(asdict(totals), _show_stats(totals))
 
 
-def _show_stats(totals: Stats) -> Iterator[Line | str]:
+def _show_stats(totals: Stats) -> Iterator[StyledLine | str]:
     yield f"{number(totals.seconds)} s since the launch"
     for headers, counts in (
         (["Control message", "Link crossings"], totals.messages),
@@ -95,7 +95,7 @@ async def events(session: Interpreter, words: list[str], options: Options) -> Re
     return Result({"events": [asdict(event) for event in latest]}, _show_events(latest))
 
 
-def _show_events(latest: list[Event]) -> Iterator[Line | str]:
+def _show_events(latest: list[Event]) -> Iterator[StyledLine | str]:
     if not latest:
         yield "no events"
     rows: Iterator[list[Cell]] = (

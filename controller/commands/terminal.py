@@ -15,7 +15,7 @@ from typing import TextIO
 
 from controller.commands.result import Result
 from controller.errors import InputError, NetworkError
-from controller.render.display import Line
+from controller.render.display import StyledLine
 from topologies import TopologyError
 from topologies.names import printable
 from topologies.text import decode
@@ -90,7 +90,7 @@ def show(result: Result, as_json: bool) -> None:
         say(f"warning: {warning}")
 
 
-def write(lines: Iterable[Line]) -> None:
+def write(lines: Iterable[StyledLine]) -> None:
     if sys.stdout.isatty():
         from rich.console import Console
         from rich.text import Text

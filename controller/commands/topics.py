@@ -21,7 +21,7 @@ from controller.commands.interpreter import Interpreter
 from controller.commands.result import Result
 from controller.errors import InputError
 from controller.network.network import Network
-from controller.render.display import Line, table
+from controller.render.display import StyledLine, table
 from router.algorithms import ALGORITHMS
 from topologies.names import nearest, unknown
 
@@ -54,9 +54,9 @@ def _entry(chosen: Command) -> dict[str, str]:
     return {"name": chosen.name, "usage": chosen.usage, "help": chosen.help}
 
 
-def _explain_algorithm(name: str) -> Iterator[Line | str]:
+def _explain_algorithm(name: str) -> Iterator[StyledLine | str]:
     algorithm = ALGORITHMS[name]
-    yield Line(f"group NAME SOURCE {name} [OPTION=VALUE...]", "bold")
+    yield StyledLine(f"group NAME SOURCE {name} [OPTION=VALUE...]", "bold")
     yield ""
     yield from textwrap.wrap(algorithm.summary, 79)
     yield ""
@@ -72,20 +72,20 @@ def _explain_algorithm(name: str) -> Iterator[Line | str]:
     yield from table(["Option", "Value", "Default", "Set on"], rows)
 
 
-def _explain(chosen: Command) -> Iterator[Line | str]:
+def _explain(chosen: Command) -> Iterator[StyledLine | str]:
     for line in textwrap.wrap(chosen.usage, 79, subsequent_indent=" " * (len(chosen.name) + 1)):
-        yield Line(line, "bold")
+        yield StyledLine(line, "bold")
     yield ""
     yield from chosen.help.splitlines()
 
 
-def _overview(session: Interpreter) -> Iterator[Line | str]:
+def _overview(session: Interpreter) -> Iterator[StyledLine | str]:
     margin = max(map(len, session.commands))
     for topic, commands in session.topics.items():
-        yield Line(topic, "bold")
+        yield StyledLine(topic, "bold")
         yield from (f"  {each.name:{margin}}  {each.summary}" for each in commands)
-    yield Line("`help COMMAND` or `help ALGORITHM` says more.", "dim")
-    yield Line('Quote names with spaces: "New York".', "dim")
+    yield StyledLine("`help COMMAND` or `help ALGORITHM` says more.", "dim")
+    yield StyledLine('Quote names with spaces: "New York".', "dim")
 
 
 TOPICS: dict[str, list[Command]] = {

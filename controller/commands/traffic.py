@@ -18,7 +18,7 @@ from controller.commands.result import Result
 from controller.errors import InputError
 from controller.network.group import Group
 from controller.network.network import control_of
-from controller.render.display import Line, number, table
+from controller.render.display import StyledLine, number, table
 from controller.reports import PingReport, SendReport
 from topologies.names import counted
 from topologies.units import parse_count, parse_number
@@ -92,7 +92,7 @@ def _report(session: Interpreter, group: str, report: SendReport) -> Result:
     return Result({"group": group, **asdict(report)}, _show(report), warnings=warnings)
 
 
-def _show(report: SendReport) -> Iterator[Line | str]:
+def _show(report: SendReport) -> Iterator[StyledLine | str]:
     members = dict.fromkeys([*report.delivered, *report.loss])
     yield from table(
         ["Member", "Delivered", "Lost", "Delay ms", "Longest gap ms"],
@@ -111,7 +111,7 @@ def _show(report: SendReport) -> Iterator[Line | str]:
     if not members:
         yield f"{sent}, but the group has no members"
         return
-    yield Line(
+    yield StyledLine(
         f"{sent}: {report.lost:,} lost, {counted(report.duplicates, 'duplicate')}",
         "red" if report.lost or report.duplicates else "green",
     )
@@ -130,9 +130,11 @@ async def pingall(session: Interpreter, words: list[str], options: Options) -> R
     return Result(asdict(report), _show_pings(report))
 
 
-def _show_pings(report: PingReport) -> Iterator[Line | str]:
+def _show_pings(report: PingReport) -> Iterator[StyledLine | str]:
     lost = report.sent - report.received
-    yield Line(f"{report.received:,} of {report.sent:,} pings arrived", "red" if lost else "green")
+    yield StyledLine(
+        f"{report.received:,} of {report.sent:,} pings arrived", "red" if lost else "green"
+    )
     for origin, destination in report.failed:
         yield f"lost: {origin} → {destination}"
     if lost > len(report.failed):

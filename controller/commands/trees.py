@@ -7,7 +7,7 @@ from controller.commands.definition import FROM, GROUP, NODE, Argument, Option, 
 from controller.commands.interpreter import Interpreter
 from controller.commands.result import Result
 from controller.render import export
-from controller.render.display import TREE_LEGEND, Line, draw_tree, listed, number, table
+from controller.render.display import TREE_LEGEND, StyledLine, draw_tree, listed, number, table
 from controller.reports import MulticastEntry, Tree, backdrop_of
 from topologies.names import counted
 
@@ -30,25 +30,25 @@ async def show_tree(session: Interpreter, words: list[str], options: Options) ->
     return Result(data, _show(tree, data.get("saved")))
 
 
-def _show(tree: Tree, saved: str | None) -> Iterator[Line | str]:
+def _show(tree: Tree, saved: str | None) -> Iterator[StyledLine | str]:
     for color, links in zip(("red", "blue"), tree.trees, strict=False):
-        yield Line(f"the {color} tree", "bold")
+        yield StyledLine(f"the {color} tree", "bold")
         yield from draw_tree(
             replace(tree, source=links[0][0] if links else tree.source, links=links), delays=False
         )
     if not tree.trees:
         yield from draw_tree(tree)
-    yield Line(TREE_LEGEND.replace("source", backdrop_of(tree).root), "dim")
+    yield StyledLine(TREE_LEGEND.replace("source", backdrop_of(tree).root), "dim")
     yield (
         f"{counted(len(tree.members), 'member')}, {counted(len(tree.links), 'link')}, "
         f"cost {number(tree.cost)}, largest delay {number(max(tree.delays.values(), default=0))} "
         f"ms, largest fan-out {tree.max_fanout}"
     )
     if tree.unreachable:
-        yield Line(f"unreachable: {listed(tree.unreachable, most=20)}", "red")
+        yield StyledLine(f"unreachable: {listed(tree.unreachable, most=20)}", "red")
     for member, parts in tree.unprotected.items():
         places = [part if isinstance(part, str) else " ↔ ".join(part) for part in parts]
-        yield Line(f"{member} is unprotected against the loss of {listed(places)}", "red")
+        yield StyledLine(f"{member} is unprotected against the loss of {listed(places)}", "red")
     if saved:
         yield f"saved {saved}"
 
@@ -78,7 +78,7 @@ async def mroute(session: Interpreter, words: list[str], options: Options) -> Re
     return Result(data, _show_entries(words[0], entries))
 
 
-def _show_entries(node: str, entries: list[MulticastEntry]) -> Iterator[Line | str]:
+def _show_entries(node: str, entries: list[MulticastEntry]) -> Iterator[StyledLine | str]:
     if not entries:
         yield f"{node} holds no multicast state"
     yield from table(
@@ -96,7 +96,7 @@ def _show_entries(node: str, entries: list[MulticastEntry]) -> Iterator[Line | s
         ),
     )
     if legend := flag_legend(entries):
-        yield Line(legend, "dim")
+        yield StyledLine(legend, "dim")
 
 
 def flag_legend(entries: list[MulticastEntry]) -> str:

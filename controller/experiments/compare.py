@@ -238,10 +238,12 @@ async def _run(network: Network, group: Group, case: Case) -> Row:
 async def _charge(row: Row, network: Network, group: Group) -> None:
     """Control messages and state, beyond the unicast routing that every algorithm has."""
     control = control_of(network)
-    roster = control.roster(group.name)
-    flooded = (await control.driver.ask_all(Operations.flooded_state, roster.number)).values()
+    group_record = control.group_record(group.name)
+    flooded = (await control.driver.ask_all(Operations.flooded_state, group_record.number)).values()
     row.link_state_messages = await steady.link_state(network, group)
-    row.link_state_entries = sum(each.links for each in flooded) if roster.traits.link_state else 0
+    row.link_state_entries = (
+        sum(each.links for each in flooded) if group_record.traits.link_state else 0
+    )
     positions = await steady.snapshots(network, group)
     entries = [entry for at in positions for entry in at.entries]
     branches = sum((each.incoming is not None) + len([*each.outgoing]) for each in entries)

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from controller.experiments.compare import Best, Case, Row
-from controller.render.display import Cell, Line, listed, number, table
+from controller.render.display import Cell, StyledLine, listed, number, table
 from topologies.names import counted, printable
 
 WIDTH = 80
@@ -49,7 +49,7 @@ class Comparison:
             writer.writerow(_inert(getattr(row, column)) for column in _COLUMNS)
         return text.getvalue()
 
-    def as_table(self) -> Iterator[Line | str]:
+    def as_table(self) -> Iterator[StyledLine | str]:
         case = self.case
         bound = "" if case.max_delay is None else f", within {number(case.max_delay)} ms"
         members = f"{counted(len(case.members), 'member')}{bound}: {listed(case.members)}"
@@ -58,7 +58,7 @@ class Comparison:
         rows = self._rows_and_optimum()
         yield from table(["Algorithm", *_HEADERS], map(_cells, rows))
         yield ""
-        yield from (Line(line, "dim") for line in textwrap.wrap(_LEGEND, WIDTH))
+        yield from (StyledLine(line, "dim") for line in textwrap.wrap(_LEGEND, WIDTH))
         notes: dict[str, list[str]] = {}
         for row in rows:
             if row.note:

@@ -15,7 +15,7 @@ WITH_YARDSTICKS = 100  # The first networks of a run. Steiner trees are slow to 
 SELDOM = 1e6  # Seconds between hellos. No link fails here, and idle time then costs nothing.
 
 
-class Shape(NamedTuple):
+class TreeMeasures(NamedTuple):
     cost: float
     delays: list[float]  # Of each member, in ms.
     depth: float  # The cost of the dearest path to a member.
@@ -54,7 +54,7 @@ def graph_of(topology: Topology) -> Graph:
 
 def shape_of(
     graph: Graph, links: Sequence[tuple[str, str]], source: str, members: Iterable[str]
-) -> Shape:
+) -> TreeMeasures:
     """`links` has parents before children."""
     delay, depth, cost = {source: 0.0}, {source: 0.0}, 0.0
     for parent, child in links:
@@ -63,4 +63,4 @@ def shape_of(
         depth[child] = depth[parent] + link["cost"]
         cost += link["cost"]
     fanout = max(Counter(parent for parent, _ in links).values(), default=0)
-    return Shape(cost, [round(delay[m], 6) for m in members], max(depth.values()), fanout)
+    return TreeMeasures(cost, [round(delay[m], 6) for m in members], max(depth.values()), fanout)

@@ -110,7 +110,7 @@ async def play(
 
     before = await _messages(network, group)
     await Session(network, sandboxed=True, show=note).run_lines(lines(), script.name)
-    for sender in control.roster(group.name).streams:
+    for sender in control.group_record(group.name).streams:
         sends.append(vars(await group.stop_stream(control.fabric.names[sender])))
     await network.settled()
     messages, tree = await _messages(network, group) - before, await group.tree()

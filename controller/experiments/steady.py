@@ -30,7 +30,7 @@ async def grow(network: Network, group: Group, members: Sequence[str]) -> tuple[
 
 async def form_tree(network: Network, group: Group) -> int:
     """Send the packets that a data-driven tree needs. Returns the messages that they led to."""
-    if not control_of(network).roster(group.name).traits.data_driven:
+    if not control_of(network).group_record(group.name).traits.data_driven:
         return 0
     before = await messages_so_far(network, group)
     await group.send(PACKETS_TO_FORM_A_TREE)
@@ -39,20 +39,24 @@ async def form_tree(network: Network, group: Group) -> int:
 
 async def messages_so_far(network: Network, group: Group) -> int:
     control = control_of(network)
-    return (await control.totals(lambda each: each.by_group))[control.roster(group.name).number]
+    return (await control.totals(lambda each: each.by_group))[
+        control.group_record(group.name).number
+    ]
 
 
 async def link_state(network: Network, group: Group) -> int:
     """The messages of the network's one flood, if this group's algorithm needs it."""
     control = control_of(network)
-    if not control.roster(group.name).traits.link_state:
+    if not control.group_record(group.name).traits.link_state:
         return 0
     return (await control.totals(lambda each: each.messages))["link_state"]
 
 
 async def snapshots(network: Network, group: Group) -> list[GroupSnapshot]:
     control = control_of(network)
-    answers = await control.driver.ask_all(Operations.snapshots, control.roster(group.name).number)
+    answers = await control.driver.ask_all(
+        Operations.snapshots, control.group_record(group.name).number
+    )
     return [snapshot for answer in answers.values() for snapshot in answer.values()]
 
 
@@ -89,7 +93,7 @@ async def rest(network: Network, group: Group) -> float:
     depend on where in the cycle the count starts and ends. So the counts are weighted by a Hann
     window, whose error falls with the cube of the number of cycles, and is none for whole cycles.
     """
-    option = control_of(network).roster(group.name).algorithm.options.get("period")
+    option = control_of(network).group_record(group.name).algorithm.options.get("period")
     period = (option and option.kind == "duration" and group.options.get("period")) or 60.0
     await group.stream(PACKETS_A_PERIOD / period)
     longest = _longest_timer(network)

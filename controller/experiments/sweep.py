@@ -24,7 +24,7 @@ COLUMNS = (
 )
 
 
-class Design(NamedTuple):
+class SweepDesign(NamedTuple):
     """What all of a sweep's tasks share."""
 
     entrants: list[Entrant]
@@ -49,7 +49,7 @@ class _Draw:
         return await network.group("sweep", self.source, entrant.algorithm, **entrant.options)
 
 
-async def measure(design: Design, spec: str, place: Topology | str, number: int) -> Tables:
+async def measure(design: SweepDesign, spec: str, place: Topology | str, number: int) -> Tables:
     draw = _Draw(place, design.seed, number)
     scripted = [*design.script.drawn, *script.COLUMNS] if design.script else []
     samples: list[tuple[Entrant, Row]] = []
@@ -74,7 +74,9 @@ async def measure(design: Design, spec: str, place: Topology | str, number: int)
     return {"samples": [row for _, row in samples]}
 
 
-async def rehearse(design: Design, place: Topology | str, number: int, entrant: Entrant) -> None:
+async def rehearse(
+    design: SweepDesign, place: Topology | str, number: int, entrant: Entrant
+) -> None:
     """Play the script on one sample's smallest group, for the errors alone."""
     assert design.script
     row = {"group_size": design.sizes[0]}

@@ -72,7 +72,7 @@ def read_sweep(
         seeds = seeds[:QUICK_SEEDS] if quick and samples is None else seeds
         if (rows := len(specs) * len(entrants) * len(sizes) * len(seeds)) > MOST_ROWS:
             raise InputError(f"the sweep has {rows:,} samples; the most is {MOST_ROWS:,}")
-        design = sweep.Design(entrants, sizes, seed)
+        design = sweep.SweepDesign(entrants, sizes, seed)
         if (key := "script") in fields:
             design = design._replace(script=_script(fields[key], path.parent, places, sizes))
             asyncio.run(_rehearse(design, places, seeds[0]))
@@ -170,7 +170,7 @@ def _script(name: object, folder: Path, places: Places, sizes: list[int]) -> Scr
     return script
 
 
-async def _rehearse(design: sweep.Design, places: Places, number: int) -> None:
+async def _rehearse(design: sweep.SweepDesign, places: Places, number: int) -> None:
     """Only the commands know their values, so try each algorithm once, and each topology."""
     specs = [spec for spec in places if places[spec][1] <= LARGEST_REHEARSED]
     specs.sort(key=lambda spec: places[spec][1])

@@ -30,7 +30,7 @@ from router.runtime.settings import Settings
 from router.runtime.virtual import VirtualRuntime
 from topologies import Topology
 
-PATIENCE = 600.0  # Seconds of virtual time in which to settle.
+TIMEOUT = 600.0  # Seconds of virtual time in which to settle.
 _EVENTS_A_SLICE = 100_000
 
 
@@ -76,10 +76,10 @@ class Testbed:
         return self.runtime.now
 
     def settle(self) -> None:
-        runtime, deadline = self.runtime, self.now + PATIENCE
+        runtime, deadline = self.runtime, self.now + TIMEOUT
         while self._under_way or runtime.busy:
             if runtime.now >= deadline:
-                raise NetworkError(f"not settled after {PATIENCE:g} s")
+                raise NetworkError(f"not settled after {TIMEOUT:g} s")
             runtime.waiting_for_idle = [self._interrupt]
             runtime.run(deadline, _EVENTS_A_SLICE)
         self._raise_failure()

@@ -13,8 +13,8 @@ from controller.explain.story import Explanation, Step, route
 from controller.fabric import Fabric
 from controller.network import collect
 from controller.network.control import Control
+from controller.network.group_record import GroupRecord
 from controller.network.network import Network, control_of
-from controller.network.roster import Roster
 from controller.render.display import listed
 from router.algorithms import protocol_of
 from router.protocols.bier import Bier
@@ -33,7 +33,7 @@ from topologies.names import counted, shown
 async def explain(network: Network, group_name: str, node_name: str) -> Explanation:
     """Explain that router's latest join, even a refused one, or its rejoin after a fault."""
     handle, control = network.get_group(group_name), control_of(network)
-    group = control.roster(group_name)
+    group = control.group_record(group_name)
     names, node = control.fabric.names, control.fabric.id(node_name)
     recorder = await record_joins(network)
     await control.driver.busy_routers()  # Each process reports its events before it answers.
@@ -91,7 +91,7 @@ async def explain(network: Network, group_name: str, node_name: str) -> Explanat
     return story
 
 
-async def _describe_mospf(story: Explanation, control: Control, group: Roster) -> None:
+async def _describe_mospf(story: Explanation, control: Control, group: GroupRecord) -> None:
     story.rule = (
         "The membership is flooded, and there is no contest: every router works out the source's"
         " shortest-cost tree from its own link-state database. This is the tree now."
@@ -106,7 +106,7 @@ async def _describe_mospf(story: Explanation, control: Control, group: Roster) -
         story.steps.append(Step(row["delay"], "forward", path, text, label, {path[1]: label}))
 
 
-async def _describe_bier(story: Explanation, control: Control, group: Roster) -> None:
+async def _describe_bier(story: Explanation, control: Control, group: GroupRecord) -> None:
     story.rule = (
         "The membership is flooded, and no router joins a tree. The sender sets a bit for each"
         " member, and each router splits the bits among its next hops. This is a packet now."
@@ -130,7 +130,7 @@ async def _describe_bier(story: Explanation, control: Control, group: Roster) ->
             story.steps.append(Step(round(copy.arrival, 3), "forward", path, text, label))
 
 
-async def _describe_mrt(story: Explanation, control: Control, group: Roster) -> None:
+async def _describe_mrt(story: Explanation, control: Control, group: GroupRecord) -> None:
     story.rule = (
         "The membership is flooded, and there is no contest: the source computes a red and a blue"
         " tree from its link-state database, and installs both hop by hop."
@@ -145,7 +145,7 @@ async def _describe_mrt(story: Explanation, control: Control, group: Roster) -> 
 
 
 async def _describe_other(
-    story: Explanation, control: Control, group: Roster, events: list[Traced]
+    story: Explanation, control: Control, group: GroupRecord, events: list[Traced]
 ) -> None:
     """A tree that the source computes, or a plugin's protocol."""
     fabric, summary = control.fabric, group.algorithm.summary.rstrip(".")
@@ -172,7 +172,7 @@ async def _describe_other(
     _describe_path(story, fabric, links)
 
 
-async def _attached_to(control: Control, group: Roster, name: str) -> str | None:
+async def _attached_to(control: Control, group: GroupRecord, name: str) -> str | None:
     node = control.fabric.id(name)
     if control.fabric.is_out(node):
         return None
@@ -180,7 +180,7 @@ async def _attached_to(control: Control, group: Roster, name: str) -> str | None
     return None if at is None or at.attached_to is None else control.fabric.names[at.attached_to]
 
 
-async def _links(control: Control, group: Roster) -> list[tuple[str, str]]:
+async def _links(control: Control, group: GroupRecord) -> list[tuple[str, str]]:
     return (await collect.survey(control, group, group.source)).tree().links
 
 

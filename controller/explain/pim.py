@@ -3,8 +3,8 @@
 from itertools import pairwise
 
 from controller.explain.story import Explanation, route
+from controller.network.group_record import GroupRecord
 from controller.network.network import Network, control_of
-from controller.network.roster import Roster
 from router.algorithms import protocol_of
 from router.protocols.pim.dense import DenseMode
 
@@ -24,7 +24,7 @@ _DENSE = (
 )
 
 
-async def describe_pim(story: Explanation, network: Network, group: Roster) -> list[str]:
+async def describe_pim(story: Explanation, network: Network, group: GroupRecord) -> list[str]:
     """Returns the way to the member, from the RP or a sender; it is empty if there is none."""
     fabric = control_of(network).fabric
     join = group.joins.get(fabric.id(story.node))

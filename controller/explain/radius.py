@@ -8,7 +8,7 @@ from controller.explain.story import Explanation, Step, route
 from controller.fabric import Fabric
 from controller.network import collect
 from controller.network.control import Control
-from controller.network.roster import Roster
+from controller.network.group_record import GroupRecord
 from controller.render.display import listed, number
 from router.events import Noted
 
@@ -16,7 +16,7 @@ MOST_STEPS = 20_000
 Rounds = list[dict[int, float]]  # For each copy that a router sends: its neighbours' averages.
 
 
-async def describe_radius(story: Explanation, control: Control, group: Roster) -> None:
+async def describe_radius(story: Explanation, control: Control, group: GroupRecord) -> None:
     fabric = control.fabric
     names, member = fabric.names, fabric.id(story.node)
     crossings, decisions = await _probe(control, group)
@@ -56,7 +56,9 @@ async def describe_radius(story: Explanation, control: Control, group: Roster) -
         story.conclusion = f"{which} takes {path}, in {number(crossings[way[-1]].arrival)} ms."
 
 
-async def _probe(control: Control, group: Roster) -> tuple[list[collect.Crossing], list[Rounds]]:
+async def _probe(
+    control: Control, group: GroupRecord
+) -> tuple[list[collect.Crossing], list[Rounds]]:
     """The copies, and the decisions: first the source's, then one for each copy's arrival."""
     notes: dict[int, list[tuple[int, Rounds]]] = defaultdict(list)
 

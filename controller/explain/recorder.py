@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import msgpack
 
 from controller.network.control import Control
+from controller.network.group_record import GroupRecord
 from controller.network.network import Network, control_of
-from controller.network.roster import Roster
 from router.events import Announced, MessageTraced, Noted, Refused
 from router.protocols.grafting.request import Request
 from router.runtime.operations import Operations
@@ -64,7 +64,7 @@ class Recorder:
         control.events.listeners(Announced).append(self._on_announced)
         control.events.listeners(Refused).append(self._on_refused)
 
-    def find(self, group: Roster, node: int) -> Record | None:
+    def find(self, group: GroupRecord, node: int) -> Record | None:
         """The record of the router's latest join. A join may well have needed no message."""
         record, join = self._records.get((group.number, node)), group.joins.get(node)
         if join is None or (record is not None and record.ticket == join.ticket):

@@ -1,8 +1,8 @@
 """IP hosts with no root: a network namespace each, inside one user namespace.
 
-    controller:  Hosts, Host, Process  ===  keeper  -  a holder for each host, and its programs
+    controller:  Hosts, Host, Process  ===  namespace helper  -  a holder for each host, and its programs
                                                 |
     a host's eth0  <- veth ->  a packet socket, which is handed to its router's process
 
-The keeper is the first process of a PID namespace, so all the others end when it does.
+The namespace helper is the first process of a PID namespace, so all the others end when it does.
 """

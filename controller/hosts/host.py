@@ -7,8 +7,8 @@ import socket as sockets
 import subprocess
 
 from controller.errors import InputError, NetworkError
-from controller.hosts.keeper import Keeper, Program
-from controller.hosts.line import Line
+from controller.hosts.helper_client import HelperClient
+from controller.hosts.namespace_helper import NamespaceHelper, ProgramSpec
 from controller.hosts.process import Process, piped
 from topologies.names import shown
 
@@ -16,7 +16,7 @@ from topologies.names import shown
 class Host:
     """Made by `Network.host`. `enter` is a command that opens a shell on it from any terminal."""
 
-    def __init__(self, line: Line, name: str, node: str, address: str, holder: int) -> None:
+    def __init__(self, line: HelperClient, name: str, node: str, address: str, holder: int) -> None:
         self._line = line
         self.name = name
         self.node = node
@@ -45,14 +45,16 @@ class Host:
         """Start a program. `merged` sends its errors to `stdout`; `terminal` is a pty for all."""
         if not argv:
             raise InputError("name a program to run")
-        program = Program(list(map(str, argv)), dict(os.environ), os.getcwd(), terminal is not None)
+        program = ProgramSpec(
+            list(map(str, argv)), dict(os.environ), os.getcwd(), terminal is not None
+        )
         with contextlib.ExitStack() as theirs:
             (stdout, out), (stderr, err), (status, end) = [await piped(theirs) for _ in range(3)]
             nothing = theirs.enter_context(open(os.devnull)).fileno()
             streams = [nothing, out, out if merged else err] if terminal is None else [terminal] * 3
             try:
                 pids, _ = self._line.ask_now(
-                    Keeper.start, self.name, program, attach=[*streams, end]
+                    NamespaceHelper.start, self.name, program, attach=[*streams, end]
                 )
             except NetworkError as error:
                 raise NetworkError(f"cannot run {shown(argv[0])} on {self.name}: {error}") from None
@@ -60,4 +62,4 @@ class Host:
 
     async def socket(self, kind: int = sockets.SOCK_DGRAM) -> sockets.socket:
         """An ordinary socket, by default UDP, that lives on this host."""
-        return (await self._line.ask(Keeper.open_socket, self.name, kind))[1][0]
+        return (await self._line.ask(NamespaceHelper.open_socket, self.name, kind))[1][0]

@@ -10,9 +10,9 @@ from controller.drivers.base import Driver
 from controller.drivers.launcher import reserve_descriptors
 from controller.errors import InputError, NetworkError
 from controller.fabric import Fabric
+from controller.hosts.helper_client import HelperClient
 from controller.hosts.host import Host
-from controller.hosts.keeper import Keeper, Plan
-from controller.hosts.line import Line
+from controller.hosts.namespace_helper import NamespaceHelper, Plan
 from router.hosts.addresses import HOSTS_A_ROUTER, MOST_ROUTERS, dotted, gateway_of, mac_of
 from router.runtime import buffers
 from router.runtime.operations import Operations
@@ -27,7 +27,7 @@ class Hosts:
         self._driver, self._fabric = driver, fabric
         self.by_name: dict[str, Host] = {}
         self._cables: dict[int, dict[int, socket.socket]] = {}  # By router and address.
-        self._line: Line | None = None
+        self._line: HelperClient | None = None
         self._named = 0  # How many routers the hosts know by name.
         self._pacing: asyncio.Task[None] | None = None
         self._one_at_a_time = asyncio.Lock()
@@ -36,16 +36,16 @@ class Hosts:
         async with self._one_at_a_time:
             cables = self._cables.setdefault(node, {})
             self._check(name, node)
-            line, address = await self._keeper(), gateway_of(node) + 1 + len(cables)
+            line, address = await self._helper(), gateway_of(node) + 1 + len(cables)
             plan = Plan(name, dotted(address), mac_of(address).hex(":"), dotted(gateway_of(node)))
             try:
-                holder, (cable,) = await line.ask(Keeper.add_host, plan)
+                holder, (cable,) = await line.ask(NamespaceHelper.add_host, plan)
             except NetworkError as error:
                 raise NetworkError(f"cannot make the host {name}: {error}") from None
             buffers.enlarge(cable)
             cables[address] = cable
             self.by_name[name] = Host(line, name, self._fabric.names[node], plan.address, holder)
-            line.ask_now(Keeper.add_names, f"{plan.address} {name}\n")
+            line.ask_now(NamespaceHelper.add_names, f"{plan.address} {name}\n")
             if not self._fabric.is_out(node):
                 await self._plug_in(node, address)
             return self.by_name[name]
@@ -85,11 +85,11 @@ class Hosts:
         if node >= MOST_ROUTERS:
             raise InputError(f"only the first {MOST_ROUTERS:,} routers have addresses for hosts")
 
-    async def _keeper(self) -> Line:
+    async def _helper(self) -> HelperClient:
         if self._line is None:
             with contextlib.suppress(InputError):  # A lower limit still does for fewer hosts.
                 reserve_descriptors(4 * MOST_HOSTS, len(self._fabric.names))
-            line, self._named = Line(), 0
+            line, self._named = HelperClient(), 0
             try:
                 await self._name_routers(line)
             except BaseException:
@@ -98,7 +98,7 @@ class Hosts:
             self._line, self._pacing = line, asyncio.create_task(self._driver.keep_pace())
         return self._line
 
-    async def _name_routers(self, line: Line) -> None:
+    async def _name_routers(self, line: HelperClient) -> None:
         """For traceroute."""
         names = self._fabric.names[:MOST_ROUTERS]
         while batch := names[self._named : self._named + 1000]:
@@ -107,7 +107,7 @@ class Hosts:
                 f"{dotted(gateway_of(n))} {label[:63] or n}.router\n"
                 for n, label in enumerate(labels, self._named)
             )
-            await line.ask(Keeper.add_names, "".join(lines))
+            await line.ask(NamespaceHelper.add_names, "".join(lines))
             self._named += len(batch)
 
     async def _plug_in(self, node: int, address: int) -> None:

@@ -38,7 +38,7 @@ def mount(source: str, target: str, kind: str = "", flags: int = _NOTHING_SPECIA
     )
 
 
-def become_keeper() -> None:
+def become_helper() -> None:
     """The user keeps their own ids, so files are theirs, and no program acts as root."""
     user, group = os.geteuid(), os.getegid()
     unshare(USER)

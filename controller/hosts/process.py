@@ -6,8 +6,8 @@ import os
 import signal
 
 from controller.errors import NetworkError
-from controller.hosts.keeper import Keeper
-from controller.hosts.line import Line
+from controller.hosts.helper_client import HelperClient
+from controller.hosts.namespace_helper import NamespaceHelper
 
 GRACE = 2.0  # Seconds between SIGINT and SIGKILL.
 UNREAD_OUTPUT = 4 << 20  # A program that has written twice this waits until some is read.
@@ -18,7 +18,7 @@ class Process:
 
     def __init__(
         self,
-        line: Line,
+        line: HelperClient,
         pids: tuple[int, int],
         stdout: asyncio.StreamReader,
         stderr: asyncio.StreamReader,
@@ -51,7 +51,7 @@ class Process:
     def send_signal(self, number: int) -> None:
         """To it and its children."""
         with contextlib.suppress(NetworkError):
-            self._line.ask_now(Keeper.send_signal, self._inner_pid, number)
+            self._line.ask_now(NamespaceHelper.send_signal, self._inner_pid, number)
 
     def terminate(self) -> None:
         self.send_signal(signal.SIGTERM)

@@ -37,21 +37,21 @@ async def remove_router(control: Control, name: str) -> None:
     for neighbor in list(fabric.neighbors[node]):
         await remove_link(control, name, fabric.names[neighbor])
     await control.kill(node, None)
-    for roster in control.groups.values():
-        roster.forget(node)
+    for group_record in control.groups.values():
+        group_record.forget(node)
     fabric.remove_router(node)
     control.events.announce("router_removed", node)
 
 
 def _needs(control: Control, node: int) -> Iterator[str]:
     name = control.fabric.names[node]
-    for roster in control.groups.values():
-        group, options = shown(roster.name), roster.algorithm.options
-        if node == roster.source:
+    for group_record in control.groups.values():
+        group, options = shown(group_record.name), group_record.algorithm.options
+        if node == group_record.source:
             yield f"is the source of {group}"
-        if node in roster.streams:
+        if node in group_record.streams:
             yield f"is streaming to {group}"
-        for key, value in roster.options.items():
+        for key, value in group_record.options.items():
             if value == node and options[key].kind == "router":
                 yield f"is the {key} of {group}"
     for host in control.hosts.by_name.values():

@@ -5,7 +5,7 @@ from collections.abc import Container, Iterator
 from controller.network import pim_checks
 from controller.network.collect import Survey, survey
 from controller.network.control import Control
-from controller.network.roster import Roster
+from controller.network.group_record import GroupRecord
 from router.trees.graph import shortest_paths
 from topologies.names import shown
 
@@ -18,7 +18,7 @@ async def route_problems(control: Control) -> list[str]:
     return (await route_checks.problems_of(control))[:MOST_PROBLEMS]
 
 
-async def tree_problems(control: Control, group: Roster) -> list[str]:
+async def tree_problems(control: Control, group: GroupRecord) -> list[str]:
     wanted_before = group.members.keys()
     found = await survey(control, group, group.source)
     wanted = group.members.keys()
@@ -37,7 +37,7 @@ async def tree_problems(control: Control, group: Roster) -> list[str]:
     if pim_checks.applies(group):
         problems += await pim_checks.state_problems(control, group, found.snapshots)
     named = (sender for join in group.members.values() for sender in join.senders or ())
-    for sender in sorted({group.source, *group.casts, *named}):
+    for sender in sorted({group.source, *group.senders, *named}):
         seen = found if sender == group.source else await survey(control, group, sender)
         problems += _coverage_problems(group, seen)
     return problems[:MOST_PROBLEMS]
@@ -93,7 +93,7 @@ def _redundancy_problems(found: Survey) -> Iterator[str]:
             yield f"the two paths to {shown(names[member])} share more than they must"
 
 
-def _reservation_problems(group: Roster, found: Survey) -> Iterator[str]:
+def _reservation_problems(group: GroupRecord, found: Survey) -> Iterator[str]:
     """Each tree link holds the most that any member below it asked for, and no more."""
     needs: dict[int, float] = {}
     if "bandwidth" in group.algorithm.join_options:
@@ -108,7 +108,7 @@ def _reservation_problems(group: Roster, found: Survey) -> Iterator[str]:
             yield f"the link from {ends} has {held:,.0f} bit/s reserved, and needs {need:,.0f}"
 
 
-def _delay_problems(group: Roster, found: Survey) -> Iterator[str]:
+def _delay_problems(group: GroupRecord, found: Survey) -> Iterator[str]:
     """In a protocol, a member that relays for others gets their packets however late they come."""
     fabric, members = found.fabric, group.members
     computed = group.algorithm.function is not None
@@ -122,7 +122,7 @@ def _delay_problems(group: Roster, found: Survey) -> Iterator[str]:
             yield f"{name} is {arrival:g} ms from the source, beyond its bound of {bound:g} ms"
 
 
-def _coverage_problems(group: Roster, found: Survey) -> Iterator[str]:
+def _coverage_problems(group: GroupRecord, found: Survey) -> Iterator[str]:
     fabric, tree = found.fabric, found.tree()
     if fabric.is_out(found.source):
         return

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, cast
 
 from controller.fabric import Fabric
 from controller.network.control import Control
-from controller.network.roster import Roster
+from controller.network.group_record import GroupRecord
 from controller.reports import Backdrop, Tree, with_backdrop
 from router.algorithms import protocol_of
 from router.links.wire import Packet
@@ -83,7 +83,7 @@ class Survey:
         return shared
 
 
-async def group_tree(control: Control, group: Roster, sender: int | None, title: str) -> Tree:
+async def group_tree(control: Control, group: GroupRecord, sender: int | None, title: str) -> Tree:
     """The survey's tree, with all that a picture of it needs."""
     tree = (await survey(control, group, sender)).tree()
     fabric, names = control.fabric, control.fabric.names
@@ -96,7 +96,7 @@ async def group_tree(control: Control, group: Roster, sender: int | None, title:
     return with_backdrop(tree, Backdrop(fabric.topology, costs, title, root))
 
 
-async def survey(control: Control, group: Roster, sender: int | None) -> Survey:
+async def survey(control: Control, group: GroupRecord, sender: int | None) -> Survey:
     """Of one sender's packets, or with None of the tree that all senders share."""
     fabric = control.fabric
     answers = await control.driver.ask_all(Operations.snapshots, group.number)
@@ -121,7 +121,7 @@ async def survey(control: Control, group: Roster, sender: int | None) -> Survey:
 
 
 def _pair(
-    fabric: Fabric, group: Roster, snapshots: dict[int, GroupSnapshot]
+    fabric: Fabric, group: GroupRecord, snapshots: dict[int, GroupSnapshot]
 ) -> tuple[list[Arc], ...]:
     trees = (
         {n: e.outgoing for n, at in snapshots.items() for e in at.entries if color in e.flags}
@@ -130,7 +130,7 @@ def _pair(
     return tuple([(c.tail, c.head) for c in _descend(fabric, group.source, each)] for each in trees)
 
 
-def _wants(group: Roster, node: int, sender: int | None) -> bool:
+def _wants(group: GroupRecord, node: int, sender: int | None) -> bool:
     join = group.joins[node]
     return join.senders is None if sender is None else join.wants(sender)
 
@@ -150,7 +150,7 @@ def _descend(fabric: Fabric, source: int, children: Mapping[int, Iterable[int]])
     return crossings
 
 
-async def probe(control: Control, group: Roster, source: int) -> list[Crossing]:
+async def probe(control: Control, group: GroupRecord, source: int) -> list[Crossing]:
     """Step a packet through the routers' own forwarding code, its copies in order of arrival.
 
     What a router does with a second copy depends on which came first. Stepping makes that order

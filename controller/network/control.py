@@ -12,8 +12,8 @@ from controller.errors import InputError, NetworkError
 from controller.events import Events
 from controller.fabric import Fabric
 from controller.hosts.hosts import Hosts
-from controller.network import host_news
-from controller.network.roster import Roster
+from controller.network import host_events
+from controller.network.group_record import GroupRecord
 from controller.traffic.captures import Captures
 from controller.traffic.flow import Traffic
 from controller.traffic.gateways import Gateway
@@ -43,11 +43,11 @@ class Control:
         self.running = False
         self.disturbed = False  # Whether there has been a fault since the network last settled.
         self.rewirings = 0
-        self.groups: dict[int, Roster] = {}
+        self.groups: dict[int, GroupRecord] = {}
         self.gateways: list[Gateway] = []
         self.serials = itertools.count(1)
         self.events = Events(fabric.names, lambda: self.driver.now)
-        self.host_news = host_news.HostNews(self.groups, self.events)
+        self.host_events = host_events.HostEvents(self.groups, self.events)
         self._timeout = timeout
         self._failure: str | None = None
         self._boots: Counter[int] = Counter()
@@ -61,10 +61,10 @@ class Control:
         self.loads = Loads(driver)
         self.captures = Captures(driver, self.events, self.fabric.names, live=live)
 
-    def roster(self, name: str) -> Roster:
-        for roster in self.groups.values():
-            if roster.name == name:
-                return roster
+    def group_record(self, name: str) -> GroupRecord:
+        for group_record in self.groups.values():
+            if group_record.name == name:
+                return group_record
         raise InputError(unknown("group", name, [each.name for each in self.groups.values()]))
 
     def require_running(self, node: int | None = None) -> None:

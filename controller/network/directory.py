@@ -7,7 +7,7 @@ from controller import values
 from controller.errors import InputError
 from controller.network.control import Control
 from controller.network.group import Group
-from controller.network.roster import Roster
+from controller.network.group_record import GroupRecord
 from controller.shipping import loading
 from router.algorithms import ALGORITHMS, BUILT_IN, Algorithm
 from router.config import GroupConfig
@@ -20,7 +20,7 @@ class Directory:
     def __init__(self, control: Control, *, live: bool) -> None:
         self._control, self._live = control, live
         self.by_name: dict[str, Group] = {}
-        control.host_news.on_group = self._on_automatic
+        control.host_events.on_group = self._on_automatic
 
     async def create(
         self, name: str, source: str, algorithm: str, options: dict[str, Any]
@@ -48,56 +48,61 @@ class Directory:
                     raise InputError(f"{address} is already the address of {shown(other.name)}")
                 self._remove(other)  # It was opened for the hosts, who will move to this one.
         config = GroupConfig(next(control.serials), origin, algorithm, by_id, at, ignores_ttl)
-        roster = self._add(name, config, entry, chosen)
+        group_record = self._add(name, config, entry, chosen)
         try:
-            await self._define(roster, config)
+            await self._define(group_record, config)
         except BaseException:
-            self._remove(roster)
+            self._remove(group_record)
             raise
         return self.by_name[name]
 
     def _add(
         self, name: str, config: GroupConfig, entry: Algorithm, options: dict[str, Any]
-    ) -> Roster:
+    ) -> GroupRecord:
         control = self._control
-        roster = Roster(control.traffic, name, config.source, entry, config.options, config.number)
-        roster.address, control.groups[roster.number] = config.address, roster
-        remove = functools.partial(self._remove, roster)
-        self.by_name[name] = Group(control, roster, config.algorithm, options, remove)
-        return roster
+        group_record = GroupRecord(
+            control.traffic, name, config.source, entry, config.options, config.number
+        )
+        group_record.address, control.groups[group_record.number] = config.address, group_record
+        remove = functools.partial(self._remove, group_record)
+        self.by_name[name] = Group(control, group_record, config.algorithm, options, remove)
+        return group_record
 
     def _on_automatic(self, config: GroupConfig) -> None:
         name, others = dotted(config.number), self._control.groups.values()
         if name not in self.by_name and all(other.address != config.number for other in others):
             config = config._replace(address=config.number)
-            roster = self._add(name, config, BUILT_IN[config.algorithm], config.options)
-            if "rp" in roster.algorithm.options and config.source in self._control.fabric.removed:
+            group_record = self._add(name, config, BUILT_IN[config.algorithm], config.options)
+            if (
+                "rp" in group_record.algorithm.options
+                and config.source in self._control.fabric.removed
+            ):
                 self._control.events.warn(
                     f"{name} has no RP, since the first router was removed;"
                     f" make the group yourself, with address={name}"
                 )
 
-    async def _define(self, roster: Roster, config: GroupConfig) -> None:
-        driver, is_plugin = self._control.driver, not roster.algorithm.built_in
+    async def _define(self, group_record: GroupRecord, config: GroupConfig) -> None:
+        driver, is_plugin = self._control.driver, not group_record.algorithm.built_in
         if is_plugin and self._live:
             shipment = loading.shipment(config.algorithm)
             await driver.establish(
                 ("plugin", config.algorithm), Operations.install_plugin, *shipment
             )
-        await driver.establish(("group", roster.number), Operations.define_group, config)
-        await driver.ask_all(Operations.start_group, roster.number)
-        if is_plugin or roster.traits.link_state:
+        await driver.establish(("group", group_record.number), Operations.define_group, config)
+        await driver.ask_all(Operations.start_group, group_record.number)
+        if is_plugin or group_record.traits.link_state:
             await self._control.settle()
         if config.address is not None:
             await driver.ask_all(Operations.regroup_hosts)
 
-    def _remove(self, roster: Roster) -> None:
+    def _remove(self, group_record: GroupRecord) -> None:
         control = self._control
-        if control.groups.pop(roster.number, None) is not None:
-            for gateway in self.by_name.pop(roster.name).gateways:
+        if control.groups.pop(group_record.number, None) is not None:
+            for gateway in self.by_name.pop(group_record.name).gateways:
                 gateway.close()
-            for cast in roster.casts.values():
-                cast.close()
+            for group_sender in group_record.senders.values():
+                group_sender.close()
             control.driver.withdraw(
-                ("group", roster.number), Operations.remove_group, roster.number
+                ("group", group_record.number), Operations.remove_group, group_record.number
             )

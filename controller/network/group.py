@@ -9,10 +9,10 @@ from controller import values
 from controller.errors import InputError, JoinRefused, NetworkError
 from controller.network import checks, collect
 from controller.network.control import Control
-from controller.network.roster import Roster
+from controller.network.group_record import GroupRecord
 from controller.reports import JoinReport, Records, SendReport, Tree
-from controller.traffic.broadcast import Broadcast
 from controller.traffic.gateways import Egress, Gateway, Ingress, port_number
+from controller.traffic.group_sender import GroupSender
 from router.algorithms import Option
 from router.config import Joining
 from router.hosts.addresses import dotted
@@ -26,19 +26,19 @@ class Group:
     def __init__(
         self,
         control: Control,
-        roster: Roster,
+        group_record: GroupRecord,
         algorithm: str,
         options: dict[str, Any],
         remove: Callable[[], None],
     ) -> None:
         self._control = control
-        self._roster = roster
+        self._record = group_record
         self._remove = remove
-        self.name = roster.name
-        self.source = control.fabric.names[roster.source]
+        self.name = group_record.name
+        self.source = control.fabric.names[group_record.source]
         self.algorithm = algorithm
         self.options = options
-        self.address = None if roster.address is None else dotted(roster.address)
+        self.address = None if group_record.address is None else dotted(group_record.address)
 
     def __repr__(self) -> str:
         return f"<Group {self.name!r}: {self.algorithm} from {self.source!r}>"
@@ -48,7 +48,7 @@ class Group:
     @property
     def members(self) -> list[str]:
         """Including those that are down or out of reach."""
-        return [self._control.fabric.names[node] for node in sorted(self._roster.members)]
+        return [self._control.fabric.names[node] for node in sorted(self._record.members)]
 
     async def join(
         self,
@@ -65,16 +65,16 @@ class Group:
         stay = options.pop("for", stay)
         seconds = math.inf if stay is None else values.positive_duration(stay, "for")
         given = {key: value for key, value in options.items() if value is not None}
-        known = self._roster.algorithm.join_options | {"for": Option("duration")}
-        if for_group := sorted(given.keys() & self._roster.algorithm.options.keys() - known.keys()):
+        known = self._record.algorithm.join_options | {"for": Option("duration")}
+        if for_group := sorted(given.keys() & self._record.algorithm.options.keys() - known.keys()):
             raise InputError(
                 f"with {self.algorithm}, {for_group[0]} is set on the group, not a join"
             )
         chosen = self.options | values.options(given, known, f"{self.algorithm} join")
         values.check_weights(chosen)
         wanted = None if senders is None else self._senders(senders)
-        if wanted is None and self._roster.traits.source_specific:
-            wanted = frozenset([self._roster.source])
+        if wanted is None and self._record.traits.source_specific:
+            wanted = frozenset([self._record.source])
         joiners = self._resolve(nodes)
         for node in joiners:
             self._require_outsider(node)
@@ -86,9 +86,9 @@ class Group:
         control = self._control
         leavers = self._resolve(nodes)
         for node in leavers:
-            if node not in self._roster.members:
+            if node not in self._record.members:
                 raise InputError(f"{self._named(node)} is not a member of {shown(self.name)}")
-            if node not in self._roster.commanded:
+            if node not in self._record.commanded:
                 raise InputError(f"{self._named(node)} is a member for a host's program; end that")
         for node in leavers:
             self._withdraw(node)
@@ -97,41 +97,43 @@ class Group:
     async def _join(
         self, node: int, stay: float, options: dict[str, Any], senders: frozenset[int] | None
     ) -> JoinReport:
-        control, driver, roster = self._control, self._control.driver, self._roster
+        control, driver, group_record = self._control, self._control.driver, self._record
         self._require_outsider(node)
         asked = driver.now
-        if asked >= roster.ends_at:
+        if asked >= group_record.ends_at:
             raise JoinRefused(f"{self._named(node)} cannot join: {shown(self.name)} has ended")
-        departure = min(asked + stay, roster.ends_at)
+        departure = min(asked + stay, group_record.ends_at)
         timed = None if departure == math.inf else departure
-        by_id = values.with_ids(options, roster.algorithm.options, control.fabric.id)
-        request = roster.joins[node] = Joining(by_id, timed, False, next(control.serials), senders)
-        for flow in roster.flows:
+        by_id = values.with_ids(options, group_record.algorithm.options, control.fabric.id)
+        request = group_record.joins[node] = Joining(
+            by_id, timed, False, next(control.serials), senders
+        )
+        for flow in group_record.flows:
             flow.before_join(node)
-        driver.tell_all(Operations.watch_join, roster.number, node)
-        driver.tell(node, Operations.join, roster.number, request)
+        driver.tell_all(Operations.watch_join, group_record.number, node)
+        driver.tell(node, Operations.join, group_record.number, request)
         try:
             await control.settle()
         except NetworkError:
-            if control.running and roster.joins.get(node) is request:
+            if control.running and group_record.joins.get(node) is request:
                 self._withdraw(node)
             raise
         finally:
-            if roster.joins.get(node) is request:
-                for flow in roster.flows:
+            if group_record.joins.get(node) is request:
+                for flow in group_record.flows:
                     flow.on_leave(node)  # One that began meanwhile took it for a member already.
                     if request.wants(flow.source):
                         flow.on_join(node, asked, departure)
         return await self._report_join(node)
 
     async def _report_join(self, node: int) -> JoinReport:
-        driver, fabric, roster = self._control.driver, self._control.fabric, self._roster
-        counts = await driver.ask_all(Operations.join_messages, roster.number, node)
+        driver, fabric, group_record = self._control.driver, self._control.fabric, self._record
+        counts = await driver.ask_all(Operations.join_messages, group_record.number, node)
         messages: Counter[str] = sum(map(Counter, counts.values()), Counter())
-        details = {label: messages[kind] for kind, label in roster.traits.counted.items()}
+        details = {label: messages[kind] for kind, label in group_record.traits.counted.items()}
         attached, reachable = None, False
         if not fabric.is_out(node) and (
-            at := await driver.ask(node, Operations.snapshot, roster.number)
+            at := await driver.ask(node, Operations.snapshot, group_record.number)
         ):
             if at.refusal is not None:
                 raise JoinRefused(
@@ -139,13 +141,13 @@ class Group:
                 )
             attached = None if at.attached_to is None else fabric.names[at.attached_to]
             details = at.join_counts | details
-            reachable = await driver.ask(node, Operations.reaches, roster.source)
+            reachable = await driver.ask(node, Operations.reaches, group_record.source)
         return JoinReport(fabric.names[node], attached, messages.total(), reachable, details)
 
     def _withdraw(self, node: int) -> None:
-        self._roster.forget(node)
+        self._record.forget(node)
         if node not in self._control.fabric.crashed:
-            self._control.driver.tell(node, Operations.leave, self._roster.number)
+            self._control.driver.tell(node, Operations.leave, self._record.number)
 
     # Traffic
 
@@ -165,12 +167,12 @@ class Group:
         pace = None if rate is None else values.rate(rate)
         payload = values.payload(size, text, self._control.driver.largest_payload)
         return self._reported(
-            await self._running(sender).send(payload, packets, pace, self._roster.traits)
+            await self._running(sender).send(payload, packets, pace, self._record.traits)
         )
 
     @property
     def streaming(self) -> bool:
-        return bool(self._roster.streams)
+        return bool(self._record.streams)
 
     async def stream(self, rate: float, size: int = 64, sender: str | None = None) -> None:
         """Send in the background until `stop_stream`, through faults and restarts."""
@@ -181,23 +183,23 @@ class Group:
     async def stop_stream(self, sender: str | None = None) -> SendReport:
         """By default the source's stream, or else the only one."""
         self._require_open()
-        node, streams = self._sender(sender), self._roster.streams
+        node, streams = self._sender(sender), self._record.streams
         if sender is None and len(streams) == 1:
             node = streams[0]
-        return self._reported(await self._roster.cast(node).stop_stream())
+        return self._reported(await self._record.sender_at(node).stop_stream())
 
     def _reported(self, report: SendReport) -> SendReport:
-        self._roster.note_send()
+        self._record.note_send()
         self._control.raise_failure()
         return report
 
     @property
     def last_report(self) -> SendReport | None:
-        return self._roster.last_report
+        return self._record.last_report
 
     @last_report.setter
     def last_report(self, report: SendReport | None) -> None:
-        self._roster.last_report = report
+        self._record.last_report = report
 
     # Real applications
 
@@ -205,14 +207,16 @@ class Group:
         """Open a loopback UDP port, by default a free one, whose datagrams enter the group."""
         self._require_open()
         control, number = self._control, 0 if port in (None, 0, "0") else port_number(port)
-        cast = self._roster.cast(self._sender(sender))
-        return await Ingress(control.traffic, control.gateways, self, cast, number)
+        group_sender = self._record.sender_at(self._sender(sender))
+        return await Ingress(control.traffic, control.gateways, self, group_sender, number)
 
     async def egress(self, node: str, port: int | str) -> Egress:
         """Send what a member receives to a loopback UDP port, unchanged."""
         self._require_open()
-        control, cast = self._control, self._roster.cast(self._roster.source)
-        return await Egress(node, control.traffic, control.gateways, self, cast, port_number(port))
+        control, group_sender = self._control, self._record.sender_at(self._record.source)
+        return await Egress(
+            node, control.traffic, control.gateways, self, group_sender, port_number(port)
+        )
 
     @property
     def gateways(self) -> list[Gateway]:
@@ -227,13 +231,13 @@ class Group:
         shared = sender == "*" and sender not in self._control.fabric.ids
         origin = None if shared else self._sender(sender)
         title = f"{self.name} ({self.algorithm})"
-        return await collect.group_tree(self._control, self._roster, origin, title)
+        return await collect.group_tree(self._control, self._record, origin, title)
 
     async def check(self) -> list[str]:
         """What is wrong with the routes or with this tree. Empty once the network has settled."""
         self._require_open()
         routes = await checks.route_problems(self._control)
-        return routes + await checks.tree_problems(self._control, self._roster)
+        return routes + await checks.tree_problems(self._control, self._record)
 
     async def close(self) -> None:
         """Remove the group, with its tree and reservations, from every router."""
@@ -247,11 +251,11 @@ class Group:
 
     def _require_open(self) -> None:
         self._control.require_running()
-        if self._roster.number not in self._control.groups:
+        if self._record.number not in self._control.groups:
             raise InputError(f"group {shown(self.name)} has been removed")
 
     def _sender(self, name: str | None) -> int:
-        return self._roster.source if name is None else self._control.fabric.id(name)
+        return self._record.source if name is None else self._control.fabric.id(name)
 
     def _senders(self, names: Iterable[str] | str) -> frozenset[int]:
         found = frozenset(map(self._sender, [names] if isinstance(names, str | int) else names))
@@ -259,10 +263,10 @@ class Group:
             raise InputError("a join needs at least one sender; leave them out to get all")
         return found
 
-    def _running(self, sender: str | None) -> Broadcast:
+    def _running(self, sender: str | None) -> GroupSender:
         self._require_open()
         self._control.require_running(node := self._sender(sender))
-        return self._roster.cast(node)
+        return self._record.sender_at(node)
 
     def _resolve(self, names: Sequence[object]) -> list[int]:
         self._require_open()
@@ -277,7 +281,7 @@ class Group:
     def _require_outsider(self, node: int) -> None:
         self._require_open()
         self._control.require_running(node)
-        if node in self._roster.members:
+        if node in self._record.members:
             raise InputError(f"{self._named(node)} is already a member of {shown(self.name)}")
 
     def _named(self, node: int) -> str:

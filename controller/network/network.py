@@ -93,8 +93,8 @@ class Network:
         check_interval = CHECK_INTERVAL if hello is None and interval > SHORTEST_HELLO else None
         if hello is not None and (interval := values.duration(hello, "hello")) < 0.01:
             raise InputError("hello must be at least 10 ms")
-        patience = None if timeout is None else values.positive_duration(timeout, "timeout")
-        self._control = Control(fabric, patience, interval)
+        settle_timeout = None if timeout is None else values.positive_duration(timeout, "timeout")
+        self._control = Control(fabric, settle_timeout, interval)
         config = RouterConfig(
             len(fabric.names), interval, fabric.cost_scale, check_interval=check_interval
         )
@@ -274,11 +274,13 @@ class Network:
         control, names = self._control, self._control.fabric.names
         control.require_running(me := control.fabric.id(node))
         found = []
-        for roster in list(control.groups.values()) if group is None else [control.roster(group)]:
-            at = await control.driver.ask(me, Operations.snapshot, roster.number)
+        for group_record in (
+            list(control.groups.values()) if group is None else [control.group_record(group)]
+        ):
+            at = await control.driver.ask(me, Operations.snapshot, group_record.number)
             found += [
                 MulticastEntry(
-                    group=roster.name,
+                    group=group_record.name,
                     source="*" if source is None else names[source],
                     incoming=None if incoming is None else names[incoming],
                     outgoing=[names[neighbor] for neighbor in outgoing],
@@ -339,9 +341,9 @@ class Network:
         control = self._control
         control.require_running()
         problems = await checks.route_problems(control)
-        for roster in list(control.groups.values()):
-            found = await checks.tree_problems(control, roster)
-            problems += [f"{roster.name}: {problem}" for problem in found]
+        for group_record in list(control.groups.values()):
+            found = await checks.tree_problems(control, group_record)
+            problems += [f"{group_record.name}: {problem}" for problem in found]
         return problems
 
     @property

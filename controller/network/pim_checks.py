@@ -4,7 +4,7 @@ from collections.abc import Container
 
 from controller.network.collect import Survey
 from controller.network.control import Control
-from controller.network.roster import Roster
+from controller.network.group_record import GroupRecord
 from router.algorithms import protocol_of
 from router.multicast.groups import GroupSnapshot
 from router.multicast.protocol import Entry
@@ -14,12 +14,12 @@ from router.runtime.operations import Operations
 from topologies.names import shown
 
 
-def applies(group: Roster) -> bool:
+def applies(group: GroupRecord) -> bool:
     return issubclass(protocol_of(group.algorithm), SparseMode | DenseMode)
 
 
 async def state_problems(
-    control: Control, group: Roster, at: dict[int, GroupSnapshot]
+    control: Control, group: GroupRecord, at: dict[int, GroupSnapshot]
 ) -> list[str]:
     fabric, problems = control.fabric, []
     dense = issubclass(protocol_of(group.algorithm), DenseMode)
@@ -55,7 +55,7 @@ def _sparse_faults(
     return faults
 
 
-def must_wait(group: Roster, found: Survey, reachable: Container[int], member: int) -> bool:
+def must_wait(group: GroupRecord, found: Survey, reachable: Container[int], member: int) -> bool:
     """Whether PIM-SM rightly leaves a member without this sender's packets for now.
 
     It learns of a sender only through the RP. That may be out of reach, or may have restarted and
@@ -72,6 +72,6 @@ def must_wait(group: Roster, found: Survey, reachable: Container[int], member: i
     return rp not in reachable or (knows_the_sender(found.source) and not knows_the_sender(rp))
 
 
-def _rp(group: Roster) -> int:
+def _rp(group: GroupRecord) -> int:
     rp: int = group.options.get("rp", group.source)
     return rp

@@ -17,12 +17,12 @@ from controller.errors import InputError, NetworkError
 from controller.network.network import Network
 from topologies.words import quote
 
-PATIENCE = 10  # Seconds for a description: the network may be why the test failed.
+TIMEOUT = 10  # Seconds for a description: the network may be why the test failed.
 EVENTS = 20
 _PLUGIN_NAME = "mcastlab-failure-report"
 
 
-class Launcher:
+class NetworkFactory:
     """Call it as you would `Network`, and await the running network."""
 
     def __init__(self) -> None:
@@ -90,7 +90,7 @@ class _Held:
     async def _describe(self) -> None:
         parts = []
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(PATIENCE):
+            async with asyncio.timeout(TIMEOUT):
                 async for part in self._parts():
                     parts.append(part)
         events = await Session(self.network).run(f"events count={EVENTS}")
@@ -108,7 +108,7 @@ class _Held:
 
 class _FailureReport:
     def __init__(self) -> None:
-        self.launchers: dict[pytest.Item, Launcher] = {}
+        self.launchers: dict[pytest.Item, NetworkFactory] = {}
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_makereport(
@@ -122,11 +122,11 @@ class _FailureReport:
         return report
 
 
-def launcher_for(request: pytest.FixtureRequest) -> Iterator[Launcher]:
+def launcher_for(request: pytest.FixtureRequest) -> Iterator[NetworkFactory]:
     manager = request.config.pluginmanager
     if (reports := manager.get_plugin(_PLUGIN_NAME)) is None:
         manager.register(reports := _FailureReport(), _PLUGIN_NAME)
-    launcher = reports.launchers[request.node] = Launcher()
+    launcher = reports.launchers[request.node] = NetworkFactory()
     yield launcher
     del reports.launchers[request.node]
     with contextlib.ExitStack() as stack:  # One that fails to close must not keep the rest open.

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING
 import pytest
 
 if TYPE_CHECKING:
-    from controller.pytest_plugin.launcher import Launcher
+    from controller.pytest_plugin.launcher import NetworkFactory
 
 _PACKAGES = ("topologies", "router", "controller")  # Each may import those before it.
 _LANDMARK = os.path.join("controller", "pytest_plugin", "launcher.py")
@@ -26,7 +26,7 @@ _set_aside: dict[str, dict[str, ModuleType]] = {}  # Our hidden packages, betwee
 
 
 @pytest.fixture
-def mcastlab(request: pytest.FixtureRequest) -> Iterator[Launcher]:
+def mcastlab(request: pytest.FixtureRequest) -> Iterator[NetworkFactory]:
     """`net = await mcastlab(topology, **options)` starts a Network that ends with the test.
 
     If the test fails, its report shows each group's tree and the recent events.

@@ -17,17 +17,17 @@ TREE_LEGEND = "◆ source  ● member  ○ relay"
 _LEVELS_A_SECTION = 20
 
 
-class Line(NamedTuple):
+class StyledLine(NamedTuple):
     """The style only stresses what the text already says."""
 
     text: str
     style: Style = ""
 
 
-def as_lines(view: Iterable[Line | str]) -> list[Line]:
+def as_lines(view: Iterable[StyledLine | str]) -> list[StyledLine]:
     """Every line passes through here, so that no name can carry an escape code to a terminal."""
-    lines = (Line(line) if isinstance(line, str) else line for line in view)
-    return [Line(printable(line.text), line.style) for line in lines]
+    lines = (StyledLine(line) if isinstance(line, str) else line for line in view)
+    return [StyledLine(printable(line.text), line.style) for line in lines]
 
 
 def number(value: float) -> str:
@@ -60,7 +60,7 @@ def pad(text: str, cells: int, right: bool = False) -> str:
     return space + text if right else text + space
 
 
-def table(headers: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Iterator[Line]:
+def table(headers: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Iterator[StyledLine]:
     """Numbers align right, and a column with nothing in it is left out."""
     body = list(rows)
     columns = []
@@ -74,7 +74,7 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Iterator[Li
         columns.append([pad(text, widest, right=numeric) for text in texts])
     styles: dict[int, Style] = {0: "bold", 1: "dim"}
     for index, row in enumerate(zip(*columns, strict=True)):
-        yield Line("  ".join(row).rstrip(), styles.get(index, ""))
+        yield StyledLine("  ".join(row).rstrip(), styles.get(index, ""))
 
 
 def _cell_text(cell: Cell) -> str:
@@ -83,7 +83,7 @@ def _cell_text(cell: Cell) -> str:
     return printable(cell) if isinstance(cell, str) else number(cell)
 
 
-def draw_tree(tree: Tree, delays: bool = True) -> Iterator[Line]:
+def draw_tree(tree: Tree, delays: bool = True) -> Iterator[StyledLine]:
     """A router a line. A deep branch starts again at the margin, so that lines stay short."""
     children: dict[str, list[str]] = defaultdict(list)
     first_from: dict[str, str | None] = {tree.source: None}  # Links come in order of arrival.
@@ -110,7 +110,9 @@ def draw_tree(tree: Tree, delays: bool = True) -> Iterator[Line]:
             if not is_later:
                 seen.add(name)
             mark = "◆" if name == tree.source else "●" if name in members else "○"
-            yield Line(f"{branch}{mark} {name}  {note}".rstrip(), "green" if mark == "●" else "")
+            yield StyledLine(
+                f"{branch}{mark} {name}  {note}".rstrip(), "green" if mark == "●" else ""
+            )
             for index, child in enumerate(reversed(below)):
                 fork, trunk = ("├─", "│ ") if index else ("└─", "  ")
                 stack.append((child, indent + fork, indent + trunk, first_from[child] != name))
@@ -126,7 +128,7 @@ def link_fields(link: Link | LinkStatus) -> dict[str, Any]:
     return fields
 
 
-def link_table(links: Iterable[Link | LinkStatus]) -> Iterator[Line]:
+def link_table(links: Iterable[Link | LinkStatus]) -> Iterator[StyledLine]:
     headers = ["A", "", "B", "State", "Cost", "Delay ms", "Bandwidth", "Reserved", "Loss"]
     headers += ["Burst", "Jitter ms", "Duplicate", "Queue", "Packets", "Bytes", "Dropped"]
     return table(headers, (row for link in links for row in _link_rows(link)))

@@ -23,7 +23,7 @@ _BEYOND = 1 << 62
 
 
 @dataclass
-class Stay:
+class MembershipInterval:
     """`begins` and `ends` are marks. It may be handed packets from the moment that it `asked`."""
 
     asked: float
@@ -34,10 +34,10 @@ class Stay:
     ends_unseen: bool = False
 
 
-class Ledger:
+class FlowStatistics:
     def __init__(self, fabric: Fabric) -> None:
         self._fabric = fabric
-        self.stays: defaultdict[int, list[Stay]] = defaultdict(list)
+        self.intervals: defaultdict[int, list[MembershipInterval]] = defaultdict(list)
         self.delivery_runs: defaultdict[int, list[DeliveryRun]] = defaultdict(list)
         self.counters: Counter[str] = Counter()
         self._transmissions = self._received = self._cost = self._late = 0
@@ -76,7 +76,7 @@ class Ledger:
     def report(self, now: float, sender: int) -> SendReport:
         names = self._fabric.names
         delivery_runs = {
-            n: self.delivery_runs.get(n, []) for n in sorted({*self.stays, *self.delivery_runs})
+            n: self.delivery_runs.get(n, []) for n in sorted({*self.intervals, *self.delivery_runs})
         }
         handed = {
             n: [number for s in each for number in s.numbers] for n, each in delivery_runs.items()
@@ -84,9 +84,13 @@ class Ledger:
         delivered = {node: _size(_union(runs)) for node, runs in handed.items()}
         # A source that was killed from outside may have sent more than it last reported.
         sent = _union(itertools.chain(self._sent, *handed.values()))
-        missed = {n: self._missed(self.stays[n], sent, handed[n]) for n in sorted(self.stays)}
+        missed = {
+            n: self._missed(self.intervals[n], sent, handed[n]) for n in sorted(self.intervals)
+        }
         loss = {node: _size(runs) for node, runs in missed.items()}
-        gaps = {n: self._longest_gap(self.stays[n], delivery_runs[n], missed[n]) for n in missed}
+        gaps = {
+            n: self._longest_gap(self.intervals[n], delivery_runs[n], missed[n]) for n in missed
+        }
         delays = {
             node: sum(delivery_run.delay_sum for delivery_run in delivery_runs[node])
             / _size(handed[node])
@@ -127,19 +131,19 @@ class Ledger:
         after_all = Checkpoint(-1, _BEYOND, math.inf, self._last_sent_at)
         return after_all if mark is None else self._checkpoints.get(mark, after_all)
 
-    def _span(self, stay: Stay, handed: Runs) -> Runs:
-        first = 0 if stay.begins == START else self._checkpoint(stay.begins).next_number
-        end = max(first, self._checkpoint(stay.ends).next_number)
-        if stay.begins_unseen or stay.ends_unseen:
+    def _span(self, interval: MembershipInterval, handed: Runs) -> Runs:
+        first = 0 if interval.begins == START else self._checkpoint(interval.begins).next_number
+        end = max(first, self._checkpoint(interval.ends).next_number)
+        if interval.begins_unseen or interval.ends_unseen:
             runs = zip(handed[::2], handed[1::2], strict=True)
             if within := [(max(a, first), min(b, end)) for a, b in runs if a < end and b > first]:
-                first = min(within)[0] if stay.begins_unseen else first
-                end = max(b for _, b in within) if stay.ends_unseen else end
+                first = min(within)[0] if interval.begins_unseen else first
+                end = max(b for _, b in within) if interval.ends_unseen else end
         return [first, end]
 
-    def _missed(self, stays: list[Stay], sent: Runs, handed: Runs) -> Runs:
-        owed = [number for stay in stays for number in self._span(stay, handed)]
-        excused = [number for stay in stays for number in self._under_way[stay.ends]]
+    def _missed(self, intervals: list[MembershipInterval], sent: Runs, handed: Runs) -> Runs:
+        owed = [number for interval in intervals for number in self._span(interval, handed)]
+        excused = [number for interval in intervals for number in self._under_way[interval.ends]]
         missed: Runs = []
         for first, count, depths in _overlay([sent, owed, handed + excused]):
             if depths[0] and depths[1] and not depths[2]:
@@ -163,24 +167,26 @@ class Ledger:
         return dict(sorted((+found).items()))
 
     def _longest_gap(
-        self, stays: list[Stay], delivery_runs: list[DeliveryRun], missed: Runs
+        self, intervals: list[MembershipInterval], delivery_runs: list[DeliveryRun], missed: Runs
     ) -> float:
         """Between two deliveries, or over the sending of packets lost at either end of a stay."""
         gaps = [0.0]
-        by_stay: defaultdict[int, list[DeliveryRun]] = defaultdict(list)
-        asked, starts = [stay.asked for stay in stays], missed[::2]
+        by_interval: defaultdict[int, list[DeliveryRun]] = defaultdict(list)
+        asked, starts = [interval.asked for interval in intervals], missed[::2]
         for delivery_run in sorted(
             (s for s in delivery_runs if s.numbers), key=lambda delivery_run: delivery_run.first_at
         ):
-            by_stay[max(0, bisect.bisect(asked, delivery_run.first_at) - 1)].append(delivery_run)
-        for index, stay in enumerate(stays):
-            own, (first, end) = by_stay[index], self._span(stay, [])
+            by_interval[max(0, bisect.bisect(asked, delivery_run.first_at) - 1)].append(
+                delivery_run
+            )
+        for index, interval in enumerate(intervals):
+            own, (first, end) = by_interval[index], self._span(interval, [])
             gaps += [delivery_run.longest_gap for delivery_run in own]
             gaps += [later.first_at - earlier.last_at for earlier, later in itertools.pairwise(own)]
             lost = starts[bisect.bisect_left(starts, first) : bisect.bisect_left(starts, end)]
             begins, ends = (
-                self._checkpoint(stay.begins).next_sent_at,
-                self._checkpoint(stay.ends).last_sent_at,
+                self._checkpoint(interval.begins).next_sent_at,
+                self._checkpoint(interval.ends).last_sent_at,
             )
             if lost and not own:
                 gaps.append(ends - begins)

@@ -13,7 +13,7 @@ from controller.errors import NetworkError
 from controller.events import Events
 from controller.fabric import Fabric
 from controller.reports import SendReport
-from controller.traffic.accounting import START, Ledger, Stay
+from controller.traffic.accounting import START, FlowStatistics, MembershipInterval
 from router.multicast import duplicates
 from router.multicast.protocol import Traits
 from router.runtime import buffers
@@ -24,7 +24,7 @@ LARGEST_WINDOW = duplicates.WINDOW // 2
 KERNEL_OVERHEAD = 1024  # What a datagram costs in a socket's buffer, beside its bytes.
 READ_EVERY = 0.5
 PACKETS_TO_FORM_A_TREE = 3  # PIM-SM has three phases.
-PATIENCE_WITH_A_TREE = 10.0
+TREE_FORMING_TIMEOUT = 10.0
 
 
 class Traffic(NamedTuple):
@@ -47,7 +47,7 @@ class Flow:
         self.number = number or next(traffic.numbers)
         self.group = group
         self.source = source
-        self.ledger = Ledger(traffic.fabric)
+        self.statistics = FlowStatistics(traffic.fabric)
         self._next = 0
         self._marks = {START: -math.inf}
         self._pacing: tuple[float, float] | None = None  # Since when, and at what rate.
@@ -93,7 +93,7 @@ class Flow:
         return FlowPosition(self.group, self.number, self._next - count, header)
 
     def turn_away(self, cause: str, count: int) -> None:
-        self.ledger.add_turned_away(cause, self._next, count)
+        self.statistics.add_turned_away(cause, self._next, count)
         self._next += count
 
     @property
@@ -107,11 +107,11 @@ class Flow:
             # Packets that chase a tree while it forms can be lost.
             for _ in range(min(count, PACKETS_TO_FORM_A_TREE)):
                 await self._send_window(payload, 1)
-                await self._driver.quiet(PATIENCE_WITH_A_TREE)
+                await self._driver.quiet(TREE_FORMING_TIMEOUT)
         elif not traits.tree and count > 1:
             await self._send_window(payload, 1)
             await self.read()
-            copies += self.ledger.counters["redundant"]
+            copies += self.statistics.counters["redundant"]
         window = self._window(len(payload), copies) if count > 1 else 1
         while self._next < count and self.source not in self._fabric.crashed:
             if not await self._send_window(payload, min(window, count - self._next)):
@@ -158,16 +158,22 @@ class Flow:
         self, node: int, asked: float | None, departure: float, *, heard_late: bool = False
     ) -> None:
         """`asked` is None for one that was a member before the flow began."""
-        stay = Stay(-math.inf, START) if asked is None else Stay(asked, self._mark())
-        stay.begins_unseen = heard_late
+        interval = (
+            MembershipInterval(-math.inf, START)
+            if asked is None
+            else MembershipInterval(asked, self._mark())
+        )
+        interval.begins_unseen = heard_late
         if departure < math.inf:
-            stay.ends = self._mark(departure)
-        self.ledger.stays[node].append(stay)
+            interval.ends = self._mark(departure)
+        self.statistics.intervals[node].append(interval)
 
     def on_leave(self, node: int, *, heard_late: bool = False) -> None:
-        stays = self.ledger.stays.get(node)
-        if stays and (stays[-1].ends is None or self._marks[stays[-1].ends] > self._driver.now):
-            stays[-1].ends, stays[-1].ends_unseen = self._mark(), heard_late
+        intervals = self.statistics.intervals.get(node)
+        if intervals and (
+            intervals[-1].ends is None or self._marks[intervals[-1].ends] > self._driver.now
+        ):
+            intervals[-1].ends, intervals[-1].ends_unseen = self._mark(), heard_late
 
     def _mark(self, when: float | None = None) -> int:
         mark = len(self._marks)
@@ -193,7 +199,7 @@ class Flow:
         async def take() -> None:
             for reading in (await self._driver.ask_all(Operations.read_flow, self.number)).values():
                 if reading is not None:
-                    self.ledger.add(reading)
+                    self.statistics.add(reading)
 
         # A meter gives each reading once, so an answer that is on its way must not be dropped.
         await (take() if self._driver.socket_buffer is None else asyncio.shield(take()))
@@ -206,11 +212,14 @@ class Flow:
         await self.drain()
         if not self.is_open:
             raise NetworkError("the group was removed while it was sending")
-        report, room = self.ledger.report(self._driver.now, self.source), self._driver.socket_buffer
-        if lateness := self.ledger.lateness():
+        report, room = (
+            self.statistics.report(self._driver.now, self.source),
+            self._driver.socket_buffer,
+        )
+        if lateness := self.statistics.lateness():
             report.warnings.append(lateness)
             self._traffic.events.warn(lateness, cause="late")
-        if over := self.ledger.counters["over_budget"]:
+        if over := self.statistics.counters["over_budget"]:
             report.warnings.append(f"a storm was stopped: {over:,} copies passed a router's budget")
         lost_in_sockets = room is not None and "never_received" in report.drops
         if lost_in_sockets and await self._driver.overflowed():
@@ -221,7 +230,7 @@ class Flow:
         """The report so far, without waiting. What is still on its way is owed to nobody."""
         self.stop()
         await self._driver.busy_routers()  # No packet may be sent after the marks below.
-        for node in self.ledger.stays:
+        for node in self.statistics.intervals:
             self.on_leave(node)
         for _ in range(2):  # A packet may be between two processes the first time.
             await self._driver.ask_all(Operations.recall_flow, self.number)

@@ -10,9 +10,9 @@ import typing
 
 from controller import values
 from controller.errors import InputError, NetworkError
-from controller.traffic.broadcast import Broadcast
 from controller.traffic.flow import Flow, Traffic
-from controller.traffic.intake import Intake
+from controller.traffic.group_sender import GroupSender
+from controller.traffic.receiving_thread import ReceivingThread
 from router.events import Delivered
 from router.runtime import buffers
 from router.runtime.operations import Operations
@@ -34,15 +34,20 @@ class Gateway(abc.ABC):
     """`datagrams` and `bytes` have passed through it; `dropped` counts the rest, by cause."""
 
     def __init__(
-        self, traffic: Traffic, gateways: list[Gateway], group: Named, cast: Broadcast, port: int
+        self,
+        traffic: Traffic,
+        gateways: list[Gateway],
+        group: Named,
+        group_sender: GroupSender,
+        port: int,
     ) -> None:
         """`gateways` are all that are open in the network. This one is among them until closed."""
         self.group = group
-        self.node = traffic.fabric.names[cast.source]
+        self.node = traffic.fabric.names[group_sender.source]
         self.port = port
         self.datagrams = self.bytes = 0
         self.dropped: dict[str, int] = {}
-        self._traffic, self._gateways, self._cast = traffic, gateways, cast
+        self._traffic, self._gateways, self._sender = traffic, gateways, group_sender
         self._clean_up = contextlib.ExitStack()
         self._socket = self._clean_up.enter_context(socket.socket(type=socket.SOCK_DGRAM))
         self._socket.setblocking(False)
@@ -95,25 +100,27 @@ class Ingress(Gateway):
                 _refuse_loop(self._gateways, egress.group, self.group, self.port)
 
     async def _open(self) -> None:
-        await self._cast.open_inflow()
+        await self._sender.open_inflow()
         if self not in self._gateways:
             raise InputError(f"group {shown(self.group.name)} has been removed")
-        self._intake = self._clean_up.enter_context(contextlib.closing(Intake(self._socket)))
+        self._receiving_thread = self._clean_up.enter_context(
+            contextlib.closing(ReceivingThread(self._socket))
+        )
         self._in_order = asyncio.Lock()  # A report must also wait for what `_read` is handing over.
-        self._cast.feeders.append(self._hand_over)
-        self._clean_up.callback(self._cast.feeders.remove, self._hand_over)
+        self._sender.feeders.append(self._hand_over)
+        self._clean_up.callback(self._sender.feeders.remove, self._hand_over)
         for work in (self._read(), self._traffic.driver.keep_pace()):
             self._clean_up.callback(asyncio.create_task(work).cancel)
 
     @property
     def _flow(self) -> Flow:
-        assert self._cast.inflow is not None
-        return self._cast.inflow
+        assert self._sender.inflow is not None
+        return self._sender.inflow
 
     async def _read(self) -> None:
         with contextlib.suppress(NetworkError):
             while True:
-                await self._intake.wait()
+                await self._receiving_thread.wait()
                 await self._hand_over()
 
     async def _hand_over(self) -> None:
@@ -123,7 +130,7 @@ class Ingress(Gateway):
     async def _emit_all(self) -> None:
         """All that has come so far, in helpings that the routers' sockets have room for."""
         driver = self._traffic.driver
-        payloads, overflow = self._intake.take()
+        payloads, overflow = self._receiving_thread.take()
         room, ahead = (driver.socket_buffer or buffers.WANTED) // 8, 0
         batch: list[bytes] = []
         for payload in filter(self._admit, payloads):
@@ -147,7 +154,7 @@ class Ingress(Gateway):
             limit = f"drops datagrams of more than {largest:,} bytes"
             warning = f"ingress port {self.port} {limit}, such as one of {len(payload):,}"
             self._turn_away("oversized", 1, warning)
-        elif self._traffic.fabric.is_out(self._cast.source):
+        elif self._traffic.fabric.is_out(self._sender.source):
             self._turn_away("source_down", 1, None)
         else:
             self._count(payload)
@@ -180,7 +187,7 @@ class Egress(Gateway):
     async def _open(self) -> None:
         self._traffic.events.listeners(Delivered).append(self._on_delivery)
         self._clean_up.callback(self._stop_listening)
-        tap = self._cast.number, self._node
+        tap = self._sender.number, self._node
         await self._traffic.driver.establish(("tap", tap), Operations.tap, *tap, True)
 
     def _on_same_tap(self) -> list[Egress]:
@@ -190,11 +197,11 @@ class Egress(Gateway):
     def _stop_listening(self) -> None:
         self._traffic.events.listeners(Delivered).remove(self._on_delivery)
         if not self._on_same_tap():
-            tap = self._cast.number, self._node
+            tap = self._sender.number, self._node
             self._traffic.driver.withdraw(("tap", tap), Operations.tap, *tap, False)
 
     def _on_delivery(self, time: float, node: int, event: Delivered) -> None:
-        if node == self._node and event.group == self._cast.number:
+        if node == self._node and event.group == self._sender.number:
             for payload in event.payloads:
                 try:
                     self._socket.sendto(payload, (HOST, self.port))

@@ -16,7 +16,7 @@ from controller.traffic.pcap import Encoder, Record
 
 _CHUNK = 1 << 16
 _LOOK_EVERY = 0.05  # Nothing tells a writer that a FIFO has got a reader.
-_PATIENCE = 1.0
+_TIMEOUT = 1.0
 
 
 def take_standard_output() -> int:
@@ -75,7 +75,7 @@ class PipeSink:
         try:
             self._write()
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._caught_up.wait(), _PATIENCE)
+                await asyncio.wait_for(self._caught_up.wait(), _TIMEOUT)
             if self._is_waiting and (task := asyncio.current_task()) and task.cancelling():
                 self._on_broken("its reader is behind")
             elif self._is_waiting:

@@ -23,7 +23,7 @@ async def ping_all(traffic: Traffic) -> PingReport:
                     flow.emit([b""], (len(running), tuple(others[first : first + share])))
             for source, flow in flows.items():
                 await flow.drain()
-                reached = set(flow.ledger.delivery_runs)
+                reached = set(flow.statistics.delivery_runs)
                 received += len(reached)
                 missed = [node for node in running if node != source and node not in reached]
                 failed += [(fabric.names[source], fabric.names[node]) for node in missed]

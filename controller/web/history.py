@@ -3,8 +3,8 @@
 import weakref
 from typing import Any
 
+from controller.network.group_record import GroupRecord
 from controller.network.network import Network, control_of
-from controller.network.roster import Roster
 from controller.reports import Event
 
 _CHANGES = {"router_killed", "router_started"} | {
@@ -18,7 +18,7 @@ class History:
 
     def __init__(self, network: Network) -> None:
         self._control = control_of(network)
-        self._joins: weakref.WeakKeyDictionary[Roster, _Joins] = weakref.WeakKeyDictionary()
+        self._joins: weakref.WeakKeyDictionary[GroupRecord, _Joins] = weakref.WeakKeyDictionary()
         self._control.events.emulator_watchers.append(self._on_event)
 
     def note_joins(self) -> None:
@@ -30,7 +30,7 @@ class History:
             for ticket, node in members.items():
                 joins.setdefault(ticket, {"node": node, "faults": 0})
 
-    def of(self, group: Roster) -> list[dict[str, Any]]:
+    def of(self, group: GroupRecord) -> list[dict[str, Any]]:
         members, joins = _members(group), sorted(self._joins.get(group, {}).items())
         return [join | {"member": ticket in members} for ticket, join in joins]
 
@@ -41,5 +41,5 @@ class History:
                     joins[ticket]["faults"] += 1
 
 
-def _members(group: Roster) -> dict[int, int]:
+def _members(group: GroupRecord) -> dict[int, int]:
     return {join.ticket: node for node, join in group.members.items()}

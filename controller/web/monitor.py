@@ -17,7 +17,7 @@ from controller.traffic.gateways import Ingress
 from controller.web import views
 from controller.web.history import History
 from controller.web.places import Places
-from controller.web.traffic import Traffic
+from controller.web.traffic import TrafficMonitor
 from router.algorithms import protocol_of
 from router.events import Announced
 from router.protocols.grafting.graft import Grafting
@@ -30,7 +30,7 @@ SOFT_STATE_INTERVAL = 1.0
 _REDRAWS = ("router_added", "router_removed", "link_added", "link_removed", "link_changed")
 
 
-class Tab(typing.Protocol):
+class Subscriber(typing.Protocol):
     shown: list[str]
 
     def update(self, kind: str, content: dict[str, Any]) -> None: ...
@@ -45,27 +45,27 @@ class Monitor:
         self.places = Places(network)
         self.speed = 1.0  # Of virtual time, against the wall clock.
         self._control = control_of(network)
-        self._tabs: set[Tab] = set()
+        self._tabs: set[Subscriber] = set()
         self._wanted = asyncio.Event()
         self._one_look_at_a_time = asyncio.Lock()
         self._stale = True
         self._surveyed = 0.0
         self._groups: list[dict[str, Any]] = []
         self._topology: dict[str, Any] | None = None
-        self._traffic = Traffic(network)
+        self._traffic = TrafficMonitor(network)
         self._cut_off: set[tuple[int, int]] = set()  # Routers, each with a group.
 
-    def add(self, tab: Tab) -> None:
+    def add(self, tab: Subscriber) -> None:
         self._tabs.add(tab)
         self._send_topology()
         self._stale = True
         self._wanted.set()
 
-    def remove(self, tab: Tab) -> None:
+    def remove(self, tab: Subscriber) -> None:
         self._tabs.discard(tab)
         if not self._tabs:
             self._wanted.clear()
-            self._traffic = Traffic(self.network)
+            self._traffic = TrafficMonitor(self.network)
 
     def move(self, name: str, point: Point) -> None:
         self.places.move(name, point)

@@ -13,7 +13,7 @@ READINGS = 3
 Uses = dict[Arc, LinkUse]
 
 
-class Traffic:
+class TrafficMonitor:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._control = control_of(network)
@@ -50,7 +50,7 @@ class Traffic:
         sending = {
             each.name
             for each in self._control.groups.values()
-            if any(cast.is_sending for cast in each.casts.values())
+            if any(cast.is_sending for cast in each.senders.values())
         }
         reports: dict[str, object] = {name: group.last_report for name, group in groups.items()}
         ended = {name for name in groups if reports[name] is not self._reports.get(name)}

@@ -9,8 +9,8 @@ from controller.explain.steps import tag
 from controller.explain.story import Explanation
 from controller.network import collect
 from controller.network.group import Group
+from controller.network.group_record import GroupRecord
 from controller.network.network import EMPTY, METRICS, Network, control_of
-from controller.network.roster import Roster
 from controller.render.display import place_of_joining
 from controller.render.layout import Point
 from controller.reports import Event
@@ -68,24 +68,28 @@ def groups(network: Network) -> list[Json]:
 
 def _group(network: Network, group: Group) -> Json:
     """A second group needs the order of joining and the departures to be comparable."""
-    roster = control_of(network).roster(group.name)
-    joins = roster.members
+    group_record = control_of(network).group_record(group.name)
+    joins = group_record.members
     members = sorted(joins, key=lambda node: joins[node].ticket)
     return {
         "name": group.name,
         "algorithm": group.algorithm,
-        "source": roster.source,
+        "source": group_record.source,
         "members": members,
         "departures": {node: when for node in members if (when := joins[node].departure)},
         "asks_for": {n: sorted(senders) for n in members if (senders := joins[n].senders)},
-        "streams": roster.streams,
-        "rp": _rendezvous_point(roster),
+        "streams": group_record.streams,
+        "rp": _rendezvous_point(group_record),
     }
 
 
-def _rendezvous_point(roster: Roster) -> int | None:
-    option = roster.algorithm.options.get("rp")
-    return roster.options.get("rp", roster.source) if option and option.kind == "router" else None
+def _rendezvous_point(group_record: GroupRecord) -> int | None:
+    option = group_record.algorithm.options.get("rp")
+    return (
+        group_record.options.get("rp", group_record.source)
+        if option and option.kind == "router"
+        else None
+    )
 
 
 async def state(network: Network, shown: Collection[str], history: History) -> Json:
@@ -98,7 +102,10 @@ async def state(network: Network, shown: Collection[str], history: History) -> J
         "hosts": [(fabric.ids[at.node], at.name, at.address) for at in network.hosts.values()],
         "groups": [
             _group(network, group)
-            | {"tree": trees.get(name), "history": history.of(control_of(network).roster(name))}
+            | {
+                "tree": trees.get(name),
+                "history": history.of(control_of(network).group_record(name)),
+            }
             for name, group in network.groups.items()
         ],
     }
@@ -124,14 +131,14 @@ async def _tree(network: Network, name: str) -> Json:
 async def _other_trees(network: Network, name: str) -> list[Json]:
     """The shared tree, which has no sender, and those of routers that send or are asked for."""
     control = control_of(network)
-    roster, ids = control.roster(name), control.fabric.ids
-    asked_for = (sender for join in roster.members.values() for sender in join.senders or ())
-    known = dict.fromkeys([*roster.streams, *reversed(roster.casts), *asked_for])
-    senders: list[int | None] = [None] * (_rendezvous_point(roster) is not None)
-    senders += sorted([sender for sender in known if sender != roster.source][:MOST_SENDERS])
+    group_record, ids = control.group_record(name), control.fabric.ids
+    asked_for = (sender for join in group_record.members.values() for sender in join.senders or ())
+    known = dict.fromkeys([*group_record.streams, *reversed(group_record.senders), *asked_for])
+    senders: list[int | None] = [None] * (_rendezvous_point(group_record) is not None)
+    senders += sorted([sender for sender in known if sender != group_record.source][:MOST_SENDERS])
     trees = []
     for sender in senders:
-        links = (await collect.survey(control, roster, sender)).tree().links
+        links = (await collect.survey(control, group_record, sender)).tree().links
         trees.append({"sender": sender, "links": [(ids[a], ids[b]) for a, b in links]})
     return trees
 
@@ -150,7 +157,7 @@ async def router(network: Network, name: str, group: str | None) -> Json:
         answer[metric] = [(to, route.distance, route.next_hop) for to, route in routes.items()]
     if group is not None and group in network.groups:
         node = control.fabric.id(name)
-        at = await control.driver.ask(node, Operations.snapshot, control.roster(group).number)
+        at = await control.driver.ask(node, Operations.snapshot, control.group_record(group).number)
         if at and (at.member or at.parent is not None or at.children):
             parent, children, details = at.parent, at.children, at.details
             tags = details.get("tags", {})

@@ -16,9 +16,9 @@ from benchmarks.networks import regular
 from benchmarks.programs import NotInstalled
 from benchmarks.sheet import Sheet
 from controller import Network, NetworkError
+from controller.hosts.helper_client import HelperClient
 from controller.hosts.host import Host
-from controller.hosts.keeper import Keeper, Plan
-from controller.hosts.line import Line
+from controller.hosts.namespace_helper import NamespaceHelper, Plan
 from router.runtime import buffers
 
 GROUP = "239.1.1.1"
@@ -81,11 +81,11 @@ async def _lossless_rate(sheet: Sheet, sender: Host, receiver: Host) -> float:
 @asynccontextmanager
 async def _bare_relay() -> AsyncIterator[tuple[Host, Host]]:
     """The same namespaces, with a loop in place of the routers."""
-    line, hosts, cables = Line(), [], []
+    line, hosts, cables = HelperClient(), [], []
     try:
         for number, name in enumerate("ab", 2):
             plan = Plan(name, f"10.1.0.{number}", f"02:00:00:00:00:0{number}", "10.1.0.1")
-            holder, (cable,) = await line.ask(Keeper.add_host, plan)
+            holder, (cable,) = await line.ask(NamespaceHelper.add_host, plan)
             buffers.enlarge(cable)
             hosts.append(Host(line, name, "", plan.address, holder))
             cables.append(cable.detach())

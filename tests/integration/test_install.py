@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from controller.drivers.cluster.guest import PACKAGES, digest
+from controller.drivers.cluster.bootstrap import PACKAGES, digest
 
 ROOT = Path(__file__).parents[2]
 

@@ -41,7 +41,7 @@ async def test_tan_and_harris_example_hop_for_hop():
         names = net.topology.nodes
         hops = {
             (names[c.tail], names[c.head], c.header[0] / 1000)
-            for c in await probe(net._control, group._roster, names.index("S"))
+            for c in await probe(net._control, group._record, names.index("S"))
         }
         assert hops == {("S", "M", 2), ("S", "H", 2), ("M", "F", 0), ("H", "E", 0)}
         first_averages = {

@@ -27,7 +27,7 @@ BROWSER = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
 )
 ONLY_LOOPBACK = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-PATIENCE = 90_000
+TIMEOUT = 90_000
 MARKUP = "<img src=x onerror=alert(1)>"
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -36,7 +36,7 @@ pytestmark = pytest.mark.skipif(BROWSER is None, reason="the page's tests need c
 
 @pytest.fixture(scope="module")
 def browser():
-    expect.set_options(timeout=PATIENCE)
+    expect.set_options(timeout=TIMEOUT)
     with playwright.sync_playwright() as driver:
         yield driver.chromium.launch(executable_path=BROWSER, args=ONLY_LOOPBACK)
 
@@ -61,7 +61,7 @@ def launch(browser, tmp_path):
         assert url, server.stderr.read()
         page = stack.enter_context(browser.new_page(reduced_motion="reduce"))
         stack.callback(stop, server)
-        page.set_default_timeout(PATIENCE)
+        page.set_default_timeout(TIMEOUT)
         page.on("pageerror", lambda error: complaints.append(error.stack))
         page.on("dialog", lambda dialog: (complaints.append(dialog.message), dialog.dismiss()))
         page.goto(url)

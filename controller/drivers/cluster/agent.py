@@ -12,8 +12,8 @@ from typing import Any
 
 import uvloop
 
+from controller.drivers.cluster.multiplexer import Multiplexer
 from controller.drivers.cluster.paths import Prober
-from controller.drivers.cluster.switchboard import Switchboard
 from controller.drivers.launcher import LocalLauncher, reserve_descriptors
 from controller.fabric import physical_memory
 from router.runtime.stream import Stream
@@ -24,7 +24,7 @@ class Agent:
         self.ended = asyncio.Event()
         self.stream = Stream(self._on_request, self.ended.set)
         self.launcher = LocalLauncher(1, 1)  # Only to spawn and kill: the controller places.
-        self._lines = Switchboard(lambda *chunk: self.stream.send((None, None, chunk)))
+        self._lines = Multiplexer(lambda *chunk: self.stream.send((None, None, chunk)))
         self._tasks: set[asyncio.Task[None]] = set()
 
     def _on_request(self, request: tuple[int | None, Any, tuple[Any, ...]]) -> None:

@@ -8,9 +8,9 @@ from typing import Any
 
 from controller.drivers.cluster.agent import Agent
 from controller.drivers.cluster.background import Background
-from controller.drivers.cluster.outpost import Outpost
 from controller.drivers.cluster.paths import HEADERS
 from controller.drivers.cluster.placement import DaskWorker, Slot, place
+from controller.drivers.cluster.remote_agent import RemoteAgent
 from controller.drivers.cluster.scheduler import Scheduler
 from controller.drivers.cluster.tunnel import open_tunnel
 from controller.drivers.launcher import OnLost, Spawned, reserve_descriptors, slot_for
@@ -35,8 +35,8 @@ class ClusterLauncher:
         self._processes = processes
         self._background: Background | None = None
         self._slots: list[Slot] = []
-        self._outposts: dict[DaskWorker, Outpost] = {}
-        self._parents: dict[int, Outpost] = {}
+        self._remote_agents: dict[DaskWorker, RemoteAgent] = {}
+        self._parents: dict[int, RemoteAgent] = {}
         self._offsets: dict[str, float] = {}  # By host.
 
     async def place(self, on_lost: OnLost) -> list[list[int]]:
@@ -49,11 +49,13 @@ class ClusterLauncher:
         self._reserve_descriptors(len(used), len(neighbors))
         await finish_all([self._occupy(worker, background, on_lost) for worker in used])
 
-        one_a_host = list({self._outposts[w].host: self._outposts[w] for w in used}.values())
+        one_a_host = list(
+            {self._remote_agents[w].host: self._remote_agents[w] for w in used}.values()
+        )
         if not empty:
             self._check_memory(one_a_host)
-        for outpost in one_a_host:  # One at a time, so that each is timed undisturbed.
-            self._offsets[outpost.host] = await outpost.clock_offset()
+        for remote_agent in one_a_host:  # One at a time, so that each is timed undisturbed.
+            self._offsets[remote_agent.host] = await remote_agent.clock_offset()
         if len(one_a_host) > 1:
             self.datagram = min(MAX_DATAGRAM, await _path_mtu(one_a_host) - HEADERS - SEAL_BYTES)
             room = self.datagram - FRAME_OVERHEAD - HEADER_ROOM
@@ -62,12 +64,12 @@ class ClusterLauncher:
 
     def admit(self, node: int) -> int:
         """Among the workers that the network has already."""
-        cores = sum(worker.cores for worker in self._outposts)
+        cores = sum(worker.cores for worker in self._remote_agents)
         slot = slot_for(node, [each.nodes for each in self._slots], self._processes, cores)
         if slot == len(self._slots):
             self._slots.append(Slot(self._least_loaded(), []))
         self._slots[slot].nodes.append(node)
-        self._reserve_descriptors(len(self._outposts), node + 1)
+        self._reserve_descriptors(len(self._remote_agents), node + 1)
         return slot
 
     def _reserve_descriptors(self, workers: int, routers: int) -> None:
@@ -75,12 +77,14 @@ class ClusterLauncher:
 
     async def spawn(self, slot: int, number: int) -> Spawned:
         worker, nodes = self._slots[slot]
-        if not self._outposts[worker].agent.alive:
+        if not self._remote_agents[worker].agent.alive:
             worker = self._least_loaded()
             self._slots[slot] = Slot(worker, nodes)
-        outpost = self._parents[number] = self._outposts[worker]
-        connection = await outpost.spawn(number)
-        return Spawned(connection, outpost.host, worker.address, self._offsets[outpost.host])
+        remote_agent = self._parents[number] = self._remote_agents[worker]
+        connection = await remote_agent.spawn(number)
+        return Spawned(
+            connection, remote_agent.host, worker.address, self._offsets[remote_agent.host]
+        )
 
     async def kill(self, number: int, pid: int) -> None:
         with contextlib.suppress(WorkerLost):
@@ -90,51 +94,62 @@ class ClusterLauncher:
         try:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(END_WITHIN):
-                    await finish_all([outpost.end() for outpost in self._outposts.values()])
+                    await finish_all(
+                        [remote_agent.end() for remote_agent in self._remote_agents.values()]
+                    )
         finally:
-            for outpost in self._outposts.values():
-                outpost.agent.close()
+            for remote_agent in self._remote_agents.values():
+                remote_agent.agent.close()
             background, self._background = self._background, None
             if background is not None:
                 background.close()
 
     async def _occupy(self, worker: DaskWorker, background: Background, on_lost: OnLost) -> None:
         tunnel = background.submit(open_tunnel(self._scheduler, worker.address))
-        outpost = Outpost(worker, await asyncio.wrap_future(tunnel), on_lost)
-        await outpost.agent.connect()
-        self._outposts[worker] = outpost
+        remote_agent = RemoteAgent(worker, await asyncio.wrap_future(tunnel), on_lost)
+        await remote_agent.agent.connect()
+        self._remote_agents[worker] = remote_agent
         # Enough for it to take over any other worker's processes.
         sockets = max(len(self._slots), *(len(slot.nodes) for slot in self._slots))
-        await outpost.prepare(sockets, len(self._fabric.names))
+        await remote_agent.prepare(sockets, len(self._fabric.names))
 
     def _least_loaded(self) -> DaskWorker:
         load: Counter[DaskWorker] = Counter()
         for worker, nodes in self._slots:
             load[worker] += len(nodes)
-        alive = [worker for worker, outpost in self._outposts.items() if outpost.agent.alive]
+        alive = [
+            worker
+            for worker, remote_agent in self._remote_agents.items()
+            if remote_agent.agent.alive
+        ]
         if not alive:
             raise NetworkError("none of this network's Dask workers is left")
         return min(alive, key=lambda worker: load[worker] / worker.cores)
 
-    def _check_memory(self, one_a_host: list[Outpost]) -> None:
+    def _check_memory(self, one_a_host: list[RemoteAgent]) -> None:
         tables: Counter[str] = Counter()
         for worker, nodes in self._slots:
-            tables[self._outposts[worker].host] += self._fabric.table_bytes(nodes)
-        for outpost in one_a_host:
-            if (needed := tables[outpost.host]) > outpost.memory:
+            tables[self._remote_agents[worker].host] += self._fabric.table_bytes(nodes)
+        for remote_agent in one_a_host:
+            if (needed := tables[remote_agent.host]) > remote_agent.memory:
                 raise InputError(
-                    f"the tables of the routers on {outpost.host} need {needed / 1e9:,.0f} GB of"
-                    f" memory, and it has {outpost.memory / 1e9:,.0f} GB; add hosts"
+                    f"the tables of the routers on {remote_agent.host} need {needed / 1e9:,.0f} GB of"
+                    f" memory, and it has {remote_agent.memory / 1e9:,.0f} GB; add hosts"
                 )
 
 
-async def _path_mtu(outposts: list[Outpost]) -> int:
+async def _path_mtu(remote_agents: list[RemoteAgent]) -> int:
     """The least between any two hosts, since a router may start again on any of them."""
     token = secrets.token_bytes(16)
-    addresses = await finish_all([o.call(Agent.start_probing, o.host, token) for o in outposts])
+    addresses = await finish_all(
+        [o.call(Agent.start_probing, o.host, token) for o in remote_agents]
+    )
     # Each starts with the next host, so that they do not all probe the same one at once.
     mtus: list[int] = await finish_all(
-        [o.call(Agent.probe, addresses[i + 1 :] + addresses[:i]) for i, o in enumerate(outposts)]
+        [
+            o.call(Agent.probe, addresses[i + 1 :] + addresses[:i])
+            for i, o in enumerate(remote_agents)
+        ]
     )
-    await finish_all([outpost.call(Agent.stop_probing) for outpost in outposts])
+    await finish_all([remote_agent.call(Agent.stop_probing) for remote_agent in remote_agents])
     return min(mtus)

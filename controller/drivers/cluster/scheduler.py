@@ -1,4 +1,4 @@
-"""Reaching a Dask cluster: its address, its TLS settings, its workers, and our guest code."""
+"""Reaching a Dask cluster: its address, its TLS settings, its workers, and our bootstrap code."""
 
 import asyncio
 import contextlib
@@ -23,12 +23,12 @@ except ImportError:
         f"a cluster needs Dask: run {hints.install('cluster')} in a clone of mcastlab"
     ) from None
 
-from controller.drivers.cluster import guest
+from controller.drivers.cluster import bootstrap
 
 CONNECT_WITHIN = 4.0
 ANSWER_WITHIN = 15.0
 _ENCRYPTED = ("tls://", "wss://")
-_GUEST_TEXT = inspect.getsource(guest)
+_BOOTSTRAP_TEXT = inspect.getsource(bootstrap)
 _comm: Any = distributed.comm
 _utils: Any = distributed.utils
 ask: Any = distributed.core.send_recv
@@ -60,7 +60,7 @@ class Scheduler:
                     " under distributed.comm.tls in Dask's configuration"
                 )
             self._arguments["require_encryption"] = True  # Of its workers too.
-        self.wanted = guest.versions() | {"code": guest.digest(Path(__file__).parents[3])}
+        self.wanted = bootstrap.versions() | {"code": bootstrap.digest(Path(__file__).parents[3])}
 
     @property
     def name(self) -> str:
@@ -72,7 +72,7 @@ class Scheduler:
             packages = (await ask(comm, op="versions"))["packages"]
             python = ".".join(packages["python"].split(".")[:2])
             theirs = {"Python": python, "distributed": packages["distributed"]}
-            if problem := guest.difference(theirs, self.wanted):
+            if problem := bootstrap.difference(theirs, self.wanted):
                 raise NetworkError(printable(f"{self.name} {problem}"))
             identity = await ask(comm, op="identity")
             comm.abort()
@@ -105,17 +105,17 @@ class Scheduler:
             raise NetworkError(f"{name} failed: {_cause(error)}") from error
 
 
-class GuestFunction:
-    """Unpickles as a function of guest.py, on a machine that may have no mcastlab."""
+class BootstrapFunction:
+    """Unpickles as a function of bootstrap.py, on a machine that may have no mcastlab."""
 
     def __init__(self, name: str) -> None:
         self.__name__ = name
 
     def __call__(self, *args: Any) -> Any:
-        return getattr(guest, self.__name__)(*args)
+        return getattr(bootstrap, self.__name__)(*args)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        scope = {"__name__": "mcastlab_guest", "_text": _GUEST_TEXT}
+        scope = {"__name__": "mcastlab_guest", "_text": _BOOTSTRAP_TEXT}
         return eval, (f"exec(_text, globals()) or {self.__name__}", scope)
 
 

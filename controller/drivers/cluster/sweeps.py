@@ -13,7 +13,7 @@ from typing import Any
 
 from controller.drivers.base import T
 from controller.drivers.cluster.background import Background
-from controller.drivers.cluster.scheduler import ANSWER_WITHIN, GuestFunction, Scheduler
+from controller.drivers.cluster.scheduler import ANSWER_WITHIN, BootstrapFunction, Scheduler
 from controller.drivers.live import finish_all
 from controller.errors import NetworkError
 from topologies.names import printable
@@ -67,7 +67,7 @@ class ClusterExecutor(Executor):
         """One that does not answer is Dask's to give up. If it runs a task, that checks again."""
         try:
             async with asyncio.timeout(ANSWER_WITHIN):
-                check = GuestFunction("objection"), self._scheduler.wanted
+                check = BootstrapFunction("objection"), self._scheduler.wanted
                 objection = (await self._client.run(*check, workers=[address]))[address]
         except OSError:
             return
@@ -106,7 +106,7 @@ class ClusterExecutor(Executor):
         arguments = self._run, self._scheduler.wanted, request
         try:
             # The future is dropped with this frame, and Dask then forgets or cancels the task.
-            return await self._client.submit(GuestFunction("perform"), *arguments, key=key)
+            return await self._client.submit(BootstrapFunction("perform"), *arguments, key=key)
         except Exception as error:
             if self._client.status != "running":
                 await asyncio.Event().wait()  # It is not this call's fault; the watch will say so.

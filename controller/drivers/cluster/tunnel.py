@@ -6,8 +6,8 @@ import secrets
 import socket
 from typing import Any
 
-from controller.drivers.cluster import guest
-from controller.drivers.cluster.scheduler import GuestFunction, Scheduler, ask
+from controller.drivers.cluster import bootstrap
+from controller.drivers.cluster.scheduler import BootstrapFunction, Scheduler, ask
 from controller.errors import NetworkError
 from topologies.names import printable
 
@@ -18,7 +18,7 @@ async def open_tunnel(scheduler: Scheduler, address: str) -> socket.socket:
     """The socket ends when the agent or the connection does. Runs on the background loop."""
     name, operation = f"Dask worker {address}", f"mcastlab-{secrets.token_hex(8)}"
     async with scheduler.connection(address, name) as comm:
-        function = pickle.dumps(GuestFunction("offer_agent"))
+        function = pickle.dumps(BootstrapFunction("offer_agent"))
         arguments = pickle.dumps((operation, scheduler.wanted))
         answer = await ask(comm, op="run", function=function, args=arguments)
         if problem := answer.get("exception_text") or answer["result"]:
@@ -33,7 +33,7 @@ async def open_tunnel(scheduler: Scheduler, address: str) -> socket.socket:
 
 async def _relay(comm: Any, local: socket.socket) -> None:
     try:
-        await guest.relay(comm, local)
+        await bootstrap.relay(comm, local)
     finally:
         comm.abort()
         local.close()

@@ -7,7 +7,12 @@ from typing import NamedTuple
 from controller.experiments.estimates import histogram
 from controller.experiments.measures import Graph, draw_group, generate, graph_of
 from controller.experiments.model import Row, Tables, Task, stream
-from controller.experiments.papers.delay_bound_design import BOUNDS, HEURISTICS, MODELS, Design
+from controller.experiments.papers.delay_bound_design import (
+    BOUNDS,
+    HEURISTICS,
+    MODELS,
+    DelayBoundDesign,
+)
 from controller.experiments.papers.delay_bound_report import report as report
 from router import trees
 from router.trees.indexed import IndexedGraph, Links
@@ -18,31 +23,31 @@ _SPECS = {"flat": "waxman", "clustered": "doar,uplinks=0"}
 
 
 SCALES = {
-    "quick": (Design(group_sizes=(5, 20, 35, 50, 65, 80, 95), groups=2), 12),
-    "default": (Design(), 100),
-    "full": (Design(), 200),
+    "quick": (DelayBoundDesign(group_sizes=(5, 20, 35, 50, 65, 80, 95), groups=2), 12),
+    "default": (DelayBoundDesign(), 100),
+    "full": (DelayBoundDesign(), 200),
 }
 
 
-class _Tree(NamedTuple):
+class _MeasuredTree(NamedTuple):
     cost: float
     delays: dict[str, float]  # To each of its routers, in ms.
     longest: float
 
 
-def tasks(design: Design, seed: int, network: int) -> Iterator[Task]:
+def tasks(design: DelayBoundDesign, seed: int, network: int) -> Iterator[Task]:
     for model in MODELS:
         yield Task(f"network {network}, {model}", measure, (design, seed, network, model))
 
 
-def measure(design: Design, seed: int, network: int, model: str) -> Tables:
+def measure(design: DelayBoundDesign, seed: int, network: int, model: str) -> Tables:
     random = stream(seed, network, model)
     size_and_costs = f"nodes={design.routers},degree={design.degree},max_cost={HIGHEST_COST}"
     topology = generate(f"{_SPECS[model]},{size_and_costs}", random)
     graph = graph_of(topology)
     shared = IndexedGraph(graph)
 
-    def build(name: str, source: str, members: Iterable[str], **options: float) -> _Tree:
+    def build(name: str, source: str, members: Iterable[str], **options: float) -> _MeasuredTree:
         links = getattr(trees, name)(shared, source, members, **options)
         return _trace(graph, links, source)
 
@@ -68,14 +73,14 @@ def measure(design: Design, seed: int, network: int, model: str) -> Tables:
     return {"samples": rows, "delays": [place | row for row in _spread(paths)]}
 
 
-def _trace(graph: Graph, links: Links, source: str) -> _Tree:
+def _trace(graph: Graph, links: Links, source: str) -> _MeasuredTree:
     """Less than `shape_of` finds, since a run measures a million trees."""
     cost, delays = 0.0, {source: 0.0}
     for parent, child in links:
         link = graph[parent][child]
         cost += link["cost"]
         delays[child] = delays[parent] + link["delay"]
-    return _Tree(cost, delays, round(max(delays.values()), 6))
+    return _MeasuredTree(cost, delays, round(max(delays.values()), 6))
 
 
 def _spread(paths: dict[tuple[str, str], list[float]]) -> Iterator[Row]:

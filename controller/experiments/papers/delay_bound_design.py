@@ -8,7 +8,7 @@ BOUNDS = ("diameter", "tight")
 
 
 @dataclass(frozen=True)
-class Design:
+class DelayBoundDesign:
     routers: int = 100
     degree: int = 4
     group_sizes: tuple[int, ...] = tuple(range(5, 100, 5))

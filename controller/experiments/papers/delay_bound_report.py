@@ -14,7 +14,12 @@ from controller.experiments.estimates import (
     where,
 )
 from controller.experiments.model import Tables
-from controller.experiments.papers.delay_bound_design import BOUNDS, HEURISTICS, MODELS, Design
+from controller.experiments.papers.delay_bound_design import (
+    BOUNDS,
+    HEURISTICS,
+    MODELS,
+    DelayBoundDesign,
+)
 from controller.experiments.report import Claim, Panel, Plot, Report, Table, fewer
 
 _ALL = ("spt", *HEURISTICS)
@@ -39,7 +44,7 @@ def _dearer(name: str, other: str) -> Measure:
     return lambda row: 100 * (row[name] > row[other])
 
 
-def report(design: Design, results: Tables) -> Report:
+def report(design: DelayBoundDesign, results: Tables) -> Report:
     rows, sizes = results["samples"], design.group_sizes
     networks = rows[-1]["network"] + 1
     cases = {(m, b): where(rows, model=m, bound=b) for m, b in product(MODELS, BOUNDS)}
@@ -133,7 +138,7 @@ def _plots(cases: Mapping[tuple[str, str], Rows], delays: Rows, few: int) -> lis
     ]
 
 
-def _claims(design: Design, results: Tables) -> list[Claim]:
+def _claims(design: DelayBoundDesign, results: Tables) -> list[Claim]:
     rows, (few, *_, many) = results["samples"], design.group_sizes
     usual = where(rows, model="flat", bound="diameter")
     small, large = where(usual, group_size=few), where(usual, group_size=many)

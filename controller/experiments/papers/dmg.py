@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from controller.experiments.measures import WITH_YARDSTICKS, Graph, generate, graph_of
 from controller.experiments.model import Row, Tables, Task, stream
-from controller.experiments.papers.dmg_design import NAMES, Design
+from controller.experiments.papers.dmg_design import NAMES, DmgDesign
 from controller.experiments.papers.dmg_report import report as report
 from controller.experiments.testbed import Testbed, TestbedGroup
 from router.trees import steiner
@@ -19,7 +19,7 @@ TICK = 10.0  # Seconds: far longer than a join takes, so each tree is at rest wh
 TIMELINE_STEP = 25
 
 
-SCALES = {"quick": (Design(), 40), "default": (Design(), 1000), "full": (Design(), 1000)}
+SCALES = {"quick": (DmgDesign(), 40), "default": (DmgDesign(), 1000), "full": (DmgDesign(), 1000)}
 
 
 class Visit(NamedTuple):
@@ -28,7 +28,7 @@ class Visit(NamedTuple):
     node: str
 
 
-def tasks(design: Design, seed: int, network: int) -> Iterator[Task]:
+def tasks(design: DmgDesign, seed: int, network: int) -> Iterator[Task]:
     yield Task(f"network {network}", measure, (design, seed, network))
 
 
@@ -49,7 +49,7 @@ def draw_visits(nodes: list[str], count: int, random: Random) -> list[Visit]:
     return visits
 
 
-def measure(design: Design, seed: int, number: int) -> Tables:
+def measure(design: DmgDesign, seed: int, number: int) -> Tables:
     random = stream(seed, number)
     spec = f"waxman,nodes={design.routers},degree={design.degree},cost=distance"
     topology = generate(spec, random)

@@ -6,7 +6,7 @@ NAMES = ("dmg", "greedy", "naive")
 
 
 @dataclass(frozen=True)
-class Design:
+class DmgDesign:
     routers: int = 50
     degree: int = 4
     arrivals: tuple[int, ...] = (5, 10, 15, 20)

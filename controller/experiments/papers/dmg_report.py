@@ -3,7 +3,7 @@
 from controller.experiments.estimates import Measure, curve, estimate, ratio, where
 from controller.experiments.measures import YARDSTICKS
 from controller.experiments.model import Row, Tables
-from controller.experiments.papers.dmg_design import NAMES, Design
+from controller.experiments.papers.dmg_design import NAMES, DmgDesign
 from controller.experiments.report import Claim, Panel, Plot, Report, Table, fewer
 from topologies.names import counted
 
@@ -15,7 +15,7 @@ _LEGEND = {
 }
 
 
-def report(design: Design, results: Tables) -> Report:
+def report(design: DmgDesign, results: Tables) -> Report:
     rows = results["samples"]
     networks = rows[-1]["network"] + 1
     cells = [
@@ -40,7 +40,7 @@ def report(design: Design, results: Tables) -> Report:
     )
 
 
-def _plots(design: Design, results: Tables) -> list[Plot]:
+def _plots(design: DmgDesign, results: Tables) -> list[Plot]:
     rows, timeline = results["samples"], results["timeline"]
     x, cost = "share of the session that has passed", "total length of the tree's links (km)"
     kinds = {"instant": "at each moment", "cumulative": "added up so far"}
@@ -106,7 +106,7 @@ def _excess(kind: str) -> Measure:
     return lambda row: row[f"greedy_{kind}"] - row[f"dmg_{kind}"]
 
 
-def _claims(design: Design, results: Tables) -> list[Claim]:
+def _claims(design: DmgDesign, results: Tables) -> list[Claim]:
     rows = where(results["samples"], arrivals=max(design.arrivals))
     of_greedy, of_naive, peak_of_greedy, peak_of_naive = (
         estimate(rows, ratio(f"dmg_{of}", f"{other}_{of}")) for of, other in _PAIRS

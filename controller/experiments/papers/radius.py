@@ -10,20 +10,20 @@ from itertools import product
 
 from controller.experiments.measures import generate
 from controller.experiments.model import Row, Tables, Task, stream
-from controller.experiments.papers.radius_bench import LINK, UNHURRIED, Bench
-from controller.experiments.papers.radius_design import TABLE_2, VARIANTS, Design, Setting
+from controller.experiments.papers.radius_bench import LINK, UNHURRIED, RadiusBench
+from controller.experiments.papers.radius_design import TABLE_2, VARIANTS, RadiusDesign, Setting
 from controller.experiments.papers.radius_headline import Headline
 from controller.experiments.report import Report
 
 SCALES = {
-    "quick": (Design(TABLE_2[:1], (0.1, 0.5, 0.9), (None, 256), 100, 300), 4),
-    "default": (Design(), 1),
-    "full": (Design(warm_up=12_000, packets=40_000), 1),
+    "quick": (RadiusDesign(TABLE_2[:1], (0.1, 0.5, 0.9), (None, 256), 100, 300), 4),
+    "default": (RadiusDesign(), 1),
+    "full": (RadiusDesign(warm_up=12_000, packets=40_000), 1),
     "headline": (Headline(), 1),
 }
 
 
-def tasks(design: Design, seed: int, network: int) -> Iterator[Task]:
+def tasks(design: RadiusDesign, seed: int, network: int) -> Iterator[Task]:
     batches = design.batches()
     apart = len(batches) > 1
     for setting in design.settings:
@@ -34,12 +34,12 @@ def tasks(design: Design, seed: int, network: int) -> Iterator[Task]:
 
 
 def measure(
-    design: Design, seed: int, number: int, setting: Setting, variants: list[str]
+    design: RadiusDesign, seed: int, number: int, setting: Setting, variants: list[str]
 ) -> Tables:
     random = stream(seed, number, setting.routers)
     topology = generate(f"waxman,nodes={setting.routers},degree={setting.degree},{LINK}", random)
     traffic, warm_up, columns = design.workload(setting, topology, random)
-    bench = Bench(topology, traffic)
+    bench = RadiusBench(topology, traffic)
     bench.join(*VARIANTS["mospf"])
     pilot = bench.play(UNHURRIED, None, warm_up)
     rows: list[Row] = []
@@ -55,5 +55,5 @@ def measure(
     return {"samples": rows}
 
 
-def report(design: Design, results: Tables) -> Report:
+def report(design: RadiusDesign, results: Tables) -> Report:
     return design.report(results)

@@ -8,8 +8,8 @@ import math
 from collections import Counter
 from typing import Any, NamedTuple
 
-from controller.experiments.papers.radius_queues import PACKET_TIME, ChargedNode, Flow, Transit
-from controller.experiments.papers.radius_traffic import Arrival, Traffic
+from controller.experiments.papers.radius_queues import PACKET_TIME, BenchFlow, ChargedNode, Transit
+from controller.experiments.papers.radius_traffic import Arrival, OfferedTraffic
 from controller.experiments.testbed import Testbed, TestbedGroup
 from router.links.wire import UNICAST, Packet
 from router.protocols.mospf import Mospf
@@ -34,8 +34,8 @@ class Reading(NamedTuple):
     over_budget: int  # Copies past `literal`'s budget, which were handled with memory.
 
 
-class Bench:
-    def __init__(self, topology: Topology, traffic: Traffic) -> None:
+class RadiusBench:
+    def __init__(self, topology: Topology, traffic: OfferedTraffic) -> None:
         self._testbed, self._traffic = Testbed(topology, ChargedNode), traffic
         self._nodes = [s for s in self._testbed.nodes if isinstance(s, ChargedNode)]
         self._groups: dict[int, TestbedGroup] = {}
@@ -93,19 +93,21 @@ class Bench:
             emulated.start_run(self._transit, self._nodes)
         return self._transit
 
-    def _offer(self, arrivals: list[Arrival], gap: float, end: float) -> dict[int | None, Flow]:
+    def _offer(
+        self, arrivals: list[Arrival], gap: float, end: float
+    ) -> dict[int | None, BenchFlow]:
         """Returns the flows that they make, by group."""
-        flows: dict[int | None, Flow] = {}
+        flows: dict[int | None, BenchFlow] = {}
         for arrival in arrivals:
             if arrival.group not in flows:
-                flow = flows[arrival.group] = Flow(next(self._testbed.serials))
+                flow = flows[arrival.group] = BenchFlow(next(self._testbed.serials))
                 self._transit.flows[flow.number] = flow
             self._transit.run(arrival.time * gap)
             self._send(arrival, flows[arrival.group])
         self._transit.run(end * gap)
         return flows
 
-    def _send(self, arrival: Arrival, flow: Flow) -> None:
+    def _send(self, arrival: Arrival, flow: BenchFlow) -> None:
         if arrival.group is None:
             group, header = UNICAST, (len(self._nodes), (arrival.destination,))
             flow.due += 1
@@ -126,12 +128,12 @@ class Bench:
 
     @staticmethod
     def _read(
-        flows: dict[int | None, Flow],
+        flows: dict[int | None, BenchFlow],
         links: list[float],
         processors: list[float],
         counters: Counter[str],
     ) -> Reading:
-        def mean_delay(some: list[Flow]) -> float:
+        def mean_delay(some: list[BenchFlow]) -> float:
             seconds = sum(f.sent * f.delay_sum / max(1, f.delivered) for f in some)
             return 1000 * seconds / sum(f.sent for f in some)
 

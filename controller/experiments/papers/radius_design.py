@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from controller.experiments.model import Row, Tables
 from controller.experiments.papers import radius_report
-from controller.experiments.papers.radius_traffic import Traffic, draw_traffic
+from controller.experiments.papers.radius_traffic import OfferedTraffic, draw_traffic
 from controller.experiments.report import Report
 from topologies import Topology
 
@@ -28,7 +28,7 @@ class Setting(NamedTuple):
     population: int
     largest_group: int
 
-    def traffic(self, packets: int, random: Random) -> Traffic:
+    def traffic(self, packets: int, random: Random) -> OfferedTraffic:
         return draw_traffic(self.routers, self.population, self.largest_group, packets, random)
 
 
@@ -41,13 +41,13 @@ TABLE_2 = (
 
 
 class Workload(NamedTuple):
-    traffic: Traffic
+    traffic: OfferedTraffic
     warm_up: float  # When measuring starts.
     columns: Row  # What each row says of it.
 
 
 @dataclass(frozen=True)
-class Design:
+class RadiusDesign:
     settings: tuple[Setting, ...] = TABLE_2
     loads: tuple[float, ...] = (0.1, 0.3, 0.6, 0.9)
     packet_bits: tuple[int | None, ...] = (None, 1024, 256)  # None: computing takes no time.

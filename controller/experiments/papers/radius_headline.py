@@ -7,7 +7,7 @@ from random import Random
 from controller.experiments.estimates import estimate, where
 from controller.experiments.measures import graph_of
 from controller.experiments.model import Tables
-from controller.experiments.papers.radius_design import Design, Setting, Workload
+from controller.experiments.papers.radius_design import RadiusDesign, Setting, Workload
 from controller.experiments.papers.radius_report import (
     CLAIMED,
     LESS_DELAY,
@@ -16,7 +16,7 @@ from controller.experiments.papers.radius_report import (
     charge,
     relative_rows,
 )
-from controller.experiments.papers.radius_traffic import Traffic
+from controller.experiments.papers.radius_traffic import OfferedTraffic
 from controller.experiments.report import Claim, Report, Table, fewer
 from router.trees import spt
 from router.trees.indexed import IndexedGraph
@@ -26,7 +26,7 @@ MOST_SENT = 6  # Multicast packets, for each that a router is to receive.
 
 
 @dataclass(frozen=True)
-class Headline(Design):
+class Headline(RadiusDesign):
     """A busy network with a heavy charge for computing, at the paper's length.
 
     As in the paper, `warm_up` and `packets` count what a router receives, on average. That is
@@ -52,7 +52,9 @@ class Headline(Design):
         return _report(self, results)
 
 
-def _cut(design: Headline, topology: Topology, traffic: Traffic) -> tuple[float, Traffic]:
+def _cut(
+    design: Headline, topology: Topology, traffic: OfferedTraffic
+) -> tuple[float, OfferedTraffic]:
     """When the warm-up ends, and the traffic up to the end of the run."""
     graph, names = IndexedGraph(graph_of(topology)), topology.nodes
 
@@ -74,7 +76,7 @@ def _cut(design: Headline, topology: Topology, traffic: Traffic) -> tuple[float,
     arrivals = [arrival for arrival in traffic.arrivals if arrival.time < end]
     groups = {a.group: traffic.groups[a.group] for a in arrivals if a.group is not None}
     earlier = [arrival for arrival in traffic.earlier if arrival.group in groups]
-    return warm_up, Traffic(groups, earlier, arrivals, end)
+    return warm_up, OfferedTraffic(groups, earlier, arrivals, end)
 
 
 def _report(design: Headline, results: Tables) -> Report:

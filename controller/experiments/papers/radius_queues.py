@@ -18,7 +18,7 @@ QUEUE = 100  # Packets that may wait for a link or a processor.
 PACKET_TIME = 1e-4  # Seconds: the paper's 0.1 ms.
 
 
-class Flow:
+class BenchFlow:
     """The packets to one group, or the unicast ones, in the warm-up or after it."""
 
     def __init__(self, number: int) -> None:
@@ -28,12 +28,12 @@ class Flow:
         self.counters: Counter[str] = Counter()
 
 
-class Line:
+class OutputQueue:
     """One direction of a link."""
 
     __slots__ = ("backlog", "delay", "head", "packets", "tail")
 
-    def __init__(self, tail: int, head: "ChargedStation", delay: float) -> None:
+    def __init__(self, tail: int, head: "ChargedNode", delay: float) -> None:
         self.tail, self.head, self.delay = tail, head, delay
         self.backlog: deque[float] = deque()  # When each queued packet will have left.
         self.packets = 0
@@ -45,8 +45,8 @@ class Transit:
     def __init__(self, seconds_a_step: float) -> None:
         self.seconds_a_step = seconds_a_step
         self.now = 0.0
-        self.flows: dict[int, Flow] = {}
-        self.arrivals: list[tuple[float, int, Line, Packet]] = []
+        self.flows: dict[int, BenchFlow] = {}
+        self.arrivals: list[tuple[float, int, OutputQueue, Packet]] = []
         self.order = itertools.count()
 
     def run(self, until: float = math.inf) -> None:
@@ -62,8 +62,10 @@ class Transit:
 class ChargedNode(EmulatedNode):
     """Packets pass the router's one processor in order of arrival, and then join a link's queue."""
 
-    def start_run(self, transit: Transit, emulated_nodes: Sequence["ChargedStation"]) -> None:
-        self.lines = {n: Line(self.node, emulated_nodes[n], w.delay) for n, w in self.wires.items()}
+    def start_run(self, transit: Transit, emulated_nodes: Sequence["ChargedNode"]) -> None:
+        self.lines = {
+            n: OutputQueue(self.node, emulated_nodes[n], w.delay) for n, w in self.links.items()
+        }
         self.router.context.work = 0.0
         self._transit = transit
         self._backlog: deque[float] = deque()  # When each waiting packet will be done.

@@ -21,7 +21,7 @@ CLAIMED = 0.6  # Of mospf's delay.
 
 
 def report(results: Tables, packets: int) -> Report:
-    views = _Views(results["samples"])
+    views = _RadiusViews(results["samples"])
     networks = len({row["network"] for row in views.rows})
     received = estimate(
         where(views.unhurried, variant="mospf"),
@@ -73,7 +73,7 @@ def relative_rows(rows: list[Row]) -> list[Row]:
     ]
 
 
-class _Views:
+class _RadiusViews:
     def __init__(self, rows: list[Row]) -> None:
         self.rows = relative_rows(rows)
         self.sizes, self.variants, self.charges, self.loads = (

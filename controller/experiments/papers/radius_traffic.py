@@ -18,7 +18,7 @@ class Arrival(NamedTuple):
     destination: int | None = None
 
 
-class Traffic(NamedTuple):
+class OfferedTraffic(NamedTuple):
     groups: dict[int, list[int]]  # The members of each group that is sent to.
     earlier: list[Arrival]  # Packets from before time 0, for caches to start as they would be.
     arrivals: list[Arrival]
@@ -27,7 +27,7 @@ class Traffic(NamedTuple):
 
 def draw_traffic(
     routers: int, population: int, largest: int, packets: int, random: Random
-) -> Traffic:
+) -> OfferedTraffic:
     """Poisson unicast and multicast from every router, to groups that are born and die."""
 
     def lifetime() -> float:
@@ -55,4 +55,4 @@ def draw_traffic(
     used = sorted({arrival.group for arrival in arrivals if arrival.group is not None})
     groups = {group: random.sample(range(routers), random.randint(2, largest)) for group in used}
     earlier = {(a.source, a.group): a for a in drawn if a.time < 0 and a.group in groups}
-    return Traffic(groups, list(earlier.values()), arrivals, float(packets))
+    return OfferedTraffic(groups, list(earlier.values()), arrivals, float(packets))

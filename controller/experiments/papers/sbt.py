@@ -15,21 +15,21 @@ from router.trees.indexed import IndexedGraph
 
 
 @dataclass(frozen=True)
-class Design:
+class SbtDesign:
     routers: int = 100
     degrees: tuple[int, ...] = (3, 4, 8)
     group_sizes: tuple[int, ...] = (5, 10, 20, 35, 50, 65, 80, 95)
     groups: int = 5
 
 
-SCALES = {"quick": (Design(), 10), "default": (Design(), 200), "full": (Design(), 200)}
+SCALES = {"quick": (SbtDesign(), 10), "default": (SbtDesign(), 200), "full": (SbtDesign(), 200)}
 
 
-def tasks(design: Design, seed: int, network: int) -> Iterator[Task]:
+def tasks(design: SbtDesign, seed: int, network: int) -> Iterator[Task]:
     yield Task(f"network {network}", measure, (design, seed, network))
 
 
-def measure(design: Design, seed: int, network: int) -> Tables:
+def measure(design: SbtDesign, seed: int, network: int) -> Tables:
     rows = []
     for degree in design.degrees:
         random = stream(seed, network, degree)
@@ -53,7 +53,7 @@ def measure(design: Design, seed: int, network: int) -> Tables:
     return {"samples": rows}
 
 
-def report(design: Design, results: Tables) -> Report:
+def report(design: SbtDesign, results: Tables) -> Report:
     rows = results["samples"]
     by_degree = {degree: where(rows, degree=degree) for degree in design.degrees}
     ratios = {k: ratio(f"sbt_{k}", f"spt_{k}") for k in ("fanout", "cost", "depth", "mean_path")}

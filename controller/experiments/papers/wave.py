@@ -10,14 +10,14 @@ from statistics import fmean
 from controller.experiments.estimates import histogram
 from controller.experiments.measures import (
     WITH_YARDSTICKS,
-    Shape,
+    TreeMeasures,
     draw_group,
     generate,
     graph_of,
     shape_of,
 )
 from controller.experiments.model import Row, Tables, Task, stream
-from controller.experiments.papers.wave_design import USUAL_WEIGHTS, Design
+from controller.experiments.papers.wave_design import USUAL_WEIGHTS, WaveDesign
 from controller.experiments.papers.wave_report import report as report
 from controller.experiments.testbed import Testbed, TestbedGroup
 from router.protocols.wave import Wave
@@ -33,24 +33,24 @@ _MESSAGES = Wave.__traits__.counted
 
 
 SCALES = {
-    "quick": (Design(degrees=(3, 4, 8), weights=(0.0, 0.7, 1.0), changes=100), 3),
-    "default": (Design(), 80),
-    "full": (Design(weights=tuple(tenths / 10 for tenths in range(11))), 500),
+    "quick": (WaveDesign(degrees=(3, 4, 8), weights=(0.0, 0.7, 1.0), changes=100), 3),
+    "default": (WaveDesign(), 80),
+    "full": (WaveDesign(weights=tuple(tenths / 10 for tenths in range(11))), 500),
 }
 
 
-def tasks(design: Design, seed: int, network: int) -> Iterator[Task]:
+def tasks(design: WaveDesign, seed: int, network: int) -> Iterator[Task]:
     for degree in design.degrees:
         key = f"network {network}, degree {degree}"
         busy = degree in (design.degrees[0], design.dynamic_degree)
         yield Task(key, measure, (design, seed, network, degree), weight=4 if busy else 1)
 
 
-def measure(design: Design, seed: int, number: int, degree: int) -> Tables:
+def measure(design: WaveDesign, seed: int, number: int, degree: int) -> Tables:
     random = stream(seed, number, degree)
     topology = generate(f"waxman,nodes={design.routers},degree={degree}", random)
     source, members = draw_group(topology.nodes, max(design.group_sizes), random)
-    bench = _Bench(topology, source, {"network": number, "degree": degree})
+    bench = _WaveBench(topology, source, {"network": number, "degree": degree})
     weights = [USUAL_WEIGHTS]
     if degree == design.degrees[0]:
         weights += [pair for w in design.weights for pair in ((1.0, w), (w, 1.0))]
@@ -65,7 +65,7 @@ def measure(design: Design, seed: int, number: int, degree: int) -> Tables:
     return bench.tables
 
 
-def _grow(design: Design, bench: _Bench, weights: Weights, members: list[str]) -> None:
+def _grow(design: WaveDesign, bench: _WaveBench, weights: Weights, members: list[str]) -> None:
     group = bench.start(weights)
     responses: Counter[str] = Counter()
     for size, member in enumerate(members, 1):
@@ -79,7 +79,7 @@ def _grow(design: Design, bench: _Bench, weights: Weights, members: list[str]) -
     group.close()
 
 
-def _come_and_go(design: Design, bench: _Bench, members: list[str], random: Random) -> None:
+def _come_and_go(design: WaveDesign, bench: _WaveBench, members: list[str], random: Random) -> None:
     """Waxman's rule keeps the group near its first size."""
     group = bench.start(USUAL_WEIGHTS)
     for member in members:
@@ -104,7 +104,7 @@ def join_probability(share: float, members: int, outsiders: int) -> float:
     return share * outsiders / (share * outsiders + (1 - share) * members)
 
 
-class _Bench:
+class _WaveBench:
     """Sets the routers' tree beside the centralised ones for the same members."""
 
     def __init__(self, topology: Topology, source: str, place: Row) -> None:
@@ -139,11 +139,11 @@ class _Bench:
         group.close()
         return _columns(self._shapes(trees, members))
 
-    def _shapes(self, trees: dict[str, Links], members: list[str]) -> dict[str, Shape]:
+    def _shapes(self, trees: dict[str, Links], members: list[str]) -> dict[str, TreeMeasures]:
         return {n: shape_of(self.graph, links, self.source, members) for n, links in trees.items()}
 
 
-def _columns(shapes: dict[str, Shape]) -> Row:
+def _columns(shapes: dict[str, TreeMeasures]) -> Row:
     row: Row = {}
     for name, shape in shapes.items():
         row[f"{name}_cost"] = shape.cost

@@ -6,7 +6,7 @@ USUAL_WEIGHTS = 0.7, 1.0  # wc and wd.
 
 
 @dataclass(frozen=True)
-class Design:
+class WaveDesign:
     routers: int = 200
     degrees: tuple[int, ...] = (3, 4, 5, 6, 7, 8)  # The first is where the weights vary.
     group_sizes: tuple[int, ...] = (5, 40)

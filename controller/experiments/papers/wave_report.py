@@ -6,7 +6,7 @@ from typing import Any
 from controller.experiments.estimates import Estimate, Measure, Rows, curve, estimate, ratio, where
 from controller.experiments.measures import YARDSTICKS
 from controller.experiments.model import Tables
-from controller.experiments.papers.wave_design import USUAL_WEIGHTS, Design
+from controller.experiments.papers.wave_design import USUAL_WEIGHTS, WaveDesign
 from controller.experiments.report import Claim, Panel, Plot, Report, Table, fewer
 from topologies.names import counted
 
@@ -44,10 +44,10 @@ _OVERHEAD: dict[str, Measure] = {
 }
 
 
-def report(design: Design, results: Tables) -> Report:
+def report(design: WaveDesign, results: Tables) -> Report:
     rows = results["samples"]
     networks = rows[-1]["network"] + 1
-    views = _Views(design, results)
+    views = _WaveViews(design, results)
     return Report(
         "WAVE (Biersack and Nonnenmacher)",
         f"WAVE runs on real routers in virtual time, on {networks} Waxman networks of"
@@ -66,8 +66,8 @@ def report(design: Design, results: Tables) -> Report:
     )
 
 
-class _Views:
-    def __init__(self, design: Design, results: Tables) -> None:
+class _WaveViews:
+    def __init__(self, design: WaveDesign, results: Tables) -> None:
         self.design, self.delays = design, results["delays"]
         self.size, self.degree = max(design.group_sizes), design.degrees[0]
         wc, wd = USUAL_WEIGHTS

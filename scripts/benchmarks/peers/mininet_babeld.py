@@ -12,7 +12,7 @@ from typing import Any
 
 from mininet.net import Mininet
 
-PATIENCE = 300
+TIMEOUT = 300
 
 
 def main(size: int, links: list[tuple[int, int, int]], folder: str) -> list[float]:
@@ -32,8 +32,8 @@ def main(size: int, links: list[tuple[int, int, int]], folder: str) -> list[floa
         host.cmd("; ".join([*setup, f"babeld -D -c /dev/null -h 1 -H 1 {files} {interfaces}"]))
     waiting = hosts
     while waiting := [host for host in waiting if _routes(host) < size - 1]:
-        if time.perf_counter() - start > PATIENCE:
-            raise SystemExit(f"babeld had not converged after {PATIENCE} s")
+        if time.perf_counter() - start > TIMEOUT:
+            raise SystemExit(f"babeld had not converged after {TIMEOUT} s")
         time.sleep(0.1)
     return [built, time.perf_counter() - start]
 

@@ -9,17 +9,17 @@ import networkx as nx
 import pytest
 
 from controller.experiments.papers import radius
-from controller.experiments.papers.radius_bench import LINK, PACKET_TIME, UNHURRIED, Bench
-from controller.experiments.papers.radius_design import VARIANTS, Design, Setting
+from controller.experiments.papers.radius_bench import LINK, PACKET_TIME, UNHURRIED, RadiusBench
+from controller.experiments.papers.radius_design import VARIANTS, RadiusDesign, Setting
 from controller.experiments.papers.radius_headline import Headline
-from controller.experiments.papers.radius_traffic import Arrival, Traffic, draw_traffic
+from controller.experiments.papers.radius_traffic import Arrival, OfferedTraffic, draw_traffic
 from topologies import load
 
 HOP = 0.101  # ms: a packet's time on a link, and the link's microsecond.
 
 
 def joined(topology, traffic, variant):
-    bench = Bench(topology, traffic)
+    bench = RadiusBench(topology, traffic)
     bench.join(*VARIANTS[variant])
     return bench
 
@@ -27,7 +27,7 @@ def joined(topology, traffic, variant):
 def spaced(groups, *arrivals):
     """Each of `arrivals` is (source, group, destination), and has the network to itself."""
     timed = [Arrival(time + 0.5, *arrival) for time, arrival in enumerate(arrivals)]
-    return Traffic(groups, [], timed, len(timed))
+    return OfferedTraffic(groups, [], timed, len(timed))
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
@@ -49,7 +49,7 @@ def test_a_link_is_an_md1_queue():
     random, now, arrivals = Random(1), 0.0, []
     while (now := now + random.expovariate(2)) < 5000:
         arrivals.append(Arrival(now, 0, random.choice([0, None]), 1))
-    traffic = Traffic({0: [1]}, [], arrivals, 5000)
+    traffic = OfferedTraffic({0: [1]}, [], arrivals, 5000)
     bench = joined(load(f"line,nodes=2,{LINK}"), traffic, "mospf")
     reading = bench.play(2 * PACKET_TIME / 0.6, None, 100)
     assert reading.busiest_link == pytest.approx(0.6, rel=0.03)
@@ -78,7 +78,7 @@ def test_computing_is_charged_as_in_the_paper(variant, steps, hit_ratio):
 
 def test_a_full_queue_loses_packets():
     burst = [Arrival(0.5, 0, 0)] * 150 + [Arrival(1.5, 0, None, 1)]
-    bench = joined(load(f"line,nodes=2,{LINK}"), Traffic({0: [1]}, [], burst, 2), "mospf")
+    bench = joined(load(f"line,nodes=2,{LINK}"), OfferedTraffic({0: [1]}, [], burst, 2), "mospf")
     assert bench.play(UNHURRIED, None, 0).lost == pytest.approx(49 / 151)
 
 
@@ -93,7 +93,7 @@ def test_groups_come_and_go_about_the_papers_population():
 
 def test_a_long_run_split_by_variant_gives_the_same_rows():
     setting = Setting(10, 3, 3, 5)
-    design = Design((setting,), (0.5,), (256,), 5, 30)
+    design = RadiusDesign((setting,), (0.5,), (256,), 5, 30)
     assert len(list(radius.tasks(replace(design, packets=40_000), 0, 0))) == len(VARIANTS)
     together = radius.measure(design, 0, 0, setting, list(VARIANTS))
     alone = radius.measure(design, 0, 0, setting, ["listed=4"])

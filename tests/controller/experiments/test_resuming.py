@@ -208,7 +208,7 @@ class TestTheJournal:
         assert snapshot("out") == {name: content.encode()}
 
     def test_a_papers_default_keeps_a_larger_finished_run(self, experiment, monkeypatch):
-        monkeypatch.setitem(sbt.SCALES, "default", (sbt.Design(12, (3,), (4,), 1), 2))
+        monkeypatch.setitem(sbt.SCALES, "default", (sbt.SbtDesign(12, (3,), (4,), 1), 2))
         for size, samples in (("", 2), ("--samples 3", 3), ("", 3), ("--samples 1", 1), ("", 2)):
             assert json.loads(experiment(f"sbt --out out --json {size}")[1])["samples"] == samples
 

@@ -139,8 +139,8 @@ def test_a_mistake_is_found_before_anything_is_written(experiment, monkeypatch, 
 
 
 async def chosen(network, group, name, seeds=12):
-    casts = (Cast(network, group, group.members, [], Random(seed)) for seed in range(seeds))
-    return {"".join(await cast.meaning(name)) for cast in casts}
+    senders = (Cast(network, group, group.members, [], Random(seed)) for seed in range(seeds))
+    return {"".join(await cast.meaning(name)) for cast in senders}
 
 
 async def test_what_breaks_is_on_the_tree_of_now_and_can_be_gone_round(tmp_path):

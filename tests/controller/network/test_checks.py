@@ -44,7 +44,7 @@ async def test_damage_is_found(damage, problem):
         emulated_nodes = net._control.driver.runtime.nodes.values()
         damage(
             [
-                emulated.router.groups.get(group._roster.number).protocol
+                emulated.router.groups.get(group._record.number).protocol
                 for emulated in emulated_nodes
             ]
         )

@@ -56,10 +56,10 @@ async def test_jitter_reorders(pair):
     control.events.listeners(Delivered).append(
         lambda time, _, event: (times.append(time), order.extend(event.payloads))
     )
-    roster = control.roster(group.name)
-    await control.driver.ask_all(Operations.tap, roster.number, 1, True)
-    await roster.cast(0).open_inflow()
-    flow, start = roster.cast(0).inflow, net.now
+    group_record = control.group_record(group.name)
+    await control.driver.ask_all(Operations.tap, group_record.number, 1, True)
+    await group_record.sender_at(0).open_inflow()
+    flow, start = group_record.sender_at(0).inflow, net.now
     flow.emit([bytes([number]) for number in range(200)])
     await flow.finish()
     assert sorted(order) == [bytes([number]) for number in range(200)] != order

@@ -23,7 +23,7 @@ async def test_the_examples_of_rfc_8279(members, strings):
     async with Network(graph, virtual=True) as net:
         group, names = await net.group("g", "A", "bier", bits=4), net.topology.nodes
         await group.join(*members)
-        crossings = await probe(net._control, group._roster, names.index("A"))
+        crossings = await probe(net._control, group._record, names.index("A"))
         assert {names[c.tail] + names[c.head]: c.header for c in crossings} == {
             link: (0, bytes([int(bits, 2)])) for link, bits in strings.items()
         }

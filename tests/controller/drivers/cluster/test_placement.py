@@ -5,9 +5,9 @@ from collections import Counter
 import networkx as nx
 import pytest
 
-from controller.drivers.cluster.outpost import ClockReading, clock_offset
 from controller.drivers.cluster.partition import partition
 from controller.drivers.cluster.placement import DaskWorker, place
+from controller.drivers.cluster.remote_agent import ClockReading, clock_offset
 
 
 def shuffled(graph):

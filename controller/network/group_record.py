@@ -5,13 +5,13 @@ from collections import ChainMap
 from typing import Any
 
 from controller.reports import SendReport
-from controller.traffic.broadcast import Broadcast
 from controller.traffic.flow import Flow, Traffic
+from controller.traffic.group_sender import GroupSender
 from router.algorithms import Algorithm, traits_of
 from router.config import Joining
 
 
-class Roster:
+class GroupRecord:
     def __init__(
         self,
         traffic: Traffic,
@@ -33,7 +33,7 @@ class Roster:
         self.commanded: dict[int, Joining] = {}  # To ask a router again after its restart.
         self._by_hosts: dict[int, Joining] = {}
         self.joins = ChainMap(self.commanded, self._by_hosts)
-        self.casts: dict[int, Broadcast] = {}  # By sender.
+        self.senders: dict[int, GroupSender] = {}  # By sender.
         self.last_report: SendReport | None = None
 
     @property
@@ -49,7 +49,11 @@ class Roster:
 
     @property
     def streams(self) -> list[int]:
-        return sorted(sender for sender, cast in self.casts.items() if cast.stream is not None)
+        return sorted(
+            sender
+            for sender, group_sender in self.senders.items()
+            if group_sender.stream is not None
+        )
 
     def option(self, node: int, name: str) -> Any:
         join = self.joins.get(node)
@@ -81,27 +85,27 @@ class Roster:
             elif wanted and not wants:
                 flow.on_leave(node, heard_late=True)
 
-    def cast(self, sender: int) -> Broadcast:
+    def sender_at(self, sender: int) -> GroupSender:
         def departures() -> dict[int, float]:
             members = self.members.items()
             return {n: join.departure or math.inf for n, join in members if join.wants(sender)}
 
-        if sender not in self.casts:
+        if sender not in self.senders:
             place = self.name, self.number, sender
-            self.casts[sender] = Broadcast(self._traffic, *place, departures, self._on_report)
-        return self.casts[sender]
+            self.senders[sender] = GroupSender(self._traffic, *place, departures, self._on_report)
+        return self.senders[sender]
 
     def note_send(self) -> None:
         """What came through an ingress before it is no longer the latest traffic."""
-        for cast in self.casts.values():
-            cast.outdate_inflow()
+        for group_sender in self.senders.values():
+            group_sender.outdate_inflow()
 
     async def report_inflows(self) -> None:
         """Of several senders, the one that fared worst gives the last report."""
         await self._traffic.driver.busy_routers()  # News of a host's flow comes before the answer.
         reports: list[SendReport | None] = []
-        for cast in list(self.casts.values()):
-            reports += [await cast.report_inflow(), *await cast.report_hosts()]
+        for group_sender in list(self.senders.values()):
+            reports += [await group_sender.report_inflow(), *await group_sender.report_hosts()]
         self.last_report = max(
             filter(None, reports), key=lambda r: r.lost, default=self.last_report
         )

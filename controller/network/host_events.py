@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from controller.events import Events
-from controller.network.roster import Roster
+from controller.network.group_record import GroupRecord
 from router.config import GroupConfig
 from router.events import GroupOpened, HostSending, HostsJoined, HostsLeft, HostTrouble
 from router.hosts.addresses import dotted
@@ -11,10 +11,10 @@ from router.multicast.groups import MOST_AUTOMATIC
 from router.runtime import buffers
 
 
-class HostNews:
+class HostEvents:
     on_group: Callable[[GroupConfig], None]
 
-    def __init__(self, groups: dict[int, Roster], events: Events) -> None:
+    def __init__(self, groups: dict[int, GroupRecord], events: Events) -> None:
         self._groups, self._events = groups, events
         self._warned: set[str] = set()
         events.listeners(GroupOpened).append(self._on_group_opened)
@@ -28,15 +28,15 @@ class HostNews:
             self.on_group(event.config)
 
     def _on_membership(self, time: float, node: int, event: HostsJoined | HostsLeft) -> None:
-        if (roster := self._groups.get(event.group)) is not None:
+        if (group_record := self._groups.get(event.group)) is not None:
             joining = event.joining if isinstance(event, HostsJoined) else None
-            roster.note_hosts(node, joining)
+            group_record.note_hosts(node, joining)
             kind = "hosts_left" if joining is None else "hosts_joined"
-            self._events.announce(kind, node, group=roster.name)
+            self._events.announce(kind, node, group=group_record.name)
 
     def _on_sending(self, time: float, node: int, event: HostSending) -> None:
-        if (roster := self._groups.get(event.group)) is not None:
-            roster.cast(node).adopt(event.flow)
+        if (group_record := self._groups.get(event.group)) is not None:
+            group_record.sender_at(node).adopt(event.flow)
 
     def _on_trouble(self, time: float, node: int, event: HostTrouble) -> None:
         if event.cause not in self._warned:

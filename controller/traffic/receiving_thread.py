@@ -12,7 +12,7 @@ _LARGEST_DATAGRAM = 65_535
 _OVERHEAD = 64  # What a datagram counts for, beside its bytes.
 
 
-class Intake:
+class ReceivingThread:
     """An application that outruns the routers for long fills the kernel's buffer, not memory."""
 
     def __init__(self, receiver: socket.socket) -> None:

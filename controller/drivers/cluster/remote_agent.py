@@ -8,8 +8,8 @@ from typing import Any, Concatenate, NamedTuple
 
 from controller.drivers.base import P, T
 from controller.drivers.cluster.agent import Agent
+from controller.drivers.cluster.multiplexer import Multiplexer
 from controller.drivers.cluster.placement import DaskWorker
-from controller.drivers.cluster.switchboard import Switchboard
 from controller.drivers.launcher import OnLost, Spawned
 from controller.drivers.remote import Remote, WorkerLost
 from controller.errors import NetworkError
@@ -18,7 +18,7 @@ from topologies.names import printable
 CLOCK_READINGS = 8
 
 
-class Outpost:
+class RemoteAgent:
     host: str  # Where its routers bind.
     memory: int
 
@@ -27,7 +27,7 @@ class Outpost:
         self._name = f"Dask worker {printable(worker.address)}"
         self._on_lost = on_lost
         self.agent = Remote(0, Spawned(tunnel), self._on_chunk, self._on_closed)
-        self._lines = Switchboard(self.agent.send)
+        self._lines = Multiplexer(self.agent.send)
 
     async def prepare(self, sockets: int, routers: int) -> None:
         self.host, self.memory = await self.call(Agent.prepare, self.worker.host, sockets, routers)

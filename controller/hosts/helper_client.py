@@ -1,4 +1,4 @@
-"""The controller's line to the keeper."""
+"""The controller's line to the namespace helper."""
 
 import asyncio
 import contextlib
@@ -15,12 +15,14 @@ from controller.errors import NetworkError
 T = TypeVar("T")
 
 
-class Line:
+class HelperClient:
     def __init__(self) -> None:
         self._socket, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
         self._one_at_a_time = threading.Lock()
         self._greeted = False
-        self._process = start_server("mcastlab-hosts", "controller.hosts.keeper.serve", theirs)
+        self._process = start_server(
+            "mcastlab-hosts", "controller.hosts.namespace_helper.serve", theirs
+        )
 
     async def ask(
         self, method: Callable[..., tuple[T, Any]], *args: Any

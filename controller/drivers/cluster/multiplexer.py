@@ -6,25 +6,27 @@ import socket
 from collections.abc import Callable
 
 
-class Switchboard:
+class Multiplexer:
     def __init__(self, send: Callable[[int, bytes], None]) -> None:
         """What is given to `send` must reach the other end's `deliver`. No bytes mean the end."""
         self._send = send
-        self._lines: dict[int, asyncio.Transport] = {}
+        self._substreams: dict[int, asyncio.Transport] = {}
 
     @property
     def numbers(self) -> list[int]:
-        return list(self._lines)
+        return list(self._substreams)
 
     async def attach(self, number: int, connection: socket.socket) -> None:
-        line = _Line(functools.partial(self._send, number), lambda: self._lines.pop(number, None))
+        substream = _Substream(
+            functools.partial(self._send, number), lambda: self._substreams.pop(number, None)
+        )
         loop = asyncio.get_running_loop()
-        transport, _ = await loop.create_connection(lambda: line, sock=connection)
+        transport, _ = await loop.create_connection(lambda: substream, sock=connection)
         if not transport.is_closing():
-            self._lines[number] = transport
+            self._substreams[number] = transport
 
     def deliver(self, number: int, data: bytes) -> None:
-        transport = self._lines.get(number)
+        transport = self._substreams.get(number)
         if transport is None or transport.is_closing():
             return
         if data:
@@ -33,11 +35,11 @@ class Switchboard:
             transport.close()
 
     def close(self) -> None:
-        for transport in list(self._lines.values()):
+        for transport in list(self._substreams.values()):
             transport.abort()
 
 
-class _Line(asyncio.Protocol):
+class _Substream(asyncio.Protocol):
     def __init__(self, send: Callable[[bytes], None], forget: Callable[[], object]) -> None:
         self._send = send
         self._forget = forget

@@ -12,7 +12,7 @@ from router.runtime.operations import Operations
 from topologies.names import shown
 
 
-class Broadcast:
+class GroupSender:
     def __init__(
         self,
         traffic: Traffic,

@@ -1,7 +1,7 @@
 """The process that owns the namespaces. It builds hosts, and starts programs and sockets in them.
 
 A request is a pickle of a method and its arguments, with descriptors attached; so is the answer.
-When the controller's end closes in any way, the keeper ends, and the kernel ends the rest.
+When the controller's end closes in any way, the namespace helper ends, and the kernel ends the rest.
 """
 
 import contextlib
@@ -29,14 +29,14 @@ class Plan(NamedTuple):
     gateway: str
 
 
-class Program(NamedTuple):
+class ProgramSpec(NamedTuple):
     argv: list[str]
     environment: dict[str, str]
     folder: str
     has_terminal: bool
 
 
-class Keeper:
+class NamespaceHelper:
     def __init__(self) -> None:
         import pyroute2
 
@@ -76,7 +76,7 @@ class Keeper:
             linux.enter(self._hosts[host][0])
             return None, socket.socket(socket.AF_INET, kind)
 
-    def start(self, host: str, program: Program, *streams: int) -> tuple[tuple[int, int], None]:
+    def start(self, host: str, program: ProgramSpec, *streams: int) -> tuple[tuple[int, int], None]:
         """Its pid here and outside. Its exit status will be written to the fourth descriptor."""
 
         def move_in() -> None:
@@ -179,7 +179,7 @@ def _hold() -> int:
 def serve(descriptor: int) -> None:
     connection = socket.socket(fileno=descriptor)
     try:
-        linux.become_keeper()
+        linux.become_helper()
         linux.pass_on_capabilities()
     except OSError as error:
         connection.send(pickle.dumps((None, linux.refusal(error))))
@@ -188,11 +188,11 @@ def serve(descriptor: int) -> None:
         connection.close()
         os.waitpid(pid, 0)
     else:
-        _answer_requests(Keeper(), connection)
+        _answer_requests(NamespaceHelper(), connection)
     os._exit(0)
 
 
-def _answer_requests(keeper: Keeper, connection: socket.socket) -> None:
+def _answer_requests(helper: NamespaceHelper, connection: socket.socket) -> None:
     woken, waker = socket.socketpair()
     waker.setblocking(False)
     signal.set_wakeup_fd(waker.fileno(), warn_on_full_buffer=False)
@@ -203,7 +203,7 @@ def _answer_requests(keeper: Keeper, connection: socket.socket) -> None:
         while True:
             if woken in select.select([woken, connection], [], [])[0]:
                 woken.recv(4096)
-                keeper.reap()
+                helper.reap()
                 continue
             request, attached, _, _ = socket.recv_fds(connection, LARGEST_REQUEST, 4)
             if not request:
@@ -211,7 +211,7 @@ def _answer_requests(keeper: Keeper, connection: socket.socket) -> None:
             method, arguments = pickle.loads(request)
             answer: tuple[Any, str | None]
             try:
-                result, made = method(keeper, *arguments, *attached)
+                result, made = method(helper, *arguments, *attached)
                 answer = result, None
             except Exception as error:
                 answer, made = (None, getattr(error, "strerror", None) or str(error)), None
