@@ -68,7 +68,7 @@ if __name__ == "__main__":
         # How every process that we start begins. The title is for `ps`.
         case ["--serve", _title, _module, _function, _descriptor]:
             if _module.startswith("router."):
-                gc.disable()  # The fork server enables it after its imports, which leave no garbage.
+                gc.disable()  # Until the fork server has finished its imports.
             getattr(importlib.import_module(_module), _function)(int(_descriptor))
         case _:
             sys.exit(importlib.import_module("controller.cli").main())

@@ -1,4 +1,4 @@
-"""The `mcastlab` command. Its slow imports come after Ctrl-C is handled and a fork server started."""
+"""The `mcastlab` command. It handles Ctrl-C and starts a fork server before its slow imports."""
 
 import contextlib
 import functools

@@ -94,9 +94,9 @@ class _Worker:
 
 def serve(descriptor: int) -> None:
     """A worker's whole life."""
-    lifeline = os.dup(0)
+    parent_pipe = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    threading.Thread(target=_die_with_parent, args=[lifeline], daemon=True).start()
+    threading.Thread(target=_die_with_parent, args=[parent_pipe], daemon=True).start()
     gc.set_threshold(50_000)  # Simulations make many short-lived tuples and few cycles.
     connection = Connection(descriptor)
     with contextlib.suppress(EOFError, ConnectionError):
@@ -113,6 +113,6 @@ def serve(descriptor: int) -> None:
     os.killpg(0, signal.SIGKILL)
 
 
-def _die_with_parent(lifeline: int) -> None:
-    os.read(lifeline, 1)
+def _die_with_parent(parent_pipe: int) -> None:
+    os.read(parent_pipe, 1)
     os.killpg(0, signal.SIGKILL)

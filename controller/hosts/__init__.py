@@ -1,6 +1,6 @@
 """IP hosts with no root: a network namespace each, inside one user namespace.
 
-    controller:  Hosts, Host, Process  ===  namespace helper  -  a holder for each host, and its programs
+    controller:  Hosts, Host, Process  ===  namespace helper  -  each host's holder and programs
                                                 |
     a host's eth0  <- veth ->  a packet socket, which is handed to its router's process
 

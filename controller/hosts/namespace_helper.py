@@ -1,7 +1,7 @@
 """The process that owns the namespaces. It builds hosts, and starts programs and sockets in them.
 
 A request is a pickle of a method and its arguments, with descriptors attached; so is the answer.
-When the controller's end closes in any way, the namespace helper ends, and the kernel ends the rest.
+When the controller's end closes in any way, this process ends, and the kernel ends the rest.
 """
 
 import contextlib

@@ -2,7 +2,7 @@
 
 A request is a letter and a worker's number, with a socket attached: for FORK the worker's stream,
 for KILL one that is closed when the worker is gone. One byte answers that the socket has arrived.
-When the controller's end closes, for whatever reason, every worker is killed and the fork server ends.
+When the controller's end closes, for whatever reason, every worker is killed and this process ends.
 """
 
 import gc

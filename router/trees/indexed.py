@@ -28,7 +28,7 @@ class AdjacencyLists(Protocol):
     def __getitem__(self, node: Any, /) -> Mapping[Any, Any]: ...
 
 
-Graph: TypeAlias = "Adjacency | IndexedGraph"
+Graph: TypeAlias = "AdjacencyLists | IndexedGraph"
 
 
 class IndexedGraph:

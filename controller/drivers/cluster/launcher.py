@@ -133,7 +133,8 @@ class ClusterLauncher:
         for remote_agent in one_a_host:
             if (needed := tables[remote_agent.host]) > remote_agent.memory:
                 raise InputError(
-                    f"the tables of the routers on {remote_agent.host} need {needed / 1e9:,.0f} GB of"
+                    f"the tables of the routers on {remote_agent.host} need"
+                    f" {needed / 1e9:,.0f} GB of"
                     f" memory, and it has {remote_agent.memory / 1e9:,.0f} GB; add hosts"
                 )
 

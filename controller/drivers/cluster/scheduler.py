@@ -115,7 +115,7 @@ class BootstrapFunction:
         return getattr(bootstrap, self.__name__)(*args)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        scope = {"__name__": "mcastlab_guest", "_text": _BOOTSTRAP_TEXT}
+        scope = {"__name__": "mcastlab_bootstrap", "_text": _BOOTSTRAP_TEXT}
         return eval, (f"exec(_text, globals()) or {self.__name__}", scope)
 
 

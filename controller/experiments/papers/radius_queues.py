@@ -2,7 +2,7 @@
 
 Each link has a queue, and each router a processor, which turns the work that the protocols count
 into time. All packets are equally long, and only their sums are measured.
-It has its own queues and clock, as a Station's would add an event and a meter's work to each copy.
+It has its own queues and clock, as the emulator's would add an event and metering to each copy.
 """
 
 import itertools

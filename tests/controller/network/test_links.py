@@ -166,7 +166,7 @@ async def test_a_lone_router_and_a_disconnected_network_run():
 
 
 @pytest.mark.parametrize("seed", range(6))
-async def test_routers_that_doze_notice_a_fault_exactly_when_wakeful_ones_do(seed, monkeypatch):
+async def test_suppressing_hellos_does_not_change_when_a_fault_is_noticed(seed, monkeypatch):
     async def events():
         rng = random.Random(seed)
         async with Network(random_graph(seed, 6, 4), virtual=True) as net:

@@ -25,7 +25,7 @@ async def seconds_to_notice(net, group, *, rate=None):
     relay = max(sorted(set(tree) - {group.source}), key=tree.degree)
     if rate:
         await group.stream(rate=rate)
-    await net.wait(50.3)  # Long enough to doze.
+    await net.wait(50.3)  # Long enough for hellos to be suppressed.
     killed = net.now
     await net.router(relay).kill()
     await net.settled()
