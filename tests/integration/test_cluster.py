@@ -217,7 +217,7 @@ async def test_a_frozen_worker_is_given_up(cluster, extra_worker, monkeypatch):
     frozen = extra_worker(threads=64)
     async with Network("line,nodes=2", cluster=cluster.address, processes=1) as net:
         frozen.process.send_signal(signal.SIGSTOP)
-        monkeypatch.setattr("controller.drivers.cluster.bootstrap.FROZEN_AFTER_BEATS", 2)
+        monkeypatch.setattr("controller.drivers.cluster.bootstrap.FROZEN_AFTER_HEARTBEATS", 2)
         assert [node.up for node in await net.nodes()] == [False, False]
         with pytest.raises(NetworkError, match="none of this network's Dask workers is left"):
             await net.router(net.topology.nodes[0]).start()

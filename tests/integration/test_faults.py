@@ -196,7 +196,7 @@ async def test_a_frozen_router_is_routed_around_and_comes_back():
 async def test_a_process_that_never_answers_is_killed_and_reported(monkeypatch):
     async with Network("tan-harris") as net:
         os.kill((await net.nodes())[1].pid, signal.SIGSTOP)
-        monkeypatch.setattr(live, "HUNG_AFTER_BEATS", 4)
+        monkeypatch.setattr(live, "HUNG_AFTER_HEARTBEATS", 4)
         await net.settled()
         assert [node.name for node in await net.nodes() if not node.up] == ["H"]
         assert "stopped answering" in (await net.stats()).warnings[0]

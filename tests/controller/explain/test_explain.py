@@ -22,7 +22,7 @@ from controller.commands.explain import prepare_for
 from controller.explain import recorder
 from controller.explain.joins import explain
 from router.algorithms import BUILT_IN
-from router.multicast import post, view
+from router.multicast import transport, view
 from tests.graphs import paths_of, random_graph
 from tests.models import DmgModel, WaveModel, radius_crossings
 
@@ -317,7 +317,7 @@ async def test_a_tag_without_an_end_is_null_in_json_and_words_in_text():
 
 async def test_nothing_is_traced_until_asked_for(monkeypatch):
     calls = Counter()
-    monkeypatch.setattr(post, "describe", lambda body: calls.update(["message"]) or {})
+    monkeypatch.setattr(transport, "describe", lambda body: calls.update(["message"]) or {})
     monkeypatch.setattr(
         view, "plain", lambda facts: calls.update(["note"] * ("winner" in facts)) or facts
     )

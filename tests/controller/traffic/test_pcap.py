@@ -21,7 +21,7 @@ from controller import InputError, Network, NetworkError
 from controller.cli import main
 from controller.traffic import pcap, pcap_file
 from router.links import wire
-from router.links.reliable import Channel
+from router.links.reliable import ReliableStream
 from tests.messages import built_in_messages
 
 needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
@@ -168,7 +168,7 @@ async def test_pim_bier_and_a_plugins_typed_message(tmp_path):
 
 @needs_tshark
 def test_long_messages_odd_values_and_rubbish(tmp_path):
-    channel = Channel(100)
+    channel = ReliableStream(100)
     value = [-1, -300, 2**40, 1.5, None, True, {"é": b"\x01"}, "x" * 300]
     channel.waiting += [wire.pack(("custom", value)), wire.pack(("prune", 2**41))]
     segments = [

@@ -9,7 +9,7 @@ import networkx as nx
 import pytest
 
 from controller import Network
-from router.links import link
+from router.links import wire
 from router.links.wire import Packet
 from router.runtime.meter import FlowMeter
 from router.runtime.shaping import EmulatedLink, LinkSpec
@@ -172,7 +172,7 @@ async def test_each_packet_of_a_train_has_its_own_draw_for_loss():
 def test_packets_that_share_a_train_keep_their_own_times():
     first, second = (Packet(1, 0, 1, n, sent, None, (b"",)) for n, sent in [(0, 1.0), (1, 3.0)])
     assert (first.leads(second), second.leads(first)) == (True, False)
-    train, meter = link.decode(first.joined(second).encode()), FlowMeter()
+    train, meter = wire.decode(first.joined(second).encode()), FlowMeter()
     meter.mark(7, 2.0)
     meter.sight(train, 4.0)
     meter.deliver(5, train, 4.0)
