@@ -69,17 +69,24 @@ def captured(path, datagrams):
 
 # The dissector's tables
 
+# Users' display filters are spelled with the dissector's names, so those do not follow the classes'.
+FILTER_NAMES = {"AdvertisedLink": "Adjacency", "ControlFrame": "Control"}
+
+
+def filter_name(cls):
+    return FILTER_NAMES.get(cls.__name__, cls.__name__)
+
 
 def spec(cls, found):
     """A message's fields as the dissector writes them. Records on the way are put in `found`."""
 
     def name(hint):
-        position, inner = typing.get_origin(hint), typing.get_args(hint)
-        if position in (typing.Union, types.UnionType, tuple):
-            return name(inner[0]) + ("[]" if position is tuple else "")
+        origin, inner = typing.get_origin(hint), typing.get_args(hint)
+        if origin in (typing.Union, types.UnionType, tuple):
+            return name(inner[0]) + ("[]" if origin is tuple else "")
         if hasattr(hint, "_fields"):
-            found[hint.__name__] = spec(hint, found)
-        return "any" if hint is typing.Any else hint.__name__
+            found[filter_name(hint)] = spec(hint, found)
+        return "any" if hint is typing.Any else filter_name(hint)
 
     return " ".join(f"{key}:{name(hint)}" for key, hint in typing.get_type_hints(cls).items())
 
@@ -95,7 +102,7 @@ def test_the_dissector_knows_every_message_and_field():
     assert lua_table("MESSAGES") == {kind: spec(cls, found) for kind, cls in built_in.items()}
     assert lua_table("RECORDS") == found
     for cls in (wire.Hello, wire.ControlFrame, wire.Bundle):
-        assert lua_table("FRAMES")[cls.__name__.lower()] == spec(cls, {})
+        assert lua_table("FRAMES")[filter_name(cls).lower()] == spec(cls, {})
 
 
 def test_the_command_prints_its_path(capsys):
@@ -171,9 +178,7 @@ def test_long_messages_odd_values_and_rubbish(tmp_path):
     channel = ReliableStream(100)
     value = [-1, -300, 2**40, 1.5, None, True, {"é": b"\x01"}, "x" * 300]
     channel.waiting += [wire.pack(("custom", value)), wire.pack(("prune", 2**41))]
-    segments = [
-        wire.ControlFrame(1, 2, 0, s.sequence, s.pieces, s.more) for s in channel.checkpoint()
-    ]
+    segments = [wire.ControlFrame(1, 2, 0, s.sequence, s.pieces, s.more) for s in channel.cut()]
     good = [*map(wire.encode_control, segments)]
     good += [wire.encode_bundle([wire.encode_hello(1, 2, True)] * 2)]
     good += [wire.Packet(1, 0, -2, 3, 0.5, None, (b"",)).encode()]
