@@ -9,7 +9,14 @@ from router.config import GroupConfig
 from router.failures import Located
 from router.hosts.addresses import is_source_specific
 from router.multicast.protocol import Protocol, Traits
-from router.multicast.registry import ALGORITHMS, BUILT_IN, Algorithm, Option, hooks_of
+from router.multicast.registry import (
+    ALGORITHMS,
+    BUILT_IN,
+    Algorithm,
+    Option,
+    hooks_of,
+    signature_of,
+)
 from router.protocols.computed import Computed
 from router.routing.link_state import Graph
 from router.trees.graph import as_tree
@@ -49,11 +56,14 @@ def automatic_group(address: int) -> tuple[GroupConfig, type[Protocol]]:
 @functools.cache
 def _computed_by(algorithm: Algorithm) -> type[Computed]:
     function = algorithm.definition
+    # An option that is not set must not arrive as the `Option` that is its parameter's default.
+    parameters = signature_of(function).parameters.values()
+    unset = {each.name: None for each in parameters if isinstance(each.default, Option)}
 
     def checked(graph: Graph, source: int, members: list[int], **options: Any) -> Any:
         # A plugin may change what it is given.
         copy = {u: {v: dict(link) for v, link in links.items()} for u, links in graph.items()}
-        links = function(copy, source, list(members), **options)
+        links = function(copy, source, list(members), **unset | options)
         try:
             return as_tree(graph, source, members, links)
         except ValueError as error:

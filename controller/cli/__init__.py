@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import gc
+import os
 import signal
 import sys
 from collections.abc import Callable, Sequence
@@ -15,6 +16,7 @@ _NOT_HERE = {"--virtual", "--cluster", "--help", "-h"}
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line. Returns 0, 1 (could not be done), 2 (bad input) or 128 + a signal."""
+    _replace_closed_streams()
     words = sys.argv[1:] if argv is None else argv
     # Only a guess, and a wrong one costs only time.
     launches = bool(words) and words[0] in _LAUNCHING and _NOT_HERE.isdisjoint(words)
@@ -23,6 +25,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             return _import_dispatch()(words)
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
+
+
+def _replace_closed_streams() -> None:
+    """Before any import can open a file under one of their numbers, which libuv cannot handle."""
+    for name in ("stdin", "stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "r" if name == "stdin" else "w"))  # noqa: SIM115
 
 
 @functools.cache

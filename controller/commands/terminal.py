@@ -29,10 +29,7 @@ _reserved: list[TextIO] = []
 
 
 def prepare() -> None:
-    """Stand in for closed streams, whose numbers libuv must never be given, and for lost glyphs."""
-    for name in ("stdin", "stdout", "stderr"):
-        if getattr(sys, name) is None:
-            setattr(sys, name, open(os.devnull, "r" if name == "stdin" else "w"))  # noqa: SIM115
+    """Draw with ASCII where the terminal's encoding lacks a character."""
     codecs.register_error("mcastlab", _in_ascii)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="mcastlab")

@@ -16,6 +16,7 @@ from controller.traffic.group_sender import GroupSender
 from router.algorithms import Option
 from router.config import Joining
 from router.hosts.addresses import dotted
+from router.multicast.registry import Options
 from router.runtime.operations import Operations
 from topologies.names import shown
 
@@ -37,7 +38,7 @@ class Group:
         self.name = group_record.name
         self.source = control.fabric.names[group_record.source]
         self.algorithm = algorithm
-        self.options = options
+        self.options: dict[str, Any] = Options.of(algorithm, options)
         self.address = None if group_record.address is None else dotted(group_record.address)
 
     def __repr__(self) -> str:

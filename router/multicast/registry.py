@@ -96,7 +96,7 @@ def algorithm(name: str, /, **defaults: Any) -> Callable[[T], T]:
     def register(definition: T) -> T:
         found = dict(defaults)
         if not isinstance(definition, type):
-            extra = list(_signature(definition).parameters.values())[3:]
+            extra = list(signature_of(definition).parameters.values())[3:]
             found = {p.name: p.default for p in extra if p.default is not p.empty} | found
             _check_call(definition, ["graph", "source", "members"], found)
         elif issubclass(definition, Protocol):
@@ -128,7 +128,7 @@ def hooks_of(protocol: type) -> dict[str, Callable[..., Any]]:
         found = inspect.getattr_static(protocol, name)
         if name.startswith("on_") and inspect.isfunction(found) and found is not model:
             try:
-                _check_call(found, list(_signature(model).parameters), {})
+                _check_call(found, list(signature_of(model).parameters), {})
             except TypeError as error:
                 if name in _FIRST_HOOKS:
                     raise
@@ -141,7 +141,7 @@ def hooks_of(protocol: type) -> dict[str, Callable[..., Any]]:
     return hooks
 
 
-def _signature(function: Callable[..., Any], **settings: Any) -> inspect.Signature:
+def signature_of(function: Callable[..., Any], **settings: Any) -> inspect.Signature:
     """Does not evaluate annotations, which may use names that only a type checker imports."""
     if sys.version_info >= (3, 14):
         from annotationlib import Format
@@ -164,6 +164,6 @@ def _check_call(
     if inspect.iscoroutinefunction(function):
         raise TypeError(f"{name} must not be async: a router calls it and waits for nothing")
     try:
-        _signature(function, follow_wrapped=False).bind(*arguments, **options)
+        signature_of(function, follow_wrapped=False).bind(*arguments, **options)
     except TypeError as error:
         raise TypeError(f"{name} is called with ({', '.join(arguments)}): {error}") from None

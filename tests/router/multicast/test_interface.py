@@ -203,3 +203,18 @@ async def test_an_unset_option_is_none_and_still_absent(virtual):
         for options, last in ({}, unset), ({"core": "1"}, given):
             with pytest.raises(JoinRefused, match=re.escape(repr([unset, unset, last]))):
                 await group.join("2", **options)
+
+
+async def test_a_tree_function_and_its_group_give_none_for_an_unset_option():
+    received = []
+
+    @algorithm("cored")
+    def cored(graph, source, members, core=Option("router")):  # noqa: B008
+        received.append(core)
+        return [(source, member) for member in members]
+
+    async with Network("line,nodes=2", virtual=True) as net:
+        group = await net.group("g", "0", "cored")
+        await group.join("1")
+    assert set(received) == {None}
+    assert (group.options["core"], group.options) == (None, {})
