@@ -6,9 +6,9 @@ from typing import Any
 from controller.errors import NetworkError
 from controller.explain.story import Explanation, Step, route
 from controller.fabric import Fabric
-from controller.network import collect
 from controller.network.control import Control
 from controller.network.group_record import GroupRecord
+from controller.network.probe import Crossing, probe
 from controller.render.display import listed, number
 from router.events import Noted
 
@@ -56,9 +56,7 @@ async def describe_radius(story: Explanation, control: Control, group: GroupReco
         story.conclusion = f"{which} takes {path}, in {number(crossings[way[-1]].arrival)} ms."
 
 
-async def _probe(
-    control: Control, group: GroupRecord
-) -> tuple[list[collect.Crossing], list[Rounds]]:
+async def _probe(control: Control, group: GroupRecord) -> tuple[list[Crossing], list[Rounds]]:
     """The copies, and the decisions: first the source's, then one for each copy's arrival."""
     notes: dict[int, list[tuple[int, Rounds]]] = defaultdict(list)
 
@@ -70,7 +68,7 @@ async def _probe(
     listeners = control.events.listeners(Noted)
     listeners.append(on_note)
     try:
-        crossings = await collect.probe(control, group, group.source)
+        crossings = await probe(control, group, group.source)
     finally:
         listeners.remove(on_note)
     # Another probe, such as a web page's, may have been under way at the same time.
@@ -82,7 +80,7 @@ async def _probe(
 
 
 def _causes(
-    source: int, crossings: list[collect.Crossing], decisions: list[Rounds]
+    source: int, crossings: list[Crossing], decisions: list[Rounds]
 ) -> list[tuple[int | None, dict[int, float]]]:
     """For each copy: the copy whose arrival led to it, and the averages by which it was chosen."""
     waiting: dict[tuple[int, int], list[tuple[int | None, dict[int, float]]]] = defaultdict(list)
@@ -100,11 +98,11 @@ def _causes(
     return causes
 
 
-def _radius(fabric: Fabric, crossing: collect.Crossing) -> float:
+def _radius(fabric: Fabric, crossing: Crossing) -> float:
     return fabric.in_user_units(crossing.header[0], "cost")
 
 
-def _step(fabric: Fabric, crossing: collect.Crossing, averages: dict[int, float]) -> Step:
+def _step(fabric: Fabric, crossing: Crossing, averages: dict[int, float]) -> Step:
     names = fabric.names
     tail, head, named = names[crossing.tail], names[crossing.head], crossing.header[1]
     if isinstance(named, bytes):

@@ -1,36 +1,23 @@
 """Putting a tree together from what each router says of itself, or from a traced probe."""
 
-import heapq
 import itertools
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 from controller.fabric import Fabric
 from controller.network.control import Control
 from controller.network.group_record import GroupRecord
+from controller.network.probe import Crossing, probe
 from controller.reports import Backdrop, Tree, with_backdrop
 from router.algorithms import protocol_of
-from router.links.wire import Packet
 from router.multicast.groups import GroupSnapshot
 from router.multicast.registry import hooks_of
 from router.protocols.mrt import Mrt
 from router.runtime.operations import Operations
 from router.runtime.settings import Arc
 from router.trees.redundant import shared_parts
-
-MOST_PROBE_COPIES = 1_000_000
-
-
-class Crossing(NamedTuple):
-    """One copy of a probe on one link. `arrival` is in milliseconds."""
-
-    tail: int
-    head: int
-    arrival: float
-    header: Any
-    seen: bool = True  # False if it only passed through, in a tunnel.
 
 
 @dataclass
@@ -147,44 +134,4 @@ def _descend(fabric: Fabric, source: int, children: Mapping[int, Iterable[int]])
                 delays[child] = delays[node] + fabric.channels[node, child].delay
                 crossings.append(Crossing(node, child, delays[child], None))
                 order.append(child)
-    return crossings
-
-
-async def probe(control: Control, group: GroupRecord, source: int) -> list[Crossing]:
-    """Step a packet through the routers' own forwarding code, its copies in order of arrival.
-
-    What a router does with a second copy depends on which came first. Stepping makes that order
-    the links' delays', and not an accident of scheduling, so the result is the same on both clocks.
-    """
-    fabric = control.fabric
-    order = itertools.count(1)
-    first = Packet(
-        group.number, source, -next(control.serials), 0, control.driver.now, None, (b"",)
-    )
-    in_flight: list[tuple[int, int, int | None, int, float, Packet]]
-    in_flight = [(0, 0, None, source, 0.0, first)]
-    crossings: list[Crossing] = []
-    visited: set[int] = set()
-    sent: set[tuple[int, int, str]] = set()  # By itself, a packet crosses a link only once.
-    while in_flight and len(crossings) < MOST_PROBE_COPIES:
-        units, _, sender, node, arrival, packet = heapq.heappop(in_flight)
-        if fabric.is_out(node):
-            continue
-        step = await control.driver.ask(node, Operations.probe, packet, sender, node not in visited)
-        if sender is not None:
-            crossings.append(Crossing(sender, node, arrival, packet.header, step.seen))
-        if step.seen:
-            visited.add(node)
-        for neighbor, copy in step.copies:
-            way = node, neighbor, repr((copy.header, copy.to))
-            if (
-                way in sent
-                and copy.header == packet.header
-                and not (group.traits.batches and copy.header)
-            ):
-                continue
-            sent.add(way)
-            channel = fabric.channels[node, neighbor]
-            when = units + fabric.delay_units(channel), next(order)
-            heapq.heappush(in_flight, (*when, node, neighbor, arrival + channel.delay, copy))
     return crossings

@@ -7,7 +7,7 @@ import networkx as nx
 import pytest
 
 from controller import Network
-from controller.network.collect import probe
+from controller.network.probe import probe
 from router.algorithms import ALGORITHMS, BUILT_IN
 from router.events import Noted
 from router.runtime.operations import Operations

@@ -5,7 +5,7 @@ import networkx as nx
 import pytest
 
 from controller import Network
-from controller.network.collect import probe
+from controller.network.probe import probe
 from tests.graphs import random_graph
 
 
