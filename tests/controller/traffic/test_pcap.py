@@ -69,7 +69,7 @@ def captured(path, datagrams):
 
 # The dissector's tables
 
-# Users' display filters are spelled with the dissector's names, so those do not follow the classes'.
+# Users' display filters use the dissector's names, so these stay when a class is renamed.
 FILTER_NAMES = {"AdvertisedLink": "Adjacency", "ControlFrame": "Control"}
 
 

@@ -4,9 +4,11 @@ import asyncio
 
 import networkx as nx
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from controller import Network
-from router.multicast import forwarding
+from router.multicast import duplicates, forwarding
 
 
 def triangle(detour_delay):
@@ -72,3 +74,25 @@ async def test_a_quick_restart_repeats_no_packet(virtual):
         assert report.duplicates == 0
         assert sum(report.drops.values()) == report.lost
         assert (await group.send(count=5)).delivered == {"M": 5}
+
+
+@settings(derandomize=True, max_examples=100, deadline=None, database=None)
+@given(st.lists(st.tuples(st.integers(0, 300), st.integers(1, 20)), max_size=40))
+def test_the_duplicate_window_is_a_set(trains):
+    window, model = duplicates.DuplicateWindow(), set()
+    for first, count in trains:
+        numbers = range(first, first + count)
+        if count > 1 and window.is_mixed(first, count):
+            fresh = [window.admit(number, 1) for number in numbers]
+        else:
+            fresh = [window.admit(first, count)] * count
+        assert fresh == [number not in model for number in numbers]
+        model.update(numbers)
+
+
+def test_the_duplicate_window_forgets_what_is_older_than_it():
+    window = duplicates.DuplicateWindow()
+    assert window.admit(10**15, 1)
+    assert window.holes.bit_length() <= duplicates.WINDOW
+    assert window.admit(10**15 - duplicates.WINDOW + 1, 1)
+    assert not window.admit(10**15 - duplicates.WINDOW, 1)

@@ -13,7 +13,7 @@ import pytest
 
 from controller.drivers.cluster.bootstrap import PACKAGES, digest
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[1]
 
 
 @pytest.fixture(scope="module")

@@ -3,12 +3,14 @@
 import asyncio
 import contextlib
 import os
+from pathlib import Path
 
 import pytest
 
 from tests.namespaces import HOSTS_WORK
 
-collect_ignore_glob = ["test_*.py"] if os.geteuid() == 0 else []
+TEST_FILES = {path.name for path in Path(__file__).parent.glob("test_*.py")}
+collect_ignore = sorted(TEST_FILES - {"test_unprivileged.py"}) if os.geteuid() == 0 else []
 
 
 @pytest.fixture(autouse=True, scope="session")

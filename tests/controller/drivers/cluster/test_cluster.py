@@ -23,7 +23,7 @@ from router.links.wire import encode_hello
 from tests.clusters import MCASTLAB, Cluster, alive, session, until
 from tests.graphs import assert_routes_are_dijkstras, working_graph
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[4] / "docs"
 
 
 @pytest.fixture(scope="module")

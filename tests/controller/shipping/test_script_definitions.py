@@ -9,7 +9,7 @@ from pathlib import Path
 import networkx
 import pytest
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 LAZY = pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are lazy from 3.14")
 
 MAIN = """

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[2]
+HERE = Path(__file__)
+ROOT = HERE.parents[3]
 NOBODY = "65534"
 
 
@@ -26,9 +27,7 @@ def lend(folder, scratch):
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="any other user runs them directly")
-@pytest.mark.parametrize(
-    "file", sorted(p.name for p in ROOT.glob("tests/integration/hosts/test_*"))
-)
+@pytest.mark.parametrize("file", sorted(p.name for p in HERE.parent.glob("test_*.py") if p != HERE))
 def test_as_nobody(file):
     with tempfile.TemporaryDirectory() as folder:
         os.chmod(folder, 0o777)
@@ -45,7 +44,7 @@ def test_as_nobody(file):
             "pytest",
             "-q",
             "-pno:cacheprovider",
-            f"tests/integration/hosts/{file}",
+            f"tests/controller/hosts/{file}",
         ]
         script += [f"cd {shlex.quote(str(ROOT))}", shlex.join(["exec", *user, *tests])]
         settings = {k: v for k, v in os.environ.items() if not k.startswith("PYTEST")}

@@ -29,7 +29,7 @@ BROWSER = next(
 ONLY_LOOPBACK = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 TIMEOUT = 90_000
 MARKUP = "<img src=x onerror=alert(1)>"
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[3] / "docs"
 
 pytestmark = pytest.mark.skipif(BROWSER is None, reason="the page's tests need chromium on PATH")
 

@@ -86,7 +86,7 @@ def test_padding_makes_no_matrix():
 
 
 def test_the_manuals_signs():
-    manual = (Path(__file__).resolve().parents[2] / "docs" / "formats.md").read_text()
+    manual = (Path(__file__).resolve().parents[3] / "docs" / "formats.md").read_text()
     signs = manual.partition("| Sign | Example |\n| --- | --- |\n")[2].partition("\n\n")[0]
     assert signs
     for sign in signs.splitlines():

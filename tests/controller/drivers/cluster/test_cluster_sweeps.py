@@ -47,7 +47,7 @@ def sweep(folder, out, *options):
     (folder / "sitecustomize.py").write_text("import sys; sys.modules['matplotlib'] = None")
     command = [MCASTLAB, "experiment", "sweep.toml", "--out", out, *options]
     env = os.environ | {
-        "PYTHONPATH": os.pathsep.join([str(folder), str(Path(__file__).parents[2])])
+        "PYTHONPATH": os.pathsep.join([str(folder), str(Path(__file__).parents[4])])
     }
     with subprocess.Popen(command, cwd=folder, env=env, stderr=subprocess.PIPE, text=True) as run:
         try:

@@ -19,7 +19,7 @@ from controller import InputError, Network, NetworkError
 from controller.commands import Session
 
 HOST = "127.0.0.1"
-MANUAL = Path(__file__).parents[2] / "docs" / "real-traffic.md"
+MANUAL = Path(__file__).parents[3] / "docs" / "real-traffic.md"
 both_clocks = pytest.mark.parametrize("virtual", [True, False], ids=["virtual", "live"])
 
 

@@ -11,7 +11,7 @@ from controller import Network, NetworkError
 from controller.cli import main
 from router import algorithm, trees
 
-EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
+EXAMPLES = Path(__file__).parents[3] / "docs" / "examples"
 
 DEFINITION = """\
 import asyncio, helpers
