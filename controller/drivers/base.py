@@ -108,8 +108,20 @@ class Driver(abc.ABC):
         self._standing.pop(key, None)
         self.tell_all(op, *args, **_)
 
+    async def barrier(self) -> None:
+        """Wait until every process has caught up with the controller's requests.
+
+        When this returns, every operation requested before the call has run, and the observer has
+        been given every event that the routers raised before then. A process that had died has
+        been reported to the observer. A frozen process is not waited for.
+
+        This holds because each process answers requests in order, on the same stream as its
+        events. The routers may still be busy afterwards: `quiet` waits for them to finish.
+        """
+        await self.ask_all(Operations.acknowledge)
+
     async def busy_routers(self) -> int:
-        """The answer comes after all that was told before, and after the events so far."""
+        """Count the routers that have unfinished work at this moment."""
         return sum((await self.ask_all(Operations.busy_count)).values())
 
     # Waiting

@@ -189,7 +189,7 @@ class Control:
         """Make it so at both ends, once the fabric has the change."""
         self.rewire([(a, b), (b, a)])
         self.events.announce(event, a, neighbor=self.fabric.names[b])
-        await self.driver.busy_routers()  # Any answer comes after the change.
+        await self.driver.barrier()  # Any answer comes after the change.
 
     def warn_of_rounding(self, channels: Iterable[Channel]) -> None:
         if self.fabric.rounds_costs(channels):

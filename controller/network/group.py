@@ -244,7 +244,7 @@ class Group:
         """Remove the group, with its tree and reservations, from every router."""
         self._require_open()
         self._remove()
-        await self._control.driver.busy_routers()
+        await self._control.driver.barrier()
         if self.address is not None:
             await self._control.driver.ask_all(Operations.regroup_hosts)
 

@@ -102,7 +102,7 @@ class GroupRecord:
 
     async def report_inflows(self) -> None:
         """Of several senders, the one that fared worst gives the last report."""
-        await self._traffic.driver.busy_routers()  # News of a host's flow comes before the answer.
+        await self._traffic.driver.barrier()  # News of a host's flow comes before the answer.
         reports: list[SendReport | None] = []
         for group_sender in list(self.senders.values()):
             reports += [await group_sender.report_inflow(), *await group_sender.report_hosts()]

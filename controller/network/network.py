@@ -156,7 +156,7 @@ class Network:
                     flow.close()
                 if control.captures.running:  # The last datagrams may still be on their way to us.
                     with contextlib.suppress(TimeoutError, NetworkError):
-                        await asyncio.wait_for(control.driver.busy_routers(), 1)
+                        await asyncio.wait_for(control.driver.barrier(), 1)
             finally:
                 await self._end_processes()
 
@@ -295,7 +295,7 @@ class Network:
     async def nodes(self) -> list[NodeStatus]:
         control, fabric = self._control, self._control.fabric
         control.require_running()
-        await control.driver.busy_routers()  # Finds out about any process that has died.
+        await control.driver.barrier()  # Finds out about any process that has died.
         statuses = []
         for name in self.topology.nodes:
             if (node := fabric.ids[name]) in fabric.crashed:

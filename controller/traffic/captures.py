@@ -64,7 +64,7 @@ class Captures:
 
     async def stop(self, capture: Capture) -> None:
         if capture in self._links:
-            await self._driver.busy_routers()  # The last datagrams come before the answer.
+            await self._driver.barrier()  # The last datagrams come before the answer.
             self._end(capture)
         if (sink := self._sinks.pop(capture, None)) is not None:
             await sink.close()

@@ -229,7 +229,7 @@ class Flow:
     async def cut_short(self) -> SendReport:
         """The report so far, without waiting. What is still on its way is owed to nobody."""
         self.stop()
-        await self._driver.busy_routers()  # No packet may be sent after the marks below.
+        await self._driver.barrier()  # No packet may be sent after the marks below.
         for node in self.statistics.intervals:
             self.on_leave(node)
         for _ in range(2):  # A packet may be between two processes the first time.

@@ -89,6 +89,9 @@ class Operations:
             if link.reserved
         }
 
+    def acknowledge(self) -> None:
+        """Do nothing. The reply shows that every earlier request has been handled."""
+
     def busy_count(self) -> int:
         return len(self.runtime.busy)
 
