@@ -12,6 +12,9 @@ from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 from router.events import TimedEvent
 from router.links.wire import MAX_PAYLOAD
+from router.multicast import duplicates
+from router.runtime import buffers
+from router.runtime.meter import FlowReading
 from router.runtime.operations import Boot, Operations
 from router.runtime.source import FlowPosition
 
@@ -19,6 +22,10 @@ P = ParamSpec("P")
 T = TypeVar("T")
 Everywhere = Callable[Concatenate[Operations, P], T]
 AtRouter = Callable[Concatenate[Operations, int, P], T]
+
+# The most packets that a lossless send has in the network at once. They may be reordered, so they
+# must fit well within the range of sequence numbers in which a router recognises duplicates.
+LARGEST_WINDOW = duplicates.WINDOW // 2
 
 
 class Observer(typing.Protocol):
@@ -39,7 +46,6 @@ class Place(NamedTuple):
 
 
 class Driver(abc.ABC):
-    socket_buffer: int | None = None  # None if datagrams pass no socket.
     largest_payload = MAX_PAYLOAD
 
     def __init__(self, observer: Observer) -> None:
@@ -137,6 +143,23 @@ class Driver(abc.ABC):
     @abc.abstractmethod
     async def sleep(self, seconds: float) -> None: ...
 
+    async def keep_pace(self) -> None:  # noqa: B027
+        """Make the network's clock follow the wall clock, until this is cancelled."""
+
+    # Data packets. The defaults suit a driver that has no sockets and no processes to lose.
+
+    def packet_capacity(self, size: int, *, in_trains: bool) -> int:
+        """Return how many packets with `size` bytes of payload may reach one router at once.
+
+        `in_trains` says that consecutive packets will share datagrams, and so take less room.
+        """
+        return LARGEST_WINDOW
+
+    @property
+    def ingress_burst(self) -> int:
+        """How many bytes an ingress may hand to its router before it must await `catch_up`."""
+        return buffers.WANTED // 8
+
     async def send_window(
         self, node: int, position: FlowPosition, payload: bytes, count: int
     ) -> bool:
@@ -148,9 +171,15 @@ class Driver(abc.ABC):
     async def catch_up(self) -> None:  # noqa: B027
         """Wait until every process has read its sockets."""
 
-    async def overflowed(self) -> bool:
-        """Whether the kernel has dropped a datagram at a router's socket."""
-        return False
+    async def overflow_advice(self) -> str | None:
+        """If the kernel has dropped a datagram at a router's socket, say how to get more room."""
+        return None
 
-    async def keep_pace(self) -> None:  # noqa: B027
-        """Until cancelled, the clock follows the wall clock."""
+    async def read_meters(self, flow: int, record: Callable[[FlowReading], None]) -> None:
+        """Pass to `record` what each process has measured of a flow since it was last read."""
+        for reading in (await self.ask_all(Operations.read_flow, flow)).values():
+            if reading is not None:
+                record(reading)
+
+    async def poll_meters(self, flow: int, record: Callable[[FlowReading], None]) -> None:  # noqa: B027
+        """Until cancelled, read a flow's meters often enough that little can be lost with them."""

@@ -9,6 +9,7 @@ import asyncio
 import contextlib
 import itertools
 import os
+import sys
 import time
 from collections import Counter
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
@@ -20,7 +21,9 @@ from controller.drivers.remote import Remote, WorkerLost
 from controller.errors import NetworkError
 from router.events import NeighborDown, TimedEvent
 from router.links.wire import Packet
+from router.runtime import buffers
 from router.runtime.live_operations import Later, LiveOperations
+from router.runtime.meter import FlowReading
 from router.runtime.operations import Boot, Operations
 from router.runtime.settings import NodeAddresses, Settings, WorkerConfig
 from router.runtime.source import FlowPosition
@@ -32,6 +35,8 @@ STRAGGLER_POLLS = 5  # Unchanged polls before packets that never arrived count a
 STRAGGLER_PAUSE = 0.02
 FRUITLESS_ROUNDS = 10  # Of resending, before room cannot be what is lacking.
 SPAWNS_AT_ONCE = 32
+KERNEL_OVERHEAD = 1024  # The bytes of a socket's buffer that a datagram uses beyond its own size.
+READ_EVERY = 0.5  # Seconds between readings of a long flow's meters.
 
 
 class LiveDriver(Driver):
@@ -46,6 +51,7 @@ class LiveDriver(Driver):
         self._addresses: dict[int, NodeAddresses] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._resent_flows: set[int] = set()
+        self._socket_buffer = sys.maxsize  # The smallest receive buffer of any router, in bytes.
         self._token = os.urandom(16)
         self._closed = False
 
@@ -92,8 +98,7 @@ class LiveDriver(Driver):
             bound = await worker.call(LiveOperations.bind, nodes)
         except NetworkError as error:
             raise NetworkError(f"cannot open the routers' sockets: {error}") from error
-        room = bound[nodes[0]].buffer
-        self.socket_buffer = min(self.socket_buffer or room, room)
+        self._socket_buffer = min(self._socket_buffer, bound[nodes[0]].buffer)
         return bound
 
     async def _spawn(self, slot: int) -> Remote:
@@ -261,8 +266,31 @@ class LiveDriver(Driver):
     async def catch_up(self) -> None:
         await self._when_all(LiveOperations.when_due)
 
-    async def overflowed(self) -> bool:
-        return any((await self._gather(LiveOperations.overflows)).values())
+    def packet_capacity(self, size: int, *, in_trains: bool) -> int:
+        # The kernel may allocate twice a datagram's size. Data gets only half of the buffer, so
+        # that there is room for control messages.
+        footprint = 2 * size + (KERNEL_OVERHEAD // 8 if in_trains else KERNEL_OVERHEAD)
+        return self._socket_buffer // 2 // footprint
+
+    @property
+    def ingress_burst(self) -> int:
+        return self._socket_buffer // 8
+
+    async def overflow_advice(self) -> str | None:
+        overflows = await self._gather(LiveOperations.overflows)
+        return buffers.advice(self._socket_buffer) if any(overflows.values()) else None
+
+    async def read_meters(self, flow: int, record: Callable[[FlowReading], None]) -> None:
+        # A meter gives each reading only once. So a reply that is on its way must be recorded
+        # even if the caller is cancelled.
+        await asyncio.shield(super().read_meters(flow, record))
+
+    async def poll_meters(self, flow: int, record: Callable[[FlowReading], None]) -> None:
+        # A process that is killed from outside takes its unread measurements with it.
+        with contextlib.suppress(NetworkError):
+            while True:
+                await asyncio.sleep(READ_EVERY)
+                await self.read_meters(flow, record)
 
     async def sleep(self, seconds: float) -> None:
         end = self.now + seconds

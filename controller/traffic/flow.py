@@ -3,26 +3,20 @@
 from __future__ import annotations
 
 import asyncio
-import contextlib
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from controller.drivers.base import Driver
+from controller.drivers.base import LARGEST_WINDOW, Driver
 from controller.errors import NetworkError
 from controller.events import Events
 from controller.fabric import Fabric
 from controller.reports import SendReport
 from controller.traffic.accounting import START, FlowStatistics, MembershipInterval
-from router.multicast import duplicates
 from router.multicast.protocol import Traits
-from router.runtime import buffers
 from router.runtime.operations import Operations
 from router.runtime.source import FlowPosition
 
-LARGEST_WINDOW = duplicates.WINDOW // 2
-KERNEL_OVERHEAD = 1024  # What a datagram costs in a socket's buffer, beside its bytes.
-READ_EVERY = 0.5
 PACKETS_TO_FORM_A_TREE = 3  # PIM-SM has three phases.
 TREE_FORMING_TIMEOUT = 10.0
 
@@ -125,14 +119,12 @@ class Flow:
 
     def _window(self, size: int, copies: int) -> int:
         """At worst, that many copies of each packet meet in one queue or socket."""
-        fabric, room = self._fabric, LARGEST_WINDOW
+        fabric = self._fabric
         channels = [fabric.channels[a, b] for a, bs in enumerate(fabric.neighbors) for b in bs]
-        if self._driver.socket_buffer is not None:
-            in_trains = self._traffic.in_batches and all(
-                not (c.bandwidth or c.loss or c.jitter or c.duplicate) for c in channels
-            )
-            footprint = 2 * size + (KERNEL_OVERHEAD // 8 if in_trains else KERNEL_OVERHEAD)
-            room = self._driver.socket_buffer // 2 // footprint
+        in_trains = self._traffic.in_batches and not any(
+            c.bandwidth or c.loss or c.jitter or c.duplicate for c in channels
+        )
+        room = self._driver.packet_capacity(size, in_trains=in_trains)
         if fabric.shaped:
             room = min([room, *(c.queue // 2 for c in channels if c.bandwidth is not None)])
         return max(1, min(LARGEST_WINDOW, room // copies))
@@ -196,13 +188,7 @@ class Flow:
     # Reading
 
     async def read(self) -> None:
-        async def take() -> None:
-            for reading in (await self._driver.ask_all(Operations.read_flow, self.number)).values():
-                if reading is not None:
-                    self.statistics.add(reading)
-
-        # A meter gives each reading once, so an answer that is on its way must not be dropped.
-        await (take() if self._driver.socket_buffer is None else asyncio.shield(take()))
+        await self._driver.read_meters(self.number, self.statistics.add)
 
     async def drain(self) -> None:
         await self._driver.drain(self.number)
@@ -212,18 +198,14 @@ class Flow:
         await self.drain()
         if not self.is_open:
             raise NetworkError("the group was removed while it was sending")
-        report, room = (
-            self.statistics.report(self._driver.now, self.source),
-            self._driver.socket_buffer,
-        )
+        report = self.statistics.report(self._driver.now, self.source)
         if lateness := self.statistics.lateness():
             report.warnings.append(lateness)
             self._traffic.events.warn(lateness, cause="late")
         if over := self.statistics.counters["over_budget"]:
             report.warnings.append(f"a storm was stopped: {over:,} copies passed a router's budget")
-        lost_in_sockets = room is not None and "never_received" in report.drops
-        if lost_in_sockets and await self._driver.overflowed():
-            report.warnings.append(f"a router's socket overflowed: {buffers.advice(room or 0)}")
+        if "never_received" in report.drops and (advice := await self._driver.overflow_advice()):
+            report.warnings.append(f"a router's socket overflowed: {advice}")
         return report
 
     async def cut_short(self) -> SendReport:
@@ -237,13 +219,7 @@ class Flow:
         return await self.finish()
 
     def read_now_and_then(self) -> None:
-        """So that a process that is killed from outside takes only its last moments with it."""
-
-        async def keep_reading() -> None:
-            with contextlib.suppress(NetworkError):
-                while True:
-                    await asyncio.sleep(READ_EVERY)
-                    await self.read()
-
-        if self._reader is None and self._driver.socket_buffer is not None:
-            self._reader = asyncio.create_task(keep_reading())
+        """Collect measurements in the background until the flow closes, in case a process dies."""
+        if self._reader is None:
+            polling = self._driver.poll_meters(self.number, self.statistics.add)
+            self._reader = asyncio.create_task(polling)

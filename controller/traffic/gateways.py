@@ -131,7 +131,7 @@ class Ingress(Gateway):
         """All that has come so far, in helpings that the routers' sockets have room for."""
         driver = self._traffic.driver
         payloads, overflow = self._receiving_thread.take()
-        room, ahead = (driver.socket_buffer or buffers.WANTED) // 8, 0
+        room, ahead = driver.ingress_burst, 0
         batch: list[bytes] = []
         for payload in filter(self._admit, payloads):
             batch.append(payload)
