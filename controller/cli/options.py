@@ -10,7 +10,12 @@ from typing import Any
 import topologies
 from controller.commands import terminal
 from controller.errors import InputError
-from controller.network.network import EMPTY, Network, control_of, transcript_of
+from controller.network.network import (
+    EMPTY,
+    Network,
+    events_of,
+    transcript_of,
+)
 from controller.reports import Event
 from topologies import hints
 from topologies.files import is_among
@@ -159,7 +164,7 @@ async def launch(
             with terminal.ticking(progress, starting) as tell:
                 network = Network(topology, progress=tell, **network_settings(args))
                 transcript_of(network).topology = getattr(args, "topology", None)
-                watchers = control_of(network).events.emulator_watchers
+                watchers = events_of(network).emulator_watchers
                 if not again:
                     watchers.append(warn)
                 await network.start()

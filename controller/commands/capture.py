@@ -4,7 +4,9 @@ from controller.commands.definition import Argument, Options, command, neighbour
 from controller.commands.interpreter import Interpreter
 from controller.commands.result import Result
 from controller.errors import InputError
-from controller.network.network import control_of
+from controller.network.network import (
+    captures_of,
+)
 from topologies.names import counted
 
 
@@ -28,7 +30,7 @@ async def capture(session: Interpreter, words: list[str], options: Options) -> R
     if words != ["stop"]:
         raise InputError("usage: capture A B FILE, or capture stop")
     session.require_host_access("using a file")
-    if not (running := control_of(session.network).captures.of_links):
+    if not (running := captures_of(session.network).of_links):
         raise InputError("no link is being captured")
     for each in running:
         await each.stop()

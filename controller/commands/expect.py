@@ -11,8 +11,7 @@ from controller.commands.definition import GROUP, Argument, Options, command
 from controller.commands.interpreter import Interpreter
 from controller.commands.result import Result
 from controller.errors import InputError
-from controller.network.group import Group
-from controller.network.network import control_of
+from controller.network.group import Group, record_of
 from controller.render.display import StyledLine, listed
 from controller.reports import SendReport, Tree
 from topologies.names import counted, unknown
@@ -98,7 +97,7 @@ async def expect(session: Interpreter, words: list[str], options: Options) -> Re
     if not conditions:
         raise InputError("the condition is empty")
     if any(each.name in _OF_THE_LAST_SEND for each in conditions):
-        await control_of(session.network).group_record(group.name).report_inflows()
+        await record_of(group).report_inflows()
     tree = await group.tree() if any(each.name in _OF_THE_TREE for each in conditions) else None
     checks: list[dict[str, Any]] = []
     for condition in conditions:

@@ -17,7 +17,9 @@ from controller.commands.interpreter import Interpreter
 from controller.commands.result import Result
 from controller.errors import InputError
 from controller.network.group import Group
-from controller.network.network import control_of
+from controller.network.network import (
+    events_of,
+)
 from controller.render.display import StyledLine, number, table
 from controller.reports import PingReport, SendReport
 from topologies.names import counted
@@ -87,7 +89,7 @@ async def _reported(
 
 def _report(session: Interpreter, group: str, report: SendReport) -> Result:
     # A front end has shown already what the network announced as an event.
-    announced = control_of(session.network).events.warnings
+    announced = events_of(session.network).warnings
     warnings = [text for text in report.warnings if text not in announced]
     return Result({"group": group, **asdict(report)}, _show(report), warnings=warnings)
 

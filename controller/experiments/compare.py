@@ -21,11 +21,14 @@ from controller.commands.terminal import ticking
 from controller.errors import InputError, NetworkError
 from controller.experiments import steady
 from controller.experiments.measures import quiet_network, seed_plugins
-from controller.network.group import Group
-from controller.network.network import Network, control_of
+from controller.network.group import Group, record_of
+from controller.network.network import (
+    Network,
+    captures_of,
+    telemetry_of,
+)
 from controller.optimum import optimum
 from router.algorithms import ALGORITHMS
-from router.runtime.operations import Operations
 from router.trees import Infeasible
 from topologies import Topology
 from topologies.names import shown, unknown
@@ -180,7 +183,7 @@ async def measure(
 
     while len(rows) < len(lineup):
         async with launch() as network:
-            is_shared = not network.virtual or control_of(network).captures.running
+            is_shared = not network.virtual or captures_of(network).running
             for entrant in lineup[len(rows) : None if is_shared else len(rows) + 1]:
                 running = f"running {entrant.label} ({len(rows) + 1} of {len(lineup)})"
                 try:
@@ -237,14 +240,13 @@ async def _run(network: Network, group: Group, case: Case) -> Row:
 
 async def _charge(row: Row, network: Network, group: Group) -> None:
     """Control messages and state, beyond the unicast routing that every algorithm has."""
-    control = control_of(network)
-    group_record = control.group_record(group.name)
-    flooded = (await control.driver.ask_all(Operations.flooded_state, group_record.number)).values()
+    telemetry, group_record = telemetry_of(network), record_of(group)
+    flooded = await telemetry.flooded_state(group_record.number)
     row.link_state_messages = await steady.link_state(network, group)
     row.link_state_entries = (
         sum(each.links for each in flooded) if group_record.traits.link_state else 0
     )
-    positions = await steady.snapshots(network, group)
+    positions = await telemetry.snapshots(group_record.number)
     entries = [entry for at in positions for entry in at.entries]
     branches = sum((each.incoming is not None) + len([*each.outgoing]) for each in entries)
     row.forwarding_entries = steady.forwarding_entries(positions)

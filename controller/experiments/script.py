@@ -8,8 +8,12 @@ from controller.commands import Result, Session
 from controller.errors import InputError, NetworkError
 from controller.experiments import script_names, steady
 from controller.experiments.model import Row
-from controller.network.group import Group
-from controller.network.network import Network, control_of
+from controller.network.group import Group, record_of
+from controller.network.network import (
+    Network,
+    fabric_of,
+    hello_interval_of,
+)
 from topologies import TopologyError
 from topologies.errors import located
 from topologies.words import split_words
@@ -87,8 +91,8 @@ async def play(
 ) -> None:
     """Fills in the row. The outsiders are the first of the `others`."""
     # How soon a crash is noticed depends on when the next hello is due, and joins vary in length.
-    control = control_of(network)
-    await network.wait((draws.random() * control.hello - network.now) % control.hello)
+    hello = hello_interval_of(network)
+    await network.wait((draws.random() * hello - network.now) % hello)
     outsiders = others[: script.needs("outsider")]
     cast = script_names.Cast(network, group, members, outsiders, draws)
     row["members"], drawn = script_names.as_line(members), script.drawn
@@ -110,8 +114,8 @@ async def play(
 
     before = await _messages(network, group)
     await Session(network, sandboxed=True, show=note).run_lines(lines(), script.name)
-    for sender in control.group_record(group.name).streams:
-        sends.append(vars(await group.stop_stream(control.fabric.names[sender])))
+    for sender in record_of(group).streams:
+        sends.append(vars(await group.stop_stream(fabric_of(network).names[sender])))
     await network.settled()
     messages, tree = await _messages(network, group) - before, await group.tree()
     row |= _traffic(sends) | {"script_messages": messages}

@@ -4,14 +4,16 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from controller.drivers.virtual import VirtualDriver
 from controller.errors import JoinRefused
-from controller.network.group import Group
-from controller.network.network import Network, control_of
+from controller.network.group import Group, record_of
+from controller.network.network import (
+    Network,
+    captures_of,
+    fabric_of,
+    telemetry_of,
+)
 from controller.traffic.flow import PACKETS_TO_FORM_A_TREE
 from router.multicast.groups import GroupSnapshot
-from router.multicast.view import RouterView
-from router.runtime.operations import Operations
 
 PACKETS_A_PERIOD = 2
 STEPS_AT_REST = 256  # The messages are counted at least this many times.
@@ -30,7 +32,7 @@ async def grow(network: Network, group: Group, members: Sequence[str]) -> tuple[
 
 async def form_tree(network: Network, group: Group) -> int:
     """Send the packets that a data-driven tree needs. Returns the messages that they led to."""
-    if not control_of(network).group_record(group.name).traits.data_driven:
+    if not record_of(group).traits.data_driven:
         return 0
     before = await messages_so_far(network, group)
     await group.send(PACKETS_TO_FORM_A_TREE)
@@ -38,26 +40,15 @@ async def form_tree(network: Network, group: Group) -> int:
 
 
 async def messages_so_far(network: Network, group: Group) -> int:
-    control = control_of(network)
-    return (await control.totals(lambda each: each.by_group))[
-        control.group_record(group.name).number
-    ]
+    by_group = await telemetry_of(network).totals(lambda each: each.by_group)
+    return by_group[record_of(group).number]
 
 
 async def link_state(network: Network, group: Group) -> int:
     """The messages of the network's one flood, if this group's algorithm needs it."""
-    control = control_of(network)
-    if not control.group_record(group.name).traits.link_state:
+    if not record_of(group).traits.link_state:
         return 0
-    return (await control.totals(lambda each: each.messages))["link_state"]
-
-
-async def snapshots(network: Network, group: Group) -> list[GroupSnapshot]:
-    control = control_of(network)
-    answers = await control.driver.ask_all(
-        Operations.snapshots, control.group_record(group.name).number
-    )
-    return [snapshot for answer in answers.values() for snapshot in answer.values()]
+    return (await telemetry_of(network).totals(lambda each: each.messages))["link_state"]
 
 
 def forwarding_entries(routers: Sequence[GroupSnapshot]) -> int:
@@ -69,10 +60,9 @@ def can_rest(network: Network, group: Group) -> bool:
 
     The group must outlast the count, and the network must be able to skip its hellos.
     """
-    control = control_of(network)
-    channels = control.fabric.channels.values()
+    channels = fabric_of(network).channels.values()
     is_random = any(each.loss or each.jitter or each.duplicate for each in channels)
-    is_quiet = network.virtual and not is_random and not control.captures.running
+    is_quiet = network.virtual and not is_random and not captures_of(network).running
     return is_quiet and group.options.get("duration") is None
 
 
@@ -93,12 +83,13 @@ async def rest(network: Network, group: Group) -> float:
     depend on where in the cycle the count starts and ends. So the counts are weighted by a Hann
     window, whose error falls with the cube of the number of cycles, and is none for whole cycles.
     """
-    option = control_of(network).group_record(group.name).algorithm.options.get("period")
+    option = record_of(group).algorithm.options.get("period")
     period = (option and option.kind == "duration" and group.options.get("period")) or 60.0
     await group.stream(PACKETS_A_PERIOD / period)
-    longest = _longest_timer(network)
+    longest_timer = telemetry_of(network).longest_protocol_timer
+    longest = await longest_timer()
     await network.wait(period)  # The packets may start timers of their own.
-    periods = _periods_at_rest(max(longest, _longest_timer(network)) / period or 1)
+    periods = _periods_at_rest(max(longest, await longest_timer()) / period or 1)
     steps = periods * math.ceil(STEPS_AT_REST / periods)
     step = periods * period / steps
     await network.wait(step / 2)  # So that no packet is sent just as a count is read.
@@ -111,19 +102,6 @@ async def rest(network: Network, group: Group) -> float:
         before = so_far
     await group.stop_stream()
     return round(60 * weighted / (periods * period), 3)
-
-
-def _longest_timer(network: Network) -> float:
-    """Seconds until the last of the protocols' timers is due, or 0 if they have none."""
-    driver = control_of(network).driver
-    assert isinstance(driver, VirtualDriver)
-    waits = (
-        when - network.now
-        for emulated in driver.runtime.nodes.values()
-        for timer, when in emulated.router.context.timers.armed.items()
-        if isinstance(timer.owner, RouterView)
-    )
-    return max(waits, default=0.0)
 
 
 def _periods_at_rest(timer: float) -> int:

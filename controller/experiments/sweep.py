@@ -13,8 +13,8 @@ from controller.experiments.compare import Entrant, connected_part
 from controller.experiments.measures import generate, quiet_network, seed_plugins
 from controller.experiments.model import Row, Tables, stream
 from controller.experiments.script import Script
-from controller.network.group import Group
-from controller.network.network import Network
+from controller.network.group import Group, record_of
+from controller.network.network import Network, telemetry_of
 from topologies import Topology
 
 COLUMNS = (
@@ -116,7 +116,7 @@ async def _sample(row: Row, network: Network, entrant: Entrant, draw: _Draw) -> 
     messages, refusals = await steady.grow(network, group, draw.others[: row["group_size"]])
     tree = await group.tree()
     packet = await group.send()
-    entries = steady.forwarding_entries(await steady.snapshots(network, group))
+    snapshots = await telemetry_of(network).snapshots(record_of(group).number)
     delays = list(tree.delays.values())
     row |= {
         "cost": tree.cost,
@@ -127,7 +127,7 @@ async def _sample(row: Row, network: Network, entrant: Entrant, draw: _Draw) -> 
         "messages": messages,
         "refused": len(refusals),
         "unreachable": len(tree.unreachable),
-        "forwarding_entries": entries,
+        "forwarding_entries": steady.forwarding_entries(snapshots),
     }
     if steady.can_rest(network, group):
         row["messages_at_rest"] = await steady.rest(network, group)

@@ -73,7 +73,7 @@ async def add_link(control: Control, one: str, other: str, channel: Channel) -> 
             control.driver.introduce(*arc)
     # Both ends have the link before it comes up, or the first hello would be a stranger's.
     control.rewire(arcs)
-    await control.loads.reset(arcs)
+    await control.telemetry.loads.reset(arcs)
     fabric.down.difference_update(arcs)
     await control.change_link(a, b, "link_added")
 

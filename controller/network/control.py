@@ -5,7 +5,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Awaitable, Callable, Iterable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from controller.drivers.base import Driver
 from controller.errors import InputError, NetworkError
@@ -14,12 +14,11 @@ from controller.fabric import Fabric
 from controller.hosts.hosts import Hosts
 from controller.network import host_events
 from controller.network.group_record import GroupRecord
+from controller.network.telemetry import Telemetry
 from controller.traffic.captures import Captures
 from controller.traffic.flow import Traffic
 from controller.traffic.gateways import Gateway
-from controller.traffic.loads import Loads
 from router.events import Announced, Failed, NeighborDown, NeighborUp, Refused, TimedEvent
-from router.runtime.meter import Totals
 from router.runtime.operations import Boot, Operations
 from router.runtime.settings import Arc
 from topologies import Channel
@@ -33,7 +32,7 @@ class Control:
     driver: Driver
     traffic: Traffic
     hosts: Hosts
-    loads: Loads
+    telemetry: Telemetry
     captures: Captures
 
     def __init__(self, fabric: Fabric, timeout: float | None, hello: float) -> None:
@@ -51,14 +50,13 @@ class Control:
         self._timeout = timeout
         self._failure: str | None = None
         self._boots: Counter[int] = Counter()
-        self._totals: dict[int, Totals] = {}
         self._one_change_at_a_time = asyncio.Lock()
 
     def start(self, driver: Driver, *, live: bool) -> None:
         self.driver, self.running = driver, True
         self.traffic = Traffic(driver, self.fabric, self.events, self.serials, self.batch, {})
         self.hosts = Hosts(driver, self.fabric)
-        self.loads = Loads(driver)
+        self.telemetry = Telemetry(driver)
         self.captures = Captures(driver, self.events, self.fabric.names, live=live)
 
     def group_record(self, name: str) -> GroupRecord:
@@ -155,11 +153,6 @@ class Control:
         if failure is not None:
             raise NetworkError(failure)
 
-    async def totals(self, part: Callable[[Totals], Counter[Any]]) -> Counter[Any]:
-        """One of the runtimes' counts, summed. A dead process's last answer still counts."""
-        self._totals |= await self.driver.ask_all(Operations.totals)
-        return sum(map(part, self._totals.values()), Counter())
-
     # Routers and faults
 
     async def in_turn(self, change: Callable[[], Awaitable[T]]) -> T:
@@ -204,8 +197,8 @@ class Control:
         """A real SIGKILL takes the process's measurements with it."""
         for flow in list(self.traffic.flows.values()):
             await flow.read()
-        await self.totals(lambda totals: totals.drops)
-        await self.loads.read()
+        await self.telemetry.totals(lambda totals: totals.drops)
+        await self.telemetry.loads.read()
 
     async def revive(self, node: int, event: str = "router_started") -> None:
         if node not in self.fabric.crashed:

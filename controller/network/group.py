@@ -287,3 +287,13 @@ class Group:
 
     def _named(self, node: int) -> str:
         return shown(self._control.fabric.names[node])
+
+
+def record_of(group: Group) -> GroupRecord:
+    """Return what the controller knows of a group. This is for our own front ends."""
+    return group._record  # noqa: SLF001
+
+
+async def survey_of(group: Group, sender: int | None) -> collect.Survey:
+    """Like `Group.tree`, but with the sender as an id, and without gathering a picture's data."""
+    return await collect.survey(group._control, group._record, sender)  # noqa: SLF001

@@ -13,13 +13,16 @@ from controller.drivers.base import Driver
 from controller.drivers.launcher import Launcher, LocalLauncher
 from controller.drivers.live import LiveDriver
 from controller.errors import InputError, NetworkError
+from controller.events import Events
 from controller.fabric import Fabric
 from controller.hosts.host import Host
 from controller.network import building, checks
 from controller.network.control import Control
 from controller.network.directory import Directory
 from controller.network.group import Group
+from controller.network.group_record import GroupRecord
 from controller.network.handles import LinkHandle, RouterHandle
+from controller.network.telemetry import Telemetry
 from controller.network.transcript import Transcript
 from controller.reports import (
     Event,
@@ -33,6 +36,7 @@ from controller.reports import (
     Stats,
 )
 from controller.shipping import loading
+from controller.traffic.captures import Captures
 from controller.traffic.ping import ping_all
 from router.links.config import RouterConfig
 from router.runtime.operations import Operations
@@ -310,7 +314,7 @@ class Network:
         control.require_running()
         answers = (await control.driver.ask_all(Operations.reservations)).values()
         reserved = {arc: taken for answer in answers for arc, taken in answer.items()}
-        uses = await control.loads.read()
+        uses = await control.telemetry.loads.read()
         statuses = []
         for link in self.topology.links:
             there = fabric.ids[link.a], fabric.ids[link.b]
@@ -326,7 +330,7 @@ class Network:
         control = self._control
         control.require_running()
         messages, counters, drops = [
-            dict(sorted((await control.totals(operator.attrgetter(name))).items()))
+            dict(sorted((await control.telemetry.totals(operator.attrgetter(name))).items()))
             for name in ("messages", "counters", "drops")
         ]
         return Stats(round(self.now, 6), messages, counters, drops, list(control.events.warnings))
@@ -368,5 +372,38 @@ def control_of(network: Network) -> Control:
     return network._control  # noqa: SLF001
 
 
+# Every public attribute of `Network` is a promise to users. Our own front ends need a little more,
+# and get it from the functions below. Each gives one part, so a module's imports show what it uses.
+# None gives the driver: outside this package, routers are changed only through the public methods.
+
+
+def fabric_of(network: Network) -> Fabric:
+    """Return the routers' ids and the true state of the links, for reading."""
+    return network._control.fabric  # noqa: SLF001
+
+
+def events_of(network: Network) -> Events:
+    return network._control.events  # noqa: SLF001
+
+
+def group_records_of(network: Network) -> Mapping[int, GroupRecord]:
+    """Return the groups by number. The mapping stays up to date as groups come and go."""
+    return network._control.groups  # noqa: SLF001
+
+
+def telemetry_of(network: Network) -> Telemetry:
+    """The network must have been started."""
+    return network._control.telemetry  # noqa: SLF001
+
+
+def captures_of(network: Network) -> Captures:
+    """The network must have been started."""
+    return network._control.captures  # noqa: SLF001
+
+
 def transcript_of(network: Network) -> Transcript:
     return network._transcript  # noqa: SLF001
+
+
+def hello_interval_of(network: Network) -> float:
+    return network._control.hello  # noqa: SLF001

@@ -4,7 +4,11 @@ import weakref
 from typing import Any
 
 from controller.network.group_record import GroupRecord
-from controller.network.network import Network, control_of
+from controller.network.network import (
+    Network,
+    events_of,
+    group_records_of,
+)
 from controller.reports import Event
 
 _CHANGES = {"router_killed", "router_started"} | {
@@ -17,13 +21,13 @@ class History:
     """Each group's joins since it was last empty, and the faults that each member has seen."""
 
     def __init__(self, network: Network) -> None:
-        self._control = control_of(network)
+        self._groups = group_records_of(network)
         self._joins: weakref.WeakKeyDictionary[GroupRecord, _Joins] = weakref.WeakKeyDictionary()
-        self._control.events.emulator_watchers.append(self._on_event)
+        events_of(network).emulator_watchers.append(self._on_event)
 
     def note_joins(self) -> None:
         """To be called after each command, when it is known which joins were accepted."""
-        for group in self._control.groups.values():
+        for group in self._groups.values():
             members, joins = _members(group), self._joins.setdefault(group, {})
             if joins.keys().isdisjoint(members):
                 joins.clear()

@@ -3,11 +3,16 @@
 from collections.abc import Callable
 from typing import Any
 
-from controller.network.control import Control
+from controller.network.network import (
+    Network,
+    events_of,
+    fabric_of,
+    group_records_of,
+    telemetry_of,
+)
 from router.events import MessageSent
 from router.links import wire
 from router.multicast.transport import Envelope
-from router.runtime.operations import Operations
 
 MOST_MESSAGES = 2000  # Waiting to be sent to one tab. The rest are only counted.
 
@@ -15,10 +20,12 @@ MOST_MESSAGES = 2000  # Waiting to be sent to one tab. The rest are only counted
 class Tap:
     """One tab's share of the messages."""
 
-    def __init__(self, control: Control, wake: Callable[[], None]) -> None:
-        self._control = control
+    def __init__(self, network: Network, wake: Callable[[], None]) -> None:
+        self._fabric = fabric_of(network)
+        self._groups = group_records_of(network)
+        self._telemetry = telemetry_of(network)
         self._wake = wake
-        self._listeners = control.events.listeners(MessageSent)
+        self._listeners = events_of(network).listeners(MessageSent)
         self._with_routing = False
         self._sent: list[tuple[float, int, int, float, str, str | None]] = []
         self._missed = 0
@@ -27,13 +34,13 @@ class Tap:
         self._with_routing = with_routing
         if self._on_sent not in self._listeners:
             self._listeners.append(self._on_sent)
-            await self._control.driver.establish("narrate", Operations.narrate, True)
+            await self._telemetry.start_message_events()
 
     def close(self) -> None:
         if self._on_sent in self._listeners:
             self._listeners.remove(self._on_sent)
-            if not self._listeners and self._control.running:
-                self._control.driver.withdraw("narrate", Operations.narrate, False)
+            if not self._listeners:
+                self._telemetry.stop_message_events()
 
     def take(self) -> dict[str, Any] | None:
         """Each message is its time, tail, head, seconds on the link, kind and group."""
@@ -48,9 +55,9 @@ class Tap:
         if len(self._sent) >= MOST_MESSAGES:
             self._missed += 1
             return
-        fabric, neighbor = self._control.fabric, event.neighbor
+        fabric, neighbor = self._fabric, event.neighbor
         delay = fabric.channels[node, neighbor].delay / 1000 if fabric.shaped else 0.0
-        group = None if number is None else self._control.groups.get(number)
+        group = None if number is None else self._groups.get(number)
         name = None if group is None else group.name
         self._sent.append((round(time, 6), node, neighbor, delay, kind, name))
         self._wake()

@@ -10,7 +10,12 @@ from typing import Any
 
 from controller.commands import terminal
 from controller.errors import InputError, NetworkError
-from controller.network.network import Network, control_of
+from controller.network.network import (
+    Network,
+    events_of,
+    group_records_of,
+    telemetry_of,
+)
 from controller.render.layout import Point
 from controller.reports import Event
 from controller.traffic.gateways import Ingress
@@ -44,7 +49,8 @@ class Monitor:
         self.history = history
         self.places = Places(network)
         self.speed = 1.0  # Of virtual time, against the wall clock.
-        self._control = control_of(network)
+        self._events = events_of(network)
+        self._records = group_records_of(network)
         self._tabs: set[Subscriber] = set()
         self._wanted = asyncio.Event()
         self._one_look_at_a_time = asyncio.Lock()
@@ -73,7 +79,7 @@ class Monitor:
         self._send_topology()
 
     async def run(self) -> None:
-        events = self._control.events
+        events = self._events
         events.emulator_watchers.append(self._on_event)
         events.listeners(Announced).append(self._on_announced)
         try:
@@ -99,7 +105,7 @@ class Monitor:
             except (InputError, NetworkError):
                 self._stale = True  # A group or a process went away under us.
             except Exception as error:  # A fault of ours must not freeze the page unexplained.
-                self._control.events.warn(terminal.describe(error))
+                self._events.warn(terminal.describe(error))
 
     def _tell(self, kind: str, content: dict[str, Any]) -> None:
         for tab in self._tabs:
@@ -111,7 +117,8 @@ class Monitor:
 
     def _paced(self) -> bool:
         """These hold virtual time to the wall clock, and a second hand would hurry it."""
-        ingress = any(isinstance(each, Ingress) for each in self._control.gateways)
+        gateways = (each for group in self.network.groups.values() for each in group.gateways)
+        ingress = any(isinstance(each, Ingress) for each in gateways)
         return ingress or bool(self.network.hosts)
 
     async def _tick(self, seconds: float) -> None:
@@ -119,16 +126,16 @@ class Monitor:
             await self.network.wait(seconds)
         except NetworkError as error:
             self.speed = 0
-            self._control.events.warn(f"the clock has stopped: {error}")
+            self._events.warn(f"the clock has stopped: {error}")
 
     async def _look(self) -> None:
         network = self.network
-        busy = await self._control.driver.busy_routers()
+        busy = await telemetry_of(network).busy_routers()
         groups = views.groups(network)
         # Trees are asked for only if one may have changed: radius needs a whole probe.
         changing = bool(busy) or groups != self._groups
         # Packets and background timers change a tree too, and leave no router busy.
-        soft = any(each.traits.data_driven for each in self._control.groups.values())
+        soft = any(each.traits.data_driven for each in self._records.values())
         due = soft and time.monotonic() > self._surveyed + SOFT_STATE_INTERVAL
         if self._stale or changing or due:
             self._surveyed = time.monotonic()
@@ -151,7 +158,7 @@ class Monitor:
     def _on_announced(self, time: float, node: int, announced: Announced) -> None:
         """A member's troubles are told in pairs: cut off, and back. A join has its own report."""
         self._stale = True
-        group, member = self._control.groups.get(announced.group), (node, announced.group)
+        group, member = self._records.get(announced.group), (node, announced.group)
         # A computed tree drops members for a moment whenever it changes, and says no more.
         if group is None or not issubclass(protocol_of(group.algorithm), Grafting):
             return
@@ -161,7 +168,7 @@ class Monitor:
             self._cut_off.remove(member)
         else:
             return
-        self._tell_of(self._control.events.as_event(time, node, announced, group.name))
+        self._tell_of(self._events.as_event(time, node, announced, group.name))
 
     def _tell_of(self, event: Event) -> None:
         if (news := views.event(event)) is not None:

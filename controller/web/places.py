@@ -4,7 +4,11 @@ import itertools
 import math
 from statistics import fmean
 
-from controller.network.network import Network, control_of
+from controller.network.network import (
+    Network,
+    events_of,
+    fabric_of,
+)
 from controller.render import layout
 from controller.render.layout import Point
 from controller.reports import Event
@@ -22,7 +26,7 @@ class Places:
         self._points = layout.place(topology) if len(topology.nodes) > 1 else {}
         # The routers that stand where their own coordinates say.
         self._true = set(topology.positions if self.frame.is_given else ())
-        control_of(network).events.emulator_watchers.append(self._on_event)
+        events_of(network).emulator_watchers.append(self._on_event)
 
     def points(self) -> dict[str, Point]:
         """Removed routers too, since a tree or a story may still mention them."""
@@ -43,7 +47,7 @@ class Places:
         return drawn | {name: at for name, at in topology.positions.items() if name in self._true}
 
     def move(self, name: str, point: Point) -> None:
-        control_of(self._network).fabric.id(name)  # Refuses one that is not there.
+        fabric_of(self._network).id(name)  # Refuses one that is not there.
         self._points[name] = point
         self._true.discard(name)
 

@@ -16,7 +16,6 @@ from aiohttp import WSCloseCode, WSMsgType, web
 from controller.commands import Session, complete, terminal
 from controller.errors import InputError
 from controller.explain.joins import explain
-from controller.network.network import control_of
 from controller.render.layout import Point
 from controller.web import downloads, views
 from controller.web.messages import Tap
@@ -44,7 +43,7 @@ class Tab:
         self._events: deque[Json] = deque(maxlen=MOST_EVENTS)
         self._replies: deque[Json] = deque()
         self._news = asyncio.Event()
-        self._tap = Tap(control_of(monitor.network), self._news.set)
+        self._tap = Tap(monitor.network, self._news.set)
         self._requests: set[asyncio.Task[None]] = set()
         self._commands: set[asyncio.Task[Any]] = set()
         self._one_command_at_a_time = asyncio.Lock()

@@ -4,7 +4,11 @@ import time
 from collections import deque
 from typing import Any
 
-from controller.network.network import Network, control_of
+from controller.network.group import record_of
+from controller.network.network import (
+    Network,
+    telemetry_of,
+)
 from router.runtime.settings import Arc
 from router.runtime.shaping import LinkUse
 
@@ -16,7 +20,7 @@ Uses = dict[Arc, LinkUse]
 class TrafficMonitor:
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._control = control_of(network)
+        self._loads = telemetry_of(network).loads
         self._last: Uses | None = None
         self._readings: deque[tuple[float, Uses]] = deque(maxlen=READINGS)
         self._reports: dict[str, object] = {}
@@ -24,7 +28,7 @@ class TrafficMonitor:
 
     async def read(self) -> dict[str, dict[str, Any]]:
         """The news for the tabs, by kind."""
-        uses, now = await self._control.loads.read(), self._network.now
+        uses, now = await self._loads.read(), self._network.now
         before, self._last = uses if self._last is None else self._last, uses
         crossed = [(*arc, use.packets) for arc, use in _growth(before, uses).items() if use.packets]
         news: dict[str, dict[str, Any]] = {}
@@ -49,8 +53,8 @@ class TrafficMonitor:
         groups = self._network.groups
         sending = {
             each.name
-            for each in self._control.groups.values()
-            if any(cast.is_sending for cast in each.senders.values())
+            for each in map(record_of, groups.values())
+            if any(sender.is_sending for sender in each.senders.values())
         }
         reports: dict[str, object] = {name: group.last_report for name, group in groups.items()}
         ended = {name for name in groups if reports[name] is not self._reports.get(name)}

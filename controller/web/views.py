@@ -7,16 +7,20 @@ from typing import Any
 from controller.commands.trees import flag_legend
 from controller.explain.steps import tag
 from controller.explain.story import Explanation
-from controller.network import collect
-from controller.network.group import Group
+from controller.network.group import Group, record_of, survey_of
 from controller.network.group_record import GroupRecord
-from controller.network.network import EMPTY, METRICS, Network, control_of
+from controller.network.network import (
+    EMPTY,
+    METRICS,
+    Network,
+    fabric_of,
+    telemetry_of,
+)
 from controller.render.display import place_of_joining
 from controller.render.layout import Point
 from controller.reports import Event
 from controller.web.history import History
 from router.algorithms import ALGORITHMS
-from router.runtime.operations import Operations
 from router.runtime.settings import Arc
 from router.runtime.shaping import LinkUse
 from topologies.names import printable
@@ -39,7 +43,7 @@ def title(network: Network) -> str:
 
 def topology(network: Network, points: Mapping[str, Point]) -> Json:
     """A removed router keeps its place in `nodes`, so that the others keep their ids."""
-    fabric = control_of(network).fabric
+    fabric = fabric_of(network)
     channels = {arc: fabric.channels[arc] for arc in _arcs(network)}
     return {
         "name": title(network),
@@ -58,17 +62,17 @@ def topology(network: Network, points: Mapping[str, Point]) -> Json:
 
 
 def _arcs(network: Network) -> list[Arc]:
-    ids = control_of(network).fabric.ids
+    ids = fabric_of(network).ids
     return [(ids[link.a], ids[link.b]) for link in network.topology.links]
 
 
 def groups(network: Network) -> list[Json]:
-    return [_group(network, group) for group in network.groups.values()]
+    return [_group(group) for group in network.groups.values()]
 
 
-def _group(network: Network, group: Group) -> Json:
+def _group(group: Group) -> Json:
     """A second group needs the order of joining and the departures to be comparable."""
-    group_record = control_of(network).group_record(group.name)
+    group_record = record_of(group)
     joins = group_record.members
     members = sorted(joins, key=lambda node: joins[node].ticket)
     return {
@@ -95,16 +99,16 @@ def _rendezvous_point(group_record: GroupRecord) -> int | None:
 async def state(network: Network, shown: Collection[str], history: History) -> Json:
     """Faults, groups and the trees of those `shown`."""
     trees = {name: await _tree(network, name) for name in shown if name in network.groups}
-    fabric = control_of(network).fabric
+    fabric = fabric_of(network)
     return {
         "dead": sorted(fabric.crashed - fabric.removed),
         "cut": [(a, b) for a, b in _arcs(network) if not fabric.down.isdisjoint([(a, b), (b, a)])],
         "hosts": [(fabric.ids[at.node], at.name, at.address) for at in network.hosts.values()],
         "groups": [
-            _group(network, group)
+            _group(group)
             | {
                 "tree": trees.get(name),
-                "history": history.of(control_of(network).group_record(name)),
+                "history": history.of(record_of(group)),
             }
             for name, group in network.groups.items()
         ],
@@ -113,7 +117,7 @@ async def state(network: Network, shown: Collection[str], history: History) -> J
 
 async def _tree(network: Network, name: str) -> Json:
     group = network.get_group(name)
-    tree, ids = await group.tree(), control_of(network).fabric.ids
+    tree, ids = await group.tree(), fabric_of(network).ids
     report = group.last_report
     return {
         "links": [(ids[parent], ids[child]) for parent, child in tree.links],
@@ -130,15 +134,15 @@ async def _tree(network: Network, name: str) -> Json:
 
 async def _other_trees(network: Network, name: str) -> list[Json]:
     """The shared tree, which has no sender, and those of routers that send or are asked for."""
-    control = control_of(network)
-    group_record, ids = control.group_record(name), control.fabric.ids
+    group = network.get_group(name)
+    group_record, ids = record_of(group), fabric_of(network).ids
     asked_for = (sender for join in group_record.members.values() for sender in join.senders or ())
     known = dict.fromkeys([*group_record.streams, *reversed(group_record.senders), *asked_for])
     senders: list[int | None] = [None] * (_rendezvous_point(group_record) is not None)
     senders += sorted([sender for sender in known if sender != group_record.source][:MOST_SENDERS])
     trees = []
     for sender in senders:
-        links = (await collect.survey(control, group_record, sender)).tree().links
+        links = (await survey_of(group, sender)).tree().links
         trees.append({"sender": sender, "links": [(ids[a], ids[b]) for a, b in links]})
     return trees
 
@@ -150,14 +154,15 @@ async def mroute(network: Network, name: str) -> Json:
 
 async def router(network: Network, name: str, group: str | None) -> Json:
     """A router's own tables: its routes, and its place in one group's tree."""
-    control, names = control_of(network), control_of(network).fabric.names
+    fabric = fabric_of(network)
+    names = fabric.names
     answer: Json = {"place": None}
     for metric in METRICS:
         routes = await network.routes(name, metric)
         answer[metric] = [(to, route.distance, route.next_hop) for to, route in routes.items()]
     if group is not None and group in network.groups:
-        node = control.fabric.id(name)
-        at = await control.driver.ask(node, Operations.snapshot, control.group_record(group).number)
+        node = fabric.id(name)
+        at = await telemetry_of(network).snapshot(node, record_of(network.groups[group]).number)
         if at and (at.member or at.parent is not None or at.children):
             parent, children, details = at.parent, at.children, at.details
             tags = details.get("tags", {})
@@ -170,11 +175,11 @@ async def router(network: Network, name: str, group: str | None) -> Json:
 
 async def link(network: Network, a: str, b: str) -> Json:
     """Its settings and its counts: from a to b, and then from b to a."""
-    control = control_of(network)
-    there = control.fabric.arc(a, b)
-    arcs, uses = [there, (there[1], there[0])], await control.loads.read()
+    fabric = fabric_of(network)
+    there = fabric.arc(a, b)
+    arcs, uses = [there, (there[1], there[0])], await telemetry_of(network).loads.read()
     return {
-        "settings": [asdict(control.fabric.channels[arc]) for arc in arcs],
+        "settings": [asdict(fabric.channels[arc]) for arc in arcs],
         "counts": [uses.get(arc, LinkUse()) for arc in arcs],
     }
 

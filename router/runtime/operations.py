@@ -10,6 +10,7 @@ from router.algorithms import ALGORITHMS, protocol_of
 from router.config import GroupConfig, Joining
 from router.links.wire import Packet, unpack
 from router.multicast.groups import GroupSnapshot
+from router.multicast.view import RouterView
 from router.routing.flooding import LINKS
 from router.runtime.meter import FlowMeter, FlowReading, Totals
 from router.runtime.ports import DescriptorReceiver
@@ -184,6 +185,16 @@ class Operations:
         """Of each router that has a part in the group."""
         found = ((node, self.snapshot(node, group)) for node in self.runtime.nodes)
         return {n: p for n, p in found if p and p.has_a_part}
+
+    def longest_protocol_timer(self) -> float:
+        """Return the seconds until the last of the protocols' timers is due, or 0 with none."""
+        waits = (
+            when - self.runtime.now
+            for emulated in self.runtime.nodes.values()
+            for timer, when in emulated.router.context.timers.armed.items()
+            if isinstance(timer.owner, RouterView)
+        )
+        return max(waits, default=0.0)
 
     def flooded_state(self, group: int) -> FloodedState:
         """Membership records of this group, and links in link-state databases, in all."""

@@ -7,7 +7,6 @@ from benchmarks.networks import flaps, joined_group, regular
 from benchmarks.programs import NotInstalled, compiled, python_result, result_of
 from benchmarks.sheet import Sheet
 from controller import Group, Network
-from controller.network.network import control_of
 
 RATE = "crossings/s"
 HOPS = 300_000
@@ -28,7 +27,8 @@ async def measure(sheet: Sheet) -> None:
         sheet.skip("C loop", reason)
 
     net = Network(regular(routers), unshaped=True)
-    control_of(net).batch = False  # Users have no reason to want this, so it is no option.
+    # Send each packet in its own datagram. Users have no reason to, so there is no option for it.
+    net._control.batch = False  # noqa: SLF001
     async with net:
         single = await unpaced_rate(sheet, await joined_group(net, "wave", members), 5000)
         flapped += await flaps(net)

@@ -5,7 +5,6 @@ import pytest
 from controller.errors import NetworkError
 from controller.experiments.measures import quiet_network
 from controller.experiments.testbed import Testbed, TestbedGroup
-from controller.network.network import control_of
 from router.runtime.operations import Operations
 from tests.sizes import slow
 from topologies import load
@@ -19,7 +18,7 @@ async def test_it_agrees_with_a_network(nodes):
     async with quiet_network(topology) as network:
         for node in range(nodes):
             for metric in "cost", "delay":
-                routes = await control_of(network).driver.ask(node, Operations.routes, metric)
+                routes = await network._control.driver.ask(node, Operations.routes, metric)
                 assert testbed.operations.routes(node, metric) == routes
         for algorithm in "wave", "dmg", "pim-sm":
             group = await network.group(algorithm, source, algorithm)

@@ -6,7 +6,6 @@ import networkx as nx
 import pytest
 
 from controller import Network
-from controller.network.network import control_of
 from router.events import Delivered
 from router.runtime.operations import Operations
 from tests.graphs import random_graph
@@ -52,7 +51,7 @@ async def test_jitter_reorders(pair):
     net, group, link = pair
     await link.set(jitter=5)
     times, order = [], []
-    control = control_of(net)
+    control = net._control
     control.events.listeners(Delivered).append(
         lambda time, _, event: (times.append(time), order.extend(event.payloads))
     )
