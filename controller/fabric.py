@@ -147,14 +147,16 @@ class Fabric:
         self.removed.discard(node := self.ids[name])
         self.crashed.add(node)
         positions = {**self.topology.positions, **({name: position} if position else {})}
-        self._redraw(nodes=sorted([*self.topology.nodes, name], key=self.id), positions=positions)
+        self._update_topology(
+            nodes=sorted([*self.topology.nodes, name], key=self.id), positions=positions
+        )
         return node
 
     def remove_router(self, node: int) -> None:
         """One that has crashed, and has no links left."""
         self.removed.add(node)
         topology, name = self.topology, self.names[node]
-        self._redraw(
+        self._update_topology(
             nodes=[other for other in topology.nodes if other != name],
             terminals=[other for other in topology.terminals if other != name],
             positions={other: at for other, at in topology.positions.items() if other != name},
@@ -171,16 +173,18 @@ class Fabric:
         self.down |= {(a, b), (b, a)}
         self.neighbors[a].append(b)
         self.neighbors[b].append(a)
-        self._redraw(links=[*self.topology.links, Link(*ends, channel, channel)])
+        self._update_topology(links=[*self.topology.links, Link(*ends, channel, channel)])
 
     def remove_link(self, a: int, b: int) -> None:
         self.down |= {(a, b), (b, a)}
         self.neighbors[a].remove(b)
         self.neighbors[b].remove(a)
         ends = {self.names[a], self.names[b]}
-        self._redraw(links=[link for link in self.topology.links if {link.a, link.b} != ends])
+        self._update_topology(
+            links=[link for link in self.topology.links if {link.a, link.b} != ends]
+        )
 
-    def _redraw(self, **parts: Any) -> None:
+    def _update_topology(self, **parts: Any) -> None:
         self.topology = dataclasses.replace(self.topology, **parts)
 
     # Links

@@ -13,7 +13,7 @@ import sys
 from collections.abc import Coroutine, Sequence
 
 from controller.cli import options
-from controller.cli.interrupts import Stopped, heeded, stop_on_signal
+from controller.cli.interrupts import Stopped, not_ignored, stop_on_signal
 from controller.cli.parser import Parser, ShowVersion
 from controller.cli.running import run_until_stopped
 from controller.commands import terminal
@@ -54,7 +54,7 @@ def dispatch(argv: Sequence[str]) -> int:
         args = build_parser(named or SUBCOMMANDS).parse_args(argv)
         options.reconcile(args)
         with contextlib.ExitStack() as handlers:
-            for number in heeded(signal.SIGTERM, signal.SIGHUP):
+            for number in not_ignored(signal.SIGTERM, signal.SIGHUP):
                 handlers.enter_context(stop_on_signal(number))
             work = args.main(args)
             if isinstance(work, Coroutine):

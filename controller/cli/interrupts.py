@@ -110,6 +110,6 @@ def on_signal(
     return _handled(number, handle, watchdog)
 
 
-def heeded(*numbers: int) -> list[int]:
+def not_ignored(*numbers: int) -> list[int]:
     """Those signals that are not ignored, as nohup has SIGHUP ignored."""
     return [number for number in numbers if signal.getsignal(number) != signal.SIG_IGN]

@@ -9,7 +9,7 @@ from typing import Any
 
 import uvloop
 
-from controller.cli.interrupts import Stopped, heeded, on_signal
+from controller.cli.interrupts import Stopped, not_ignored, on_signal
 
 
 def run_until_stopped(work: Coroutine[Any, Any, object]) -> None:
@@ -23,7 +23,7 @@ def run_until_stopped(work: Coroutine[Any, Any, object]) -> None:
             task.cancel()
 
         with contextlib.ExitStack() as handlers:
-            for number in heeded(signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            for number in not_ignored(signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
                 callback = functools.partial(stop, number)
                 handlers.enter_context(on_signal(number, callback, final=True))
             await task

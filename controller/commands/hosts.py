@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from controller.commands.definition import NODE, Argument, Options, command, keyword
 from controller.commands.interpreter import IN_BACKGROUND, Interpreter
-from controller.commands.jobs import Job, converse
+from controller.commands.jobs import Job, run_interactively
 from controller.commands.result import Result
 from controller.errors import InputError
 from controller.hosts.host import Host
@@ -66,7 +66,7 @@ async def on(session: Interpreter, words: list[str], options: Options) -> Result
         pid = job.process.pid
         return Result({"host": name, "job": number, "pid": pid}, [f"job {number}: process {pid}"])
     if session.at_terminal:
-        status, interrupted = await converse(host, argv)
+        status, interrupted = await run_interactively(host, argv)
         return replace(_ended(name, status, ""), interrupted=interrupted)
     job = await _start(session, host, argv, "")
     try:

@@ -14,7 +14,7 @@ from controller.hosts.host import Host
 from controller.hosts.process import Process
 
 KEPT_OUTPUT = 4 << 20  # The last this many characters.
-LAST_WORDS = 0.2  # Seconds. A child that outlives the program may keep its output open.
+OUTPUT_GRACE = 0.2  # Seconds. A child that outlives the program may keep its output open.
 _ENDING_KEYS = frozenset(b"\x03\x04\x1c")  # Ctrl-C, Ctrl-D and Ctrl-\.
 
 
@@ -29,7 +29,7 @@ class Job:
 
     async def wait(self) -> int:
         status = await self.process.wait()
-        await asyncio.wait([self._reading], timeout=LAST_WORDS)
+        await asyncio.wait([self._reading], timeout=OUTPUT_GRACE)
         return status
 
     async def _read(self) -> None:
@@ -46,7 +46,7 @@ class Job:
             self._show(unshown)
 
 
-async def converse(host: Host, argv: list[str]) -> tuple[int, bool]:
+async def run_interactively(host: Host, argv: list[str]) -> tuple[int, bool]:
     """Run it on a terminal of its own that mirrors ours, so that every key is its, Ctrl-C too.
 
     Returns its exit status, and whether a key was pressed to end it.

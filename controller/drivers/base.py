@@ -50,7 +50,7 @@ class Driver(abc.ABC):
 
     def __init__(self, observer: Observer) -> None:
         self._observer = observer
-        self._standing: dict[Hashable, tuple[Any, ...]] = {}
+        self._lasting_operations: dict[Hashable, tuple[Any, ...]] = {}
 
     @property
     @abc.abstractmethod
@@ -68,8 +68,8 @@ class Driver(abc.ABC):
     async def boot(self, routers: dict[int, Boot]) -> None: ...
 
     @abc.abstractmethod
-    async def crash(self, node: int, last_words: Callable[[], Awaitable[object]]) -> None:
-        """`last_words` is awaited when the router has stopped, while its meters can be read."""
+    async def crash(self, node: int, before_kill: Callable[[], Awaitable[object]]) -> None:
+        """`before_kill` is awaited when the router has stopped, while its meters can be read."""
 
     @abc.abstractmethod
     async def close(self) -> None: ...
@@ -98,20 +98,20 @@ class Driver(abc.ABC):
         self, key: Hashable, op: Everywhere[P, Any], /, *args: P.args, **_: P.kwargs
     ) -> None:
         """Run an operation everywhere, and in any process started before `key` is withdrawn."""
-        self._standing[key] = (op, *args)
+        self._lasting_operations[key] = (op, *args)
         await self.ask_all(op, *args, **_)
 
     def establish_nowait(
         self, key: Hashable, op: Everywhere[P, Any], /, *args: P.args, **_: P.kwargs
     ) -> None:
         """Like `establish`, without waiting."""
-        self._standing[key] = (op, *args)
+        self._lasting_operations[key] = (op, *args)
         self.tell_all(op, *args, **_)
 
     def withdraw(
         self, key: Hashable, op: Everywhere[P, Any], /, *args: P.args, **_: P.kwargs
     ) -> None:
-        self._standing.pop(key, None)
+        self._lasting_operations.pop(key, None)
         self.tell_all(op, *args, **_)
 
     async def barrier(self) -> None:

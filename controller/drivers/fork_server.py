@@ -42,7 +42,7 @@ class ForkServerClient:
     def __init__(self) -> None:
         self.descriptors = resource.getrlimit(resource.RLIMIT_NOFILE)  # Its workers inherit this.
         # macOS can discard a socket that is closed on its way, so each is held until the answer.
-        self._on_their_way: list[socket.socket] = []
+        self._sockets_in_transit: list[socket.socket] = []
         self._reading_loop: asyncio.AbstractEventLoop | None = None
         self._control, theirs = socket.socketpair()
         env = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # Threads and fork don't mix.
@@ -94,7 +94,7 @@ class ForkServerClient:
             ours.close()
             theirs.close()
             raise NetworkError(f"cannot reach the router processes: {error}") from error
-        self._on_their_way.append(theirs)
+        self._sockets_in_transit.append(theirs)
         if self._reading_loop is None:
             self._reading_loop = asyncio.get_running_loop()
             self._reading_loop.add_reader(self._control.fileno(), self._read_answers)
@@ -106,15 +106,15 @@ class ForkServerClient:
         with contextlib.suppress(BlockingIOError):
             with contextlib.suppress(ConnectionError):
                 while self._control.recv(1, socket.MSG_DONTWAIT):
-                    self._on_their_way.pop(0).close()
+                    self._sockets_in_transit.pop(0).close()
             self._expect_no_answers()
 
     def _expect_no_answers(self) -> None:
         if self._reading_loop is not None:
             self._reading_loop.remove_reader(self._control.fileno())
             self._reading_loop = None
-        while self._on_their_way:
-            self._on_their_way.pop().close()
+        while self._sockets_in_transit:
+            self._sockets_in_transit.pop().close()
 
 
 _ahead: list[ForkServerClient] = []

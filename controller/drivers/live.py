@@ -110,8 +110,8 @@ class LiveDriver(Driver):
         epoch = self._epoch + spawned.clock_offset
         worker_config = WorkerConfig(epoch, spawned.host, self._launcher.secret, self._token)
         configured = worker.request(None, self._settings, worker_config)
-        for standing in self._standing.values():
-            worker.request(*standing)
+        for lasting in self._lasting_operations.values():
+            worker.request(*lasting)
         worker.pid = await configured
         return worker
 
@@ -129,12 +129,12 @@ class LiveDriver(Driver):
             calls.append(worker.call(Operations.boot, {n: routers[n] for n in nodes}))
         await finish_all(calls)
 
-    async def crash(self, node: int, last_words: Callable[[], Awaitable[object]]) -> None:
+    async def crash(self, node: int, before_kill: Callable[[], Awaitable[object]]) -> None:
         worker = self._worker(node)
         worker.nodes.discard(node)
         with contextlib.suppress(WorkerLost):
             await worker.call(Operations.crash, node)
-        await last_words()
+        await before_kill()
         if [*self._slot_of.values()].count(self._slot_of[node]) == 1 and worker.alive:
             await self._launcher.kill(worker.number, worker.pid)
             worker.close()

@@ -34,7 +34,7 @@ class VirtualDriver(Driver):
     async def boot(self, routers: dict[int, Boot]) -> None:
         self._call(Operations.boot, routers)
 
-    async def crash(self, node: int, last_words: Callable[[], Awaitable[object]]) -> None:
+    async def crash(self, node: int, before_kill: Callable[[], Awaitable[object]]) -> None:
         self._call(Operations.crash, node)
 
     async def close(self) -> None:

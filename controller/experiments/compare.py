@@ -166,7 +166,7 @@ async def measure(
 ) -> list[Row]:
     """A failure may leave routers stuck or dead, so it ends even a network that is shared."""
     rows: list[Row] = []
-    need_twins: list[tuple[Entrant, Row]] = []
+    need_replicas: list[tuple[Entrant, Row]] = []
 
     async def run(network: Network, entrant: Entrant, is_shared: bool) -> Row:
         seed_plugins(seed)
@@ -176,7 +176,7 @@ async def measure(
         if is_shared:
             await group.close()
         if is_shared or not steady.can_rest(network, group):
-            need_twins.append((entrant, row))
+            need_replicas.append((entrant, row))
         else:
             await _note_rest(row, steady.rest(network, group))
         return row
@@ -192,11 +192,13 @@ async def measure(
                 except (NetworkError, InputError) as error:
                     rows.append(Row(entrant.label, "failed", note=str(error)))
                     break
-    for (label, algorithm, options), row in need_twins:
+    for (label, algorithm, options), row in need_replicas:
         with ticking(progress, f"counting the messages of {label} at rest"):
-            async with quiet_network(case.topology) as twin:
+            async with quiet_network(case.topology) as replica:
                 seed_plugins(seed)
-                count = steady.messages_at_rest(twin, case.source, case.members, algorithm, options)
+                count = steady.messages_at_rest(
+                    replica, case.source, case.members, algorithm, options
+                )
                 await _note_rest(row, count)
     return rows
 
@@ -228,7 +230,7 @@ async def _run(network: Network, group: Group, case: Case) -> Row:
         packet_cost=round(sent.cost / PACKETS, 9),
         links=tree.links,
     )
-    await _charge(row, network, group)
+    await _count_overhead(row, network, group)
     if len(tree.delays) < len(case.members):
         reason = refusals[0] if refusals else f"{shown(tree.unreachable[0])} is not reached"
         row.status = "incomplete"
@@ -238,7 +240,7 @@ async def _run(network: Network, group: Group, case: Case) -> Row:
     return row
 
 
-async def _charge(row: Row, network: Network, group: Group) -> None:
+async def _count_overhead(row: Row, network: Network, group: Group) -> None:
     """Control messages and state, beyond the unicast routing that every algorithm has."""
     telemetry, group_record = telemetry_of(network), record_of(group)
     flooded = await telemetry.flooded_state(group_record.number)
@@ -246,10 +248,10 @@ async def _charge(row: Row, network: Network, group: Group) -> None:
     row.link_state_entries = (
         sum(each.links for each in flooded) if group_record.traits.link_state else 0
     )
-    positions = await telemetry.snapshots(group_record.number)
-    entries = [entry for at in positions for entry in at.entries]
+    snapshots = await telemetry.snapshots(group_record.number)
+    entries = [entry for at in snapshots for entry in at.entries]
     branches = sum((each.incoming is not None) + len([*each.outgoing]) for each in entries)
-    row.forwarding_entries = steady.forwarding_entries(positions)
+    row.forwarding_entries = steady.forwarding_entries(snapshots)
     row.messages = await steady.messages_so_far(network, group) + row.link_state_messages
     row.state = branches + sum(each.member_records for each in flooded) + row.link_state_entries
 

@@ -56,7 +56,7 @@ def forwarding_entries(routers: Sequence[GroupSnapshot]) -> int:
 
 
 def can_rest(network: Network, group: Group) -> bool:
-    """Whether `rest` can be counted here. If not, `messages_at_rest` counts it on a twin.
+    """Whether `rest` can be counted here. If not, `messages_at_rest` counts it on a replica.
 
     The group must outlast the count, and the network must be able to skip its hellos.
     """
@@ -67,13 +67,13 @@ def can_rest(network: Network, group: Group) -> bool:
 
 
 async def messages_at_rest(
-    twin: Network, source: str, members: Sequence[str], algorithm: str, options: dict[str, Any]
+    replica: Network, source: str, members: Sequence[str], algorithm: str, options: dict[str, Any]
 ) -> float:
     """`rest`, for a group that is built again on a new network in virtual time."""
     lasting = {key: value for key, value in options.items() if key != "duration"}
-    group = await twin.group("at rest", source, algorithm, **lasting)
-    await grow(twin, group, members)
-    return await rest(twin, group)
+    group = await replica.group("at rest", source, algorithm, **lasting)
+    await grow(replica, group, members)
+    return await rest(replica, group)
 
 
 async def rest(network: Network, group: Group) -> float:

@@ -33,16 +33,16 @@ class SweepDesign(NamedTuple):
     script: Script | None = None
 
 
-class _Draw:
+class _RandomCase:
     """What one seed gives every algorithm. A smaller group is the start of a larger one."""
 
     def __init__(self, place: Topology | str, seed: int, number: int) -> None:
         topology = generate(place, stream(seed, number)) if isinstance(place, str) else place
         draws = stream(seed, number, "group")
         # The source and its members come from the largest part, as far as that has routers.
-        mainland = set(connected_part(topology))
+        largest_part = set(connected_part(topology))
         drawn = draws.sample(topology.nodes, len(topology.nodes))
-        self.source, *self.others = sorted(drawn, key=lambda name: name not in mainland)
+        self.source, *self.others = sorted(drawn, key=lambda name: name not in largest_part)
         self.topology, self.seed = topology, draws.getrandbits(48)
 
     async def group(self, network: Network, entrant: Entrant) -> Group:
@@ -50,7 +50,7 @@ class _Draw:
 
 
 async def measure(design: SweepDesign, spec: str, place: Topology | str, number: int) -> Tables:
-    draw = _Draw(place, design.seed, number)
+    draw = _RandomCase(place, design.seed, number)
     scripted = [*design.script.drawn, *script.COLUMNS] if design.script else []
     samples: list[tuple[Entrant, Row]] = []
     for entrant, size in product(design.entrants, design.sizes):
@@ -80,10 +80,10 @@ async def rehearse(
     """Play the script on one sample's smallest group, for the errors alone."""
     assert design.script
     row = {"group_size": design.sizes[0]}
-    await _play(design.script, row, entrant, _Draw(place, design.seed, number))
+    await _play(design.script, row, entrant, _RandomCase(place, design.seed, number))
 
 
-async def _play(commands: Script, row: Row, entrant: Entrant, draw: _Draw) -> None:
+async def _play(commands: Script, row: Row, entrant: Entrant, draw: _RandomCase) -> None:
     """On a network of its own, which it may break, and with the hellos that find a crash."""
     members, others = draw.others[: row["group_size"]], draw.others[row["group_size"] :]
     async with Network(draw.topology, virtual=True, seed=draw.seed) as network:
@@ -104,14 +104,14 @@ def _is_unfinished(row: Row) -> bool:
     return row["error"] is None and row["messages_at_rest"] is None
 
 
-async def _rest(row: Row, twin: Network, entrant: Entrant, draw: _Draw) -> None:
+async def _rest(row: Row, replica: Network, entrant: Entrant, draw: _RandomCase) -> None:
     members = draw.others[: row["group_size"]]
     row["messages_at_rest"] = await steady.messages_at_rest(
-        twin, draw.source, members, entrant.algorithm, entrant.options
+        replica, draw.source, members, entrant.algorithm, entrant.options
     )
 
 
-async def _sample(row: Row, network: Network, entrant: Entrant, draw: _Draw) -> None:
+async def _sample(row: Row, network: Network, entrant: Entrant, draw: _RandomCase) -> None:
     group = await draw.group(network, entrant)
     messages, refusals = await steady.grow(network, group, draw.others[: row["group_size"]])
     tree = await group.tree()

@@ -1,4 +1,4 @@
-"""Adding and removing routers and links. Each function is run through `Control.in_turn`.
+"""Adding and removing routers and links. Each function is run through `Control.run_exclusively`.
 
 Only the routers at a link's ends are told of it. The rest learn from their messages. A new router
 lengthens every table by an empty entry, since routers know how many ids exist.
@@ -19,7 +19,7 @@ async def add_router(control: Control, name: str, position: Position | None) -> 
     node = fabric.add_router(name, position)
     try:
         await control.driver.establish("ids", Operations.widen, len(fabric.names))
-        await control.revive(node, "router_added")
+        await control.start_router(node, "router_added")
     finally:
         if node in fabric.crashed:  # It could not be started.
             fabric.remove_router(node)
@@ -32,8 +32,8 @@ async def add_router(control: Control, name: str, position: Position | None) -> 
 async def remove_router(control: Control, name: str) -> None:
     fabric = control.fabric
     node = fabric.id(name)
-    if need := next(_needs(control, node), None):
-        raise InputError(f"router {shown(name)} cannot be removed, only killed: it {need}")
+    if reason := next(_reasons_to_keep(control, node), None):
+        raise InputError(f"router {shown(name)} cannot be removed, only killed: it {reason}")
     for neighbor in list(fabric.neighbors[node]):
         await remove_link(control, name, fabric.names[neighbor])
     await control.kill(node, None)
@@ -43,7 +43,7 @@ async def remove_router(control: Control, name: str) -> None:
     control.events.announce("router_removed", node)
 
 
-def _needs(control: Control, node: int) -> Iterator[str]:
+def _reasons_to_keep(control: Control, node: int) -> Iterator[str]:
     name = control.fabric.names[node]
     for group_record in control.groups.values():
         group, options = shown(group_record.name), group_record.algorithm.options

@@ -155,7 +155,7 @@ class Control:
 
     # Routers and faults
 
-    async def in_turn(self, change: Callable[[], Awaitable[T]]) -> T:
+    async def run_exclusively(self, change: Callable[[], Awaitable[T]]) -> T:
         """Routers and links come and go one at a time. Cancelling leaves none half done."""
         self.require_running()
 
@@ -200,7 +200,7 @@ class Control:
         await self.telemetry.totals(lambda totals: totals.drops)
         await self.telemetry.loads.read()
 
-    async def revive(self, node: int, event: str = "router_started") -> None:
+    async def start_router(self, node: int, event: str = "router_started") -> None:
         if node not in self.fabric.crashed:
             return
         await self.boot([node])

@@ -78,7 +78,7 @@ class Group:
             wanted = frozenset([self._record.source])
         joiners = self._resolve(nodes)
         for node in joiners:
-            self._require_outsider(node)
+            self._require_non_member(node)
         if self._control.disturbed:
             await self._control.settle()
         return Records([await self._join(node, seconds, chosen, wanted) for node in joiners])
@@ -99,7 +99,7 @@ class Group:
         self, node: int, stay: float, options: dict[str, Any], senders: frozenset[int] | None
     ) -> JoinReport:
         control, driver, group_record = self._control, self._control.driver, self._record
-        self._require_outsider(node)
+        self._require_non_member(node)
         asked = driver.now
         if asked >= group_record.ends_at:
             raise JoinRefused(f"{self._named(node)} cannot join: {shown(self.name)} has ended")
@@ -279,7 +279,7 @@ class Group:
                 raise InputError(f"{self._named(node)} is named twice")
         return nodes
 
-    def _require_outsider(self, node: int) -> None:
+    def _require_non_member(self, node: int) -> None:
         self._require_open()
         self._control.require_running(node)
         if node in self._record.members:

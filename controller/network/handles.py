@@ -44,7 +44,9 @@ class LinkHandle:
         """Take the link out of the network, both ways."""
         if self._oneway:
             raise InputError("a link is removed in both directions; cut one with `down`")
-        await self._control.in_turn(lambda: building.remove_link(self._control, *self._names))
+        await self._control.run_exclusively(
+            lambda: building.remove_link(self._control, *self._names)
+        )
 
     async def capture(self, path: str | os.PathLike[str]) -> Capture:
         """Write what crosses this link to a file or a FIFO, until the capture's `stop()`."""
@@ -65,13 +67,15 @@ class RouterHandle:
     async def kill(self) -> None:
         """Crash the router: all its state is lost. With a process of its own, that is SIGKILL."""
         control = self._control
-        await control.in_turn(lambda: control.kill(control.fabric.id(self._name)))
+        await control.run_exclusively(lambda: control.kill(control.fabric.id(self._name)))
 
     async def start(self) -> None:
         """Bring it back empty, and ask it again to join the groups that it had joined."""
         control = self._control
-        await control.in_turn(lambda: control.revive(control.fabric.id(self._name)))
+        await control.run_exclusively(lambda: control.start_router(control.fabric.id(self._name)))
 
     async def remove(self) -> None:
         """Take it out of the network, with its links and its memberships."""
-        await self._control.in_turn(lambda: building.remove_router(self._control, self._name))
+        await self._control.run_exclusively(
+            lambda: building.remove_router(self._control, self._name)
+        )

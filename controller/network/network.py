@@ -242,12 +242,12 @@ class Network:
         """Start a new router, with no links yet. `position` is where pictures draw it."""
         name = values.router_name(name)
         place = None if position is None else values.position(position, self.topology.geographic)
-        await self._control.in_turn(lambda: building.add_router(self._control, name, place))
+        await self._control.run_exclusively(lambda: building.add_router(self._control, name, place))
 
     async def add_link(self, a: str, b: str, **properties: object) -> None:
         """Join two routers. The properties are those of `LinkHandle.set`."""
         channel = values.checked(Channel, **values.checked(parse_channel_options, properties))
-        await self._control.in_turn(lambda: building.add_link(self._control, a, b, channel))
+        await self._control.run_exclusively(lambda: building.add_link(self._control, a, b, channel))
 
     def link(self, a: str, b: str, oneway: bool = False) -> LinkHandle:
         """The link between two routers; with `oneway`, only its direction from a to b."""

@@ -60,15 +60,15 @@ class FlowStatistics:
             self._drops[cause] += runs
         for mark, runs in reading.under_way.items():
             self._under_way[mark] += runs
-        for delivery_run in reading.delivery_runs:
-            self.delivery_runs[delivery_run.node].append(delivery_run)
+        for run in reading.delivery_runs:
+            self.delivery_runs[run.node].append(run)
         for checkpoint in reading.checkpoints:
             # A source's new process does not know when the old one last sent.
             latest = max(checkpoint.last_sent_at, self._last_sent_at)
             self._checkpoints.setdefault(checkpoint.mark, checkpoint._replace(last_sent_at=latest))
         self._last_sent_at = max(self._last_sent_at, reading.last_sent_at)
 
-    def add_turned_away(self, cause: str, first: int, count: int) -> None:
+    def add_ingress_drop(self, cause: str, first: int, count: int) -> None:
         """Packets that an application sent, and that never got as far as the source."""
         extend(self._sent, first, count)
         extend(self._drops[cause], first, count)
@@ -79,7 +79,8 @@ class FlowStatistics:
             n: self.delivery_runs.get(n, []) for n in sorted({*self.intervals, *self.delivery_runs})
         }
         handed = {
-            n: [number for s in each for number in s.numbers] for n, each in delivery_runs.items()
+            n: [number for run in each for number in run.numbers]
+            for n, each in delivery_runs.items()
         }
         delivered = {node: _size(_union(runs)) for node, runs in handed.items()}
         # A source that was killed from outside may have sent more than it last reported.
@@ -92,8 +93,7 @@ class FlowStatistics:
             n: self._longest_gap(self.intervals[n], delivery_runs[n], missed[n]) for n in missed
         }
         delays = {
-            node: sum(delivery_run.delay_sum for delivery_run in delivery_runs[node])
-            / _size(handed[node])
+            node: sum(run.delay_sum for run in delivery_runs[node]) / _size(handed[node])
             for node, count in delivered.items()
             if count
         }
@@ -102,7 +102,8 @@ class FlowStatistics:
         return SendReport(
             sent=_size(sent),
             delivered={names[node]: count for node, count in delivered.items()},
-            duplicates=twice + sum(s.duplicates for each in delivery_runs.values() for s in each),
+            duplicates=twice
+            + sum(run.duplicates for each in delivery_runs.values() for run in each),
             redundant=self.counters["redundant"],
             transmissions=self._transmissions,
             cost=self._fabric.in_user_units(self._cost, "cost"),
@@ -173,15 +174,13 @@ class FlowStatistics:
         gaps = [0.0]
         by_interval: defaultdict[int, list[DeliveryRun]] = defaultdict(list)
         asked, starts = [interval.asked for interval in intervals], missed[::2]
-        for delivery_run in sorted(
-            (s for s in delivery_runs if s.numbers), key=lambda delivery_run: delivery_run.first_at
+        for run in sorted(
+            (run for run in delivery_runs if run.numbers), key=lambda run: run.first_at
         ):
-            by_interval[max(0, bisect.bisect(asked, delivery_run.first_at) - 1)].append(
-                delivery_run
-            )
+            by_interval[max(0, bisect.bisect(asked, run.first_at) - 1)].append(run)
         for index, interval in enumerate(intervals):
             own, (first, end) = by_interval[index], self._span(interval, [])
-            gaps += [delivery_run.longest_gap for delivery_run in own]
+            gaps += [run.longest_gap for run in own]
             gaps += [later.first_at - earlier.last_at for earlier, later in itertools.pairwise(own)]
             lost = starts[bisect.bisect_left(starts, first) : bisect.bisect_left(starts, end)]
             begins, ends = (

@@ -28,7 +28,7 @@ class Traffic(NamedTuple):
     fabric: Fabric
     events: Events
     numbers: Iterator[int]
-    in_batches: bool
+    in_trains: bool
     flows: dict[int, Flow]
 
 
@@ -79,15 +79,18 @@ class Flow:
         """Send at once. While the source is down, nothing is sent."""
         if self.source not in self._fabric.crashed:
             self._driver.tell(
-                self.source, Operations.emit, self._take(len(payloads), header), payloads
+                self.source,
+                Operations.emit,
+                self._allocate_numbers(len(payloads), header),
+                payloads,
             )
 
-    def _take(self, count: int, header: object = None) -> FlowPosition:
+    def _allocate_numbers(self, count: int, header: object = None) -> FlowPosition:
         self._next += count
         return FlowPosition(self.group, self.number, self._next - count, header)
 
-    def turn_away(self, cause: str, count: int) -> None:
-        self.statistics.add_turned_away(cause, self._next, count)
+    def note_ingress_drop(self, cause: str, count: int) -> None:
+        self.statistics.add_ingress_drop(cause, self._next, count)
         self._next += count
 
     @property
@@ -115,13 +118,15 @@ class Flow:
             await asyncio.sleep(0)  # With no link to wait for, nothing else would get a turn.
 
     async def _send_window(self, payload: bytes, count: int) -> bool:
-        return await self._driver.send_window(self.source, self._take(count), payload, count)
+        return await self._driver.send_window(
+            self.source, self._allocate_numbers(count), payload, count
+        )
 
     def _window(self, size: int, copies: int) -> int:
         """At worst, that many copies of each packet meet in one queue or socket."""
         fabric = self._fabric
         channels = [fabric.channels[a, b] for a, bs in enumerate(fabric.neighbors) for b in bs]
-        in_trains = self._traffic.in_batches and not any(
+        in_trains = self._traffic.in_trains and not any(
             c.bandwidth or c.loss or c.jitter or c.duplicate for c in channels
         )
         room = self._driver.packet_capacity(size, in_trains=in_trains)
@@ -133,9 +138,11 @@ class Flow:
         """Returns once sending has begun. With no count it goes on until `stop`."""
         if count is None:
             self._stream = payload, rate
-        self.read_now_and_then()
+        self.read_periodically()
         self._pacing = self._driver.now, rate
-        await self._driver.ask(self.source, Operations.pace, self._take(0), payload, count, rate)
+        await self._driver.ask(
+            self.source, Operations.pace, self._allocate_numbers(0), payload, count, rate
+        )
 
     def stop(self) -> None:
         self._stream = None
@@ -218,7 +225,7 @@ class Flow:
             await self._driver.ask_all(Operations.recall_flow, self.number)
         return await self.finish()
 
-    def read_now_and_then(self) -> None:
+    def read_periodically(self) -> None:
         """Collect measurements in the background until the flow closes, in case a process dies."""
         if self._reader is None:
             polling = self._driver.poll_meters(self.number, self.statistics.add)

@@ -107,8 +107,8 @@ class Ingress(Gateway):
             contextlib.closing(ReceivingThread(self._socket))
         )
         self._in_order = asyncio.Lock()  # A report must also wait for what `_read` is handing over.
-        self._sender.feeders.append(self._hand_over)
-        self._clean_up.callback(self._sender.feeders.remove, self._hand_over)
+        self._sender.ingress_flushes.append(self._flush)
+        self._clean_up.callback(self._sender.ingress_flushes.remove, self._flush)
         for work in (self._read(), self._traffic.driver.keep_pace()):
             self._clean_up.callback(asyncio.create_task(work).cancel)
 
@@ -121,9 +121,9 @@ class Ingress(Gateway):
         with contextlib.suppress(NetworkError):
             while True:
                 await self._receiving_thread.wait()
-                await self._hand_over()
+                await self._flush()
 
-    async def _hand_over(self) -> None:
+    async def _flush(self) -> None:
         async with self._in_order:
             await self._emit_all()
 
@@ -146,26 +146,26 @@ class Ingress(Gateway):
             self._flow.emit(batch)
         if overflow:
             why = buffers.advice(buffers.room(self._socket))
-            self._turn_away("overflow", overflow, f"ingress port {self.port} overflowed: {why}")
+            self._reject("overflow", overflow, f"ingress port {self.port} overflowed: {why}")
 
     def _admit(self, payload: bytes) -> bool:
         largest = self._traffic.driver.largest_payload
         if len(payload) > largest:
             limit = f"drops datagrams of more than {largest:,} bytes"
             warning = f"ingress port {self.port} {limit}, such as one of {len(payload):,}"
-            self._turn_away("oversized", 1, warning)
+            self._reject("oversized", 1, warning)
         elif self._traffic.fabric.is_out(self._sender.source):
-            self._turn_away("source_down", 1, None)
+            self._reject("source_down", 1, None)
         else:
             self._count(payload)
             return True
         return False
 
-    def _turn_away(self, cause: str, count: int, warning: str | None) -> None:
+    def _reject(self, cause: str, count: int, warning: str | None) -> None:
         if warning is not None and cause not in self.dropped:
             self._traffic.events.warn(warning)
         self._drop(cause, count)
-        self._flow.turn_away(cause, count)
+        self._flow.note_ingress_drop(cause, count)
 
 
 class Egress(Gateway):

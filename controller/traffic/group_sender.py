@@ -29,7 +29,9 @@ class GroupSender:
         self._on_report = on_report
         self.stream: Flow | None = None
         self.inflow: Flow | None = None  # What has come through ingresses since the last report.
-        self.feeders: list[Callable[[], Awaitable[None]]] = []  # Each hands over what it holds.
+        self.ingress_flushes: list[
+            Callable[[], Awaitable[None]]
+        ] = []  # Each hands over what it holds.
         self._host_flows: list[Flow] = []
         self._outdated = 0  # Packets of the inflow from before the last report.
         self._one_inflow = asyncio.Lock()
@@ -45,7 +47,7 @@ class GroupSender:
 
     @property
     def is_sending(self) -> bool:
-        return any(flow is not self.inflow for flow in self.flows) or bool(self.feeders)
+        return any(flow is not self.inflow for flow in self.flows) or bool(self.ingress_flushes)
 
     def close(self) -> None:
         for flow in self.flows:
@@ -99,8 +101,8 @@ class GroupSender:
     async def report_inflow(self) -> SendReport | None:
         """If an ingress has let anything in since the last report. More goes in a new flow."""
         async with self._one_inflow:
-            for hand_over in list(self.feeders):
-                await hand_over()
+            for flush in list(self.ingress_flushes):
+                await flush()
             if (flow := self.inflow) is None or flow.packets == self._outdated:
                 return None
             await self._renew_inflow()
@@ -111,7 +113,7 @@ class GroupSender:
 
     async def _renew_inflow(self) -> None:
         self.inflow, self._outdated = await self._open_flow(), 0
-        self.inflow.read_now_and_then()
+        self.inflow.read_periodically()
 
     def _new_flow(self, number: int | None = None) -> Flow:
         flow = Flow(self._traffic, self.number, self.source, number)

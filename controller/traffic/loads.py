@@ -10,12 +10,12 @@ class Loads:
     def __init__(self, driver: Driver) -> None:
         self._driver = driver
         self._answers: dict[int, list[tuple[Arc, LinkUse]]] = {}  # A dead process's still counts.
-        self._written_off: dict[Arc, LinkUse] = {}
+        self._baselines: dict[Arc, LinkUse] = {}
 
     async def read(self) -> dict[Arc, LinkUse]:
         """Leaves out the links that have had no data."""
         self._answers |= await self._driver.ask_all(Operations.uses)
-        totals = {arc: _sum(LinkUse(), use, -1) for arc, use in self._written_off.items()}
+        totals = {arc: _sum(LinkUse(), use, -1) for arc, use in self._baselines.items()}
         for answer in self._answers.values():
             for arc, use in answer:
                 totals[arc] = _sum(totals[arc], use) if arc in totals else use
@@ -24,7 +24,7 @@ class Loads:
     async def reset(self, arcs: list[Arc]) -> None:
         totals = await self.read()
         for arc in totals.keys() & arcs:
-            self._written_off[arc] = _sum(self._written_off.get(arc, LinkUse()), totals[arc])
+            self._baselines[arc] = _sum(self._baselines.get(arc, LinkUse()), totals[arc])
 
 
 def _sum(use: LinkUse, other: LinkUse, sign: int = 1) -> LinkUse:

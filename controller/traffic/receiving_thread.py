@@ -23,7 +23,7 @@ class ReceivingThread:
         self._loop = asyncio.get_running_loop()
         self._ready = asyncio.Event()
         self._room = threading.Condition()
-        self._alarm, self._alarm_button = socket.socketpair()
+        self._stop_receiver, self._stop_sender = socket.socketpair()
         self._thread = threading.Thread(target=self._run, name="mcastlab-ingress", daemon=True)
         self._thread.start()
 
@@ -44,14 +44,14 @@ class ReceivingThread:
         with self._room:
             self._closed = True
             self._room.notify()
-        self._alarm_button.close()
+        self._stop_sender.close()
         self._thread.join()
-        self._alarm.close()
+        self._stop_receiver.close()
 
     def _run(self) -> None:
         with selectors.DefaultSelector() as selector:
             selector.register(self._socket, selectors.EVENT_READ)
-            selector.register(self._alarm, selectors.EVENT_READ)
+            selector.register(self._stop_receiver, selectors.EVENT_READ)
             while selector.select():
                 with self._room:
                     self._room.wait_for(lambda: self._closed or self._bytes < buffers.WANTED)

@@ -28,8 +28,8 @@ from router.events import Announced
 from router.protocols.grafting.graft import Grafting
 
 INTERVAL = 0.1
-REST_FOR_WORK = 3  # Looking takes at most a quarter of the time, however large the network.
-LONGEST_REST = 1.0
+PAUSE_PER_WORK = 3  # Looking takes at most a quarter of the time, however large the network.
+LONGEST_PAUSE = 1.0
 LONGEST_TICK = 0.5
 SOFT_STATE_INTERVAL = 1.0
 _REDRAWS = ("router_added", "router_removed", "link_added", "link_removed", "link_changed")
@@ -92,7 +92,7 @@ class Monitor:
                 ticked = began
                 await self.look()
                 work = time.monotonic() - began
-                await asyncio.sleep(min(max(INTERVAL, REST_FOR_WORK * work), LONGEST_REST))
+                await asyncio.sleep(min(max(INTERVAL, PAUSE_PER_WORK * work), LONGEST_PAUSE))
         finally:
             events.emulator_watchers.remove(self._on_event)
             events.listeners(Announced).remove(self._on_announced)
@@ -153,7 +153,7 @@ class Monitor:
         self._stale = True
         if event.kind in _REDRAWS:
             self._topology = None
-        self._tell_of(event)
+        self._announce(event)
 
     def _on_announced(self, time: float, node: int, announced: Announced) -> None:
         """A member's troubles are told in pairs: cut off, and back. A join has its own report."""
@@ -168,9 +168,9 @@ class Monitor:
             self._cut_off.remove(member)
         else:
             return
-        self._tell_of(self._events.as_event(time, node, announced, group.name))
+        self._announce(self._events.as_event(time, node, announced, group.name))
 
-    def _tell_of(self, event: Event) -> None:
+    def _announce(self, event: Event) -> None:
         if (news := views.event(event)) is not None:
             for tab in self._tabs:
                 tab.announce(news)

@@ -25,7 +25,7 @@ class Places:
         self.frame = layout.frame(topology)
         self._points = layout.place(topology) if len(topology.nodes) > 1 else {}
         # The routers that stand where their own coordinates say.
-        self._true = set(topology.positions if self.frame.is_given else ())
+        self._at_given_position = set(topology.positions if self.frame.is_given else ())
         events_of(network).emulator_watchers.append(self._on_event)
 
     def points(self) -> dict[str, Point]:
@@ -35,7 +35,7 @@ class Places:
         for name in sorted(new, key=lambda name: name not in topology.positions):
             if given := topology.positions.get(name):
                 self._points[name] = self.frame.point(given)
-                self._true.add(name)
+                self._at_given_position.add(name)
             else:
                 self._points[name] = self._free_spot(name)
         return self._points
@@ -44,12 +44,14 @@ class Places:
         """Coordinates that draw the same picture. Those that still do are kept as given."""
         topology, points = self._network.topology, self.points()
         drawn = {name: self.frame.position(points[name]) for name in topology.nodes}
-        return drawn | {name: at for name, at in topology.positions.items() if name in self._true}
+        return drawn | {
+            name: at for name, at in topology.positions.items() if name in self._at_given_position
+        }
 
     def move(self, name: str, point: Point) -> None:
         fabric_of(self._network).id(name)  # Refuses one that is not there.
         self._points[name] = point
-        self._true.discard(name)
+        self._at_given_position.discard(name)
 
     def _free_spot(self, name: str) -> Point:
         """Clear of other routers, and near its neighbours or else near the middle."""
@@ -65,4 +67,4 @@ class Places:
     def _on_event(self, event: Event) -> None:
         if event.kind == "router_added" and event.node:  # Its name may have been used before.
             self._points.pop(event.node, None)
-            self._true.discard(event.node)
+            self._at_given_position.discard(event.node)

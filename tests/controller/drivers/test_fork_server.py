@@ -42,7 +42,7 @@ async def test_a_socket_is_kept_until_it_has_arrived_or_never_will(fate):
     try:
         fork_server._process.send_signal(signal.SIGSTOP)
         with fork_server.fork(0) as ours:
-            [theirs] = fork_server._on_their_way
+            [theirs] = fork_server._sockets_in_transit
             assert theirs.fileno() != -1
             ours.setblocking(False)
             ours.shutdown(socket.SHUT_WR)  # A worker ends with its input.
