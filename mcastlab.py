@@ -32,7 +32,10 @@ def _file_of(spec: importlib.machinery.ModuleSpec | None) -> str | None:
 
 
 def _claim_names() -> None:
-    """Only if one of them would mean something else, so that imports are otherwise left alone."""
+    """Make our packages' names import our packages, if any would now import something else.
+
+    Otherwise the import system is left alone.
+    """
     for name in (*_PACKAGES, "mcastlab"):
         module = sys.modules.get(name)
         spec = module.__spec__ if module else importlib.machinery.PathFinder.find_spec(name)
@@ -48,7 +51,8 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name == "__all__" or not name.startswith("_"):
             _claim_names()
-            # Those that are loaded come first, so a router's process imports no more.
+            # Search the packages that are already loaded first, so that a router's process does not
+            # import the controller.
             order = sorted(_PACKAGES, key=lambda each: each not in sys.modules)
             packages = map(importlib.import_module, order)
             if name == "__all__":
@@ -65,10 +69,10 @@ if not TYPE_CHECKING:
 if __name__ == "__main__":
     _claim_names()
     match sys.argv[1:]:
-        # How every process that we start begins. The title is for `ps`.
+        # Every process that mcastlab starts begins here. The title only labels it in `ps`.
         case ["--serve", _title, _module, _function, _descriptor]:
             if _module.startswith("router."):
-                gc.disable()  # Until the fork server has finished its imports.
+                gc.disable()  # The fork server turns it on again when it has finished its imports.
             getattr(importlib.import_module(_module), _function)(int(_descriptor))
         case _:
             sys.exit(importlib.import_module("controller.cli").main())

@@ -5,4 +5,10 @@
     a host's eth0  <- veth ->  a packet socket, which is handed to its router's process
 
 The namespace helper is the first process of a PID namespace, so all the others end when it does.
+
+The helper makes a user namespace, in which an ordinary user may create network namespaces. A host
+is one of those, with a veth pair: the near end is its eth0, and a packet socket is bound to the far
+end. That socket is the host's "cable". The controller keeps it, and passes a copy to the router's
+process whenever the router starts. Each host also has a "holder", an idle process whose pid lets
+`nsenter` enter the host.
 """

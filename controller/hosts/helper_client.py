@@ -1,4 +1,4 @@
-"""The controller's line to the namespace helper."""
+"""Starts the namespace helper, and sends it the controller's requests."""
 
 import asyncio
 import contextlib

@@ -14,7 +14,10 @@ from topologies.names import shown
 
 
 class Host:
-    """Made by `Network.host`. `enter` is a command that opens a shell on it from any terminal."""
+    """An IP host, made by `Network.host`.
+
+    `enter` is a command that opens a shell on the host from any terminal.
+    """
 
     def __init__(self, line: HelperClient, name: str, node: str, address: str, holder: int) -> None:
         self._line = line
@@ -42,7 +45,11 @@ class Host:
     async def start(
         self, *argv: object, merged: bool = False, terminal: int | None = None
     ) -> Process:
-        """Start a program. `merged` sends its errors to `stdout`; `terminal` is a pty for all."""
+        """Start a program, and return without waiting for it.
+
+        With `merged`, its errors go to `stdout` too. `terminal` is the descriptor of a
+        pseudo-terminal, which then serves as its input, output and errors.
+        """
         if not argv:
             raise InputError("name a program to run")
         program = ProgramSpec(

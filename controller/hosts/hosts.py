@@ -26,9 +26,11 @@ class Hosts:
     def __init__(self, driver: Driver, fabric: Fabric) -> None:
         self._driver, self._fabric = driver, fabric
         self.by_name: dict[str, Host] = {}
-        self._cables: dict[int, dict[int, socket.socket]] = {}  # By router and address.
+        # The packet socket at the far end of each host's eth0, by router and then by the host's
+        # address.
+        self._cables: dict[int, dict[int, socket.socket]] = {}
         self._line: HelperClient | None = None
-        self._named = 0  # How many routers the hosts know by name.
+        self._named = 0  # How many routers have been entered in the hosts' /etc/hosts.
         self._pacing: asyncio.Task[None] | None = None
         self._one_at_a_time = asyncio.Lock()
 
@@ -87,7 +89,8 @@ class Hosts:
 
     async def _helper(self) -> HelperClient:
         if self._line is None:
-            with contextlib.suppress(InputError):  # A lower limit still does for fewer hosts.
+            # If the limit cannot be raised so far, a smaller number of hosts will still work.
+            with contextlib.suppress(InputError):
                 reserve_descriptors(4 * MOST_HOSTS, len(self._fabric.names))
             line, self._named = HelperClient(), 0
             try:
@@ -99,7 +102,7 @@ class Hosts:
         return self._line
 
     async def _name_routers(self, line: HelperClient) -> None:
-        """For traceroute."""
+        """Add any new routers to the hosts' /etc/hosts, so that traceroute shows their names."""
         names = self._fabric.names[:MOST_ROUTERS]
         while batch := names[self._named : self._named + 1000]:
             labels = (re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-") for name in batch)
@@ -111,6 +114,7 @@ class Hosts:
             self._named += len(batch)
 
     async def _plug_in(self, node: int, address: int) -> None:
+        """Pass a host's packet socket to its router's process, and have the router attach it."""
         name, token = await self._driver.ask(node, Operations.open_descriptor_receiver)
         with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as carrier:
             carrier.connect(name)

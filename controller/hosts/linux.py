@@ -39,7 +39,11 @@ def mount(source: str, target: str, kind: str = "", flags: int = _NOTHING_SPECIA
 
 
 def become_helper() -> None:
-    """The user keeps their own ids, so files are theirs, and no program acts as root."""
+    """Enter a new user namespace, and new mount, UTS, PID and network namespaces inside it.
+
+    The user's ids are mapped to themselves, so files that programs make belong to the user, and no
+    program runs as root.
+    """
     user, group = os.geteuid(), os.getegid()
     unshare(USER)
     for name, text in (
@@ -52,17 +56,25 @@ def become_helper() -> None:
 
 
 def pass_on_capabilities() -> None:
-    """Programs may then administer their host's network, which is all that these rights reach."""
+    """Let the programs that we start inherit the network capabilities.
+
+    These apply only inside our user namespace, so they give no rights on the real network.
+    """
     header, sets = (ctypes.c_uint32 * 2)(0x20080522, 0), (ctypes.c_uint32 * 6)()
     _check(_libc.capget(header, sets))
-    sets[2] = sum(1 << capability for capability in _NETWORK_CAPABILITIES)  # Inheritable.
+    # This word of the structure is the inheritable set.
+    sets[2] = sum(1 << capability for capability in _NETWORK_CAPABILITIES)
     _check(_libc.capset(header, sets))
     for capability in _NETWORK_CAPABILITIES:
-        _check(_libc.prctl(*map(ctypes.c_ulong, (47, 2, capability, 0, 0))))  # Raise as ambient.
+        # PR_CAP_AMBIENT with PR_CAP_AMBIENT_RAISE keeps the capability across exec.
+        _check(_libc.prctl(*map(ctypes.c_ulong, (47, 2, capability, 0, 0))))
 
 
 def finish_checksums(interface: str) -> None:
-    """A veth otherwise leaves them to hardware that is not there, and hands over huge segments."""
+    """Turn off checksum offload on an interface.
+
+    With it on, a veth leaves checksums unfinished, and passes on segments larger than the MTU.
+    """
     setting = (ctypes.c_uint32 * 2)(0x17, 0)  # ETHTOOL_STXCSUM, off.
     with socket.socket(type=socket.SOCK_DGRAM) as handle:
         fcntl.ioctl(
@@ -76,7 +88,10 @@ def set_if_present(setting: str, value: str) -> None:
 
 
 def outside_pid(pid: int) -> int:
-    """As the user's other programs know that process. Our /proc is still theirs."""
+    """Translate a pid in our PID namespace to the one that the rest of the machine sees.
+
+    This works because our /proc is still the one that was mounted outside.
+    """
     handle = os.pidfd_open(pid)
     try:
         return int(Path(f"/proc/self/fdinfo/{handle}").read_text().split("Pid:")[1].split()[0])
@@ -85,6 +100,8 @@ def outside_pid(pid: int) -> int:
 
 
 def refusal(error: OSError, root: Path = Path("/")) -> str:
+    """Explain why the system refused a user namespace, and how to allow it."""
+
     def says(path: str, value: str) -> bool:
         return (root / path).is_file() and value in (root / path).read_text().split("\n")
 

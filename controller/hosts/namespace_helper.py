@@ -19,7 +19,9 @@ from controller.hosts import linux
 
 LARGEST_REQUEST = 1 << 20
 _ALL_PROTOCOLS, _SOL_PACKET, _QDISC_BYPASS = 3, 263, 20
-_ETH0 = 99  # Its index, clear of the tunnel devices that some kernels put in every namespace.
+# The interface index of eth0. It is high, because some kernels put tunnel devices in every
+# namespace.
+_ETH0 = 99
 
 
 class Plan(NamedTuple):
@@ -46,11 +48,12 @@ class NamespaceHelper:
         self._programs: dict[int, tuple[subprocess.Popen[bytes], int]] = {}
         linux.set_if_present("ipv6/conf/default/disable_ipv6", "1")
         self._own_links = self._netlink()
-        self._own_links.link("get", index=1)  # Its socket is made at first use, and stays there.
+        # The netlink socket is made at first use, in whichever namespace we are in. Make it now.
+        self._own_links.link("get", index=1)
         self._names = _cover("/etc/hosts", "127.0.0.1 localhost\n")
-        _cover("/etc/resolv.conf", "")  # A lookup then fails at once.
+        _cover("/etc/resolv.conf", "")  # With no name server, a DNS lookup fails at once.
 
-    # Requests. Each gives its result, and any socket that goes with it.
+    # Requests from the controller. Each returns its result, and a socket to pass back or None.
 
     def add_names(self, lines: str) -> tuple[None, None]:
         if self._names is not None:
@@ -58,7 +61,7 @@ class NamespaceHelper:
         return None, None
 
     def add_host(self, plan: Plan) -> tuple[int, socket.socket]:
-        """The pid by which to enter it, and the other end of its eth0."""
+        """Build a host. Return its holder's pid, and a packet socket on the far end of its eth0."""
         far_end = f"host{len(self._hosts)}"
         with self._away():
             linux.unshare(linux.NETWORK | linux.NAMES)
@@ -68,7 +71,8 @@ class NamespaceHelper:
         self._hosts[plan.name] = _namespaces(holder, "net", "uts", "mnt")
         cable = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
         cable.bind((far_end, _ALL_PROTOCOLS))
-        cable.setsockopt(_SOL_PACKET, _QDISC_BYPASS, 1)  # Its queue may take a second to start.
+        # Bypass the interface's queueing discipline, which may take a second to start working.
+        cable.setsockopt(_SOL_PACKET, _QDISC_BYPASS, 1)
         return holder, cable
 
     def open_socket(self, host: str, kind: int) -> tuple[None, socket.socket]:
@@ -77,7 +81,10 @@ class NamespaceHelper:
             return None, socket.socket(socket.AF_INET, kind)
 
     def start(self, host: str, program: ProgramSpec, *streams: int) -> tuple[tuple[int, int], None]:
-        """Its pid here and outside. Its exit status will be written to the fourth descriptor."""
+        """Start a program on a host, and return its pids inside and outside the PID namespace.
+
+        `streams` are its input, output and errors, and a pipe that will get its exit status.
+        """
 
         def move_in() -> None:
             for namespace in self._hosts[host]:
@@ -106,10 +113,13 @@ class NamespaceHelper:
             os.killpg(pid, number)
         return None, None
 
-    # Its own work
+    # Internal work
 
     def reap(self) -> None:
-        """Orphans come to us too."""
+        """Collect the children that have ended, and report the exit status of each program.
+
+        As the first process of the PID namespace, we also inherit every orphan in it.
+        """
         with contextlib.suppress(ChildProcessError):
             while (ended := os.waitpid(-1, os.WNOHANG))[0]:
                 if ended[0] in self._programs:
@@ -135,6 +145,7 @@ class NamespaceHelper:
 
     @contextlib.contextmanager
     def _away(self) -> Iterator[None]:
+        """Return to the helper's own namespaces after a block that enters a host's."""
         try:
             yield
         finally:
@@ -147,7 +158,10 @@ def _namespaces(pid: int | str, *kinds: str) -> list[int]:
 
 
 def _cover(path: str, text: str) -> int | None:
-    """Lay a file of ours over that one, for our processes alone. It has no name to leave behind."""
+    """Mount a temporary file over `path`, for our processes alone, and return its descriptor.
+
+    The temporary file is unlinked at once, so nothing is left behind.
+    """
     if not os.path.exists(path):
         return None
     with tempfile.NamedTemporaryFile("w", buffering=1) as file:
@@ -157,7 +171,10 @@ def _cover(path: str, text: str) -> int | None:
 
 
 def _hold() -> int:
-    """A process that only stays in the host, where /proc and /sys are made to show that host."""
+    """Fork the host's holder, an idle process that stays in its namespaces, and return its pid.
+
+    The holder has its own mount namespace, where /proc and /sys show this host.
+    """
     ready, tell = os.pipe()
     if pid := os.fork():
         os.close(tell)
@@ -167,7 +184,8 @@ def _hold() -> int:
     try:
         linux.unshare(linux.MOUNTS)
         for kind, place in (("proc", "/proc"), ("sysfs", "/sys")):
-            with contextlib.suppress(OSError):  # A container may hide parts of them, and forbid it.
+            # A container that hides parts of /proc or /sys forbids mounting them again.
+            with contextlib.suppress(OSError):
                 linux.mount(kind, place, kind)
         os.closerange(0, os.sysconf("SC_OPEN_MAX"))
         while True:

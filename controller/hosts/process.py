@@ -14,7 +14,10 @@ UNREAD_OUTPUT = 4 << 20  # A program that has written twice this waits until som
 
 
 class Process:
-    """`stdout` and `stderr` are streams of bytes. `pid` is as the rest of the machine knows it."""
+    """A running program, whose `stdout` and `stderr` are streams of bytes.
+
+    `pid` is its process id as seen from outside the hosts.
+    """
 
     def __init__(
         self,
@@ -33,7 +36,11 @@ class Process:
 
     @property
     def returncode(self) -> int | None:
-        """None while it runs, and minus the signal that ended it. The network's end is SIGKILL."""
+        """The exit status, or None while the program runs.
+
+        If a signal ended it, this is minus the signal's number. A program that ended because the
+        network closed counts as killed by SIGKILL.
+        """
         if not self._status.done():
             return None
         return int((not self._status.cancelled() and self._status.result()) or -signal.SIGKILL)
@@ -49,7 +56,7 @@ class Process:
         return stdout, stderr
 
     def send_signal(self, number: int) -> None:
-        """To it and its children."""
+        """Send a signal to the program's whole process group."""
         with contextlib.suppress(NetworkError):
             self._line.ask_now(NamespaceHelper.send_signal, self._inner_pid, number)
 
@@ -60,7 +67,7 @@ class Process:
         self.send_signal(signal.SIGKILL)
 
     async def stop(self) -> int:
-        """As by Ctrl-C, and by force if that does not do."""
+        """Send SIGINT, as Ctrl-C does, and then SIGKILL if the program does not end in time."""
         self.send_signal(signal.SIGINT)
         try:
             await asyncio.wait([self._status], timeout=GRACE)
@@ -70,7 +77,7 @@ class Process:
 
 
 async def piped(cleanup: contextlib.ExitStack) -> tuple[asyncio.StreamReader, int]:
-    """A stream, and the descriptor to write it by, which `cleanup` closes."""
+    """Make a pipe. Return a reader, and the writing end's descriptor, which `cleanup` closes."""
     ours, theirs = os.pipe()
     cleanup.callback(os.close, theirs)
     reader = asyncio.StreamReader(UNREAD_OUTPUT)

@@ -1,8 +1,15 @@
 """The networks of one test: starting them, describing them if it fails, and always closing them.
 
-It depends on no asyncio plugin. Between a test's phases its loop stands still, and we run it
-ourselves. If the loop ends first, as under asyncio.run, it cancels a task of ours that cleans up.
-Some close a loop and cancel nothing, as pytest-asyncio does before 1.1, so its `close` does that.
+This works with any asyncio plugin for pytest, or with none. A network needs its event loop in order
+to close, and there are three cases.
+
+The loop may outlive the test. It is then idle between the test's phases, and we run it ourselves.
+
+The loop may end first and cancel its tasks, as under asyncio.run. Each network has a guard task for
+this case, which describes and closes the network when it is cancelled.
+
+The loop may be closed without cancelling anything, as pytest-asyncio does before version 1.1. So we
+also wrap the loop's `close` method, to cancel the guard task first.
 """
 
 import asyncio
@@ -17,7 +24,7 @@ from controller.errors import InputError, NetworkError
 from controller.network.network import Network
 from topologies.words import quote
 
-TIMEOUT = 10  # Seconds for a description: the network may be why the test failed.
+TIMEOUT = 10  # The seconds allowed for describing a network, which may have hung.
 EVENTS = 20
 _PLUGIN_NAME = "mcastlab-failure-report"
 
@@ -36,6 +43,8 @@ class NetworkFactory:
 
 
 class _Held:
+    """A network that a test has started, and the guard task that makes sure it is closed."""
+
     def __init__(self, network: Network) -> None:
         self.network = network
         self.description: str | None = None
@@ -70,19 +79,20 @@ class _Held:
             self._guard.result()
 
     def _close_with_the_loop(self) -> None:
-        if not self._loop.is_running():  # Otherwise it refuses to close.
+        if not self._loop.is_running():  # A running loop refuses to close.
             self._run(self._end())
         self._close_loop()
 
     async def _end(self) -> None:
         self._guard.cancel()
         await asyncio.wait([self._guard])
-        await self.network.close()  # A task cancelled before its first step does nothing.
+        # The guard has not closed the network if it was cancelled before it first ran.
+        await self.network.close()
 
     def _run(self, work: Coroutine[Any, Any, None]) -> None:
         if self._loop.is_closed():
             work.close()
-        elif self._loop.is_running():  # In another thread.
+        elif self._loop.is_running():  # The loop is running in another thread.
             asyncio.run_coroutine_threadsafe(work, self._loop).result()
         else:
             self._loop.run_until_complete(work)

@@ -1,8 +1,9 @@
 """pytest's entry point, installed as a top-level module. pytest imports it in every run.
 
-So it imports nothing else and has no hooks until a test asks for the fixture. The user may have a
-`router.py`, `controller.py` or `topologies.py` of their own. Ours then has that name only for as
-long as such a test runs, and what their tests imported at the top stays theirs.
+So it imports none of mcastlab, and has no hooks, until a test asks for the fixture. The user may
+have a `router.py`, `controller.py` or `topologies.py` of their own. Our package then replaces it in
+`sys.modules` only while such a test runs. Names that the user's tests have already imported still
+refer to the user's module.
 """
 
 from __future__ import annotations
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
 
 _PACKAGES = ("topologies", "router", "controller")  # Each may import those before it.
 _LANDMARK = os.path.join("controller", "pytest_plugin", "launcher.py")
-_set_aside: dict[str, dict[str, ModuleType]] = {}  # Our hidden packages, between tests.
+# Our packages' modules are kept here between tests, while the user's have their names.
+_set_aside: dict[str, dict[str, ModuleType]] = {}
 
 
 @pytest.fixture

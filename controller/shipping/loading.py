@@ -38,7 +38,7 @@ def load_plugin(path: str | os.PathLike[str]) -> list[str]:
 
 
 def shipment(algorithm: str) -> tuple[Any, ...]:
-    """The arguments with which router.plugins.install adds this algorithm in another process."""
+    """Return the arguments for router.plugins.install to add this algorithm in another process."""
     search_path = [os.path.abspath(folder) for folder in sys.path]
     loaded, modules = _from_files.get(algorithm, (None, {}))
     if loaded is ALGORITHMS[algorithm]:

@@ -34,11 +34,14 @@ from router.links.messages import plan_of
 from router.plugins import Modules, PlainAsserts, PluginLoader
 
 _CACHED = type(functools.cache(len))
-_LOADER = object()  # Stands for the one that will unpickle it.
+_LOADER = object()  # In the pickle, this stands for the PluginLoader that will unpickle it.
 
 
 def pickled(name: str) -> tuple[bytes, Modules]:
-    """The algorithm with all that it refers to, and the text of the user's modules among that."""
+    """Pickle the algorithm and all that it refers to.
+
+    Return the pickle, and the source of those of the user's modules that it needs.
+    """
     algorithm = ALGORITHMS[name]
     own = str(algorithm.definition.__module__).partition(".")[0]
 
@@ -61,7 +64,7 @@ def pickled(name: str) -> tuple[bytes, Modules]:
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, by_name: Callable[[str], bool] = lambda package: False) -> None:
-        """`by_name` picks the packages whose functions and classes are looked up in their text."""
+        """`by_name` tells whether a package's functions and classes are pickled by name."""
         self._file = io.BytesIO()
         super().__init__(self._file)
         self.by_value: list[FunctionType | type] = []
@@ -103,7 +106,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         make, arguments, *rest = reduced
         if isinstance(value, type):
             _complete(value, attributes=rest[0][0])
-            # Without its tracking id, or a later group's copy would overwrite this group's class.
+            # Leave out cloudpickle's tracking id. With it, a copy of the class that is shipped for
+            # a later group would overwrite the one that this group uses.
             return make, (*arguments[:-2], None, arguments[-1]), *rest
         if _is_users(value.__globals__.get("__name__", "")):
             folder = os.path.dirname(os.path.abspath(value.__code__.co_filename))
@@ -114,7 +118,10 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return PluginLoader.function, (_LOADER, *arguments[:2], cells), *rest
 
     def _make_annotations_readable(self, function: Any) -> None:
-        """cloudpickle evaluates lazy annotations, which may use names that are never defined."""
+        """Replace a function's lazy annotations for now, if evaluating them fails.
+
+        cloudpickle evaluates them, and they may use names that are never defined.
+        """
         try:
             _ = function.__annotations__
         except Exception:
@@ -140,7 +147,10 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return PluginLoader.module, (_LOADER, name)
 
     def _submodules(self) -> Iterator[ModuleType]:
-        """After `import a.b`, a function that says `a.b.f` refers only to `a`."""
+        """Yield the submodules that must be imported at the other end too.
+
+        After `import a.b`, a function that calls `a.b.f` holds a reference only to `a`.
+        """
         for name, module in list(sys.modules.items()):
             for package in filter(name.startswith, (f"{each}." for each in self._modules)):
                 used = self._words.issuperset(name.removeprefix(package).split("."))
@@ -150,7 +160,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 def _complete(cls: type, attributes: dict[str, Any]) -> None:
-    """Add to a class's attributes what depends on names that stay in this process."""
+    """Add the class attributes that must be worked out here, where their names are defined."""
     if sys.version_info >= (3, 14):  # cloudpickle drops lazy annotations.
         attributes.pop("__annotations_cache__", None)
         attributes["__annotations__"] = annotations_of(cls)
@@ -159,7 +169,10 @@ def _complete(cls: type, attributes: dict[str, Any]) -> None:
 
 
 def _special(value: Any) -> Any:
-    """What pickle would refuse, look up in the user's module, or copy though it is a singleton."""
+    """Reduce the values that pickle would get wrong, and return NotImplemented for others.
+
+    pickle would refuse these, look them up in the user's module, or copy a singleton.
+    """
     if isinstance(value, MethodType | BuiltinMethodType):
         # random.choice is a method of a hidden generator, which each process seeds for itself.
         home, name = type(value.__self__).__module__, value.__name__
@@ -174,7 +187,8 @@ def _special(value: Any) -> Any:
     elif isinstance(value, typing.ParamSpec | typing.TypeVarTuple):
         return type(value), (value.__name__,)
     elif isinstance(value, typing.ForwardRef):
-        return type(value), (value.__forward_arg__,)  # It may hold its whole module.
+        # Send only its text, because a ForwardRef may refer to its whole module.
+        return type(value), (value.__forward_arg__,)
     elif isinstance(value, typing.NewType):
         if _is_users(value.__module__) or not _is_global(value):
             return type(value), (value.__name__, value.__supertype__)
@@ -206,7 +220,7 @@ def _is_elsewhere(package: str) -> bool:
 
 
 def _place(module: str) -> str:
-    """Its folder if it is a package, or else its file."""
+    """Return a package's folder, or a plain module's file."""
     names = getattr(sys.modules.get(module), "__dict__", {})
     return next(iter(names.get("__path__", ())), None) or names.get("__file__") or ""
 
@@ -223,7 +237,7 @@ def _steps(code: CodeType) -> Iterator[dis.Instruction]:
 
 
 def _imported(code: CodeType) -> Iterator[str]:
-    """The dotted names that its own import statements may mean."""
+    """Yield every dotted name that the import statements in this code may refer to."""
     module = ""
     for step in _steps(code):
         if step.opname == "IMPORT_NAME" and (module := step.argval):
@@ -236,7 +250,7 @@ def _imported(code: CodeType) -> Iterator[str]:
 
 
 def _references(owner: FunctionType | type) -> tuple[str, dict[str, Any]]:
-    """Where it is defined, and what it refers to by name."""
+    """Return where a function or class is defined, and the values that it refers to by name."""
     if isinstance(owner, type):
         members = vars(owner).items()
         return "", {f"{owner.__name__}.{k}": v for k, v in members if k != "_abc_impl"}
@@ -251,7 +265,7 @@ def _references(owner: FunctionType | type) -> tuple[str, dict[str, Any]]:
 
 
 class _DataPickler(_Pickler):
-    """Stops at functions and classes, so that it fails only for the value that is to blame."""
+    """Skips functions and classes, so that pickling fails only on the value that is at fault."""
 
     def persistent_id(self, value: object) -> str | None:
         return "code" if isinstance(value, FunctionType | type) else super().persistent_id(value)

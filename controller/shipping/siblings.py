@@ -21,14 +21,14 @@ class Siblings:
         self.modules: dict[str, tuple[str, str]] = {}
 
     def add(self, name: str, filename: str, text: str, folder: str) -> None:
-        """Take a module, and those in `folder` that it imports, even inside a function."""
+        """Record a module, and every module in `folder` that it imports, even inside a function."""
         self.modules[name] = filename, text
         is_package = os.path.basename(filename) == "__init__.py"
         for imported in _imports(text, name if is_package else name.rpartition(".")[0]):
             self.find(imported, folder)
 
     def find(self, name: str, folder: str) -> None:
-        """Take the module of this dotted name and its packages, as far as `folder` has them."""
+        """Record the module with this dotted name and its parent packages, if `folder` has them."""
         parts = name.split(".")
         if parts[0] in OUR_PACKAGES or parts[0] in sys.stdlib_module_names:
             return
@@ -48,7 +48,7 @@ class Siblings:
 
 
 def read_source(filename: str) -> str:
-    """As Python reads it, by its `coding:` line, or failing that as any other text is read."""
+    """Decode a source file as Python does, or else as we decode any other text file."""
     data = values.checked(read_bytes, filename)
     if b"\0" not in data:
         with contextlib.suppress(SyntaxError, ValueError, LookupError):
@@ -69,7 +69,7 @@ def _is_importable(name: str) -> bool:
 
 
 def _imports(text: str, package: str) -> Iterator[str]:
-    """Whatever may name a module. A syntax error is left for the import to report."""
+    """Yield every imported name that could be a module. Syntax errors are reported on import."""
     try:
         tree = ast.parse(text)
     except (SyntaxError, ValueError, RecursionError):

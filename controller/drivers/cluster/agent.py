@@ -1,7 +1,9 @@
-"""The process beside a Dask worker that starts and ends its router processes.
+"""The process beside a Dask worker that starts and ends the router processes there.
 
-Its stream is like a router process's (router.runtime.worker), and it too ends when that closes.
-A request with no number gets no reply; the events are the router processes' own bytes.
+It takes requests from the controller over a stream, as a router process does (see
+router.runtime.worker), and it too exits when that stream closes. The same stream carries the bytes
+that the controller and the router processes exchange. Those come down as requests with no number,
+which get no reply, and go up as events.
 """
 
 import asyncio
@@ -23,7 +25,8 @@ class Agent:
     def __init__(self) -> None:
         self.ended = asyncio.Event()
         self.stream = Stream(self._on_request, self.ended.set)
-        self.launcher = LocalLauncher(1, 1)  # Only to spawn and kill: the controller places.
+        # It only spawns and kills processes. The controller decides which routers they hold.
+        self.launcher = LocalLauncher(1, 1)
         self._lines = Multiplexer(lambda *chunk: self.stream.send((None, None, chunk)))
         self._tasks: set[asyncio.Task[None]] = set()
 
@@ -43,7 +46,7 @@ class Agent:
             self.stream.send((number, getattr(error, "strerror", None) or str(error), None))
 
     async def prepare(self, host: str, sockets: int, routers: int) -> tuple[str, int]:
-        """The address that routers will bind, and the machine's memory."""
+        """Raise the limit on open files, and return the routers' address and the memory's size."""
         reserve_descriptors(sockets, routers)
         try:
             address = socket.gethostbyname(host)
@@ -74,6 +77,7 @@ class Agent:
         await self.launcher.kill(number, pid)
 
     async def end(self) -> None:
+        """Tell the agent to exit. This never returns: the stream's closing is the answer."""
         self.ended.set()
         await asyncio.Event().wait()
 

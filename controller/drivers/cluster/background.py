@@ -1,4 +1,7 @@
-"""An event loop in a thread, for Dask's connections: they must go on while the caller's is busy."""
+"""An event loop in a thread of its own, for Dask's connections.
+
+They must keep running while the caller's own loop is busy.
+"""
 
 import asyncio
 import threading
@@ -20,9 +23,9 @@ class Background:
         return asyncio.run_coroutine_threadsafe(work, self._loop)
 
     def close(self) -> None:
-        """Cancels what is still running, and lets it clean up."""
+        """Cancel the tasks that are still running, and wait while they clean up."""
         self._loop.call_soon_threadsafe(self._stopped.set)
-        self._thread.join(5)  # A name lookup cannot be cancelled.
+        self._thread.join(5)  # The wait is limited, because a name lookup cannot be cancelled.
 
     def _run(self) -> None:
         with asyncio.Runner(loop_factory=lambda: self._loop) as runner:

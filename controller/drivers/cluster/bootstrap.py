@@ -1,8 +1,9 @@
-"""All that runs inside a Dask worker's own process. It is sent there as text, with each call.
+"""The only code that runs inside a Dask worker's own process.
 
-So it imports nothing of mcastlab. It can say that mcastlab is missing or differs, it never picks
-up a `controller.py` from the worker's folder, and the real work gets fresh processes: with their
-own random numbers and plugins, and no way to crash the worker.
+This file is sent to the worker as text with each call, and imports nothing of mcastlab. That lets
+it report that mcastlab is missing there or has another version, and it cannot import a stray
+`controller.py` from the worker's folder by mistake. The real work is done in child processes, which
+have their own random numbers and plugins, and cannot crash the worker.
 """
 
 import asyncio
@@ -25,13 +26,15 @@ import distributed
 PACKAGES = ("router", "topologies", "controller")
 LIBRARIES = ("msgpack", "networkx", "numpy", "uvloop")
 HEARTBEAT_INTERVAL = 0.5
-CUT_OFF_AFTER = 5  # Seconds in which the other kernel acknowledges nothing, however busy its CPUs.
+# The connection counts as cut when the peer's kernel has acknowledged nothing for this many
+# seconds. A kernel acknowledges data however busy its CPUs are.
+CUT_OFF_AFTER = 5
 FROZEN_AFTER_HEARTBEATS = 60
 IDLE_PROCESS_LIFE = 2.0
 UNCLAIMED_OFFER_LIFE = 60.0
 
 
-# Is this the same program?
+# Checking that the worker has the same program as the controller
 
 
 def versions() -> dict[str, str]:
@@ -40,12 +43,12 @@ def versions() -> dict[str, str]:
 
 
 def digest(root: Path) -> str:
-    """Of the code, because two checkouts with one version number may give different results."""
+    """Hash the source, because two checkouts of one version may give different results."""
     check = hashlib.sha256()
     paths = [path for name in PACKAGES for path in (root / name).rglob("*.py")]
     for path in sorted([*paths, *root.glob("mcastlab.py")]):
         module = path.relative_to(root).with_suffix("").parts
-        # Not an editor's copies, nor pytest's entry point, which a wheel keeps elsewhere.
+        # Skip editors' backup copies, and pytest's entry point, which a wheel puts elsewhere.
         if all(part.isidentifier() for part in module) and path.stem != "mcastlab_pytest":
             check.update(repr((module, path.read_bytes().splitlines())).encode())
     return check.hexdigest()[:12]
@@ -59,7 +62,10 @@ def difference(theirs: dict[str, str], controller: dict[str, str]) -> str | None
 
 
 def locate(wanted: dict[str, str]) -> Path:
-    """The folder that holds the controller's version of our packages."""
+    """Return the folder that holds the controller's version of our packages.
+
+    If there is none, or a library is missing, raise LookupError with the reason.
+    """
     if problem := difference(versions(), wanted):
         raise LookupError(problem)
     problem = "has no mcastlab; install it where that worker's Python finds it"
@@ -80,6 +86,7 @@ def locate(wanted: dict[str, str]) -> Path:
 
 
 def objection(wanted: dict[str, str]) -> str | None:
+    """Return the reason why this worker cannot run our code, or None if it can."""
     try:
         locate(wanted)
     except LookupError as error:
@@ -88,7 +95,10 @@ def objection(wanted: dict[str, str]) -> str | None:
 
 
 class Child:
-    """A process that runs a module's `serve`. Its socket and its standard input close with us."""
+    """A process that runs a module's `serve` function.
+
+    Its socket and its standard input close when the Dask worker ends, so it can end too.
+    """
 
     def __init__(self, root: Path, module: str) -> None:
         self.socket, theirs = socket.socketpair()
@@ -117,7 +127,11 @@ class Child:
 
 
 def offer_agent(operation: str, wanted: dict[str, str], dask_worker: Any) -> str | None:
-    """Let one connection ask for `operation`, and so become the stream of a new agent."""
+    """Register a handler named `operation` with the Dask worker, to be used once.
+
+    The connection that calls it becomes the stream of a new agent. The result is None, or the
+    reason why this worker cannot run an agent.
+    """
     try:
         root = locate(wanted)
     except LookupError as error:
@@ -155,12 +169,17 @@ async def relay(comm: Any, local: socket.socket) -> None:
     async def inwards() -> None:
         nonlocal missed_heartbeats
         while True:
-            # Never waits for room: a full TCP window would look like a cut.
+            # Never wait for the local socket to drain. If we stopped reading, the TCP window would
+            # fill, and the peer would take that for a cut connection.
             writer.write(await comm.read())
             missed_heartbeats = 0
 
     async def heartbeat() -> None:
-        """Gives the kernel something to miss. Counts beats, so our own stall accuses nobody."""
+        """Send empty messages, so that TCP notices a cut even on an idle connection.
+
+        Return if the peer has been silent for too long. The silence is counted in our own
+        heartbeats and not in seconds, so a pause of this process is not blamed on the peer.
+        """
         nonlocal missed_heartbeats
         while missed_heartbeats < FROZEN_AFTER_HEARTBEATS:
             missed_heartbeats += 1
@@ -185,11 +204,15 @@ async def relay(comm: Any, local: socket.socket) -> None:
 
 
 def perform(run: str, wanted: dict[str, str], request: bytes) -> bytes | str:
-    """A Dask task: a sweep process's answer to the request, or why there is none."""
+    """Run as a Dask task: pass the request to a sweep process, and return its pickled answer.
+
+    If there is no answer, return the reason as text. The process is kept for a short while, so that
+    the next task of the same run can use it.
+    """
     worker: Any = distributed.get_worker()
     key = worker.get_current_task()
     idle: dict[Any, str] = vars(worker).setdefault("mcastlab_idle", {})
-    # Whoever pops an entry owns its process.
+    # Several threads may look for an idle process. It belongs to the one that pops its entry.
     spare = next((e for e, owner in idle.copy().items() if owner == run and idle.pop(e, "")), None)
     try:
         child = spare[0] if spare else Child(locate(wanted), "controller.experiments.pool")
@@ -209,7 +232,9 @@ def perform(run: str, wanted: dict[str, str], request: bytes) -> bytes | str:
         how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
         return f"the process on {worker.address} {how}"
 
-    entry = child, object()  # A timer must not end a process that has been used again since.
+    # Each idle period has a key of its own, so that an earlier period's timer cannot end the
+    # process.
+    entry = child, object()
     idle[entry] = run
     timer = threading.Timer(IDLE_PROCESS_LIFE, lambda: idle.pop(entry, None) and child.end())
     timer.daemon = True

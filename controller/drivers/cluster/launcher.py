@@ -1,4 +1,4 @@
-"""Router processes on a Dask cluster's workers: controller.drivers.launcher.Launcher, far away."""
+"""Starts router processes on a Dask cluster's workers, as a `Launcher` for the live driver."""
 
 import asyncio
 import contextlib
@@ -21,7 +21,7 @@ from controller.fabric import Fabric
 from router.links.wire import FRAME_OVERHEAD, MAX_DATAGRAM, MAX_PAYLOAD
 from router.runtime.udp import SEAL_BYTES
 
-HEADER_ROOM = 64  # For a protocol's own header, beside the largest payload.
+HEADER_ROOM = 64  # Bytes left for a protocol's own header beside the largest payload.
 END_WITHIN = 10.0
 
 
@@ -37,14 +37,15 @@ class ClusterLauncher:
         self._slots: list[Slot] = []
         self._remote_agents: dict[DaskWorker, RemoteAgent] = {}
         self._parents: dict[int, RemoteAgent] = {}
-        self._offsets: dict[str, float] = {}  # By host.
+        self._offsets: dict[str, float] = {}  # How far each host's clock is ahead of ours.
 
     async def place(self, on_lost: OnLost) -> list[list[int]]:
         neighbors = self._fabric.neighbors or [[]]
         background = self._background = Background()
         workers = await asyncio.wrap_future(background.submit(self._scheduler.workers()))
         self._slots = await asyncio.to_thread(place, neighbors, workers, self._processes)
-        empty = not self._fabric.names  # Its routers are yet to come, and may need every worker.
+        # An empty network gets its routers later, and they may need any of the workers.
+        empty = not self._fabric.names
         used = workers if empty else list(dict.fromkeys(slot.worker for slot in self._slots))
         self._reserve_descriptors(len(used), len(neighbors))
         await finish_all([self._occupy(worker, background, on_lost) for worker in used])
@@ -54,7 +55,7 @@ class ClusterLauncher:
         )
         if not empty:
             self._check_memory(one_a_host)
-        for remote_agent in one_a_host:  # One at a time, so that each is timed undisturbed.
+        for remote_agent in one_a_host:  # One at a time, so that no measurement delays another.
             self._offsets[remote_agent.host] = await remote_agent.clock_offset()
         if len(one_a_host) > 1:
             self.datagram = min(MAX_DATAGRAM, await _path_mtu(one_a_host) - HEADERS - SEAL_BYTES)
@@ -63,7 +64,7 @@ class ClusterLauncher:
         return [slot.nodes for slot in self._slots]
 
     def admit(self, node: int) -> int:
-        """Among the workers that the network has already."""
+        """Choose the process for a new router, on a worker that the network already uses."""
         cores = sum(worker.cores for worker in self._remote_agents)
         slot = slot_for(node, [each.nodes for each in self._slots], self._processes, cores)
         if slot == len(self._slots):
@@ -105,11 +106,12 @@ class ClusterLauncher:
                 background.close()
 
     async def _occupy(self, worker: DaskWorker, background: Background, on_lost: OnLost) -> None:
+        """Start an agent on a Dask worker, and connect to it."""
         tunnel = background.submit(open_tunnel(self._scheduler, worker.address))
         remote_agent = RemoteAgent(worker, await asyncio.wrap_future(tunnel), on_lost)
         await remote_agent.agent.connect()
         self._remote_agents[worker] = remote_agent
-        # Enough for it to take over any other worker's processes.
+        # Reserve enough sockets for it to take over the processes of any worker that is lost.
         sockets = max(len(self._slots), *(len(slot.nodes) for slot in self._slots))
         await remote_agent.prepare(sockets, len(self._fabric.names))
 
@@ -140,7 +142,10 @@ class ClusterLauncher:
 
 
 async def _path_mtu(remote_agents: list[RemoteAgent]) -> int:
-    """The least between any two hosts, since a router may start again on any of them."""
+    """Measure the smallest path MTU between any two hosts.
+
+    Every pair counts, because a router may be restarted on any host.
+    """
     token = secrets.token_bytes(16)
     addresses = await finish_all(
         [o.call(Agent.start_probing, o.host, token) for o in remote_agents]

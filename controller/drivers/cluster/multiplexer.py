@@ -8,7 +8,10 @@ from collections.abc import Callable
 
 class Multiplexer:
     def __init__(self, send: Callable[[int, bytes], None]) -> None:
-        """What is given to `send` must reach the other end's `deliver`. No bytes mean the end."""
+        """`send(number, data)` must result in `deliver(number, data)` at the other end.
+
+        Empty data means that the socket with that number has closed.
+        """
         self._send = send
         self._substreams: dict[int, asyncio.Transport] = {}
 

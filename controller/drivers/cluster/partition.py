@@ -14,7 +14,7 @@ from collections.abc import Sequence
 import networkx as nx
 
 MOST_STARTS = 8
-ROUTERS_FOR_ALL_STARTS = 10_000  # Larger networks get fewer starts.
+ROUTERS_FOR_ALL_STARTS = 10_000  # Larger networks try fewer starting routers.
 
 
 def partition(neighbors: Sequence[Sequence[int]], sizes: Sequence[int]) -> list[list[int]]:
@@ -37,9 +37,11 @@ def partition(neighbors: Sequence[Sequence[int]], sizes: Sequence[int]) -> list[
 
 
 def _grown(graph: nx.Graph[int], size: int, near: int, ties: int) -> set[int]:
-    """From the router farthest from `near`: a region that starts at an edge has a short border.
+    """Grow a region of `size` routers, starting from the router farthest from `near`.
 
-    With `ties` at 1 they go to the oldest candidate, for a round region; at -1 it grows in layers.
+    A region that starts at the network's edge tends to have a short border. `ties` chooses between
+    routers that would add equally to the border. With 1, the one found first is taken, which makes
+    a round region. With -1, the one found last is taken, and the region grows in layers.
     """
     *_, start = nx.single_source_shortest_path_length(graph, near)
     added_border = {node: len(graph[node]) for node in graph}

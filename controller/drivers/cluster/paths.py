@@ -1,4 +1,4 @@
-"""Whether UDP gets from this host to the others, and how large a datagram does so in one piece.
+"""Checks that UDP gets from this host to the others, and measures the path MTU.
 
 A probe is a token, padded to a common MTU and marked "don't fragment"; the answer is the token and
 that MTU. Asking the kernel would not do: it knows only the first link, and not a firewall.
@@ -13,9 +13,9 @@ from collections.abc import Sequence
 from router.runtime.settings import Address
 
 MTUS = (65_535, 9000, 8192, 4092, 2044, 1500, 1492, 1460, 1450, 1420, 1400, 1350, 1280, 1006, 576)
-HEADERS = 28  # IPv4 and UDP.
+HEADERS = 28  # The bytes of the IPv4 and UDP headers.
 ROUND = 0.05
-ROUNDS = 100  # Before a host that answers nothing counts as unreachable.
+ROUNDS = 100  # A host that has answered nothing after this many rounds is unreachable.
 ROUNDS_FOR_LARGER = 3
 PEERS_AT_ONCE = 4
 
@@ -39,7 +39,7 @@ class Prober:
         self._socket.close()
 
     async def narrowest(self, peers: Sequence[Address]) -> int:
-        """The least MTU on the way to any of them."""
+        """Return the smallest path MTU to any of the peers."""
         mtus = []
         for start in range(0, len(peers), PEERS_AT_ONCE):
             mtus += await asyncio.gather(*map(self._mtu, peers[start : start + PEERS_AT_ONCE]))

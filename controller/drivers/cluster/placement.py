@@ -10,10 +10,12 @@ from controller.drivers.launcher import process_count
 class DaskWorker(NamedTuple):
     address: str
     host: str
-    cores: int  # Its threads, which is what Dask was told that it may use.
+    cores: int  # The worker's number of threads, which is how many cores Dask may use there.
 
 
 class Slot(NamedTuple):
+    """One router process: the worker that runs it, and the routers in it."""
+
     worker: DaskWorker
     nodes: list[int]
 
@@ -21,7 +23,7 @@ class Slot(NamedTuple):
 def place(
     neighbors: Sequence[Sequence[int]], workers: Sequence[DaskWorker], processes: int | str | None
 ) -> list[Slot]:
-    """Hosts get routers by their cores, and few links cross between them."""
+    """Divide the routers among the hosts in proportion to their cores, cutting few links."""
     by_host: dict[str, list[DaskWorker]] = {}
     for worker in workers:
         by_host.setdefault(worker.host, []).append(worker)

@@ -1,4 +1,4 @@
-"""The controller's end of one agent: a Dask worker that holds some of the routers."""
+"""The controller's client for the agent on one Dask worker."""
 
 import contextlib
 import socket
@@ -19,7 +19,7 @@ CLOCK_READINGS = 8
 
 
 class RemoteAgent:
-    host: str  # Where its routers bind.
+    host: str  # The IP address that its routers bind.
     memory: int
 
     def __init__(self, worker: DaskWorker, tunnel: socket.socket, on_lost: OnLost) -> None:
@@ -66,7 +66,7 @@ class RemoteAgent:
         return ours
 
     async def end(self) -> None:
-        """There is no reply: the stream closes, once the agent's processes are gone."""
+        """End the agent. It sends no reply, but closes the stream once its processes are gone."""
         with contextlib.suppress(WorkerLost):
             await self.agent.request(Agent.end)
 
@@ -81,15 +81,17 @@ class RemoteAgent:
 class ClockReading(NamedTuple):
     asked: float
     answered: float
-    monotonic: float  # The other host's two clocks, at some moment in between.
+    # This and `wall` are the other host's clocks, read between `asked` and `answered`.
+    monotonic: float
     wall: float
 
 
 def clock_offset(readings: list[ClockReading], our_wall_lead: float) -> float:
-    """How far the other host's monotonic clock is ahead of ours.
+    """Return how far the other host's monotonic clock is ahead of ours.
 
-    Wall clocks that are kept in step say it more exactly than a round trip can, so they are
-    believed unless a round trip proves them wrong.
+    Each round trip gives a lower and an upper bound on the offset. If the two wall clocks are
+    synchronised, they give a more exact value. That value is used if it lies within the bounds, and
+    otherwise the middle of the bounds is.
     """
     least = max(reading.monotonic - reading.answered for reading in readings)
     most = min(reading.monotonic - reading.asked for reading in readings)

@@ -59,7 +59,7 @@ class Scheduler:
                     f"{self.address} needs certificates: set ca-file, client.cert and client.key"
                     " under distributed.comm.tls in Dask's configuration"
                 )
-            self._arguments["require_encryption"] = True  # Of its workers too.
+            self._arguments["require_encryption"] = True  # This applies to the workers too.
         self.wanted = bootstrap.versions() | {"code": bootstrap.digest(Path(__file__).parents[3])}
 
     @property
@@ -67,7 +67,7 @@ class Scheduler:
         return f"the Dask scheduler at {self.address}"
 
     async def workers(self) -> list[DaskWorker]:
-        """Those that take work now. There is at least one."""
+        """Return the workers that are running now. It is an error if there are none."""
         async with self.connection(self.address, self.name) as comm:
             packages = (await ask(comm, op="versions"))["packages"]
             python = ".".join(packages["python"].split(".")[:2])
@@ -89,7 +89,10 @@ class Scheduler:
 
     @contextlib.asynccontextmanager
     async def connection(self, address: str, name: str) -> AsyncIterator[Any]:
-        """For a short exchange, whose failure is one line. If it goes well, the comm stays open."""
+        """Connect for a short exchange, and turn any failure into a one-line NetworkError.
+
+        If the exchange succeeds, the connection is left open for the caller to use or close.
+        """
         comm = None
         try:
             async with asyncio.timeout(ANSWER_WITHIN):
@@ -120,7 +123,7 @@ class BootstrapFunction:
 
 
 def _configured(address: str) -> Any:
-    """What a Dask Client would use for this address."""
+    """Return the security settings that a Dask Client would use for this address."""
     loader = dask.config.get("distributed.client.security-loader", None)
     loaded = _utils.import_term(loader)({"address": address}) if loader else None
     security: Any = distributed.Security
@@ -146,7 +149,8 @@ def _host(address: str) -> str:
 
 
 def _why_unreachable(error: Exception) -> str:
-    # A peer that rejects our certificate hangs up, and its alert may lose the race with that.
+    # A peer that rejects our certificate sends a TLS alert and closes the connection. We may see
+    # the closing first.
     hung_up = ssl.SSLEOFError | ssl.SSLZeroReturnError | ConnectionResetError | BrokenPipeError
     root = _root(error)
     closed = isinstance(error, _comm.CommClosedError) and not isinstance(root, ssl.SSLError)

@@ -19,12 +19,12 @@ from controller.errors import NetworkError
 from topologies.names import printable
 
 LOOK_EVERY = 1.0
-LOOKS_WITHOUT_WORKERS = 120  # A nanny or a job queue may bring new ones.
+LOOKS_WITHOUT_WORKERS = 120  # Dask's nanny process or a job queue may yet start new workers.
 
 
 @contextlib.contextmanager
 def cluster_executor(address: str) -> Iterator[tuple[Executor, int]]:
-    """The executor, and how many calls the cluster runs at once."""
+    """Yield an executor, and the number of calls that the cluster can run at once."""
     scheduler = Scheduler(address)
     with _quiet_dask(), contextlib.closing(Background()) as background:
         executor = ClusterExecutor(scheduler, background)
@@ -35,7 +35,11 @@ def cluster_executor(address: str) -> Iterator[tuple[Executor, int]]:
 
 
 class ClusterExecutor(Executor):
-    """Dask runs a lost worker's calls again. One whose own process dies raises BrokenExecutor."""
+    """Runs each call as a Dask task.
+
+    If a worker is lost, Dask runs its calls again elsewhere. If only the process that runs a call
+    dies, that call raises BrokenExecutor.
+    """
 
     def __init__(self, scheduler: Scheduler, background: Background) -> None:
         self._scheduler = scheduler
@@ -64,7 +68,11 @@ class ClusterExecutor(Executor):
         return sum(worker.cores for worker in workers)
 
     async def _examine(self, address: str) -> None:
-        """One that does not answer is Dask's to give up. If it runs a task, that checks again."""
+        """Raise NetworkError if the worker cannot run our code.
+
+        A worker that does not answer is left for Dask to deal with. That is safe, because every
+        task repeats this check.
+        """
         try:
             async with asyncio.timeout(ANSWER_WITHIN):
                 check = BootstrapFunction("objection"), self._scheduler.wanted
@@ -109,11 +117,15 @@ class ClusterExecutor(Executor):
             return await self._client.submit(BootstrapFunction("perform"), *arguments, key=key)
         except Exception as error:
             if self._client.status != "running":
-                await asyncio.Event().wait()  # It is not this call's fault; the watch will say so.
+                # The scheduler is lost. Wait to be cancelled when `_monitor` reports that.
+                await asyncio.Event().wait()
             return printable(str(error))
 
     async def _until_hopeless(self) -> str:
-        """Dask itself would wait for ever."""
+        """Return the reason once the scheduler is lost, or has long had no workers.
+
+        Dask itself would wait for ever.
+        """
         looks = 0
         while looks < LOOKS_WITHOUT_WORKERS:
             await asyncio.sleep(LOOK_EVERY)
@@ -127,7 +139,7 @@ class ClusterExecutor(Executor):
 
 @contextlib.contextmanager
 def _quiet_dask() -> Iterator[None]:
-    """What matters in Dask's warnings and logs reaches the user as one line of ours."""
+    """Silence Dask's warnings and logs. We report the failures that matter in our own words."""
     logging.disable(logging.CRITICAL)
     try:
         with warnings.catch_warnings():

@@ -15,7 +15,10 @@ _relays: set[asyncio.Task[None]] = set()
 
 
 async def open_tunnel(scheduler: Scheduler, address: str) -> socket.socket:
-    """The socket ends when the agent or the connection does. Runs on the background loop."""
+    """Start an agent on the Dask worker at `address`, and return a socket that leads to it.
+
+    The socket closes when the agent or the connection ends. Call this on the background loop.
+    """
     name, operation = f"Dask worker {address}", f"mcastlab-{secrets.token_hex(8)}"
     async with scheduler.connection(address, name) as comm:
         function = pickle.dumps(BootstrapFunction("offer_agent"))
