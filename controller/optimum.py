@@ -25,14 +25,18 @@ from topologies import hints
 __all__ = ["Optimum", "optimum"]
 
 MAX_SIZE = 50_000  # Members times links. The program has up to twice as many variables.
-_LARGEST_OBJECTIVE = 1e9  # Beyond this, the solver's tolerances swallow a unit of cost anyway.
+# Costs are scaled down to this, since beyond it one unit is within the solver's tolerances.
+_LARGEST_OBJECTIVE = 1e9
 
 _Arc = tuple[int, int]
 
 
 @dataclass(frozen=True)
 class Optimum:
-    """The cheapest tree found. No tree costs less than `lower_bound`: `cost` itself if `proven`."""
+    """The cheapest tree that was found.
+
+    No tree costs less than `lower_bound`. If `proven` is true, that bound equals `cost`.
+    """
 
     cost: float
     links: list[tuple[Node, Node]]
@@ -91,7 +95,7 @@ def _starting_tree(graph: Graph, problem: Problem, max_delay: float | None) -> P
 def _search(
     program: "_IntegerProgram", problem: Problem, bound: int | None, start: Parents, deadline: float
 ) -> tuple[Parents | None, int]:
-    """The solver's tree, if it has a valid one, and the cost that it proved no tree is below."""
+    """Run the solver. Return its tree, or None if that is invalid, and a proven lower bound."""
     cost, delay = problem.graph.cost, problem.graph.delay
     ceiling = total(cost, start)
     usable = _usable_arcs(problem, bound, ceiling)
@@ -127,7 +131,8 @@ def _search(
     tree = _valid_tree(problem, bound, [arc for arc in arcs if values[bought[arc]] > 0.5])
     if lower is not None:
         return tree, grain * math.ceil(lower * scale / grain * (1 - 1e-9) - 1e-3)
-    # The search finished. A tree that met the bound only within tolerance proves nothing, though.
+    # The search finished, so its tree is optimal. If that tree is invalid, because it met the delay
+    # bound only within the solver's tolerance, nothing has been proven.
     return tree, 0 if tree is None else total(cost, tree)
 
 
@@ -230,7 +235,10 @@ class _IntegerProgram:
 
 
 def _run_interruptibly(highs: Any) -> None:
-    """Python handles no signal while its thread is inside HiGHS, so the solver gets another."""
+    """Run the solver in another thread, so that Ctrl-C works.
+
+    Python cannot handle a signal while the main thread is inside HiGHS.
+    """
     highs.HandleUserInterrupt = True
     with ThreadPoolExecutor(1) as solver:
         try:

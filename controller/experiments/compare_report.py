@@ -93,21 +93,21 @@ def _cells(row: Row) -> list[Cell]:
 
 
 def _short(value: float | None) -> float | None:
-    """Three figures, or all those before the point."""
+    """Round to three significant figures, or to a whole number from 100 upwards."""
     if value is None:
         return None
     return round(value) if abs(value) >= 100 else float(f"{value:.3g}")
 
 
 def _wrapped(text: str) -> list[str]:
-    """A file's name stays in one piece, so that it can be copied."""
+    """Wrap text without breaking long words, so that a file's name can still be copied."""
     return textwrap.wrap(
         text, WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
     )
 
 
 def _inert(value: object) -> object:
-    """Text that a spreadsheet will not take for a formula."""
+    """Escape text that a spreadsheet would run as a formula."""
     if not isinstance(value, str):
         return value
     return ("'" if value.lstrip().startswith(("=", "+", "-", "@")) else "") + printable(value)

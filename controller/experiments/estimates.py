@@ -16,7 +16,10 @@ _STUDENT = (12.706, 4.303, 3.182, 2.776, 2.571)
 
 
 class Verdict(IntEnum):
-    """Whether a claim holds. `min` of several is "all of them", and `max` is "any"."""
+    """Whether a claim holds.
+
+    The values are ordered so that `min` of several means "all hold", and `max` means "any holds".
+    """
 
     NO = 0
     UNCLEAR = 1  # The interval is too wide to tell.
@@ -32,7 +35,10 @@ class Verdict(IntEnum):
 
 
 class Estimate(NamedTuple):
-    """`margin` is half the interval. It is NaN for one sample, and so is `mean` for none."""
+    """A mean, and half the width of its 95% confidence interval.
+
+    `margin` is NaN if there are fewer than two samples, and `mean` is NaN if there are none.
+    """
 
     mean: float
     margin: float
@@ -44,7 +50,11 @@ class Estimate(NamedTuple):
         return f"{self.mean:{spec}}{margin}"
 
     def near(self, value: float, tolerance: float) -> Verdict:
-        """A mean that lands near the value is luck if the interval is wider than the tolerance."""
+        """Judge whether the mean is within `tolerance` of `value`.
+
+        If the margin is wider than the tolerance, a close mean may be luck, so the verdict is
+        UNCLEAR.
+        """
         distance = abs(self.mean - value)
         close = distance <= tolerance and self.margin <= tolerance
         return Verdict.of(yes=close, no=distance - self.margin > tolerance)
@@ -56,7 +66,10 @@ class Estimate(NamedTuple):
         return Estimate(-self.mean, self.margin).below(-value)
 
     def minus(self, other: Estimate) -> Estimate:
-        """Takes the two as independent, which overstates the margin if they share networks."""
+        """Return the difference, treating the two estimates as independent.
+
+        That overstates the margin if both were measured on the same networks.
+        """
         return Estimate(self.mean - other.mean, math.hypot(self.margin, other.margin))
 
 
@@ -64,7 +77,7 @@ Curve = dict[float, Estimate]
 
 
 def student(freedom: int) -> float:
-    """The 97.5% point of Student's t: tabled, then by its expansion about the normal's."""
+    """Return the 97.5% point of Student's t, from a table or else from a series expansion."""
     if freedom <= len(_STUDENT):
         return _STUDENT[freedom - 1]
     return 1.959964 + 2.372272 / freedom + 2.8225 / freedom**2 + 2.5558 / freedom**3
@@ -75,7 +88,11 @@ def where(rows: Rows, **wanted: object) -> list[Mapping[str, Any]]:
 
 
 def estimate(rows: Rows, measure: Measure, unit: str = "network") -> Estimate:
-    """Rows of one `unit` are not independent, so they are averaged first. Blanks are left out."""
+    """Estimate the mean of a measure, leaving out rows that have no value.
+
+    Rows with the same value in the column `unit` are not independent, so each such set is averaged
+    first and counts as one sample.
+    """
     by_unit = defaultdict(list)
     for row in rows:
         value = row[measure] if isinstance(measure, str) else measure(row)
@@ -101,7 +118,7 @@ def ratio(above: str, below: str) -> Measure:
 
 
 def histogram(values: Iterable[float], width: float, bins: int) -> dict[float, float]:
-    """The share of the values in each bin, by its middle. The last bin has no upper end."""
+    """Map each bin's midpoint to its share of the values. The last bin has no upper end."""
     places = Counter([min(int(value / width), bins - 1) for value in values])
     total = places.total()
     return {round((i + 0.5) * width, 6): places[i] / total for i in range(bins)}

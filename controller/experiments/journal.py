@@ -25,7 +25,7 @@ def heading(experiment: Experiment) -> dict[str, Any]:
 
 
 class Journal:
-    """Holds the folder's lock from its creation until it is closed."""
+    """An open journal. It locks the folder against other experiments until it is closed."""
 
     def __init__(self, folder: Path, experiment: Experiment) -> None:
         self.folder = folder
@@ -75,7 +75,7 @@ class Journal:
         first = lines[0] if lines else torn + _OPENING[len(torn) :]
         if not first.startswith(_OPENING) or (lines and "experiment" not in _parse(first)):
             raise self._foreign()
-        if len(lines) < 2:  # With nothing done, there is nothing to lose.
+        if len(lines) < 2:  # No task has been recorded, so the file can safely be started again.
             self._file.truncate(0)
             self._append(wanted)
             return

@@ -10,9 +10,13 @@ from controller.network.network import Network
 from topologies import Topology, load
 
 Graph = dict[str, dict[str, dict[str, float]]]
-YARDSTICKS = ("pim-sm", "steiner")  # Of today, beside a paper's own baselines.
-WITH_YARDSTICKS = 100  # The first networks of a run. Steiner trees are slow to find.
-SELDOM = 1e6  # Seconds between hellos. No link fails here, and idle time then costs nothing.
+# Modern algorithms that are measured beside a paper's own baselines.
+YARDSTICKS = ("pim-sm", "steiner")
+# Only this many networks of a run get the yardsticks, because Steiner trees are slow to find.
+WITH_YARDSTICKS = 100
+# The seconds between hellos. No link fails in these experiments, so hellos can be so rare that idle
+# virtual time costs nothing.
+SELDOM = 1e6
 
 
 class TreeMeasures(NamedTuple):
@@ -27,7 +31,7 @@ def quiet_network(topology: Topology, seed: int = 0) -> Network:
 
 
 def seed_plugins(seed: int) -> None:
-    """They may draw from the shared generators."""
+    """Seed the global random generators, which a plugin may use."""
     import numpy
 
     shared_random.seed(seed)
@@ -55,7 +59,7 @@ def graph_of(topology: Topology) -> Graph:
 def shape_of(
     graph: Graph, links: Sequence[tuple[str, str]], source: str, members: Iterable[str]
 ) -> TreeMeasures:
-    """`links` has parents before children."""
+    """Measure a tree. In `links`, a router's link from its parent must precede its others."""
     delay, depth, cost = {source: 0.0}, {source: 0.0}, 0.0
     for parent, child in links:
         link = graph[parent][child]

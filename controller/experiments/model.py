@@ -18,18 +18,26 @@ Tables = dict[str, list[Row]]  # Each becomes NAME.csv. Every experiment has "sa
 
 @dataclass(frozen=True)
 class Task:
-    """One call, whose rows depend on its arguments alone. It pickles, so it can run anywhere."""
+    """One function call, whose rows depend only on its arguments.
+
+    It can be pickled, so it can run in any process.
+    """
 
     key: str  # Names it in the journal and in errors.
     function: Callable[..., Tables | Coroutine[Any, Any, Tables]]
     arguments: tuple[Any, ...]
     shipments: tuple[tuple[Any, ...], ...] = ()  # The source of the plugins that it needs.
-    weight: float = 1.0  # Its likely time beside the others', for the estimate of time left.
+    # Its expected duration relative to other tasks, used to estimate the time left.
+    weight: float = 1.0
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """`parameters` holds all that decides a task's rows. More `samples` only add tasks."""
+    """A list of tasks, and the function that reports on their rows.
+
+    `parameters` holds everything but the seed that affects a task's rows. Raising `samples` only
+    adds tasks, so a finished run can be extended.
+    """
 
     name: str
     seed: int
@@ -46,7 +54,10 @@ class Outcome(NamedTuple):
 
 
 def perform(task: Task) -> Outcome:
-    """Run a task. Its own errors are returned, so a future that raises has lost its worker."""
+    """Run a task, and return any error of its own in the outcome.
+
+    So if the future for this call raises, the cause is a lost worker and not the task.
+    """
     start = time.thread_time()
     try:
         for shipment in task.shipments:
@@ -60,5 +71,5 @@ def perform(task: Task) -> Outcome:
 
 
 def stream(*path: object) -> Random:
-    """Random numbers of their own for each seed and purpose, the same in every process."""
+    """Return a random generator that depends only on `path`, such as a seed and a purpose."""
     return Random("/".join(map(str, path)))

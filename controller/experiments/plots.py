@@ -21,27 +21,29 @@ _SETTINGS: Any = {
     "font.size": 9,
     "text.parse_math": False,  # A name may have dollar signs.
     "pdf.fonttype": 42,  # TrueType. Publishers refuse the default, Type 3.
-    "svg.fonttype": "none",  # Text stays text.
+    "svg.fonttype": "none",  # Write text as text, and not as curves.
     "svg.hashsalt": "mcastlab",  # Otherwise its ids are random.
 }
 _UNDATED = {"png": {"Software": None}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _DPI = 300
-_WIDTH, _HEIGHT, _LINE = 3.5, 2.7, 0.2  # Inches: of a panel, and of a line of text.
-_LETTERS, _KEY = 44, 10  # Letters across a panel, and across a legend's sample of a curve.
+# In inches: a panel's width and height, and the height of a line of text.
+_WIDTH, _HEIGHT, _LINE = 3.5, 2.7, 0.2
+_LETTERS, _KEY = 44, 10  # In letters: the width of a panel, and of a curve's sample in the legend.
 
 # Colours dark enough to print in grey, where the markers and dashes tell curves apart.
 _COLOURS = "#0072B2", "#D55E00", "#009E73", "#000000", "#AA3377", "#997700", "#332288"
 _MARKERS = "os^vDP*X"
 _DASHES = (), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (8, 2)
-_MOST_MARKS = 12  # On one curve.
-_MOST_NAMED = 60  # In the legend.
+_MOST_MARKS = 12  # The most markers on one curve.
+_MOST_NAMED = 60  # The most curves named in the legend.
 
 
 def image(plot: Plot, file_format: str = "png") -> bytes:
     """The same plot always gives the same bytes."""
     file = io.BytesIO()
     with rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # A name in another script.
+        # A name may be in an alphabet that the font lacks.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
         _figure(plot).savefig(file, format=file_format, dpi=_DPI, metadata=_UNDATED[file_format])
     return file.getvalue()
 
@@ -130,7 +132,7 @@ def _style(place: int, points: int) -> dict[str, Any]:
 
 
 def _wrapped(text: str, width: int) -> str:
-    """What will not fit in about two lines loses its start, which in a path says least."""
+    """Wrap text to about two lines. Longer text loses its start, which in a path matters least."""
     text = printable(text)
     if len(text) > 2 * width:
         text = "..." + text[3 - 2 * width :]

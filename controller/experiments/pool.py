@@ -74,7 +74,8 @@ class _Worker:
             "mcastlab-experiment",
             f"{__name__}.serve",
             theirs,
-            stdin=subprocess.PIPE,  # Never written to: it closes when we are gone.
+            # Nothing is written to this pipe. Its closing tells the worker that we have ended.
+            stdin=subprocess.PIPE,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONHASHSEED": "0"},
             start_new_session=False,
             process_group=0,
@@ -93,7 +94,7 @@ class _Worker:
 
 
 def serve(descriptor: int) -> None:
-    """A worker's whole life."""
+    """Run in a worker process: answer calls until the parent closes the connection or ends."""
     parent_pipe = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     threading.Thread(target=_die_with_parent, args=[parent_pipe], daemon=True).start()

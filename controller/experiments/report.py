@@ -74,7 +74,7 @@ class Report:
 
 
 def fewer(what: str, ours: int, papers: int) -> list[str]:
-    """An entry for `Report.cuts`, if there is anything to say."""
+    """Return an entry for `Report.cuts` if this run is smaller than the paper's, or else none."""
     return [f"{ours:,} {what}, not {papers:,}"] if ours < papers else []
 
 

@@ -31,7 +31,7 @@ def can_plot() -> bool:
 
 
 def samples_in(folder: Path) -> int:
-    """Of the run that last finished there, or 0."""
+    """Return the number of samples in the last run that finished in this folder, or 0."""
     try:
         return int(json.loads((folder / "run.json").read_bytes())["samples"])
     except (OSError, ValueError, LookupError, TypeError, OverflowError, RecursionError):
@@ -45,7 +45,11 @@ def run_experiment(
     progress: Callable[[str], None] = lambda text: None,
     plot_format: str = "png",
 ) -> Finished:
-    """`workers` gives an executor and its number of slots. It is entered only if there is work."""
+    """Run the tasks that the folder's journal lacks, and write the results.
+
+    `workers` is a context manager that gives an executor and its number of slots. It is entered
+    only if there is work to do.
+    """
     with Journal(folder, experiment) as journal:
         try:
             if any(task.key not in journal.done for task in experiment.tasks):
@@ -59,7 +63,7 @@ def run_experiment(
 
 
 def _write_tables(experiment: Experiment, journal: Journal) -> Tables:
-    """Rows go in the order of the tasks, whichever finished first."""
+    """Write the CSV files, with rows in the order of the tasks and not of their finishing."""
     tables: Tables = {}
     for task in experiment.tasks:
         if task.key in journal.done:

@@ -11,7 +11,7 @@ from controller.experiments.model import Outcome, Task, perform
 from topologies.names import counted
 
 ATTEMPTS = 3
-MOST_FAILURES = 10  # Past this, whatever is wrong is not about one task.
+MOST_FAILURES = 10  # After this many failed tasks the fault is probably general, so stop.
 
 
 def run_tasks(
@@ -35,7 +35,7 @@ def run_tasks(
                 running[_submit(executor, task)] = task
             progress(forecast.text())
             wait(running, timeout=1, return_when=FIRST_COMPLETED)
-            # `wait` does not report a future that was cancelled behind its back.
+            # Ask each future, because `wait` does not report one that somebody else cancelled.
             for future in [future for future in running if future.done()]:
                 task = running.pop(future)
                 try:

@@ -22,7 +22,7 @@ Words = tuple[str, ...]
 
 
 def parse(name: str) -> tuple[str, int]:
-    """Its kind and its number. $link is $link1."""
+    """Split a name into its kind and its number. $link means $link1."""
     kind = name.rstrip("0123456789")
     digits = name[len(kind) :]
     if name not in _SINGLE and not (kind in _NUMBERED and re.fullmatch(r"([1-9]\d{0,5})?", digits)):
@@ -57,10 +57,11 @@ def as_line(words: Iterable[str]) -> str:
 
 
 class Cast:
-    """What the names mean in one sample. A relay or a link is chosen when it is first named.
+    """What the $names mean in one sample. A relay or a link is chosen when it is first named.
 
-    The seed puts all routers and links in one order, and the first that is on the tree is taken.
-    So each part of a tree is as likely as another, and trees that are alike lose the same part.
+    The seed shuffles all routers and links into one order, and the first that is on the tree is
+    chosen. So every part of a tree is equally likely, and algorithms that build similar trees have
+    the same part chosen.
     """
 
     def __init__(
@@ -104,12 +105,15 @@ class Cast:
             key=lambda part: (frozenset(part) in vital, frozenset(part) not in used),
             default=None,
         )
-        # A link's parent comes first, so that `oneway` is the way of the packets.
+        # Put a link's upstream end first, so that `oneway` affects the direction of the packets.
         return part[::-1] if part and part[::-1] in tree.links else part
 
 
 def _vital(graph: "nx.Graph[str]", tree: Tree) -> set[frozenset[str]]:
-    """The links and routers that no tree could go round, unless no tree could differ at all."""
+    """Return the links and routers that no tree could route around, to be chosen last.
+
+    If every link of the tree is such a link, there is no better choice, and the set is empty.
+    """
     vital = set(map(frozenset, nx.bridges(graph)))
     if vital.issuperset(map(frozenset, tree.links)):
         return set()

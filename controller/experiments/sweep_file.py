@@ -30,10 +30,13 @@ KEYS = ("topologies", "algorithms", "group_sizes", "seeds", "plugins", "script")
 USUAL_SEEDS = 10
 QUICK_SEEDS = 2
 MOST_ROWS = 1_000_000
-REHEARSAL = 5.0  # Seconds of real time in which to find a script's mistakes by trying it.
-LARGEST_REHEARSED = 1000  # Routers. More may be meant for a cluster, and not fit this machine.
+REHEARSAL = 5.0  # The seconds of real time spent on trial runs, to find mistakes in a script.
+# Networks with more routers get no trial run. They may be meant for a cluster, and not fit this
+# machine.
+LARGEST_REHEARSED = 1000
 
-Places = dict[str, tuple[Topology | str, int]]  # By their entries, as `_topology` gives them.
+# Maps each entry of `topologies` to what `_topology` returns for it.
+Places = dict[str, tuple[Topology | str, int]]
 
 
 def read_sweep(
@@ -44,9 +47,9 @@ def read_sweep(
     quick: bool = False,
     more_plugins: Iterable[str] = (),
 ) -> Experiment:
-    """`samples` stands in for the file's `seeds`."""
+    """Read and check a sweep file. `samples`, if given, overrides the file's `seeds`."""
     text = read_text(path)
-    key = None  # The one being read, whose line an error names.
+    key = None  # The key being read, so that an error can name its line.
     try:
         fields = _parse(text)
         for key in fields:
@@ -119,7 +122,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 
 def _list(fields: dict[str, Any], key: str, kind: type) -> list[Any]:
-    """One value stands for a list of one."""
+    """Return a key's values, checked. A single value counts as a list of one."""
     given = fields.get(key, [])
     items = given if isinstance(given, list) else [given]
     if not items and key != "plugins":
@@ -142,7 +145,11 @@ def _seeds(fields: dict[str, Any]) -> Sequence[int]:
 
 
 def _topology(spec: str, folder: Path, largest_group: int) -> tuple[Topology | str, int]:
-    """The network itself, so that workers need no files; or a generator that awaits its seed."""
+    """Return a topology and its number of routers.
+
+    The topology is loaded here, so that workers need no files. A generator with no seed stays as
+    text, because each sample gives it a seed.
+    """
     beside = os.path.join(folder, os.path.expanduser(spec))
     generated = names_generator(spec) and not os.path.isfile(beside)
     is_file = os.path.exists(beside) or (Path(spec).suffix and not generated and ":" not in spec)
@@ -171,7 +178,11 @@ def _script(name: object, folder: Path, places: Places, sizes: list[int]) -> Scr
 
 
 async def _rehearse(design: sweep.SweepDesign, places: Places, number: int) -> None:
-    """Only the commands know their values, so try each algorithm once, and each topology."""
+    """Try the script once with each algorithm and once on each topology, as time allows.
+
+    A command checks its arguments only when it runs, so reading the script cannot find every
+    mistake.
+    """
     specs = [spec for spec in places if places[spec][1] <= LARGEST_REHEARSED]
     specs.sort(key=lambda spec: places[spec][1])
     trials = [(spec, design.entrants[0]) for spec in specs]
@@ -184,7 +195,9 @@ async def _rehearse(design: sweep.SweepDesign, places: Places, number: int) -> N
                 except InputError as error:
                     raise InputError(f"{error} (tried with {entrant.label} on {spec})") from None
                 except NetworkError:
-                    pass  # That is a result, which the sample will report.
+                    # A failure in the network is no mistake in the script. The sample will report
+                    # it.
+                    pass
 
 
 def _fingerprint(place: Topology | str) -> str:
@@ -197,7 +210,7 @@ def _fingerprint(place: Topology | str) -> str:
 
 
 def _code_digest(modules: dict[str, tuple[str, str]]) -> str:
-    """Of a plugin and the modules beside it that it imports, wherever the folder is."""
+    """Hash the source of a plugin and of the modules that it imports, but not their paths."""
     return _digest({name: text for name, (_, text) in modules.items()})
 
 

@@ -43,7 +43,7 @@ _SCRIPT_METHOD = (
 
 
 def report(results: Tables) -> Report:
-    # A stored sample may lack the later columns.
+    # A sample stored by an earlier release may lack the newer columns.
     rows: list[Row] = [dict.fromkeys(sweep.COLUMNS) | row for row in results["samples"]]
     parts, method = [("", "", _BUILT)], _METHOD
     if "script_messages" in rows[0]:

@@ -13,13 +13,13 @@ from topologies import hints
 
 _MARGIN = 10
 _DASH, _GAP = 5, 3
-_HALO = 3  # Of white round the text, which may lie on a line.
+_HALO = 3  # The width of a white outline that keeps text readable on top of a line.
 _DPI = 300
-_MOST_PIXELS = 5000  # Along a PNG's longer side.
+_MOST_PIXELS = 5000  # The limit on a PNG's longer side.
 
 
 class Shape(NamedTuple):
-    """A polygon; with two corners, a line; with one, a circle of that `radius`."""
+    """A polygon. With two corners it is a line, and with one it is a circle of that `radius`."""
 
     corners: list[Point]
     fill: str
@@ -46,7 +46,7 @@ class Label(NamedTuple):
 
 @dataclass
 class Canvas:
-    """It is white, whatever the page is, and just large enough for what is on it."""
+    """A picture on a white background, just large enough for its shapes and labels."""
 
     shapes: list[Shape]
     labels: list[Label]
@@ -80,7 +80,7 @@ class Canvas:
         return "\n".join([*parts, "</svg>\n"])
 
     def printed(self, file_format: str) -> bytes:
-        """As "pdf" or "png"."""
+        """Render the picture with matplotlib, as "pdf" or "png"."""
         try:
             from matplotlib import style
             from matplotlib.collections import PatchCollection
@@ -95,7 +95,8 @@ class Canvas:
 
         left, top, right, bottom = self.bounds()
         inches = (right - left) / 72, (bottom - top) / 72
-        # Publishers refuse Type 3 fonts, the default. A name may have dollar signs.
+        # Publishers refuse Type 3 fonts, which are the default. Dollar signs in a router's name
+        # must not be read as a formula.
         settings = {"pdf.fonttype": 42, "text.parse_math": False, "lines.scale_dashes": False}
         with style.context(["default", settings]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -117,7 +118,8 @@ class Canvas:
             axes.add_collection(patches)
             halo = Stroke(linewidth=_HALO, foreground="white")
             for label in self.labels:
-                # Twice, since text with an effect becomes outlines, which cannot be searched.
+                # Draw the outline and the text separately. Text with an effect is stored as curves,
+                # and could not be searched in a PDF.
                 for effects in ([halo], []):
                     text = axes.text(*label.baseline, label.text, ha="center", size=label.size)
                     text.set(color=label.colour, path_effects=effects)

@@ -18,7 +18,7 @@ _LEVELS_A_SECTION = 20
 
 
 class StyledLine(NamedTuple):
-    """The style only stresses what the text already says."""
+    """A line of output. Its style only adds emphasis, so the text must be clear without it."""
 
     text: str
     style: Style = ""
@@ -42,12 +42,12 @@ def listed(names: Sequence[str], most: int = 8) -> str:
 
 
 def place_of_joining(node: str | None, attached_to: str | None) -> str:
-    """A router that the tree already passed attaches to itself, which is not worth saying."""
+    """Return " at ROUTER" for where a member attached, or nothing if it was on the tree already."""
     return "" if attached_to in (None, node) else f" at {attached_to}"
 
 
 def width(text: str) -> int:
-    """Terminal cells: an accent takes none, a Chinese character two."""
+    """Return the width in terminal cells. An accent takes none, and a Chinese character two."""
     if text.isascii():
         return len(text)
     from rich.cells import cell_len
@@ -84,9 +84,13 @@ def _cell_text(cell: Cell) -> str:
 
 
 def draw_tree(tree: Tree, delays: bool = True) -> Iterator[StyledLine]:
-    """A router a line. A deep branch starts again at the margin, so that lines stay short."""
+    """Draw a tree with one router on each line.
+
+    A deep branch is continued at the left margin, so that lines stay short.
+    """
     children: dict[str, list[str]] = defaultdict(list)
-    first_from: dict[str, str | None] = {tree.source: None}  # Links come in order of arrival.
+    # The parent that first delivers to each router. The tree's links are in order of arrival.
+    first_from: dict[str, str | None] = {tree.source: None}
     for parent, child in tree.links:
         children[parent].append(child)
         first_from.setdefault(child, parent)

@@ -19,7 +19,11 @@ _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
 class Frame(NamedTuple):
-    """The coordinates of the point (0, 0), and what one unit across and down adds to them."""
+    """The mapping between points in the picture and the topology's coordinates.
+
+    `corner` is the coordinates of the point (0, 0). `across` and `down` are what one unit to the
+    right and one unit downwards add to them.
+    """
 
     corner: Position
     across: float
@@ -35,7 +39,7 @@ class Frame(NamedTuple):
         return x / self.across, y / self.down
 
     def position(self, point: Point) -> Position:
-        """With no more digits than a pixel needs."""
+        """Return a point's coordinates, rounded to about the precision of a pixel."""
         x, y = self.corner[0] + point[0] * self.across, self.corner[1] + point[1] * self.down
         if self.geographic:
             x, y = (x + 180) % 360 - 180, min(90, max(-90, y))
@@ -44,7 +48,7 @@ class Frame(NamedTuple):
 
 
 def frame(topology: Topology) -> Frame:
-    """How the points of `place` relate to coordinates. Where there are none, it makes some up."""
+    """Return the mapping from the points of `place` to coordinates, inventing one if need be."""
     known, geographic = _projected(topology), topology.geographic
     if not _is_enough(known, topology):
         across, down = (10, -10) if geographic else (100, 100)
@@ -71,7 +75,7 @@ def place(topology: Topology) -> dict[str, Point]:
 
 
 def on_spiral(middle: Point, step: float, turn: int) -> Point:
-    """Successive turns fill a disc evenly, as a sunflower's seeds do."""
+    """Return the point numbered `turn` on a spiral whose points fill a disc evenly."""
     radius, angle = step * math.sqrt(turn), turn * _GOLDEN_ANGLE
     return middle[0] + radius * math.cos(angle), middle[1] + radius * math.sin(angle)
 
@@ -89,7 +93,7 @@ def _projected(topology: Topology) -> dict[str, Point]:
 
 
 def _projection(topology: Topology) -> tuple[float, float]:
-    """The longitude of the left edge, and the width of a degree there against its height."""
+    """Return the left edge's longitude, and a degree's aspect ratio at the mean latitude."""
     given = topology.positions.values()
     # Cut the globe at the widest gap, so that a Pacific network stays in one piece.
     longitudes = sorted(x % 360 for x, _ in given)
@@ -123,7 +127,7 @@ def _fill_in(points: dict[str, Point], neighbours: dict[str, list[str]]) -> dict
 
 
 def _spread(points: dict[str, Point]) -> dict[str, Point]:
-    """Routers at one spot go on a small spiral round it."""
+    """Move routers that share a position onto a small spiral around it."""
     step = min(0.025, 0.15 / math.sqrt(len(points)))
     earlier: dict[Point, int] = defaultdict(int)
     spread = {}
@@ -135,7 +139,7 @@ def _spread(points: dict[str, Point]) -> dict[str, Point]:
 
 
 def _hops_from(start: str, neighbours: dict[str, list[str]]) -> list[int]:
-    """In the order of `neighbours`; -1 where there is no path."""
+    """Return the hops to each router in the order of `neighbours`, with -1 for no path."""
     hops = dict.fromkeys(neighbours, -1)
     hops[start] = 0
     frontier = [start]
@@ -165,7 +169,7 @@ def _by_hops(neighbours: dict[str, list[str]]) -> dict[str, Point]:
     points = (axes[:2].T * np.sqrt(strengths[:2])).astype(np.float32)
 
     if refine:
-        # Leaves of one router start at one point, and would never part without a nudge.
+        # Leaves of the same router start at the same point. A little noise lets them separate.
         points *= hops.max() / np.ptp(points)
         points += np.random.default_rng(0).normal(0, 0.05, points.shape)
         np.fill_diagonal(hops, np.inf)

@@ -23,7 +23,7 @@ from controller.reports import (
 from topologies import Topology
 from topologies.names import printable
 
-MOST_ROUTERS, MOST_LINKS = 300, 1500  # In a picture.
+MOST_ROUTERS, MOST_LINKS = 300, 1500  # A larger network is not drawn.
 MOST_ROWS = 50
 _UNITS = dict.fromkeys(("delay", "delays", "jitter", "longest_gap"), "ms")
 _UNITS |= {"bandwidth": "bit/s", "reserved": "bit/s", "uptime": "s"}
@@ -62,7 +62,7 @@ def html(value: object) -> str | None:
                 for name in ("messages", "counters", "drops")
             ]
             return _table([totals]) + "".join(parts)
-        # Their owner may have emptied these, or put anything in them.
+        # The user may have emptied a list or dict that we returned, or put anything in it.
         case list():
             return _records(value, [{}] * len(value))
         case dict():
@@ -80,7 +80,7 @@ def _unless_drawn(topology: Topology, heading: str) -> str | None:
 
 
 def _backdrop(tree: Tree) -> Backdrop:
-    """A small tree is worth seeing even if its network is too large."""
+    """Return what to draw behind a tree: its network, or only the tree if that is too large."""
     whole = backdrop_of(tree)
     if _fits(whole.topology):
         return whole

@@ -15,11 +15,12 @@ from topologies.names import counted, printable
 Ends = tuple[str, str]
 Cells = set[tuple[int, int]]
 
-_MOST_NAMED = 100  # Routers. In a larger network, those off the tree have no name.
-_MOST_COSTS = 30  # Links. More would be hidden by their numbers.
+_MOST_NAMED = 100  # With more routers than this, those off the tree are not labelled.
+_MOST_COSTS = 30  # With more links than this, costs are left out, as they would hide the links.
 _INK, _GREY, _FAINT = "#1c2330", "#5f6875", "#b8bfca"
 _BLUE, _ORANGE, _RED = "#1565c0", "#e07b00", "#c62828"
-# Corners, radius, fill and outline, by importance. Roles differ in more than colour.
+# Each role's corners, radius, fill and outline, with the most important role first. Roles differ in
+# shape or size as well as in colour.
 _MARKS = {
     "source": (4, 9.0, _ORANGE, _INK),
     "rendezvous point": (6, 8.0, _ORANGE, _INK),
@@ -78,12 +79,12 @@ class _Picture:
         costs: Mapping[Ends, float],
         arrows: dict[str, list[Ends]],
     ) -> None:
-        """`costs` has each direction that works, and `arrows` the links of each kind of line."""
+        """`costs` has a cost for each working direction. `arrows` lists links by kind of line."""
         self._at = _scaled(place(topology)) if topology.nodes else {}
         self._canvas = Canvas([], [])
         self._kinds = {*roles.values(), *(kind for kind in arrows if arrows[kind])}
         self._taken = {cell for point in self._at.values() for cell in _cells(point, 5, 5)}
-        self._inked: Cells = set()  # Text may go here, but would rather not.
+        self._inked: Cells = set()  # Grid cells that a line crosses. Labels avoid them if they can.
 
         links = [(link.a, link.b) for link in topology.links]
         working = [(a, b) for a, b in links if (a, b) in costs and (b, a) in costs]
@@ -96,18 +97,18 @@ class _Picture:
             elif len(roles) <= _MOST_NAMED:
                 self._write_name(name, _GREY)
         self._has_costs = len(links) <= _MOST_COSTS and len(set(costs.values())) > 1
-        self._inked.clear()  # A cost lies on its line, as near the middle as there is room.
+        self._inked.clear()  # A cost is written on its line, so lines need no longer be avoided.
         for a, b in working if self._has_costs else ():
             if costs[a, b] == costs[b, a]:
                 self._write_cost(a, b, costs[a, b], (0.5, 0.4, 0.6, 0.3, 0.7))
-            else:  # Each is by the router that pays it.
+            else:  # Write each direction's cost near the router that sends in that direction.
                 self._write_cost(a, b, costs[a, b], (0.33, 0.25))
                 self._write_cost(b, a, costs[b, a], (0.33, 0.25))
 
     def _draw_links(
         self, links: list[Ends], working: set[Ends], arrows: dict[str, list[Ends]]
     ) -> None:
-        """Arrows on one link lie side by side."""
+        """Draw every link. Where several arrows use one link, draw them side by side."""
         lanes: dict[frozenset[str], list[tuple[str, Ends]]] = defaultdict(list)
         for kind, some in arrows.items():
             for ends in some:
@@ -137,7 +138,7 @@ class _Picture:
         self._write(label, [(x + dx, y + dy) for dx, dy in sides])
 
     def _write_cost(self, a: str, b: str, cost: float, shares: Iterable[float]) -> None:
-        """On the line itself, since beside it a number could belong to the next link."""
+        """Write a cost on the link's line. Beside the line, it might seem to be another link's."""
         start, end = self._at[a], self._at[b]
         label = Label(end, number(float(f"{cost:.3g}") if cost < 100 else round(cost)), _GREY, 10)
         if centre := self._write(label, [_along(start, end, share) for share in shares]):
@@ -146,7 +147,10 @@ class _Picture:
             self._canvas.shapes.append(Shape(box, "white", "white", 3))
 
     def _write(self, label: Label, centres: list[Point]) -> Point | None:
-        """At the free place with least ink round it. In a crowd, what is written first wins."""
+        """Put a label at the free position that has the fewest lines near it, and return that.
+
+        If earlier labels or routers cover every position, the label is left out.
+        """
         across, up = label.half_width, label.size / 2 - 1
         free = [at for at in centres if self._taken.isdisjoint(_cells(at, across, up))]
         if not free:
@@ -157,7 +161,7 @@ class _Picture:
         return best
 
     def finished(self, heading: str) -> Canvas:
-        """With the heading above it, and the legend below."""
+        """Add the heading above the picture and the legend below it, and return the canvas."""
         canvas = self._canvas
         left, top, right, bottom = canvas.bounds()
         canvas.labels.append(Label(((left + right) / 2, top - 8), printable(heading), _INK, 14))
@@ -187,7 +191,7 @@ def _room_for(key: Label) -> float:
 
 
 def _scaled(points: dict[str, Point]) -> dict[str, Point]:
-    """Text has one size, so the network is made just large enough to leave room for it."""
+    """Scale the points just enough to leave room for the labels, whose size is fixed."""
     across = math.sqrt(len(points))
     side = min(160 * across, max(760, 70 * across), 2400)
     if 1 < len(points) <= _MOST_NAMED:
@@ -201,7 +205,7 @@ def _scaled(points: dict[str, Point]) -> dict[str, Point]:
 
 
 def _along(start: Point, end: Point, share: float, aside: float = 0) -> Point:
-    """That share of the way, and so far to its left."""
+    """Return the point at `share` of the way from start to end, moved `aside` to the left."""
     dx, dy = end[0] - start[0], end[1] - start[1]
     across = aside / (math.hypot(dx, dy) or 1)
     return start[0] + share * dx + across * dy, start[1] + share * dy - across * dx
@@ -234,6 +238,7 @@ def _line(start: Point, end: Point, kind: str) -> Shape:
 def _arrow(start: Point, end: Point, kind: str) -> Iterator[Shape]:
     yield (line := _line(start, end, kind))
     if (length := math.dist(start, end)) > 24:
-        head = _along(start, end, 1 - 13 / length)  # The middle is for the cost.
+        # The arrowhead is near the end, to leave the middle free for the cost.
+        head = _along(start, end, 1 - 13 / length)
         tip, left, right = _polygon(head, 3, 5, math.atan2(end[1] - start[1], end[0] - start[0]))
         yield Shape([tip, left, head, right], line.outline, line.outline)

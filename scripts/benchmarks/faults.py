@@ -18,7 +18,7 @@ async def measure(sheet: Sheet) -> None:
 
 
 async def _cuts(sheet: Sheet, topology: str, label: str, cuts: int, target: float) -> None:
-    """Links are drawn at random. Each is mended before the next is cut."""
+    """Time the settling after cuts of random links. Each is restored before the next is cut."""
     start = time.perf_counter()
     async with Network(topology, unshaped=True) as net:
         launch, times, messages = time.perf_counter() - start, [], []
@@ -39,7 +39,7 @@ async def _cuts(sheet: Sheet, topology: str, label: str, cuts: int, target: floa
 
 
 async def _crashes(sheet: Sheet, routers: int) -> None:
-    """On shaped links. The relay is the one with the most children."""
+    """Time the detection of a crash of the relay with the most children, on shaped links."""
     async with Network(regular(routers)) as net:
         group = await joined_group(net, "wave", sheet.size(40, 8))
         idle = await percent_of_a_core(net, sheet)
@@ -54,7 +54,7 @@ async def _crashes(sheet: Sheet, routers: int) -> None:
 
 
 async def _crash(net: Network, group: Group, phase: float) -> tuple[float, ...]:
-    """`phase` moves it through the second between two checks."""
+    """Crash a relay. `phase` says when, as a share of the second between two liveness checks."""
     tree = (await group.tree()).to_networkx()
     relay = max(sorted(set(tree) - {group.source, *group.members}), key=tree.degree)
     await group.stream(rate=10)

@@ -62,11 +62,12 @@ async def _launch(sheet: Sheet) -> None:
 
 
 async def _lossless_rate(sheet: Sheet, sender: Host, receiver: Host) -> float:
-    """Rises by steps, until three one-second streams in a row lose something."""
+    """Find the highest rate with no loss, raising it until three streams in a row fail."""
     best, rate, failures = 0.0, 5000.0, 0
     for _ in range(sheet.size(60, 1)):
         server = await receiver.start("iperf", "-s", "-u", "-B", GROUP, "-w", "4M")
-        await asyncio.sleep(0.3)  # For its join, which the bare relay cannot tell of.
+        # Wait for iperf to join the group, since the bare relay cannot report when it has.
+        await asyncio.sleep(0.3)
         await sender.run("iperf", "-c", GROUP, "-uT32", "-t1", "-l", SIZE, "-b", f"{rate:.0f}pps")
         await asyncio.sleep(0.2)
         await server.stop()
@@ -80,7 +81,7 @@ async def _lossless_rate(sheet: Sheet, sender: Host, receiver: Host) -> float:
 
 @asynccontextmanager
 async def _bare_relay() -> AsyncIterator[tuple[Host, Host]]:
-    """The same namespaces, with a loop in place of the routers."""
+    """Yield two hosts like ours, joined by a plain copying loop in place of the routers."""
     line, hosts, cables = HelperClient(), [], []
     try:
         for number, name in enumerate("ab", 2):

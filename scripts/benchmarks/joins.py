@@ -14,12 +14,14 @@ class Cost(NamedTuple):
     links: int
     milliseconds: float
     messages: float
-    for_ending: float  # Of those, WAVE's that only tell the joiner that no more will come.
+    # How many of those messages only tell a WAVE joiner that no more offers will come.
+    for_ending: float
 
 
 async def measure(sheet: Sheet) -> None:
     small, large = sheet.size(50, 5), sheet.size(500, 20)
-    timed = sheet.size(20, 2)  # The last joins before each size.
+    # Only this many joins are timed: the last before the group reaches each size.
+    timed = sheet.size(20, 2)
     async with Network(regular(sheet.size(1000, 40)), unshaped=True) as net:
         members = draw_members(net.topology, large)
         for algorithm in ALGORITHMS:
@@ -41,7 +43,7 @@ async def measure(sheet: Sheet) -> None:
 
 
 async def _cost(group: Group, joiners: list[str]) -> Cost:
-    """The tree's size is taken half-way through the joins."""
+    """Measure the mean cost of these joins, and the tree's mean size before and after them."""
     before = len((await group.tree()).links)
     start = time.perf_counter()
     reports = await group.join(*joiners)

@@ -40,7 +40,7 @@ async def measure(sheet: Sheet) -> None:
     except NotInstalled as reason:
         sheet.skip("Mininet with babeld", reason)
 
-    # In turns, so that a change in the machine's speed falls on both.
+    # Alternate the two, so that a change in the machine's speed affects both alike.
     pairs = [(_launch(medium), _bare(medium)) for _ in range(sheet.repeats)]
     launches += [ours for ours, _ in pairs]
     seconds, bare = median(p[0].seconds for p in pairs), median(p[1] for p in pairs)
@@ -78,7 +78,7 @@ def _launch(routers: int) -> Launch:
 
 
 def _resident(pid: int) -> int:
-    """Pages that processes share count once for each, so this errs on the high side."""
+    """Add up the memory of a process and its descendants. Shared pages count once for each."""
     total = 0
     with contextlib.suppress(psutil.Error):
         parent = psutil.Process(pid)

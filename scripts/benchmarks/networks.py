@@ -7,7 +7,7 @@ from topologies import Topology
 
 
 def regular(routers: int) -> str:
-    """Costs and delays are drawn apart, so each metric has routes of its own."""
+    """Name a regular network whose costs and delays are independent, so their routes differ."""
     return f"regular,nodes={routers},degree=4,seed=1"
 
 

@@ -62,7 +62,10 @@ async def gaps_after_a_cut(graph: Any, members: int, rng: random.Random) -> dict
 
 
 async def _live_gaps(fault: str, phase: float) -> dict[str, float]:
-    """Live on Abilene. `phase` moves the fault through the half second between two hellos."""
+    """Measure each algorithm's longest gap after a fault, live on Abilene.
+
+    `phase` says when the fault comes, as a share of the half second between two hellos.
+    """
     async with Network("abilene") as net:
         groups = [await net.group(name, "Seattle", name) for name in ALGORITHMS]
         for group in groups:

@@ -33,7 +33,7 @@ async def measure(sheet: Sheet) -> None:
 
 
 def _ns3(sheet: Sheet, packets: int) -> float:
-    """Its headers build only as C++17 in older releases, and only as C++20 in newer ones."""
+    """Build and run the ns-3 chain. Older releases need C++17, and newer ones C++20."""
 
     def built_as(standard: str) -> float:
         flags = [f"-std={standard}", *(f"-lns3-{module}" for module in NS3_MODULES)]

@@ -18,7 +18,7 @@ PAPERS = ("wave", "dmg", "delay-bound", "radius", "sbt")
 def paper(
     name: str, scale: str = "default", seed: int = 0, samples: int | None = None, **changes: Any
 ) -> Experiment:
-    """`changes` replace fields of the design."""
+    """Build a paper's experiment at a given scale. `changes` replace fields of its design."""
 
     module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
     design, usual = module.SCALES[scale]

@@ -74,7 +74,7 @@ def measure(design: DelayBoundDesign, seed: int, network: int, model: str) -> Ta
 
 
 def _trace(graph: Graph, links: Links, source: str) -> _MeasuredTree:
-    """Less than `shape_of` finds, since a run measures a million trees."""
+    """Measure only cost and delays. This is quicker than `shape_of`, for a million trees a run."""
     cost, delays = 0.0, {source: 0.0}
     for parent, child in links:
         link = graph[parent][child]

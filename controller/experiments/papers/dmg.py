@@ -14,8 +14,10 @@ from controller.experiments.testbed import Testbed, TestbedGroup
 from router.trees import steiner
 from router.trees.indexed import IndexedGraph, Links
 
-TICKS = 1000  # In a session.
-TICK = 10.0  # Seconds: far longer than a join takes, so each tree is at rest when it is read.
+TICKS = 1000  # The length of a session.
+# The seconds in a tick. This is far longer than a join takes, so each tree has settled when it is
+# read.
+TICK = 10.0
 TIMELINE_STEP = 25
 
 
@@ -33,7 +35,7 @@ def tasks(design: DmgDesign, seed: int, network: int) -> Iterator[Task]:
 
 
 def draw_visits(nodes: list[str], count: int, random: Random) -> list[Visit]:
-    """Mostly early arrivals, who stay at least a tenth of the session and 58% on average.
+    """Draw visits that mostly begin early, and last from 10% of the session, 58% on average.
 
     The paper gives those properties and no distributions. A router that has left may come again.
     """
@@ -80,7 +82,10 @@ def measure(design: DmgDesign, seed: int, number: int) -> Tables:
 def session(
     testbed: Testbed, source: str, algorithm: str, visits: list[Visit], **options: float
 ) -> dict[int, Links]:
-    """The tree from each tick on. Members leave by themselves, when their stay is up."""
+    """Run a session, and return the tree after each tick that may change it.
+
+    Members leave by themselves when their departure time comes.
+    """
     group = TestbedGroup(testbed, source, algorithm, **options)
     start, trees = testbed.now, {}
     for tick in _changes(visits):

@@ -90,7 +90,8 @@ def _plots(design: DmgDesign, results: Tables) -> list[Plot]:
 
 
 def _yardsticks(rows: list[Row]) -> list[Table]:
-    if not (rows := [row for row in rows if "steiner_mean" in row]):  # A stored one may lack it.
+    # Only some samples have the yardsticks, and those stored by an earlier release have none.
+    if not (rows := [row for row in rows if "steiner_mean" in row]):
         return []
     kinds = "mean", "max"
     cells = [

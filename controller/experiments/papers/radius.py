@@ -44,7 +44,8 @@ def measure(
     pilot = bench.play(UNHURRIED, None, warm_up)
     rows: list[Row] = []
     for variant in variants:
-        if variant != "mospf":  # It comes first, and has joined for the pilot.
+        # mospf is always first, and its members have already joined for the pilot run.
+        if variant != "mospf":
             bench.join(*VARIANTS[variant])
         for bits, load in product(design.packet_bits, design.loads):
             gap = UNHURRIED * pilot.busiest_link / load

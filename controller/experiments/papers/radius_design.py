@@ -17,7 +17,7 @@ VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "listed=4": ("radius", {"listed": 4}),
     "listed=all": ("radius", {"listed": "all"}),
 }
-LONG_RUN = 5000  # Packets.
+LONG_RUN = 5000  # A run with more packets than this gets a task for each variant.
 
 
 class Setting(NamedTuple):
@@ -43,7 +43,7 @@ TABLE_2 = (
 class Workload(NamedTuple):
     traffic: OfferedTraffic
     warm_up: float  # When measuring starts.
-    columns: Row  # What each row says of it.
+    columns: Row  # Extra columns that describe this workload in each row.
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,11 @@ class RadiusDesign:
     packets: int = 1000
 
     def batches(self) -> list[list[str]]:
-        """The variants of each task. Short runs share a pilot; apart, a crash costs less."""
+        """Group the variants into tasks.
+
+        Short runs go in one task, to share a pilot run. Long ones get a task each, so that a crash
+        loses less work.
+        """
         return [[name] for name in VARIANTS] if self.packets > LONG_RUN else [list(VARIANTS)]
 
     def workload(self, setting: Setting, topology: Topology, random: Random) -> Workload:

@@ -1,4 +1,4 @@
-"""Tan and Harris's main comparison at their own length: how long that is, and what it shows."""
+"""Tan and Harris's main comparison, run for as many packets as in their paper."""
 
 import functools
 from dataclasses import dataclass
@@ -22,15 +22,16 @@ from router.trees import spt
 from router.trees.indexed import IndexedGraph
 from topologies import Topology
 
-MOST_SENT = 6  # Multicast packets, for each that a router is to receive.
+MOST_SENT = 6  # How many multicast packets to draw, for each one that a router should receive.
 
 
 @dataclass(frozen=True)
 class Headline(RadiusDesign):
-    """A busy network with a heavy charge for computing, at the paper's length.
+    """A busy network with a heavy charge for computing, run for as long as in the paper.
 
-    As in the paper, `warm_up` and `packets` count what a router receives, on average. That is
-    under mospf, and multicast alone, so radius as printed receives more.
+    As in the paper, `warm_up` and `packets` count the packets that the average router receives.
+    Only multicast packets under mospf are counted, so with radius as printed a router receives
+    more.
     """
 
     loads: tuple[float, ...] = (0.6,)
@@ -55,7 +56,7 @@ class Headline(RadiusDesign):
 def _cut(
     design: Headline, topology: Topology, traffic: OfferedTraffic
 ) -> tuple[float, OfferedTraffic]:
-    """When the warm-up ends, and the traffic up to the end of the run."""
+    """Return the time at which the warm-up ends, and the traffic up to the end of the run."""
     graph, names = IndexedGraph(graph_of(topology)), topology.nodes
 
     @functools.cache

@@ -17,7 +17,7 @@ _LEGEND = {
 }
 LESS_TRAFFIC = "Radius puts less traffic on the links than link-state multicast."
 LESS_DELAY = "Its delay, averaged over the networks, is up to 40% lower."
-CLAIMED = 0.6  # Of mospf's delay.
+CLAIMED = 0.6  # The paper's claim for radius's delay, as a share of mospf's.
 
 
 def report(results: Tables, packets: int) -> Report:
@@ -58,7 +58,10 @@ def cache_claim(mospf: Rows) -> Claim:
 
 
 def relative_rows(rows: list[Row]) -> list[Row]:
-    """Each beside mospf's for the same case. Networks of different sizes count apart."""
+    """Add columns that compare each row with mospf's row for the same case.
+
+    A network's number is paired with its size, so that each size counts as a separate sample.
+    """
 
     def case(row: Row) -> tuple[object, ...]:
         return row["network"], row["packet_bits"], row["load"]
@@ -89,7 +92,7 @@ class _RadiusViews:
         return estimate(where(self.unhurried, variant=variant), "relative_crossings")
 
     def _wins(self, variant: str, most: float, **case: object) -> str:
-        """The runs with at most this share of mospf's delay, and no more loss than it has."""
+        """Count the runs whose delay is at most `most` times mospf's, with no more loss."""
         runs = where(self.rows, variant=variant, **case)
         wins = sum(run["relative_delay"] <= most and run["excess_loss"] <= 0 for run in runs)
         return f"{wins} of {len(runs)}"

@@ -6,7 +6,8 @@ Time is counted in mean gaps between the whole network's multicast packets.
 from random import Random
 from typing import NamedTuple
 
-# The paper's 1/1K. Read against the whole network's packets, it gives the paper's hit ratios.
+# A new group is born for every 1,024 packets: the paper's "1/1K". Counting the whole network's
+# packets, and not one router's, reproduces the paper's cache hit ratios.
 PACKETS_A_BIRTH = 1024
 HISTORY = 4 * PACKETS_A_BIRTH
 
@@ -14,13 +15,13 @@ HISTORY = 4 * PACKETS_A_BIRTH
 class Arrival(NamedTuple):
     time: float
     source: int
-    group: int | None  # A place in `Traffic.groups`, or None for unicast.
+    group: int | None  # A key of `OfferedTraffic.groups`, or None for unicast.
     destination: int | None = None
 
 
 class OfferedTraffic(NamedTuple):
     groups: dict[int, list[int]]  # The members of each group that is sent to.
-    earlier: list[Arrival]  # Packets from before time 0, for caches to start as they would be.
+    earlier: list[Arrival]  # Packets from before time 0, which are used to warm the caches.
     arrivals: list[Arrival]
     duration: float
 

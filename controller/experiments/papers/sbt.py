@@ -36,7 +36,8 @@ def measure(design: SbtDesign, seed: int, network: int) -> Tables:
         topology = generate(f"waxman,nodes={design.routers},degree={degree}", random)
         graph = graph_of(topology)
         for links in graph.values():
-            for link in links.values():  # One length, in km, so that both trees measure by it.
+            # Make both cost and delay the length in km, so that both trees use one metric.
+            for link in links.values():
                 link["cost"] = link["delay"] = round(link["delay"] * 200, 1)
         shared = IndexedGraph(graph)
         for size in design.group_sizes:

@@ -80,7 +80,7 @@ def _grow(design: WaveDesign, bench: _WaveBench, weights: Weights, members: list
 
 
 def _come_and_go(design: WaveDesign, bench: _WaveBench, members: list[str], random: Random) -> None:
-    """Waxman's rule keeps the group near its first size."""
+    """Make random joins and leaves, by Waxman's rule, which keeps the group near its first size."""
     group = bench.start(USUAL_WEIGHTS)
     for member in members:
         group.join(member)
@@ -105,7 +105,7 @@ def join_probability(share: float, members: int, outsiders: int) -> float:
 
 
 class _WaveBench:
-    """Sets the routers' tree beside the centralised ones for the same members."""
+    """Compares the routers' WAVE tree with centrally computed trees for the same members."""
 
     def __init__(self, topology: Topology, source: str, place: Row) -> None:
         self.testbed, self.graph, self.source = Testbed(topology), graph_of(topology), source

@@ -10,7 +10,7 @@ from controller.experiments.papers.wave_design import USUAL_WEIGHTS, WaveDesign
 from controller.experiments.report import Claim, Panel, Plot, Report, Table, fewer
 from topologies.names import counted
 
-CLOSE = 0.03  # How near one of the paper's ratios counts as the same.
+CLOSE = 0.03  # A ratio within this distance of the paper's counts as reproduced.
 NAMES = ("wave", "spt", "kmb")
 _LEGEND = {"wave": "WAVE", "spt": "shortest paths (SPT)", "kmb": "a cheap tree (KMB)"}
 COST = {name: ratio(f"{name}_cost", "kmb_cost") for name in NAMES + YARDSTICKS}
@@ -189,7 +189,8 @@ class _WaveViews:
         ]
 
     def _yardsticks(self) -> list[Table]:
-        rows = [row for row in self.static if "steiner_cost" in row]  # A stored one may lack it.
+        # Only some samples have the yardsticks, and those of an earlier release have none.
+        rows = [row for row in self.static if "steiner_cost" in row]
         cells = [
             [size, name, *(f"{estimate(some, of[name]):.3f}" for _, of in _AXES)]
             for size in self.design.group_sizes

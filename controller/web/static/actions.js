@@ -55,7 +55,8 @@ export function unusedName(stem) {
   return name;
 }
 
-// A second group with the same source and members, who join in the same order and leave as late.
+// Creates a second group with the same source and members. They join in the same order, and have
+// the same departure times.
 export async function compareWith(algorithm) {
   const { name: current, source, members, departures, asks_for: asksFor, streams } = groupNamed(model.current);
   const name = unusedName(`${current}-${algorithm}`);

@@ -1,4 +1,4 @@
-// Building the network from the page: routers and links come and go by commands, as all else does.
+// Building the network from the page. Routers and links are added and removed by running commands.
 
 import { ask } from "./connection.js";
 import { run } from "./console.js";
@@ -14,7 +14,8 @@ function freeName() {
   for (let n = 0; ; n++) if (!model.ids.has(letters(n)) && !promised.has(letters(n))) return letters(n);
 }
 
-// At a spot on the map. Without one the server finds room, and the router is selected to show where.
+// Adds a router at a spot on the map. With no spot, the server chooses a free one, and the router
+// is selected so that the user can see where it is.
 export async function addRouter(spot) {
   const name = freeName();
   promised.add(name);

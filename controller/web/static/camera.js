@@ -18,7 +18,7 @@ function framing(nodes, least) {
   return { x: (left + right) / 2, y: (top + bottom) / 2, zoom: 1, width, height };
 }
 
-// Frames some routers, or all of them. Returns a function that goes back.
+// Zooms to show the given routers, or all of them. Returns a function that restores the view.
 export function fit(nodes) {
   const before = { ...camera };
   cancelAnimationFrame(gliding);
@@ -27,7 +27,7 @@ export function fit(nodes) {
   return () => Object.assign(camera, before);
 }
 
-// Fits them all, gently, so that the eye can follow.
+// Zooms to show all the routers, with an animation so that the eye can follow.
 function glide() {
   const [from, to, began] = [{ ...camera }, framing(model.routers), performance.now()];
   cancelAnimationFrame(gliding);
@@ -39,11 +39,12 @@ function glide() {
   })();
 }
 
-// The camera as seen by a map of this many pixels.
+// Returns the conversions between map and screen coordinates for a map of this many pixels.
 export function view(width, height) {
   const margins = camera.large ? [70, 50] : [Math.min(240, width * 0.22), 100];
   const room = [(width - margins[0]) / camera.width, (height - margins[1]) / camera.height];
-  // The picture may stretch to fill the map: more if the map is narrow, or not to scale anyway.
+  // The picture may be stretched along one axis to fill the map. More stretching is allowed if the
+  // map is narrow, or if Spread has already distorted it.
   const most = Math.min(...room) * (model.spread ? 2.2 : width < 1.3 * height ? 1.7 : 1.3);
   const [across, down] = room.map((scale) => Math.max(Math.min(scale, most), 20 / Math.max(camera.width, camera.height)) * camera.zoom);
   const toWorld = ([x, y]) => ({ x: camera.x + (x - width / 2) / across, y: camera.y + (y - height / 2) / down });
@@ -70,7 +71,7 @@ export function view(width, height) {
     change();
   }
 
-  // New routers may lie outside the picture, or have coordinates on a far smaller scale.
+  // Zooms to fit if new routers lie outside the picture, or if all routers are drawn in one clump.
   function include(nodes) {
     const [x, y] = toScreen(nodes[0]);
     const isHuddle = model.routers.length > 1 && model.routers.map(toScreen).every(([u, v]) => Math.hypot(u - x, v - y) < 50);

@@ -1,4 +1,4 @@
-// Decides what a map's labels say, and which of them get the first pick of the room.
+// Decides what a map's labels say, and which are placed first when there is not room for all.
 
 import { number } from "./dom.js";
 import { Labels } from "./labels.js";
@@ -10,7 +10,7 @@ import { between, clamp, distance } from "./shapes.js";
 const URGENT = 9;
 const FEW_ROUTERS = 60;
 const FEW_NOTES = 16;
-const HUB = 5; // Links.
+const HUB = 5; // A router with this many links is a hub.
 const LINK_LABELS = {
   cost: ({ cost }) => number(cost),
   delay: ({ delay }) => `${number(delay)} ms`,

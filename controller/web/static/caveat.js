@@ -1,10 +1,12 @@
-// Says when two trees side by side differ in their past, and not only in their algorithm.
+// Warns when two trees side by side have different histories of joins and leaves, since the
+// algorithms are then not the only cause of their differences.
 
 const members = ({ history }) => new Set(history.filter(({ member }) => member).map(({ node }) => node));
 
-// The sentence, or "" if the comparison is fair.
+// Returns the warning, or "" if the comparison is fair.
 export function caveat(...groups) {
-  // A button reaches one group before the other, so a router that is in only one does not count.
+  // A button changes one group just before the other, so ignore routers that are in only one of
+  // them.
   const [ours, theirs] = groups.map(members);
   const pasts = groups.map(({ history }) => history.filter(({ node }) => ours.has(node) === theirs.has(node)));
   const differ = (view) => String(view(pasts[0])) !== String(view(pasts[1]));

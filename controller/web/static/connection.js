@@ -1,4 +1,4 @@
-// The WebSocket to the server: requests with their replies, and news that comes unasked.
+// The WebSocket to the server. It carries requests, their replies, and unsolicited updates.
 
 const socket = new WebSocket(`ws://${location.host}/socket${location.search}`);
 const listeners = new Map();
@@ -17,7 +17,8 @@ export function ask(op, fields = {}) {
   return new Promise((resolve) => waiting.set(serial, resolve));
 }
 
-// A function that repeats a request whenever it or its `key` has changed, one at a time.
+// Returns a function that sends a request only when its fields or its `key` have changed. At most
+// one such request is outstanding at a time.
 export function poller(op) {
   let [asked, wanted, asking] = [null, null, false];
   return async (key, fields, then) => {

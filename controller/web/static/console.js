@@ -29,7 +29,7 @@ export function notify(text, { lasting = false } = {}) {
   if (!lasting) noticeTimer = setTimeout(() => { $("notice").hidden = true; }, NOTICE_TIME);
 }
 
-// An explanation takes the log's room, until the next command.
+// Hides or shows the log. An explanation uses the log's space until the next command.
 export function fold(folded) {
   $("log").hidden = folded;
   $("log").scrollTop = $("log").scrollHeight;
@@ -70,7 +70,7 @@ async function completeLine(input) {
   }
 }
 
-// `afterwards` hears the reply to each line that the user typed.
+// `afterwards` is called with the reply to each line that the user types.
 export function startConsole(afterwards) {
   const input = $("line");
   const enter = async (line) => {

@@ -33,7 +33,7 @@ export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ?
 export function table(headings, rows, rowClass = () => null) {
   const kinds = headings.map((_, column) =>
     rows.some((row) => typeof row[column] === "number") ? "number" : null);
-  // A row that is short of cells lets its last one run to the end.
+  // If a row has fewer cells than there are headings, its last cell spans the remaining columns.
   const cell = (value, column, row) => {
     const colspan = column === row.length - 1 && row.length < headings.length ? headings.length - column : null;
     return el("td", { class: colspan ? "quiet" : kinds[column], colspan }, typeof value === "number" ? number(value, 3) : value);

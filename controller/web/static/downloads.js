@@ -10,7 +10,7 @@ const FONT = ["font-family", "font-weight", "font-style", "paint-order"];
 const PASSING = ".picked, .picked-link, .hovered, .draft, .gone, path[d='']";
 const TITLE = 34; // Pixels above each map.
 
-// A copy that needs no style sheet.
+// Copies an SVG node with its styles written into it, so that it needs no style sheet.
 function standAlone(node) {
   if (node.nodeType === Node.TEXT_NODE) return node.data;
   if (node.matches(PASSING)) return null;
@@ -19,7 +19,7 @@ function standAlone(node) {
   for (const name of node.matches("g") ? [] : node.matches("text, tspan") ? [...STROKE, ...FONT] : STROKE) {
     copy.setAttribute(name, style.getPropertyValue(name).replace(/calc\((.*)\)/, "$1").replace(/(\d)px/g, "$1"));
   }
-  // A branch's dashes only serve to make it grow.
+  // A tree link's dashes are only there to animate its growth, so they are left out.
   for (const name of ["class", "style", ...(node.matches(".tree-link") ? ["pathLength", "stroke-dasharray"] : [])]) copy.removeAttribute(name);
   copy.append(...[...node.childNodes].map(standAlone).filter(Boolean));
   return copy;

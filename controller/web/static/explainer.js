@@ -15,7 +15,8 @@ let taken = 0;
 let player = null;
 let restoreCamera = null;
 
-// A row ends with its outcome, which here becomes a star, or takes the place of missing figures.
+// The last cell of each candidate's row is its outcome. The chosen one is shown with a star. Any
+// other outcome is shown only if the row has no figures.
 function candidates() {
   const rows = story.candidates.map((row) => {
     const [name, outcome, figures] = [row[0], row.at(-1), row.slice(1, -1)];

@@ -1,4 +1,5 @@
-// In slow motion the network is ahead of the page, so its trees wait for the messages that changed them.
+// In slow motion, the network is ahead of the playback. So a change to a tree is held back until
+// the messages that caused it have been played.
 
 import { isRouting } from "./messages.js";
 import { model } from "./model.js";

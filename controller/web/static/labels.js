@@ -7,7 +7,7 @@ import { between, distance } from "./shapes.js";
 const CELL = 5;
 const LONGEST = 28;
 const MOST = 160;
-// What it costs to cover one cell.
+// The penalty for a label that covers one grid cell, by what is in that cell.
 const [WIRE, BRANCH, DOT, TAKEN, OFF_THE_MAP] = [1, 8, 30, 255, 1000];
 const SIDES = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1]];
 const ruler = document.createElement("canvas").getContext("2d");
@@ -21,13 +21,13 @@ export function measure(text, size) {
 
 const shorten = (text, most = LONGEST) => (text.length > most ? `${[...text].slice(0, most - 1).join("")}…` : text);
 
-// The boxes of this size round a point. A box is [x, y, width, height, side].
+// Returns the candidate boxes for a label around a point. A box is [x, y, width, height, side].
 const around = ([x, y], gap, width, height) => SIDES.map(([dx, dy]) => {
   const reach = dx && dy ? gap * 0.7 : gap;
   return [x + dx * reach + ((dx - 1) * width) / 2, y + dy * reach + ((dy - 1) * height) / 2, width, height, dx];
 });
 
-// The boxes of this size on either side of a link.
+// Returns the candidate boxes for a label on either side of a link.
 function along(from, to, gap, width, height) {
   const length = distance(from, to) || 1;
   const [nx, ny] = [(to[1] - from[1]) / length, (from[0] - to[0]) / length];
@@ -74,7 +74,7 @@ export class Labels {
     }
   }
 
-  // Takes the box that covers least, or gives null if even that covers more than `tolerance`.
+  // Reserves and returns the box with the least penalty, or null if that exceeds `tolerance`.
   take(boxes, tolerance) {
     let best = null;
     for (const box of boxes) {
@@ -96,7 +96,7 @@ export class Labels {
       note && svg("tspan", { class: `note ${note.style ?? ""}`, x, dy: size * 1.05, "font-size": size * 0.86 }, note.text)));
   }
 
-  // A name that has no room with its note tries again without.
+  // Places a router's name. If there is no room for it with its note, it is tried without.
   name(point, gap, text, { target, size, note, style, tolerance }) {
     if (this.elements.length >= MOST) return;
     const width = Math.max(measure(shorten(text), size), note ? measure(note.text, size * 0.86) : 0);
@@ -116,7 +116,7 @@ export class Labels {
     if (box) this.write(box, size, style, target, text);
   }
 
-  // What a message carries: beside a link, or beside a router if `ends` holds one point.
+  // Shows a message's content beside a link, or beside a router if `ends` holds only one point.
   bubble(ends, gap, whole, size) {
     const text = shorten(whole, 2 * LONGEST);
     const [width, height] = [measure(text, size) + size, size * 1.7];

@@ -42,7 +42,7 @@ const loads = () => [
   band("drops", 0.4 * fullScale, 1),
 ];
 
-// `map` is the first one, which is always there.
+// `map` is the first pane's map, which is always shown.
 export function startLegend(map) {
   watch(() => {
     const states = [model.rival !== null && !model.story, Boolean(model.story?.suppresses)];

@@ -11,7 +11,7 @@ let rates = new Map();
 // Packets a second that fill the widest band.
 export let fullScale = 0;
 
-// A second's worth, from one router to another.
+// Returns the packets, bytes and drops a second from one router to another.
 export const rateOf = (from, to) => rates.get(`${from},${to}`) ?? IDLE;
 
 // Packets and drops a second, both ways together.
@@ -36,7 +36,7 @@ function roundUp(value) {
 on("load", (load) => {
   rates = new Map(load.rates.map(([from, to, packets, bytes, drops]) => [`${from},${to}`, { packets, bytes, drops }]));
   const busiest = load.rates.reduce((most, [a, b]) => Math.max(most, loadOf({ a, b }).packets), 0);
-  // The scale stays put while it will do, so that a steady stream keeps a steady width.
+  // Keep the scale while it roughly fits, so that a steady stream keeps a steady width.
   if (!rates.size) fullScale = 0;
   else if (!fullScale || busiest > 1.1 * fullScale || busiest < fullScale / 8) fullScale = roundUp(Math.max(50, busiest));
   change();

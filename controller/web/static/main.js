@@ -15,7 +15,7 @@ import { startMotion } from "./motion.js";
 import { startPanes } from "./panes.js";
 import { setPlaces } from "./places.js";
 
-// The map follows the console, to whichever group a command was about.
+// After a console command about a group, shows that group on the map.
 function follow({ command, group, node }) {
   if (command === "explain") return openStory(group, node);
   if (!groupNamed(group)) return;

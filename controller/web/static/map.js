@@ -12,7 +12,7 @@ import { arrow, beside, between, circle, clamp, cross, distance, hexagon, line, 
 
 const FADE = 700;
 
-// Setting an attribute repaints, even to the value that it has.
+// Sets an attribute only if it differs, because setting even the same value causes a repaint.
 function put(element, name, value) {
   if (element.getAttribute(name) !== value) element.setAttribute(name, value);
 }
@@ -154,7 +154,7 @@ export class NetworkMap {
     const points = place(path);
     this.set("ruled-out", [...this.scene.ruledOut].map((node) => cross(this.points[node], Math.min(this.radius(node) * 0.7, this.unit * 0.6) + 1.5)));
     this.set("trail", this.scene.trail.map((hop) => line(place(hop))));
-    // A ring marks a decision, or a message whose way is too short to catch the eye.
+    // A ring marks a decision, or a message whose path is too short on the screen to be noticed.
     const ringed = path.length > 0 && distance(points[0], points.at(-1)) < 25;
     this.set("message", [ringed && circle(points.at(-1), this.radius(path.at(-1)) + 8), path.length > 1 && line(points)]);
     this.set("message-head", points.slice(1).map((to, hop) => arrow(points[hop], to, 4 + this.unit * 0.65, 0.62)));

@@ -7,7 +7,8 @@ import { beside, between } from "./shapes.js";
 const MOST_NAMED = 24;
 const MOST_DRAWN = 500;
 
-// The colour tells what a message is for. Any other kind, such as a plugin's, gets one by its name.
+// A message's colour shows its purpose. Any other kind, such as a plugin's, gets a colour that is
+// derived from its name.
 const PURPOSES = {
   asking: /^(request|connect|join|dense_join|membership)$/,
   searching: /^(wave|table|seek|help)$/,
@@ -32,7 +33,7 @@ export class Messages {
     this.element = svg("svg", { class: "overlay messages", "aria-hidden": "true" });
   }
 
-  // Each keeps to one side of its link, so that those which meet can pass.
+  // Each message keeps to one side of its link, so that those going opposite ways do not overlap.
   draw(flying, now) {
     const { points = [], unit, em } = this.map;
     const size = em * 0.9;

@@ -64,7 +64,8 @@ const subscribe = () => ask("messages", { on: model.slow, routing: $("routing").
 
 export function toggleSlowMotion() {
   [timeline, trees, paused] = [new Timeline(), new Map(), false];
-  $("routing").checked = !model.groups.length; // They would bury a group's messages.
+  // Once there are groups, routing messages are hidden by default, as they would swamp the groups'.
+  $("routing").checked = !model.groups.length;
   change({ slow: !model.slow });
   subscribe();
   draw();

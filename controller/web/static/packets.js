@@ -17,7 +17,8 @@ export class Packets {
     this.lastDot = new Map();
   }
 
-  // A dot waits for those above it, so that a burst spreads from the source as the packets did.
+  // A dot is delayed by its depth in the tree, so that a burst spreads from the source as the
+  // packets did.
   flow(arcs) {
     const { source, others } = this.map.scene;
     const links = [this.map.scene, ...others].flatMap((tree) => tree.links);
@@ -36,7 +37,7 @@ export class Packets {
     }
   }
 
-  // One dot along a path, in place of any others.
+  // Replaces all the dots with a single one that travels along a path.
   follow(path) {
     const hop = Math.min(550, 1100 / path.length);
     this.dots.length = 0;
@@ -44,7 +45,8 @@ export class Packets {
   }
 
   add(dot) {
-    if (document.hidden) return; // No frame would come to clear it away.
+    // A hidden page gets no animation frames, so the dots would pile up.
+    if (document.hidden) return;
     this.dots.push(dot);
     this.frame ??= requestAnimationFrame(() => this.paint());
   }

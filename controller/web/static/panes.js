@@ -21,7 +21,7 @@ function figures(tree) {
   ];
 }
 
-// Figures compare only between trees that serve the same routers, and have the same past.
+// Two trees' figures are compared only if they serve the same routers and have the same history.
 const served = ({ source, tree }) => String([source, ...tree.delays.map(([node]) => node)]);
 
 function heading(group, other) {
@@ -68,7 +68,7 @@ class Pane {
   }
 }
 
-// Returns their maps. The first is always on show.
+// Creates the two panes and returns their maps. The first is always shown.
 export function startPanes() {
   const panes = [new Pane(), new Pane()];
   watch(() => {
@@ -84,7 +84,7 @@ export function startPanes() {
     if (rival) panes[1].showGroup(rival, current);
   });
   on("traffic", ({ arcs, groups }) => {
-    if (model.slow) return; // Packets would be taken for messages.
+    if (model.slow) return; // In slow motion, packets could be mistaken for control messages.
     for (const pane of panes) if (!pane.element.hidden && groups.includes(pane.group)) pane.map.packets.flow(arcs);
   });
   return panes.map(({ map }) => map);

@@ -11,7 +11,8 @@ const given = (router) => router.place;
 // A router of that name is about to be added by a click, and should appear right under it.
 export const expectAt = (name, spot) => expected.set(name, spot);
 
-// Moves a spot as Spread has moved the routers round it, or back.
+// Converts a spot between true and drawn coordinates, by moving it as Spread has moved the routers
+// near it.
 function shifted(spot, from, to, routers) {
   const sum = { x: 0, y: 0, weight: 0 };
   for (const router of model.spread ? routers : []) {
@@ -42,7 +43,8 @@ export function arrange(spreading) {
   change({ spread: spreading });
 }
 
-// Only a router whose place is new moves. Returns those that have appeared other than under a click.
+// Applies the server's places, moving only routers whose place has changed. Returns the new
+// routers, except those that the user added with a click.
 export function setPlaces(nodes) {
   const isFirst = model.nodes.every(({ place }) => !place);
   const settled = model.routers.filter(({ place }) => place).map((router) => ({ ...router }));

@@ -20,7 +20,8 @@ function distanceToLink(point, from, to) {
 }
 
 function pick(map, point) {
-  if (map.points.length < model.nodes.length) map.draw(map.scene); // A router is too new to be drawn.
+  // Draw first if a router has been added since the map was last drawn.
+  if (map.points.length < model.nodes.length) map.draw(map.scene);
   const router = model.routers[nearest(model.routers.map(({ id }) => distance(point, map.points[id]) - map.radius(id)), map.unit * 0.7)];
   if (router) return { node: router.id };
   const labelled = map.captions.targetAt(point);
@@ -46,7 +47,7 @@ export function attachPointer(map) {
   listen("pointerdown", (event) => {
     if (event.button || !event.isPrimary) return;
     const [point, time] = [at(event), event.timeStamp];
-    // Selecting a router may move its name, so a second click means what the first did.
+    // Selecting a router may move its label, so a double click keeps the first click's target.
     const again = press && time - press.time < DOUBLE_CLICK && distance(point, press.point) <= SLACK;
     const under = pick(map, point);
     press = { point, time, target: again ? press.target : under };
@@ -59,7 +60,8 @@ export function attachPointer(map) {
     const point = at(event);
     if (!drag) {
       const target = pick(map, point);
-      const hovered = target?.byName ? null : target; // Or the name would move from under the pointer.
+      // Hovering over a label does not highlight its router, as that would move the label away.
+      const hovered = target?.byName ? null : target;
       map.svg.classList.toggle("pointing", target !== null);
       if (JSON.stringify(hovered) !== JSON.stringify(model.hovered)) change({ hovered });
     } else if (event.isPrimary && (drag.moved || distance(point, drag.last) > SLACK)) {

@@ -11,13 +11,13 @@ import { mroute, refreshMroute } from "./mroute.js";
 const poll = poller("router");
 let metric = "cost";
 let tables = null; // The server's last answer, with the node and group that it is about.
-let upheavals = 0; // Routes can change without any change in the state.
+let upheavals = 0; // Rises when routes may have changed, which the server's state does not show.
 let wasBusy = false;
 
 const { compare } = new Intl.Collator("en", { numeric: true });
 const byName = ([a], [b]) => compare(a, b);
 
-// It outlives the panel's rebuilding, so that what is being typed stays.
+// This input is kept when the panel is rebuilt, so that what the user is typing is not lost.
 const linkTo = el("input", { id: "link-to", class: "grow", list: "routers", required: "", autocomplete: "off", placeholder: "another router", "aria-label": "Router to link to" });
 const linkForm = el("form", { class: "row", submit: link }, linkTo, el("button", {}, "Add link"));
 

@@ -13,7 +13,8 @@ function differing(tree, other) {
   return tree.links.filter((link) => !theirs.has(String(link)));
 }
 
-// The red one of a redundant pair, the shared tree, and each further sender's in a colour of its own.
+// Returns the trees to draw beside the main one: the red tree of a redundant pair, the shared tree,
+// and each further sender's tree in its own colour.
 export function otherTrees(group) {
   let senders = 0;
   const { pair = [], others = [] } = group?.tree ?? {};
@@ -48,7 +49,9 @@ export function groupScene(group, other) {
   return {
     ...blank(),
     ...(tree && other?.tree && { differing: differing(tree, other.tree) }),
-    showsLoad: !other && !model.slow, // It is all groups' together, and the present's.
+    // Load is the current total of all groups, so it would mislead in a comparison or in slow
+    // motion.
+    showsLoad: !other && !model.slow,
     source: group?.source,
     members: new Set(group?.members),
     waiting: new Set(tree?.unreachable),

@@ -4,8 +4,10 @@ import { clamp } from "./shapes.js";
 
 const EVENNESS = 0.7;
 const COLUMNS = 4;
-const WORK = 60000; // Routers times rounds of parting.
-const MOST_TO_CLEAR = 600; // Routers and links. Clearing the links compares every pair.
+const WORK = 60000; // Limits the number of routers times the rounds of pushing them apart.
+// With more routers and links than this, routers are not moved off links, since that compares every
+// router with every link.
+const MOST_TO_CLEAR = 600;
 
 const extent = (points, axis) => {
   const values = points.map((point) => point[axis]);
@@ -45,7 +47,7 @@ function evenly(points, axis, weight = () => 1) {
   return points.map((point) => middles.get(point[axis]));
 }
 
-// Each link is the places of its ends in `given`.
+// Returns new positions for the points in `given`. A link is a pair of indices into `given`.
 export function spread(given, links) {
   const points = given.map(({ x, y }) => ({ x, y }));
   evenly(given, "x").forEach((x, at) => { points[at].x += EVENNESS * (x - points[at].x); });
@@ -74,7 +76,7 @@ function nearestOnLink(point, from, to) {
   return { x: from.x + share * dx, y: from.y + share * dy };
 }
 
-// Off each other, and off links, where a router would seem to be a stop on the way.
+// Pushes routers away from each other, and off any link that they would seem to be connected to.
 function part(points, links, gap) {
   for (let round = 0; gap && round < Math.min(30, WORK / points.length); round++) {
     const near = neighbourhoods(points, gap);

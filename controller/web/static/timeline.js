@@ -2,14 +2,15 @@
 
 const MOST = 5000;
 const INSTANT = 1e-5; // Seconds that a link without delay is taken to have.
-// The clock bends so that a hop takes between these many times as long as a usual one.
+// The playback's speed is adjusted so that every hop takes between these multiples of the time of a
+// usual hop.
 const [QUICKEST, SLOWEST] = [0.35, 2.5];
 
 export class Timeline {
   constructor() {
     this.waiting = []; // { time, from, to, delay, kind, group }, the latest first.
     this.flying = []; // The same, with `start`.
-    this.played = []; // Since it was last idle.
+    this.played = []; // The messages played since the timeline was last idle.
     this.missed = 0;
     this.now = this.began = 0;
   }
@@ -54,7 +55,7 @@ export class Timeline {
     }
   }
 
-  // Different kinds that leave together get a lane each.
+  // Starts a message. Different kinds that cross a link together are drawn in separate lanes.
   launch(message) {
     const beside = this.flying.filter(({ from, to, start, delay }) =>
       from === message.from && to === message.to && this.now - start < delay / 3);

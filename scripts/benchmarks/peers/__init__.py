@@ -1,1 +1,1 @@
-"""Other tools at the nearest job that they do. Each prints one JSON value."""
+"""Other tools, each doing the job most like ours. Each script prints one JSON value."""

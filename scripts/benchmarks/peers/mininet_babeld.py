@@ -16,7 +16,8 @@ TIMEOUT = 300
 
 
 def main(size: int, links: list[tuple[int, int, int]], folder: str) -> list[float]:
-    Mininet.inited = True  # Or it would raise kernel limits for the whole machine, and leave them.
+    # Skip Mininet's setup, which would raise kernel limits for the whole machine and leave them so.
+    Mininet.inited = True
     start = time.perf_counter()
     net = Mininet(controller=None, build=False)
     hosts = [net.addHost(f"r{number}", ip=None) for number in range(size)]

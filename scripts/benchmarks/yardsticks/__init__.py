@@ -1,1 +1,1 @@
-"""The least that could do each job, to measure mcastlab against. Each prints one JSON value."""
+"""Minimal programs for each job, to measure mcastlab against. Each prints one JSON value."""
