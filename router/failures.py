@@ -9,11 +9,11 @@ _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
 class Located(ValueError):
-    """An error whose text already says where it is."""
+    """An error whose message already names the file and line at fault."""
 
 
 def explain(error: BaseException) -> str:
-    """Names the innermost frame that is the user's: not ours, and not a library's."""
+    """Describe an error in one line, with the innermost place in the user's own code."""
     if isinstance(error, Located):
         return str(error)
     frames = traceback.extract_tb(error.__traceback__)

@@ -21,16 +21,21 @@ from typing import Any
 from router import failures
 from router.algorithms import ALGORITHMS
 
-Modules = Mapping[str, tuple[str, str]]  # By dotted name: the file's name and its text.
+# Maps each module's dotted name to its file's name and its source.
+Modules = Mapping[str, tuple[str, str]]
 
 ENTRY = "__plugin__"  # The plugin file's name among its modules.
-_PRIVATE = "mcastlab_plugin"  # How the names of shipped modules begin.
+_PRIVATE = "mcastlab_plugin"  # The prefix of shipped modules' names in `sys.modules`.
 _numbers = itertools.count(1)
-_OWN_PATH = tuple(sys.path)  # With PYTHONPATH and .pth files, but before any shipment adds to it.
+# The search path that this process started with, before any shipment added to it.
+_OWN_PATH = tuple(sys.path)
 
 
 def install(pickled: bytes | None, modules: Modules, search_path: Sequence[str]) -> None:
-    """Register a shipment's algorithms. Any failure is a Located, with the user's file and line."""
+    """Register a shipment's algorithms.
+
+    Any failure raises Located, with the user's file and line.
+    """
     sys.path += [folder for folder in search_path if folder not in sys.path]
     try:
         if pickled is None:
@@ -45,7 +50,7 @@ def install(pickled: bytes | None, modules: Modules, search_path: Sequence[str])
 
 
 def _not_importable(modules: Modules) -> Modules:
-    """Leaves out each package that this process would find by itself, with the same text.
+    """Leave out each package that this process can import itself, with the same source.
 
     It may be a library, whose data files, compiled parts and computed imports need a real import.
     """
@@ -67,7 +72,11 @@ def _is_on_own_path(name: str, filename: str) -> bool:
 
 @functools.cache
 def _first_text(filename: str) -> str:
-    """It is read only once, as an import reads it. So a module that is edited later is shipped."""
+    """Return a file's source as it was when this process first read it.
+
+    An import reads a file only once too. So a module that is edited later differs from this text,
+    and its shipped copy is used.
+    """
     try:
         with tokenize.open(filename) as file:
             return file.read()
@@ -76,7 +85,7 @@ def _first_text(filename: str) -> str:
 
 
 def plugin_line(frame: types.FrameType | None) -> str | None:
-    """The innermost line of a plugin file that this frame is running for, if there is one."""
+    """Return the innermost file and line on this stack that belong to a plugin, if any do."""
     while frame is not None:
         if str(frame.f_globals.get("__name__")).startswith(f"{_PRIVATE}_"):
             return f"{frame.f_code.co_filename}, line {frame.f_lineno}"
@@ -85,7 +94,7 @@ def plugin_line(frame: types.FrameType | None) -> str | None:
 
 
 class PlainAsserts:
-    """Stands in for the helpers that pytest compiles into a test's asserts: a host may lack it."""
+    """Replaces the helpers that pytest compiles into asserts, as a worker may have no pytest."""
 
     def __getattr__(self, name: str) -> Callable[..., str]:
         if name == "_format_assertmsg":
@@ -94,7 +103,10 @@ class PlainAsserts:
 
 
 class PluginLoader:
-    """One shipment's modules are its own, so two plugins may each have a `helpers.py`."""
+    """Imports one shipment's modules under private names.
+
+    So two plugins may each have their own `helpers.py`.
+    """
 
     def __init__(self, modules: Modules) -> None:
         self._sources = modules
@@ -103,16 +115,17 @@ class PluginLoader:
         self._scopes: list[dict[str, Any]] = []
 
     def unpickle(self, pickled: bytes) -> None:
-        """The pickle calls `function`, `cached` and `module`."""
+        """Load and register an algorithm. The pickle calls `function`, `cached` and `module`."""
         reader = type("Reader", (pickle.Unpickler,), {"persistent_load": lambda *_: self})
         load = reader(io.BytesIO(pickled)).load
         (name, algorithm), _submodules = load(), load()
-        for scope in self._scopes:  # cloudpickle has put the usual ones back.
+        # cloudpickle has reset each function's builtins, so install ours again.
+        for scope in self._scopes:
             scope["__builtins__"] = self._builtins
         ALGORITHMS[name] = algorithm
 
     def function(self, code: types.CodeType, scope: dict[str, Any], cells: Any) -> object:
-        """One whose import statements find the shipped modules."""
+        """Build a function whose import statements find the shipped modules."""
         self._scopes.append(scope)
         scope["__builtins__"] = self._builtins
         return types.FunctionType(code, scope, closure=cells)
@@ -122,7 +135,7 @@ class PluginLoader:
         return functools.lru_cache(**settings)(function)
 
     def module(self, name: str) -> types.ModuleType:
-        """A shipped module, or else an installed one."""
+        """Import a module from the shipment if it is there, and otherwise in the usual way."""
         parent, _, child = name.rpartition(".")
         if name.partition(".")[0] not in self._sources:
             __import__(name)

@@ -43,7 +43,8 @@ _DECORATION = re.compile(
     "|penwidth|font.*|arrow.*|dir|(head|tail)(port|label)|url|tooltip|description|unnamed0|"
 )
 _RATE_WITH_UNIT = re.compile(r"[\d.]++\s*+(?:[kmgt]|[kmgt]?(?:bits?|b)(?:/s|ps)?)", re.IGNORECASE)
-_BYTES = re.compile(r"[kKMGT]B(?:ps|/s)\s*$")  # Squeezed, these would be bits.
+# Rates in bytes are recognised first, because `squeeze` would turn MBps into mbps.
+_BYTES = re.compile(r"[kKMGT]B(?:ps|/s)\s*$")
 _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]]\s*")
 
 
@@ -55,7 +56,7 @@ class Meaning(NamedTuple):
 
 
 class BareShare(float):
-    """A loss written without %, which the whole file shows to be a fraction or a percentage."""
+    """A loss written without %. The whole file decides if it is a fraction or a percentage."""
 
 
 def squeeze(heading: str) -> str:
@@ -87,7 +88,7 @@ def meaning(heading: str) -> Meaning | None:
 
 
 def meaning_with(heading: str, value: object) -> Meaning | None:
-    """As `meaning`, but a burst such as 15kb or 0 is a token bucket's, and no run of losses."""
+    """Like `meaning`, but ignore a burst such as 15kb or 0, which is a token bucket's size."""
     found = meaning(heading)
     if found is None or found.field != "burst":
         return found
@@ -113,7 +114,10 @@ def is_blank(value: object) -> bool:
 
 
 def link_fields(attributes: Mapping[Any, object], unused: dict[str, None]) -> dict[str, Any]:
-    """Channel fields, `reverse_` fields and `length` in km. Other headings go into `unused`."""
+    """Parse a link's attributes into Channel fields, `reverse_` fields and `length` in km.
+
+    Headings that are not understood are added to `unused`.
+    """
     fields: dict[str, Any] = {}
     chosen: dict[str, tuple[int, str]] = {}
     for key, value in attributes.items():
@@ -150,7 +154,7 @@ def _parse(found: Meaning, heading: str, value: object) -> Any:
             return parse_number(value[:-2], heading)
         return parse_number(value, heading) * _KILOMETRES[found.unit.lower()]
     if found.field == "bandwidth" and value in (0, "0", "0.0"):
-        return None  # How files say that the speed is not known.
+        return None  # Files write 0 for a speed that is not known.
     if found.field == "loss" and not found.unit:
         with contextlib.suppress(TopologyError):
             return BareShare(parse_number(value))
@@ -187,7 +191,8 @@ def node_position(attributes: Mapping[Any, object]) -> tuple[Position, bool] | N
             except TopologyError:
                 if degrees:
                     raise
-                continue  # Only a drawing depends on it, and "position" may mean anything.
+                # Ignore it. It affects only drawings, and "position" may mean something else.
+                continue
             if math.isfinite(x) and math.isfinite(y):  # NaN is how pandas says "missing".
                 return (x, y), degrees
     return None

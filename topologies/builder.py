@@ -54,7 +54,8 @@ class Builder:
         self.line: int | None = None
         self.notes: list[str] = []
         self.terminals: list[Hashable] = []
-        self.defaults_are_stated = False  # The format itself says: cost 1, delay 1 ms.
+        # True if the format defines the defaults of cost 1 and delay 1 ms, so they need no note.
+        self.defaults_are_stated = False
         self._ids: dict[Hashable, int] = {}
         self._labels: list[str] = []
         self._degrees: dict[int, Position] = {}
@@ -151,7 +152,11 @@ class Builder:
         return name
 
     def _settle_losses(self) -> None:
-        """Mininet, which `bw` gives away, counts loss in percent. Everyone else has fractions."""
+        """Decide whether losses written without % are fractions or percentages, and convert them.
+
+        Mininet uses percentages, and its files are recognised by their `bw` attribute. Other tools
+        use fractions.
+        """
         most = max((fields[key] for _, fields, key in self._bare_losses), default=0)
         percent = self._like_mininet and (most >= 1 or not self.defaults_are_stated)
         for line, fields, key in self._bare_losses:
@@ -183,7 +188,10 @@ class Builder:
         return names
 
     def _note_case(self, names: list[str]) -> None:
-        """This note goes first, since a launch shows only one and this is likely a mistake."""
+        """Note any names that differ only in case.
+
+        This is probably a mistake, so it goes first: a launch shows only the first note.
+        """
         if pairs := differing_in_case(names):
             more = (
                 f"; the same holds for {counted(len(pairs) - 1, 'more pair')}" if pairs[1:] else ""
@@ -251,7 +259,7 @@ class Builder:
         return f"{whole} link" if links == len(self._links) else counted(links, "link")
 
     def _fold(self) -> dict[tuple[int, int], Channel]:
-        """One channel for each direction that the file states."""
+        """Return one channel for each stated direction, keeping the best of any parallel links."""
         listed = {(a, b) for a, b, _, directed in self._links if directed is None}
         both_ways = bool(listed) and all((b, a) in listed for a, b in listed)
         if both_ways:
@@ -310,5 +318,5 @@ class Builder:
 
 
 def _merit(channel: Channel) -> tuple[float, float, float]:
-    """Lower is better. A stated bandwidth beats an unknown one."""
+    """Rank parallel links; lower is better. A stated bandwidth beats an unknown one."""
     return channel.cost, channel.delay, -channel.bandwidth if channel.bandwidth else math.inf

@@ -5,7 +5,7 @@ import math
 from topologies.model import Position
 
 KM_PER_MS = 200.0
-MIN_DELAY = 0.01  # ms; what two routers in one building get.
+MIN_DELAY = 0.01  # In ms. This is the delay between two routers in one building.
 _EARTH_RADIUS = 6371.0  # km
 
 
@@ -14,7 +14,7 @@ def could_be_degrees(position: Position) -> bool:
 
 
 def look_like_degrees(points: list[Position]) -> bool:
-    """For coordinates of an unstated kind. Pixels are whole numbers, or are out of range."""
+    """Guess whether coordinates are degrees. Pixels are whole numbers, or are out of range."""
     in_range = all(abs(x) <= 180 and abs(y) <= 90 for x, y in points)
     return in_range and not all(float(value).is_integer() for point in points for value in point)
 
@@ -30,5 +30,5 @@ def great_circle(p: Position, q: Position) -> float:
 
 
 def fibre_delay(km: float) -> float:
-    """Milliseconds, to the microsecond, and never zero."""
+    """Return the delay over this much fibre in ms, rounded to a microsecond and never zero."""
     return max(MIN_DELAY, round(km / KM_PER_MS, 3))

@@ -24,6 +24,9 @@ def program() -> str:
 
 
 def install(extra: str) -> str:
-    """How to add an extra from a clone. Where mcastlab is not on PATH, neither is its pip."""
+    """Return the pip command that installs an extra from a clone.
+
+    If mcastlab is not on PATH, its pip is probably not either, so the command names our Python.
+    """
     pip = "pip" if program() == _NAME else shlex.join([sys.executable, "-m", "pip"])
     return f'{pip} install ".[{extra}]"'

@@ -23,7 +23,7 @@ def networks() -> dict[str, Path] | None:
 
 
 def load_key(key: str) -> Topology:
-    """A key such as "topozoo/Abilene". Case is free, and a name alone will do if it is unique."""
+    """Load a key such as "topozoo/Abilene". Case is ignored, and a unique name alone will do."""
     if (files := networks()) is None:
         install = hints.install("networks")
         raise TopologyError(f"{PREFIX} needs the 'networks' extra: run {install} in a clone")

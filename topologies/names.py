@@ -14,7 +14,7 @@ def printable(text: str) -> str:
 
 
 def shown(value: object) -> str:
-    """A value as a message quotes it."""
+    """Quote a value for a message, shortened and safe to print."""
     try:
         text = str(value)
     except ValueError:  # Python refuses to print an integer of thousands of digits.
@@ -58,7 +58,7 @@ def examples(names: Sequence[str], most: int = 3) -> str:
 
 
 def differing_in_case(names: Iterable[str]) -> list[tuple[str, str]]:
-    """Each name that repeats an earlier one in another case, after that earlier one."""
+    """Return the pairs of names that differ only in case, with the earlier name first."""
     first: dict[str, str] = {}
     pairs = ((first.setdefault(name.casefold(), name), name) for name in names)
     return [(earlier, name) for earlier, name in pairs if earlier != name]

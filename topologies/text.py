@@ -9,13 +9,15 @@ from topologies.files import StrPath, read_bytes
 from topologies.names import shown
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # Before UTF-16, whose mark it starts with.
+    # This must come before UTF-16, whose byte order mark is a prefix of this one.
+    (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_FOREIGN_RUN = re.compile(rb"[\xa1-\xff]{4}")  # Western words have no four accents in a row.
+# Four accented letters in a row suggest that the text is not in a Western code page.
+_FOREIGN_RUN = re.compile(rb"[\xa1-\xff]{4}")
 _XML_ENCODING = re.compile(rb"\s*<\?xml[^>]{0,100}encoding\s*=\s*[\"']([\w.-]{1,40})")
 
 
@@ -44,7 +46,7 @@ def decode_with_notes(data: bytes, origin: str) -> tuple[str, list[str]]:
                 )
     if "\0" in text:
         raise located(origin, None, "not a text file")
-    # Joining files leaves marks in the middle; DOS editors end a file with Ctrl-Z.
+    # Concatenated files have byte order marks in the middle, and DOS files may end in Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -55,7 +57,7 @@ def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    # Unmarked UTF-16 shows itself by the zero half of each ASCII character.
+    # UTF-16 with no byte order mark is recognised by the zero byte in each ASCII character.
     even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
     if max(even, odd) > max(4 * min(even, odd), len(data[:400]) // 10):
         return "utf-16-be" if even > odd else "utf-16-le"

@@ -86,19 +86,19 @@ def _parse_time(value: object, default_unit: str, result_unit: str, what: str) -
 
 
 def parse_duration(value: object, what: str = "a duration") -> float:
-    """Seconds."""
+    """Parse a time into seconds."""
     return _parse_time(value, "s", "s", what)
 
 
 def parse_delay(value: object, what: str = "delay", default_unit: str = "ms") -> float:
-    """Milliseconds."""
+    """Parse a time into milliseconds."""
     return _parse_time(value, default_unit, "ms", what)
 
 
 def parse_bandwidth(
     value: object, what: str = "bandwidth", default_unit: str = "bit"
 ) -> float | None:
-    """Bits a second, or None for no limit."""
+    """Parse a rate into bits a second, or None for no limit."""
     if value is None or (isinstance(value, str) and value.strip().lower() in _UNLIMITED):
         return None
     example = "a rate such as 100Mbit"
@@ -108,7 +108,7 @@ def parse_bandwidth(
         raise _malformed(value, what, example)
     if number == 0:
         raise TopologyError(f"{what} must be above zero, or 'none' for no limit")
-    # In "MBPS" the B is a capital only because every letter is.
+    # A capital B means bytes, except in a unit such as "MBPS" that is all in capitals.
     in_bytes = match[2] == "B" and not match[0].endswith("PS")
     in_bytes |= (match[2] or "").lower().startswith("byte")
     return _scaled(number, _PREFIXES[match[1].lower()] * (8 if in_bytes else 1))

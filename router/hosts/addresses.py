@@ -1,6 +1,7 @@
-"""The address plan. Router N has the subnet 10.1.0.0/24 plus N, and is .1 there; its hosts follow.
+"""The address plan. Router N has the Nth /24 subnet, counting from 10.1.0.0/24.
 
-Addresses are integers. So an address says which router it is behind, and needs no route of its own.
+The router is .1 in its subnet, and its hosts are .2 onwards. So an address shows which router it is
+behind, and hosts need no routes of their own. Addresses are held as integers.
 """
 
 FIRST_SUBNET = 0x0A01_0000
@@ -22,7 +23,7 @@ def is_multicast(address: int) -> bool:
 
 
 def is_routed_group(address: int) -> bool:
-    """224.0.0.0/24 stays on its own link."""
+    """Whether routers forward this group. They do not forward the link-local 224.0.0.0/24."""
     return is_multicast(address) and address >> 8 != 0xE00000
 
 

@@ -44,7 +44,10 @@ class Record(NamedTuple):
 
 
 class Filter(NamedTuple):
-    """All but `sources`, or only them. The default is not to be a member."""
+    """A host's source filter for one group: all sources but `sources`, or only those.
+
+    The default includes no source, which means that the host is not a member.
+    """
 
     exclude: bool = False
     sources: frozenset[int] = frozenset()
@@ -54,7 +57,7 @@ class Filter(NamedTuple):
 
 
 def read(message: bytes) -> list[Record]:
-    """Older versions' messages are given in the terms of version 3: its section 7.3.2."""
+    """Parse a report or a leave into version 3 records, as RFC 3376, section 7.3.2 maps them."""
     if len(message) < 8 or ip.checksum(message):
         raise Malformed("bad IGMP")
     if message[0] in (_V1_REPORT, _V2_REPORT, _LEAVE):

@@ -12,7 +12,8 @@ ECHO_REPLY, ECHO = 0, 8
 NET_UNREACHABLE, HOST_UNREACHABLE, PORT_UNREACHABLE, TIME_EXCEEDED = (3, 0), (3, 1), (3, 3), (11, 0)
 
 _HEADER = struct.Struct("!BxHxxHBBxxII")
-_LIKENESS = struct.Struct("12x6s2x4s2x8s").unpack_from  # Of a frame: not its id or checksum.
+# Extracts a frame's EtherType and IPv4 header, leaving out the identification and the checksum.
+_LIKENESS = struct.Struct("12x6s2x4s2x8s").unpack_from
 _TTL = struct.Struct("!8sBBH")
 _ARP_REQUEST = b"\x00\x01\x08\x00\x06\x04\x00\x01"
 
@@ -28,12 +29,15 @@ class Header(NamedTuple):
 
 
 def checksum(data: bytes) -> int:
-    """Zero for data that holds its own. A ones' complement sum is a sum modulo 0xFFFF."""
+    """Return the Internet checksum, which is zero if the data includes a correct checksum.
+
+    A ones' complement sum of 16-bit words equals the whole number modulo 0xFFFF.
+    """
     return -int.from_bytes(data + bytes(len(data) % 2)) % 0xFFFF
 
 
 def summed(data: bytes, offset: int) -> bytes:
-    """With the checksum filled in at that offset, where it was zero."""
+    """Return the data with its checksum written at `offset`, where it must have been zero."""
     return data[:offset] + (checksum(data) or 0xFFFF).to_bytes(2) + data[offset + 2 :]
 
 
@@ -50,7 +54,11 @@ def read(packet: bytes) -> Header:
 
 
 def take_alike(stack: list[bytes], first: bytes, header: Header) -> list[bytes]:
-    """Pops the sound frames that differ from `first` only in id and payload, as packets."""
+    """Pop the frames that have the same header as `first`, and return their IP packets.
+
+    The identification and the payload may differ. Stop at the first frame that differs otherwise,
+    or has a bad checksum.
+    """
     packets, likeness, size = [], _LIKENESS(first), len(first)
     body, end, number = 14 + header.length, 14 + header.total, int.from_bytes
     while stack and len(frame := stack[-1]) == size and _LIKENESS(frame) == likeness:
@@ -69,7 +77,10 @@ def build(
 
 
 def with_ttl(packet: bytes, ttl: int) -> bytes:
-    """Left as it is for a TTL that no header could hold, which means that it is being ignored."""
+    """Return the packet with a new TTL, and its checksum adjusted.
+
+    A TTL outside 0 to 255 means that the TTL is being ignored, so the packet is left unchanged.
+    """
     if not 0 <= ttl <= 255 or len(packet) < 20:
         return packet
     start, old, protocol, check = _TTL.unpack_from(packet)
@@ -94,7 +105,11 @@ def echo_reply(packet: bytes, header: Header) -> bytes | None:
 
 
 def icmp_error(kind: tuple[int, int], packet: bytes, header: Header) -> bytes | None:
-    """There is none about a later fragment, nor about another error."""
+    """Build an ICMP error about a packet.
+
+    Return None for a fragment other than the first, and for any ICMP message but an echo or its
+    reply.
+    """
     body = packet[header.length : header.total]
     if header.fragment & 0x1FFF or (header.protocol == ICMP and body[:1] not in (b"\0", b"\x08")):
         return None

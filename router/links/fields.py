@@ -56,10 +56,13 @@ USUAL_NAMES: dict[str, Any] = {
 
 
 class Plan(NamedTuple):
-    """The source of a message's check, and of the checks that recursive annotations call."""
+    """The Python source that checks one class of message.
+
+    The first expression checks the whole message. The others check recursive annotations.
+    """
 
     expressions: list[str]
-    constants: list[Any]  # The source names a class or a literal only by its place here.
+    constants: list[Any]  # The source refers to each class or literal by its index here.
 
     def compile(self) -> Check:
         checks: list[Check] = []
@@ -69,7 +72,7 @@ class Plan(NamedTuple):
 
 
 class _Place(NamedTuple):
-    """Where an annotation stands."""
+    """Where in a message an annotation stands, and which rules apply there."""
 
     module: str
     field: str = ""
@@ -81,13 +84,17 @@ class _Place(NamedTuple):
 
 
 class Planner:
-    """Writes the plan for one class. Each method returns code that gives `value` or refuses it."""
+    """Generates the check for one class of message.
+
+    Most methods take an annotation and `value`, the source of an expression. They return the source
+    of an expression that gives the checked value, or raises Malformed.
+    """
 
     def __init__(self, cls: type, local: Mapping[str, Any], usual: Mapping[str, Any]) -> None:
         """A name is looked for in `local`, then in its class's module, and then in `usual`."""
         self.plan = Plan([""], [])
-        self.unsendable: list[str] = []  # Why no such message can be sent at all.
-        self.unchecked: list[str] = []  # Why some field accepts any value.
+        self.unsendable: list[str] = []  # The reasons why this message could never be sent.
+        self.unchecked: list[str] = []  # The reasons why some fields accept any value.
         self._local, self._usual = local, usual
         self._open: list[tuple[Any, _Place]] = []
         self._recursive: list[tuple[Any, _Place]] = []
@@ -95,7 +102,7 @@ class Planner:
         self.plan.expressions[0] = self._check(cls, "value", _Place(cls.__module__))
 
     def _check(self, annotation: Any, value: str, place: _Place) -> str:
-        """An annotation that is met again inside itself gets a function of its own."""
+        """Generate the check for an annotation. A recursive one gets a function of its own."""
         key, expressions = (annotation, place), self.plan.expressions
         if key not in self._recursive and key in self._open:
             self._recursive.append(key)
@@ -136,7 +143,7 @@ class Planner:
         return self._instance(origin, arguments, value, place)
 
     def _meaning(self, annotation: Any, place: _Place) -> Any:
-        """What it stands for if it is only another name, and otherwise the annotation itself."""
+        """Resolve one level of alias, forward reference or wrapper, if the annotation is one."""
         origin = typing.get_origin(annotation) or annotation
         if isinstance(annotation, str | typing.ForwardRef):
             return self._evaluated(annotation, place)
@@ -215,7 +222,8 @@ class Planner:
         result, test = value, f"type({value}) is dict"
         for key, hint in annotations_of(cls).items():
             field = _Place(cls.__module__, f"{cls.__name__}.{key}").inside()
-            hint = self._evaluated(hint, field)  # `__required_keys__` cannot see into text.
+            # Evaluate the hint here, because `__required_keys__` misses a NotRequired in a string.
+            hint = self._evaluated(hint, field)
             if key in cls.__required_keys__ and typing.get_origin(hint) is not typing.NotRequired:
                 test += f" and {key!r} in {value}"
             item = self._check(_with_arguments(hint, annotation), f"{value}[{key!r}]", field)
@@ -259,7 +267,7 @@ class Planner:
 
 
 def annotations_of(owner: Any) -> dict[str, Any]:
-    """Those of a class or function. One that cannot be evaluated is a ForwardRef."""
+    """Return a class's or function's annotations. Any that cannot be evaluated is a ForwardRef."""
     if sys.version_info >= (3, 14):
         from annotationlib import Format
 
@@ -277,7 +285,7 @@ def _arrives_as(cls: type) -> tuple[type, ...]:
 
 
 def _with_arguments(hint: Any, generic: Any) -> Any:
-    """A hint from the definition of `Pair[T]`, as `Pair[int]` means it."""
+    """Substitute a generic's arguments in a hint: for `Pair[int]`, replace `T` with `int`."""
     parameters = getattr(typing.get_origin(generic), "__parameters__", ())
     given = dict(zip(parameters, typing.get_args(generic), strict=False))
     if isinstance(hint, typing.TypeVar):
@@ -310,7 +318,10 @@ def _refuse(fault: str) -> NoReturn:
 
 
 def _either(value: Any, *checks: Callable[[], Any]) -> Any:
-    """A value that fits several options stays as it arrived, since its class is not known."""
+    """Check a value against each option of a union.
+
+    If it fits several, it is returned as it arrived, because its class cannot be known.
+    """
     results = []
     for check in checks:
         with contextlib.suppress(Malformed):

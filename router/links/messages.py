@@ -2,7 +2,8 @@
 
 A protocol declares its messages beside its code with `@message("kind")`. A handler can rely on
 every field having its declared type, and on every `Node` being an id that exists; `fields.py` has
-the rules. A plugin's go as `[kind, {name: field}]`, for Wireshark to show.
+the rules. A plugin's messages are sent as `[kind, {name: field}]`, so that Wireshark can show the
+names of their fields.
 """
 
 from __future__ import annotations
@@ -26,7 +27,8 @@ M = TypeVar("M", bound=Message)
 class _Declaration(NamedTuple):
     filename: str
     line: int
-    local_types: dict[str, Any]  # Those of the function that declared it, which has since returned.
+    # The types that were local to the declaring function, saved because it will have returned.
+    local_types: dict[str, Any]
 
 
 _declarations: weakref.WeakKeyDictionary[type, _Declaration] = weakref.WeakKeyDictionary()
@@ -44,7 +46,8 @@ def message(kind: str) -> Callable[[type[M]], type[M]]:
             names = {} if caller.f_locals is caller.f_globals else caller.f_locals
             local = {name: each for name, each in names.items() if _is_type(each)}
             _declarations[cls] = _Declaration(caller.f_code.co_filename, caller.f_lineno, local)
-            # The usual names are left out, because the module may yet give one its own meaning.
+            # USUAL_NAMES is not used yet, because the rest of the module may define one of those
+            # names differently.
             if faults := Planner(cls, local, {}).unsendable:
                 raise TypeError(f"{faults[0]}; use numbers, text, bytes, tuples and dicts")
         return cls
@@ -61,7 +64,7 @@ def flatten(value: Any) -> Message:
 
 
 class MessageCodec:
-    """The messages that one receiver understands."""
+    """Parses and checks the kinds of message that one receiver understands."""
 
     def __init__(self, *classes: Any) -> None:
         self.types: dict[str, Any] = {cls.__kind__: cls for cls in classes}
@@ -91,9 +94,10 @@ def describe(value: Any) -> Any:
 
 @functools.cache
 def plan_of(cls: type) -> Plan:
-    """Made at first use, when the names in the annotations have all been defined.
+    """Generate a class's check. This waits until first use, when its annotations can be evaluated.
 
-    A class that was sent from another process has left those names behind, and brings its plan.
+    A class that was shipped from another process brings its check with it, because the names in its
+    annotations are not defined here.
     """
     if isinstance(shipped := vars(cls).get("__plan__"), Plan):
         return shipped

@@ -1,4 +1,4 @@
-"""Wong's dual ascent: a cost that no tree is below, and a hint of where a cheap tree lies.
+"""Wong's dual ascent, which gives a lower bound on a tree's cost and hints at a cheap tree.
 
 Every tree enters each set of routers that holds a member but not the source. So the price of the
 cheapest link into such a set can be added to the bound, and taken off every link into it.
@@ -12,12 +12,17 @@ from router.trees.indexed import Weights, reverse
 
 class Ascent(NamedTuple):
     lower_bound: int
-    unpaid: Weights  # What is left of each link's cost. Cheap trees keep to links with little.
+    # What is left of each link's cost. Cheap trees mostly use links with little left.
+    unpaid: Weights
     steps: int
 
 
 def ascend(cost: Weights, source: int, members: list[int], most_steps: int) -> Ascent:
-    """Each member's set is the routers that reach it for nothing. The fewest links in go first."""
+    """Raise the lower bound until every member is connected, or `most_steps` are used up.
+
+    Each member's set holds the routers that reach it over links with nothing left to pay. The set
+    with the fewest links entering it is taken first.
+    """
     unpaid = reverse(cost)
     sets = {member: {member} for member in members}
     entering = {member: [(u, member) for u in unpaid[member]] for member in members}
@@ -28,7 +33,8 @@ def ascend(cost: Weights, source: int, members: list[int], most_steps: int) -> A
         inside, links = sets[member], entering[member]
         for u, v in links:
             if not unpaid[v][u] and u not in inside:
-                if u == source or u in sets:  # Whatever serves u serves this member too.
+                # Any tree that reaches u now reaches this member for free, so drop its set.
+                if u == source or u in sets:
                     del sets[member]
                     break
                 inside.add(u)

@@ -36,7 +36,11 @@ def cheapest_edges(problem: Problem, bound: int) -> Parents:
 
 
 class Broadcast:
-    """The broadcast tree's construction. A way back by u costs its edge, plus `before[u]`."""
+    """Builds the tree that reaches every node within the bound, before it is pruned.
+
+    The edges into a node are tried in order of their cost plus `before[u]`, where u is the edge's
+    other end. CCET gives no `before`, and CCPT gives the least cost from the source.
+    """
 
     def __init__(self, problem: Problem, bound: int, before: dict[int, int] | None = None) -> None:
         self._problem = problem
@@ -46,10 +50,13 @@ class Broadcast:
         self._ways_back = self._bounded_graph()
         self._cap = TRIES_PER_EDGE * sum(map(len, self._ways_back))
         self.steps = 0  # Edges tried.
-        self.capped = 0  # Searches given up.
+        self.capped = 0  # The number of searches that reached the cap.
 
     def _bounded_graph(self) -> list[list[int]]:
-        """Steps 1 and 2: the edges into each node that meet the bound; cheapest, then quickest."""
+        """Steps 1 and 2: list the edges into each node that can meet the bound.
+
+        They are ordered by cost, and then by delay.
+        """
         graph, bound, before = self._problem.graph, self._bound, self._before
         ways: list[tuple[int, int, int, int]] = []
         for u, least in self._problem.fastest.distance.items():
@@ -77,7 +84,9 @@ class Broadcast:
         on_tree = self._tree.depth
         behind = {start: 0}  # The delay from each node entered down to `start`.
         path: list[tuple[int, Iterator[int]]] = [(start, iter(self._ways_back[start]))]
-        met_rogue = False  # Until then every dead end was a loop, which less delay cannot open.
+        # Until a path breaks the bound, every dead end is a loop. Entering such a node again with
+        # less delay would not help.
+        met_rogue = False
         give_up = self.steps + self._cap
         while self.steps < give_up:
             node, untried = path[-1]

@@ -25,8 +25,8 @@ def constrained_paths(problem: Problem, destinations: list[int], bound: int) -> 
     late = (node for node in destinations if delay[node] > bound)
     by_delay = prune(problem.fastest.parent, late)
 
-    # Step 3: a node on both trees keeps its least-delay parent. That opens every loop, and can
-    # only bring the nodes below it closer.
+    # Step 3: a node on both trees keeps its least-delay parent. That removes every loop, and can
+    # only reduce the delay to the nodes below it.
     return by_cost | by_delay
 
 

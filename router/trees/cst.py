@@ -65,7 +65,8 @@ def _spanning_paths(problem: Problem, bound: int, step: int) -> Iterator[tuple[i
     """Stage 2: the links on the paths of the constrained spanning tree."""
     members = frozenset(problem.members)
     waiting = set(members)
-    arrival: dict[int, int] = {}  # P(v)
+    # The paper's P(v): the delay from the source to each node of the spanning tree.
+    arrival: dict[int, int] = {}
     searches: dict[int, Iterator[ClosureEdge]] = {}
     offers: list[ClosureEdge] = []  # The next edge from each node of the spanning tree.
 
@@ -100,11 +101,12 @@ def _spanning_paths(problem: Problem, bound: int, step: int) -> Iterator[tuple[i
 def _from_shared_paths(
     problem: Problem, origin: int, members: frozenset[int], waiting: set[int], limits: _Limits
 ) -> Iterator[ClosureEdge]:
-    """Stage 1 with the same tree as a result, from cheapest paths that many groups share.
+    """Stage 1, made quicker by reusing the unconstrained cheapest paths, which groups share.
 
-    Up to the first that breaks the bound, those paths are the closure edges. After it they only
-    say what an edge costs at least. So an edge to nobody holds that place in the queue, and the
-    search runs only if the member is still waiting when its turn comes.
+    The resulting tree is the same as with `_closure_edges`. Taken in order of cost, the cheapest
+    paths are the closure edges, until one of them breaks the bound. From there on they give only a
+    lower bound on each edge's cost. So a placeholder edge to NOBODY is queued at that cost, and the
+    real search runs only if the member is still waiting when the placeholder is popped.
     """
     bound, _, slack = limits
     known = problem.graph.once(("cst", origin), lambda: _cheapest_paths(problem, origin))
@@ -114,7 +116,8 @@ def _from_shared_paths(
         if delay > bound:
             ends = chain([member], ends)
             break
-        if tied or (delay <= slack and member in waiting):  # A useless edge can still break a tie.
+        # A tied edge is yielded even if it cannot be used, since it affects how the tie is broken.
+        if tied or (delay <= slack and member in waiting):
             yield path
     search, met = _closure_edges(problem, origin, members, limits), set()
     for member in filter(waiting.__contains__, ends):
@@ -130,7 +133,11 @@ def _from_shared_paths(
 
 
 def _cheapest_paths(problem: Problem, origin: int) -> dict[int, tuple[int, int, bool, ClosureEdge]]:
-    """By end, cheapest first: its delay, the least delay, and whether the next costs as much."""
+    """Find the unconstrained cheapest path from `origin` to each node, in order of cost.
+
+    Each value holds that path's delay, the least delay of any path to the node, whether the next
+    path has the same cost, and the path itself.
+    """
     least, endless = fastest_from(problem.graph, origin).distance, problem.bound(math.inf) + 1
     limits = _Limits(endless, endless, endless)
     paths = list(_closure_edges(problem, origin, frozenset(least), limits))
@@ -151,7 +158,8 @@ def _closure_edges(
     costs, delays = problem.graph.cost, problem.graph.delay
     bound, step, slack = limits
     too_late = bound + 1
-    beat: dict[int, int] = {}  # A dearer path to a node counts only if it is a step quicker.
+    # The delay that a later, and so dearer, path to each node must beat to be worth keeping.
+    beat: dict[int, int] = {}
     heap: list[tuple[int, int, int, int, Trail]] = [(0, 0, origin, origin, ())]
     usable = 1
     while usable:

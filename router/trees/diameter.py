@@ -44,7 +44,8 @@ def _diameter(rows: tuple[tuple[tuple[int, int], ...], ...], component: frozense
         eccentricity = max(outward.values())
         longest = max(longest, eccentricity)
         for node in list(upper):
-            if node in outward and node in inward:  # One-way links can void the inequality.
+            # With one-way links, the bounds hold only for nodes that are connected both ways.
+            if node in outward and node in inward:
                 lower[node] = max(lower[node], inward[node], eccentricity - outward[node])
                 upper[node] = min(upper[node], inward[node] + eccentricity)
             if upper[node] <= longest:

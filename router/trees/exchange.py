@@ -1,7 +1,9 @@
-"""Local search: cut a piece out of a tree, and keep the result if it can be mended for less.
+"""Local search: cut a piece out of a tree, and reconnect the rest if that can be done for less.
 
-A key node is the source, a member or a fork, and a key path runs between two of them. The piece is
-one key path, or a fork that is no member with all its key paths.
+A key node is the source, a member or a fork. A key path runs between two key nodes, with no other
+on the way. The piece is either one key path, or a fork that is not a member together with all its
+key paths. Removing it leaves subtrees with no parent, called orphans. Each is reconnected by the
+cheapest path, and the attempt is given up once it has cost as much as the piece did.
 """
 
 import math
@@ -51,7 +53,10 @@ class Exchange:
     def _replace(
         self, root: int, tree: Parents, children: dict[int, list[int]], node: int, whole_fork: bool
     ) -> Parents | None:
-        """A cheaper tree without the key path above `node`, or without those below it as well."""
+        """Try to replace the key path above `node`, and with `whole_fork` those below it too.
+
+        Return the new tree if it is cheaper, and otherwise None.
+        """
         cut = [node]  # These lose the link from their parent.
         while not self._is_key(tree[cut[-1]], children):
             cut.append(tree[cut[-1]])
@@ -75,12 +80,14 @@ class Exchange:
                 return None
             price, path = way
             saving -= price
-            while path[-1] in forest:  # The links from there up to the old top turn round.
+            # Reverse the links from the new point of entry up to the subtree's old root.
+            while path[-1] in forest:
                 path.append(forest[path[-1]])
             forest.update(zip(path[1:], path, strict=False))
             for other in orphans:
                 if path[0] in other:
-                    other += dict.fromkeys(path[1:] + orphan)  # Parents still come first.
+                    # This keeps parents before their children in the list.
+                    other += dict.fromkeys(path[1:] + orphan)
         return forest
 
     def _way_in(
@@ -119,7 +126,10 @@ class Exchange:
         return limit, path
 
     def _turning_costs(self, forest: Parents, orphan: list[int]) -> dict[int, float]:
-        """How much dearer a subtree gets if packets enter it at each node instead of its top."""
+        """Return the extra cost of entering a subtree at each of its nodes, instead of its root.
+
+        Some links are then used in the other direction, which may have another cost.
+        """
         extra: dict[int, float] = dict.fromkeys(orphan, 0)
         if not self.symmetric:
             self.steps += len(orphan)

@@ -45,7 +45,7 @@ class IndexedGraph:
         self._known: dict[Hashable, Any] = {}
 
     def once(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """What does not depend on the members is kept for the next tree. Do not change it."""
+        """Cache a result that does not depend on the members. Callers must not modify it."""
         if key not in self._known:
             self._known[key] = compute()
         known: T = self._known[key]

@@ -16,7 +16,7 @@ class Paths(NamedTuple):
 
 
 def dijkstra(weights: Weights, root: int) -> Paths:
-    """Of several equally good parents, a node takes the earliest."""
+    """Find shortest paths. Among equally good parents, a node takes the lowest-numbered."""
     distance: dict[int, int] = {}
     parent: Parents = {}
     offered: list[int | None] = [None] * len(weights)
@@ -39,9 +39,10 @@ def dijkstra(weights: Weights, root: int) -> Paths:
 
 
 def nearest_first(weights: Weights, root: int, members: Iterable[int]) -> Parents:
-    """Takahashi and Matsuyama's tree: the member nearest to it joins next. All must be reachable.
+    """Build Takahashi and Matsuyama's tree, by repeatedly adding the member nearest to it.
 
-    One search runs throughout, and each new branch restarts in it at zero.
+    Every member must be reachable. A single Dijkstra search runs throughout: the nodes of each new
+    branch are put back into it at distance zero.
     """
     waiting = set(members) - {root}
     tree: Parents = {}
@@ -90,7 +91,7 @@ def children_of(parent: Parents) -> dict[int, list[int]]:
 
 
 def named_links(graph: IndexedGraph, root: int, parent: Parents) -> Links:
-    """(parent, child) in the caller's names: breadth first, and siblings in node order."""
+    """Return (parent, child) pairs in the caller's names, breadth first and then in node order."""
     children = children_of(parent)
     order = [root]
     for node in order:
@@ -112,7 +113,7 @@ class GrowingTree:
         return node in self.depth
 
     def branch_along(self, parent: Parents, node: int) -> list[int]:
-        """The end of another tree's path to `node`, from the last node that is on this tree."""
+        """Return the part of the path to `node` in `parent` from where it last leaves this tree."""
         branch = [node]
         while branch[-1] not in self.depth:
             branch.append(parent[branch[-1]])

@@ -9,7 +9,10 @@ from router.trees.paths import Paths, dijkstra, named_links, prune
 
 
 class Infeasible(ValueError):
-    """No tree can serve `member`. `least_delay` is its best delay in ms; None if unreachable."""
+    """No tree can serve `member`.
+
+    `least_delay` is the least possible delay to it in ms, or None if it is unreachable.
+    """
 
     def __init__(self, message: str, member: Node = None, least_delay: float | None = None) -> None:
         super().__init__(message)
@@ -40,7 +43,10 @@ class Problem:
         return graph.once(("cheapest", source), lambda: dijkstra(graph.cost, source))
 
     def bound(self, max_delay: float | None) -> int:
-        """The inclusive bound in microseconds; refused if some member cannot meet it."""
+        """Return the inclusive bound in microseconds.
+
+        Raise Infeasible if a member cannot meet it.
+        """
         least = self.fastest.distance
         if max_delay is None:
             return diameter(self.graph.delay, least)

@@ -1,10 +1,15 @@
 """Two maximally redundant trees: a member's two paths share only what every path to it must.
 
-The network falls into blocks, which no single router's failure splits. In each, the routers are
-put in a row with the block's entrance at both ends, so that each has a neighbour on either side.
-One tree only moves up the row and the other only down, so their paths to a router cannot meet.
+The network is divided into blocks (biconnected components), which no single router's failure can
+split. A block's "entrance" is its router nearest to the source.
 
-The row grows by ears: the cheapest two separate paths from the row to a router that is needed.
+The routers of a block are put in an order, called the "row" here and an st-numbering in the
+literature. The entrance stands at both ends of the row, and every other router has one neighbour
+earlier in the row and one later. One tree uses only links that go up the row, and the other only
+links that go down it, so their paths to a router cannot meet.
+
+The row is built by adding "ears". An ear is a path that leaves the row, passes through a router
+that the trees need, and returns to the row. The cheapest such path is taken each time.
 """
 
 import math
@@ -66,9 +71,12 @@ def shared_parts(
 
 
 def _blocks(cost: Weights, source: int) -> Iterator[tuple[int, set[int]]]:
-    """Each block's router nearest to the source, and its others. Outer blocks come first."""
+    """Yield each block's entrance and its other routers, by Hopcroft and Tarjan's search.
+
+    A block comes before any block that lies between it and the source.
+    """
     unassigned = [source]
-    place = {source: 0}  # In `unassigned`.
+    place = {source: 0}  # Each node's index in `unassigned`.
     highest = {source: 0}  # The earliest place that a link from a node's subtree leads to.
     path = [(source, iter(cost[source]))]
     while True:
@@ -96,7 +104,9 @@ def _pair(block: Weights, entrance: int, targets: list[int]) -> tuple[Parents, P
     into = reverse(block)
     row = [entrance]
     rank = {entrance: 0}
-    kept_for_down = set()  # Their link from the entrance may be their only way down.
+    # The upward tree must not use the entrance's link to these routers, because it may be the
+    # downward tree's only way to them.
+    kept_for_down = set()
     for target in targets:
         if target not in rank:
             ear = _ear(into, rank, entrance, target)
@@ -136,7 +146,8 @@ def _ear(into: Weights, row: dict[int, int], entrance: int, target: int) -> list
         del before[entrance]
         into = into.copy()
         into[path[-2]] = {v: price for v, price in into[path[-2]].items() if v != entrance}
-    # Measured against the first search, no step is negative and undoing one is free.
+    # Reweight the links by the first search's distances. Then none is negative, and undoing a link
+    # of the first path costs nothing.
     lead = {node: distance[path[-1]] - so_far for node, so_far in distance.items()}
     _, second = _way_to_row(into, row, target, before, lead)
     links = {*pairwise(path), *pairwise(second)}
@@ -152,9 +163,15 @@ def _ear(into: Weights, row: dict[int, int], entrance: int, target: int) -> list
 def _way_to_row(
     into: Weights, row: dict[int, int], start: int, before: Parents, lead: dict[int, int]
 ) -> tuple[dict[int, int], list[int]]:
-    """The distances settled, and the path. Where it meets the path `before`, it must back up."""
+    """Search from `start` to the nearest router of the row. Return the distances and the path.
+
+    `before` maps each node of the first path to its predecessor. On meeting that path, the search
+    must step back along it, which keeps the two final paths from sharing a router.
+    """
     distance: dict[int, int] = {}
-    trail: dict[int, tuple[int, int]] = {}  # The node left, and the one that its link led to.
+    # For each node: the node that the search came from, and the node that it entered on the way.
+    # The latter is a different node where the search had to step back.
+    trail: dict[int, tuple[int, int]] = {}
     offered: dict[int, float] = {}
     heap = [(0, start, start, start)]
     while True:

@@ -1,8 +1,11 @@
 """A tree near the cheapest possible: many starting trees, each improved by local search.
 
-A start is a nearest-first tree over distorted costs, which in turn favour the links that dual
-ascent paid for, those of the best tree so far, and those of several good trees. The search ends
-when a tree meets the lower bound or the steps run out. Its random numbers have a fixed seed.
+Each starting tree is built nearest member first, over link costs with random noise. Successive
+rounds bias the costs in different ways: towards the links that dual ascent suggests, towards the
+best tree so far, and towards several good trees. `exchange.py` then improves the tree.
+
+The search ends when a tree's cost equals dual ascent's lower bound, or the budget of steps is
+spent. The random numbers have a fixed seed, so the result is repeatable.
 """
 
 from collections.abc import Iterable
@@ -41,7 +44,7 @@ def steiner(
 class _LocalSearch:
     def __init__(self, problem: Problem, bound: int | None) -> None:
         self._problem, self._bound = problem, bound
-        # Neither the order of links nor routers out of reach may sway the result.
+        # Sort the links and drop unreachable routers', so that neither can affect the result.
         self._cost: Weights = [
             dict(sorted(links.items())) if node in problem.fastest.distance else {}
             for node, links in enumerate(problem.graph.cost)
@@ -86,7 +89,8 @@ class _LocalSearch:
     def consider(self, tree: Parents) -> None:
         """Bring a tree within the bound, improve it, and keep it if it is among the best."""
         problem = self._problem
-        while late := self._late(tree):  # A least-delay path only brings other members closer.
+        # Moving a late member to its least-delay path cannot make any other member later.
+        while late := self._late(tree):
             tree = prune(tree | prune(problem.fastest.parent, late[:1]), problem.members)
         if (links := frozenset(tree.items())) in self._tried:
             return
@@ -95,7 +99,8 @@ class _LocalSearch:
             problem.source, tree, lambda t: not self._late(t), self._budget
         )
         if (entry := (total(self._cost, tree), tree)) not in self._good:
-            self._good.insert(0, entry)  # Of equals the newest leads, so that the search moves on.
+            # Among equal costs the newest tree goes first, so that the search explores new ground.
+            self._good.insert(0, entry)
             self._good.sort(key=lambda each: each[0])
             del self._good[GOOD_TREES:]
 
@@ -118,7 +123,7 @@ class _LocalSearch:
     def _distorted(
         self, trees: list[tuple[int, Parents]], unpaid: Weights | None = None
     ) -> Weights:
-        """Costs with noise at each router, lower on `trees`, and higher where `unpaid`."""
+        """Return noisy link costs, lowered along `trees` and raised by any `unpaid` cost."""
         draw = self._random.random
         spread = (0.3 if unpaid else 1.5) * draw()
         noise = [0.0] * len(self._cost)

@@ -1,7 +1,9 @@
-"""File formats: which one a file is in, and the way in and out of each.
+"""The file formats, and detecting which one a file is in.
 
-A reader is a module with `read(text, builder)`. It is imported only when a file needs it. Where
-a table of links could start as its files do, it also has `claims(text, name)`, which sees it all.
+A reader is a module with `read(text, builder)`. It is imported only when a file needs it. A format
+is recognised by its signature, a pattern for the start of the file. If a plain table of links could
+match that signature too, the reader also has `claims(text, name)`, which decides from the whole
+text and the file's name.
 """
 
 import gc
@@ -86,7 +88,7 @@ def plain_path(path: Path) -> Path:
 
 
 def detect(text: str, path: Path) -> Format:
-    """The content decides, then the name; what is left is a table of links."""
+    """Choose a format by the content, or else by the suffix. The default is a table of links."""
     head, name = text[:_SNIFFED], plain_path(path).name
     for format in FORMATS:
         if format.signature and re.match(format.signature, head, re.IGNORECASE):
@@ -112,7 +114,8 @@ def read_data(data: bytes, path: Path) -> Topology:
     builder = Builder(plain_path(path).stem, path)
     builder.notes += notes
     collecting = gc.isenabled()
-    gc.disable()  # It would walk the growing document again and again, and find no garbage.
+    # The collector would scan the growing document again and again, and find no garbage.
+    gc.disable()
     try:
         if not text.strip():
             raise TopologyError("the file is empty")

@@ -13,7 +13,7 @@ _LEGEND = re.compile(r"^#.*(?:as-rel|peer|clique|\|BGP\|)", re.MULTILINE)
 
 
 def claims(text: str, name: str) -> bool:
-    """`1|2|1` is also a link of cost 1 in a table, so something more must speak for CAIDA."""
+    """Look for further evidence of CAIDA's format, since `1|2|1` could be a link of cost 1."""
     if "as-rel" in name or _NO_COST.search(text):
         return True
     if "|" not in text:

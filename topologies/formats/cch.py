@@ -3,7 +3,8 @@
     7 @Oslo,+Norway + bb (2) &1 -> <8> <9> {-3} =a.example.net r0
     -3 =outside.example.net r1
 
-The counts are those of the whole map, even in a file that holds a part, so they prove nothing.
+The counts in a row describe the whole map, even in a file that holds only a part of it. So they are
+not checked.
 """
 
 import re

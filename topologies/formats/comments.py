@@ -8,7 +8,8 @@ from topologies.formats.headings import Ends, find_ends, is_heading, is_value
 from topologies.formats.rows import SAMPLE, SPACES, Row
 from topologies.names import shown
 
-_MARK = re.compile(r"\s*+(?:#++|//|%++)(?:.*:)?")  # With a lead-in, such as "columns:".
+# Matches a comment's mark, and any introduction such as "columns:".
+_MARK = re.compile(r"\s*+(?:#++|//|%++)(?:.*:)?")
 _UNIT = re.compile(
     r"\s++(?:in\s++)?([nuµμm]s|(?:milli|micro)?seconds|[kmgt]?(?:bps|bits?(?:/s)?|b/s)|km|%)"
     r"(?![^\s,;>])",
@@ -21,7 +22,10 @@ _BY_POSITION = ("cost", "delay")
 def header(
     lines: list[str], rows: list[Row], separator: str, builder: Builder
 ) -> tuple[Row, Ends] | None:
-    """The nearest comment above the rows that names their columns, unless it is the usual order."""
+    """Find the nearest comment above the rows that names their columns, and return it as a header.
+
+    Return None if there is none, or if it gives the usual order: router, router, cost, delay.
+    """
     if not rows or rows[0].line == 1:
         return None
     width = max(sum("=" not in cell for cell in row.cells) for row in rows)
@@ -53,7 +57,7 @@ def _cells(comment: str, separator: str) -> list[str]:
 
 
 def _ends(cells: list[str], width: int) -> Ends | None:
-    """The routers' columns, if these are headings and not prose or a link that is put aside."""
+    """Return the routers' columns if these cells are headings, and not prose or a disabled link."""
     if len(cells) < 3 or any(map(is_value, cells)):
         return None
     ends = find_ends(tuple(cells))
@@ -68,7 +72,10 @@ def _ends(cells: list[str], width: int) -> Ends | None:
 
 
 def _is_unusual(heading: str, field: str) -> bool:
-    """Whether a column is not what its place says. A bare "length" is a graph's word for cost."""
+    """Whether a heading names something other than `field`, the usual content of its column.
+
+    A "length" with no unit is not unusual, because graph theory uses that word for cost.
+    """
     if (found := meaning(heading)) is None or (found.field == "length" and needs_unit(heading)):
         return False
     return (

@@ -10,7 +10,9 @@ from topologies.names import counted
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _OUTSIDE = ("host", "mgmt-net", "macvlan")
-_MAX_FIELDS = 200  # An alias can show one mapping to every link. Merged fields count too.
+# The most fields in a mapping, merged ones included. Without a limit, one huge mapping could be
+# repeated for every link through a YAML alias.
+_MAX_FIELDS = 200
 
 
 def read(text: str, builder: Builder) -> None:
@@ -48,12 +50,13 @@ def read(text: str, builder: Builder) -> None:
 
 
 def _compose(text: str, builder: Builder) -> yaml.Node | None:
-    """The document's nodes. No objects are made of them, and aliases are never expanded."""
+    """Parse YAML into nodes, without constructing objects or expanding aliases."""
     if len(text) > limits.MAX_YAML_BYTES:
         raise TopologyError(f"too large: the limit for YAML is {limits.MAX_YAML_BYTES >> 20} MiB")
     try:
         depth = 0
-        for event in yaml.parse(text, _LOADER):  # Composing recurses, so measure first.
+        # `yaml.compose` is recursive, so check the depth first.
+        for event in yaml.parse(text, _LOADER):
             depth += isinstance(event, yaml.CollectionStartEvent)
             depth -= isinstance(event, yaml.CollectionEndEvent)
             limits.check_depth(depth)

@@ -36,5 +36,6 @@ def read(text: str, builder: Builder) -> None:
         builder.link(a, b, {"cost": "".join(cost)}, directed=True if kind == "a" else None)
         pairs.add((a, b) if kind == "a" or a < b else (b, a))
         found += 1
-    if not found == 2 * len(pairs) == 2 * promised:  # Listed both ways, but counted once.
+    # Some files list each link in both directions, but count it once.
+    if not found == 2 * len(pairs) == 2 * promised:
         check_count("links", promised, found)

@@ -28,7 +28,8 @@ _KEYWORDS = {"strict", "graph", "digraph", "subgraph", "node", "edge"}
 _UNESCAPED = {'"': '"', "\\": "\\", "\n": ""}
 _BREAK = re.compile(r"<(?:br|hr|vr|/td)\b[^<>]*>", re.IGNORECASE)
 _SERIAL = re.compile(r"n?\d+")
-_MAX_ATTRIBUTES = 200  # Defaults are copied to every node or edge.
+# This is limited because default attributes are copied to every node or edge.
+_MAX_ATTRIBUTES = 200
 _NAME, _END = "a name", "the end of the file"
 
 
@@ -128,7 +129,7 @@ class _Parser:
         self._expect(_END)
         self._builder.line = None
         for node, attributes in self._nodes.items():
-            # A label is decoration, unless the id is a mere serial number.
+            # A label names the router only if the node's id is just a serial number.
             label = attributes.get("label", "") if _SERIAL.fullmatch(node) else ""
             label = re.sub(r"\\[nlr]", " ", label.replace("\\N", node))
             self._builder.describe(node, label, attributes)

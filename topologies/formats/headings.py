@@ -50,7 +50,11 @@ def is_heading(cell: str) -> bool:
 
 
 def heads_unlike_names(cells: Sequence[str], names: Collection[str]) -> bool:
-    """Whether two words that name no router are headings, by their sense or by their kind."""
+    """Whether these cells are headings and not routers' names.
+
+    They must not be among `names`. They must also be known headings, or be more like words than any
+    of the names, as "left" is beside "r1".
+    """
     if any(cell in names or not cell or is_value(cell) for cell in cells):
         return False
 

@@ -15,14 +15,15 @@ from topologies.formats.lines import (
 
 
 def claims(text: str, name: str) -> bool:
-    """An edge list may open with counts too, but then no table of routers follows them."""
+    """Whether a table of routers follows the counts. An edge list may start with counts too."""
     first, *rows = filled_lines(text)
     routers, links = map(int, first.split())
     ids = [row.split()[0] for row in rows[:routers]]
     if not is_serial(ids) or len(rows) == links:
         return False
     whole = len(rows) == routers + links and 0 < links < routers * routers
-    return whole or 2 < routers <= len(rows) or len(ids) > 9  # If cut short, `read` says so.
+    # A file that seems to be cut short is claimed too, so that `read` can report that.
+    return whole or 2 < routers <= len(rows) or len(ids) > 9
 
 
 def read(text: str, builder: Builder) -> None:

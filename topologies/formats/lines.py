@@ -24,7 +24,7 @@ def check_length(line: str) -> None:
 
 
 def filled_lines(text: str) -> list[str]:
-    """What `records` would yield, for a look before reading."""
+    """Return the lines that `records` would yield, for inspecting a file before it is read."""
     return [line for line in map(str.strip, split_lines(text)) if line and line[0] != "#"]
 
 

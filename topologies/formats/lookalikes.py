@@ -1,7 +1,8 @@
-"""Rows that would each pass for a link, though together they are something else.
+"""Detects files whose rows each look like a link, but which are not edge lists.
 
-These signs are sought only where no header says that the rows are links. So a header is the way
-out for an edge list that shows one by chance.
+Examples are an adjacency matrix, lists of neighbours, and a table of routers followed by links.
+These checks run only if the file has no header. So if a real edge list is refused by mistake,
+adding a header gets it accepted.
 """
 
 import re
@@ -22,7 +23,10 @@ _KEYWORDS = {*"aelnptv", "edge", "link", "arc", "node", "vertex", "router"}
 
 
 def only_links(rows: list[Row], builder: Builder) -> list[Row]:
-    """The rows, without a first one of counts or headings. Anything else in them is refused."""
+    """Return the rows, less a first row of counts or headings.
+
+    Refuse a file that is no edge list.
+    """
     if not rows:
         return rows
     builder.line = rows[0].line
@@ -42,7 +46,8 @@ def only_links(rows: list[Row], builder: Builder) -> list[Row]:
             f"{shown(' '.join(first))} looks like counts of routers and links; "
             f"check that no row is missing and put # before it, or, {_WAY_OUT}"
         )
-    lone = any(len(cells) < 2 for cells in table)  # If nothing explains it, the reader refuses it.
+    # A row with one cell is refused later by the reader, unless it is part of an adjacency list.
+    lone = any(len(cells) < 2 for cells in table)
     for sign in [_neighbour_lists] if lone else [_syntax, _keywords, _two_tables, _neighbour_lists]:
         if found := sign(table):
             builder.line = rows[found[0]].line
@@ -56,7 +61,8 @@ def only_links(rows: list[Row], builder: Builder) -> list[Row]:
 
 
 def refuse_matrix(table: Sequence[Sequence[str]]) -> None:
-    for size in len(table), len(table) - 1:  # It may have headings above it, and beside it.
+    # A matrix may have a row of headings above it, and a column of them beside it.
+    for size in len(table), len(table) - 1:
         body = table[len(table) - size :]
         if size > 2 and {len(cells) - size for cells in body} in ({0}, {1}):
             square = [list(cells[-size:]) for cells in body]
@@ -76,7 +82,8 @@ def _is_matrix(square: list[list[str]], bare: bool) -> bool:
     # Three or four numbered routers can make a square by chance.
     symmetric = square == [list(column) for column in zip(*square, strict=True)]
     if len(diagonal) == 1:
-        stands_out = all(len(cell) <= len(square[0][0]) > 2 for cell in values)  # As 999 does.
+        # A large number such as 999 on the diagonal is a common way to write "no link".
+        stands_out = all(len(cell) <= len(square[0][0]) > 2 for cell in values)
         return symmetric or stands_out or values <= {"0", "1"}
     return values <= {"0", "1"} or (symmetric and any(_NO_LINK.fullmatch(r[-1]) for r in square))
 
@@ -134,7 +141,7 @@ def _keywords(table: list[list[str]]) -> tuple[int, str] | None:
 
 
 def _two_tables(table: list[list[str]]) -> tuple[int, str] | None:
-    """Each router once, with its label or place, and then links among those routers."""
+    """Detect a table of routers, each with a label or position, followed by links among them."""
     ids: dict[str, None] = {}
     for cells in table:
         if cells[0] in ids:

@@ -55,7 +55,7 @@ def read(text: str, builder: Builder) -> None:
 
 
 def _plain(settings: dict[str, str]) -> dict[str, str]:
-    """Queues and errors may be ns-3 classes with attributes. The builder notes what is left."""
+    """Convert ns-3's queue and error classes to plain settings. The builder notes any others."""
     if match := _QUEUE.fullmatch(queue := settings.get("queue", "")):
         settings["queue"] = match[1]
     elif "::" in queue:

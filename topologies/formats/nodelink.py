@@ -119,7 +119,7 @@ def _end_fields(link: Record) -> tuple[str, ...]:
 def _as_links_know_them(
     nodes: dict[Hashable, Record], links: list[Record]
 ) -> dict[Hashable, Record]:
-    """The nodes by name, where the links use names rather than ids or places in the list."""
+    """Key the nodes by name if the links refer to them by name, and not by id or index."""
     named: dict[Hashable, Record] = {node_label(node): node for node in nodes.values()}
     if None in named or len(named) < len(nodes) or named.keys() == nodes.keys():
         return nodes
@@ -132,7 +132,7 @@ def _as_links_know_them(
 
 
 def _record(value: object, what: str) -> Record:
-    """An object with its keys in lower case, and with what it wraps brought to the top."""
+    """Put an object's keys in lower case, and flatten wrappers such as "data" into it."""
     if not isinstance(value, dict):
         raise TopologyError(f"{what} must be a JSON object, not {shown(json.dumps(value))}")
     record = {}
@@ -147,7 +147,8 @@ def _record(value: object, what: str) -> Record:
 
 
 def _key(value: object) -> Hashable:
-    if isinstance(value, dict) and "id" in value:  # D3 replaces the ends by the nodes.
+    # D3 replaces a link's ends with the node objects.
+    if isinstance(value, dict) and "id" in value:
         return _key(value["id"])
     if isinstance(value, list):
         return tuple(map(_key, value))

@@ -26,7 +26,7 @@ def read_document(top: dict[str, Any], builder: Builder) -> None:
         raise TopologyError("'hosts' and 'switches' must hold names")
     known = set(names)
     ends = [end for link in top["links"] for end in link[:2] if isinstance(end, str)]
-    # Without ports this is a plain list of links, and numbers its routers as one does.
+    # If no end names a port, number the routers in the order of the links, as for an edge list.
     for name in [*ends, *names] if known.issuperset(ends) else names:
         builder.router(name)
     defaults = top["default"] if isinstance(top.get("default"), dict) else {}

@@ -117,7 +117,7 @@ def sample_rows(lines: list[str], separator: str) -> list[list[str]]:
 
 
 def find_separator(lines: list[str], suffix: str) -> str:
-    """The separator under which a header shows, or else the most rows look like links."""
+    """Choose the separator that reveals a header, or else makes the most rows look like links."""
     candidates = [";", ",", SPACES, "\t", "|"]
     if suffix in (".csv", ".tsv"):
         candidates = ["\t", ";", ",", "|"]

@@ -59,7 +59,8 @@ def read(text: str, builder: Builder) -> None:
                 builder.note("no header, so the columns were read as: router, router, cost, delay")
             found = _by_position(rows, builder)
 
-    entries = []  # All of the file's numbers decide how each one is read.
+    # Collect every row first, because all the numbers together decide the decimal mark.
+    entries = []
     for entry in found:
         if not all(ends := entry[1:3]):
             raise TopologyError(f"a link needs two routers, but this row names {int(any(ends))}")
@@ -102,10 +103,10 @@ def _find_header(rows: list[Row], separator: str, builder: Builder) -> tuple[int
     for index, cells in enumerate(top):
         if ends := header_ends(cells, top[index + 1 :]):
             two_names = sum(map(bool, cells)) == 2
-            # Any one of these is usual in a header; two together could as well be a link.
+            # A real header often has one of these three traits. A row with two could be a link.
             doubtful = (two_names, separator == SPACES, not ends.clear).count(True) > 1
             if doubtful and any(len(row) > 1 and row[1] and _is_link(row) for row in top[:index]):
-                break  # Links above it, so this is a link too.
+                break  # There are links above this row, so it is a link too.
             found = index, ends
             if not ends.clear or (two_names and separator == SPACES):
                 columns = f"{shown(cells[ends.a])} and {shown(cells[ends.b])}"
@@ -114,7 +115,9 @@ def _find_header(rows: list[Row], separator: str, builder: Builder) -> tuple[int
                 )
             below = top[index + 1 : index + 2]
             if not (below and below[0] != cells and header_ends(below[0], top[index + 2 :])):
-                break  # Otherwise this was a title that happened to read like a header.
+                # If the next row is a header too, this one was only a title, and the search goes
+                # on.
+                break
         elif len(cells) > 2 and all(cells[:2]) and _is_link(cells) and separator != SPACES:
             break
     if found and found[0]:
@@ -171,13 +174,17 @@ def _collected(rows: Iterable[Row]) -> list[Row]:
     collected = []
     for row in rows:
         names.update(row.cells[:2])
-        limits.check_size(routers=len(names) - 2)  # The first row may be no link.
+        # Allow two extra names, since the first row may be a header or counts.
+        limits.check_size(routers=len(names) - 2)
         collected.append(row)
     return collected
 
 
 def _refuse_adjacency_list(rows: list[Row], builder: Builder) -> None:
-    """networkx stamps its adjacency lists. Its early versions stamped edge lists too."""
+    """Refuse networkx's adjacency list, given a file that starts with networkx's time stamp.
+
+    Early versions of networkx stamped edge lists too, so the rows must be checked as well.
+    """
     heads = {row.cells[0] for row in rows}
     if len(heads) == len(rows) or any(len(row.cells) < 2 for row in rows):
         builder.line = None

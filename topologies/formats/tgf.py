@@ -14,7 +14,7 @@ _NUMBER = re.compile(r"[+-]?[\d.,]++(?:[eE][+-]?\d++)?")
 
 
 def claims(text: str, name: str) -> bool:
-    """An edge list may hold an empty comment too, and `1 Oslo` could be a link."""
+    """Whether this is TGF. An edge list may also have a bare `#`, and `1 Oslo` could be a link."""
     above, below = _halves(text)
     rows = filled_lines(above)
     if not 0 < len(rows) <= limits.MAX_LINKS:

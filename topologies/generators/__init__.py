@@ -159,7 +159,7 @@ def _delay_model(options: dict[str, str], default: str, random: Random) -> Calla
 
 
 def name_in(spec: str) -> str:
-    """What stands before the options, in its usual spelling."""
+    """Return the name that comes before the options, with any alias resolved."""
     head = spec.partition(",")[0].strip().lower()
     return _ALIASES.get(head, head)
 

@@ -12,7 +12,7 @@ Pair = tuple[int, int]
 
 
 class Shape(NamedTuple):
-    points: list[Position]  # One a router, in a unit square.
+    points: list[Position]  # One point for each router, in a unit square.
     pairs: list[Pair]
     names: list[str] | None = None
 
@@ -47,7 +47,7 @@ def circle(nodes: int) -> list[Position]:
 
 
 def rows(widths: list[int]) -> list[Position]:
-    """Centred rows of these many routers, top to bottom."""
+    """Place routers in centred rows, from top to bottom. `widths` says how many are in each."""
     return [
         ((column + 0.5) / width, 1 - (row + 0.5) / len(widths))
         for row, width in enumerate(widths)

@@ -11,7 +11,7 @@ from topologies.errors import TopologyError
 from topologies.generators.shape import Pair, Shape, at_least, links_for, scatter
 from topologies.model import Position
 
-_PATIENCE = 1000  # Refused draws after which the nearest of them is taken.
+_PATIENCE = 1000  # After this many rejected pairs in a row, the shortest of them is linked.
 _LEAST_ALPHA = 0.02
 
 
@@ -104,7 +104,7 @@ def doar(
 
 
 def _share_links(links: int, sizes: list[int], exactly: bool) -> list[int]:
-    """A spanning tree's worth for each part, and the rest to whichever is sparsest."""
+    """Share out the links: enough to connect each part, and the rest to the sparsest parts."""
     budgets = [size - 1 for size in sizes]
     spare = links - sum(budgets)
     room = [(1 / size, part) for part, size in enumerate(sizes) if size > 2]
