@@ -13,7 +13,7 @@ from controller.commands.jobs import Job
 from controller.commands.result import Result
 from controller.errors import InputError, NetworkError
 from controller.network.network import Network, transcript_of
-from controller.network.transcript import Progress
+from controller.network.transcript import PartialCommand
 from topologies import TopologyError, hints
 from topologies.files import is_among
 from topologies.names import shown, unknown
@@ -48,7 +48,7 @@ class Interpreter:
         self.jobs: list[Job] = []
         self.show = show
         self._scripts: list[Path] = []
-        self._progress: Progress | None = None
+        self._progress: PartialCommand | None = None
 
     def find(self, name: str) -> Command:
         for each in self.commands.values():
@@ -90,7 +90,7 @@ class Interpreter:
 
     def note_progress(self, line: str) -> None:
         """If the running command fails, `save` writes this line for what it has done until now."""
-        self._progress = Progress(line, self.network.now)
+        self._progress = PartialCommand(line, self.network.now)
 
     async def run_lines(self, lines: AsyncIterable[str], origin: str) -> int:
         """Run until `quit` or the first error, which names its line. Returns the commands run."""

@@ -94,13 +94,13 @@ async def play(
     hello = hello_interval_of(network)
     await network.wait((draws.random() * hello - network.now) % hello)
     outsiders = others[: script.needs("outsider")]
-    cast = script_names.Cast(network, group, members, outsiders, draws)
+    bindings = script_names.NameBindings(network, group, members, outsiders, draws)
     row["members"], drawn = script_names.as_line(members), script.drawn
 
     async def lines() -> AsyncIterator[str]:
         for number, words in enumerate(script.lines, 1):
             try:
-                meanings = {n: await cast.meaning(n) for n in script_names.names_in(words)}
+                meanings = {n: await bindings.meaning(n) for n in script_names.names_in(words)}
             except NetworkError as error:
                 raise NetworkError(str(located(script.name, number, error))) from None
             row.update({n: script_names.as_line(meanings[n]) for n in meanings if n in drawn})

@@ -56,7 +56,7 @@ def as_line(words: Iterable[str]) -> str:
     return " ".join(map(quote, words))
 
 
-class Cast:
+class NameBindings:
     """What the $names mean in one sample. A relay or a link is chosen when it is first named.
 
     The seed shuffles all routers and links into one order, and the first that is on the tree is

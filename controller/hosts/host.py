@@ -19,8 +19,10 @@ class Host:
     `enter` is a command that opens a shell on the host from any terminal.
     """
 
-    def __init__(self, line: HelperClient, name: str, node: str, address: str, holder: int) -> None:
-        self._line = line
+    def __init__(
+        self, helper: HelperClient, name: str, node: str, address: str, holder: int
+    ) -> None:
+        self._helper = helper
         self.name = name
         self.node = node
         self.address = address
@@ -60,13 +62,13 @@ class Host:
             nothing = theirs.enter_context(open(os.devnull)).fileno()
             streams = [nothing, out, out if merged else err] if terminal is None else [terminal] * 3
             try:
-                pids, _ = self._line.ask_now(
+                pids, _ = self._helper.ask_now(
                     NamespaceHelper.start, self.name, program, attach=[*streams, end]
                 )
             except NetworkError as error:
                 raise NetworkError(f"cannot run {shown(argv[0])} on {self.name}: {error}") from None
-        return Process(self._line, pids, stdout, stderr, status)
+        return Process(self._helper, pids, stdout, stderr, status)
 
     async def socket(self, kind: int = sockets.SOCK_DGRAM) -> sockets.socket:
         """An ordinary socket, by default UDP, that lives on this host."""
-        return (await self._line.ask(NamespaceHelper.open_socket, self.name, kind))[1][0]
+        return (await self._helper.ask(NamespaceHelper.open_socket, self.name, kind))[1][0]

@@ -12,7 +12,7 @@ from controller.errors import InputError, NetworkError
 from controller.fabric import Fabric
 from controller.hosts.helper_client import HelperClient
 from controller.hosts.host import Host
-from controller.hosts.namespace_helper import NamespaceHelper, Plan
+from controller.hosts.namespace_helper import HostSpec, NamespaceHelper
 from router.hosts.addresses import HOSTS_A_ROUTER, MOST_ROUTERS, dotted, gateway_of, mac_of
 from router.runtime import buffers
 from router.runtime.operations import Operations
@@ -29,8 +29,8 @@ class Hosts:
         # The packet socket at the far end of each host's eth0, by router and then by the host's
         # address.
         self._cables: dict[int, dict[int, socket.socket]] = {}
-        self._line: HelperClient | None = None
-        self._named = 0  # How many routers have been entered in the hosts' /etc/hosts.
+        self._helper: HelperClient | None = None
+        self._routers_named = 0  # How many routers have been entered in the hosts' /etc/hosts.
         self._pacing: asyncio.Task[None] | None = None
         self._one_at_a_time = asyncio.Lock()
 
@@ -38,23 +38,25 @@ class Hosts:
         async with self._one_at_a_time:
             cables = self._cables.setdefault(node, {})
             self._check(name, node)
-            line, address = await self._helper(), gateway_of(node) + 1 + len(cables)
-            plan = Plan(name, dotted(address), mac_of(address).hex(":"), dotted(gateway_of(node)))
+            helper, address = await self._started_helper(), gateway_of(node) + 1 + len(cables)
+            spec = HostSpec(
+                name, dotted(address), mac_of(address).hex(":"), dotted(gateway_of(node))
+            )
             try:
-                holder, (cable,) = await line.ask(NamespaceHelper.add_host, plan)
+                holder, (cable,) = await helper.ask(NamespaceHelper.add_host, spec)
             except NetworkError as error:
                 raise NetworkError(f"cannot make the host {name}: {error}") from None
             buffers.enlarge(cable)
             cables[address] = cable
-            self.by_name[name] = Host(line, name, self._fabric.names[node], plan.address, holder)
-            line.ask_now(NamespaceHelper.add_names, f"{plan.address} {name}\n")
+            self.by_name[name] = Host(helper, name, self._fabric.names[node], spec.address, holder)
+            helper.ask_now(NamespaceHelper.add_names, f"{spec.address} {name}\n")
             if not self._fabric.is_out(node):
                 await self._plug_in(node, address)
             return self.by_name[name]
 
     async def after_restart(self, node: int) -> None:
-        if self._line is not None:
-            await self._name_routers(self._line)
+        if self._helper is not None:
+            await self._name_routers(self._helper)
         if self._cables.get(node):
             async with self._one_at_a_time:
                 for address in self._cables[node]:
@@ -66,8 +68,8 @@ class Hosts:
         for cables in self._cables.values():
             for cable in cables.values():
                 cable.close()
-        if self._line is not None:
-            self._line.close()
+        if self._helper is not None:
+            self._helper.close()
 
     def _check(self, name: str, node: int) -> None:
         if sys.platform != "linux":
@@ -87,31 +89,31 @@ class Hosts:
         if node >= MOST_ROUTERS:
             raise InputError(f"only the first {MOST_ROUTERS:,} routers have addresses for hosts")
 
-    async def _helper(self) -> HelperClient:
-        if self._line is None:
+    async def _started_helper(self) -> HelperClient:
+        if self._helper is None:
             # If the limit cannot be raised so far, a smaller number of hosts will still work.
             with contextlib.suppress(InputError):
                 reserve_descriptors(4 * MOST_HOSTS, len(self._fabric.names))
-            line, self._named = HelperClient(), 0
+            helper, self._routers_named = HelperClient(), 0
             try:
-                await self._name_routers(line)
+                await self._name_routers(helper)
             except BaseException:
-                line.close()
+                helper.close()
                 raise
-            self._line, self._pacing = line, asyncio.create_task(self._driver.keep_pace())
-        return self._line
+            self._helper, self._pacing = helper, asyncio.create_task(self._driver.keep_pace())
+        return self._helper
 
-    async def _name_routers(self, line: HelperClient) -> None:
+    async def _name_routers(self, helper: HelperClient) -> None:
         """Add any new routers to the hosts' /etc/hosts, so that traceroute shows their names."""
         names = self._fabric.names[:MOST_ROUTERS]
-        while batch := names[self._named : self._named + 1000]:
+        while batch := names[self._routers_named : self._routers_named + 1000]:
             labels = (re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-") for name in batch)
             lines = (
                 f"{dotted(gateway_of(n))} {label[:63] or n}.router\n"
-                for n, label in enumerate(labels, self._named)
+                for n, label in enumerate(labels, self._routers_named)
             )
-            await line.ask(NamespaceHelper.add_names, "".join(lines))
-            self._named += len(batch)
+            await helper.ask(NamespaceHelper.add_names, "".join(lines))
+            self._routers_named += len(batch)
 
     async def _plug_in(self, node: int, address: int) -> None:
         """Pass a host's packet socket to its router's process, and have the router attach it."""

@@ -24,7 +24,7 @@ _ALL_PROTOCOLS, _SOL_PACKET, _QDISC_BYPASS = 3, 263, 20
 _ETH0 = 99
 
 
-class Plan(NamedTuple):
+class HostSpec(NamedTuple):
     name: str
     address: str
     mac: str
@@ -50,8 +50,8 @@ class NamespaceHelper:
         self._own_links = self._netlink()
         # The netlink socket is made at first use, in whichever namespace we are in. Make it now.
         self._own_links.link("get", index=1)
-        self._names = _cover("/etc/hosts", "127.0.0.1 localhost\n")
-        _cover("/etc/resolv.conf", "")  # With no name server, a DNS lookup fails at once.
+        self._names = _mount_over("/etc/hosts", "127.0.0.1 localhost\n")
+        _mount_over("/etc/resolv.conf", "")  # With no name server, a DNS lookup fails at once.
 
     # Requests from the controller. Each returns its result, and a socket to pass back or None.
 
@@ -60,15 +60,15 @@ class NamespaceHelper:
             os.write(self._names, lines.encode())
         return None, None
 
-    def add_host(self, plan: Plan) -> tuple[int, socket.socket]:
+    def add_host(self, spec: HostSpec) -> tuple[int, socket.socket]:
         """Build a host. Return its holder's pid, and a packet socket on the far end of its eth0."""
         far_end = f"host{len(self._hosts)}"
-        with self._away():
+        with self._visiting_host():
             linux.unshare(linux.NETWORK | linux.NAMES)
-            socket.sethostname(plan.name)
-            self._wire_up(plan, far_end)
-            holder = linux.outside_pid(_hold())
-        self._hosts[plan.name] = _namespaces(holder, "net", "uts", "mnt")
+            socket.sethostname(spec.name)
+            self._wire_up(spec, far_end)
+            holder = linux.outside_pid(_start_holder())
+        self._hosts[spec.name] = _namespaces(holder, "net", "uts", "mnt")
         cable = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
         cable.bind((far_end, _ALL_PROTOCOLS))
         # Bypass the interface's queueing discipline, which may take a second to start working.
@@ -76,7 +76,7 @@ class NamespaceHelper:
         return holder, cable
 
     def open_socket(self, host: str, kind: int) -> tuple[None, socket.socket]:
-        with self._away():
+        with self._visiting_host():
             linux.enter(self._hosts[host][0])
             return None, socket.socket(socket.AF_INET, kind)
 
@@ -129,22 +129,22 @@ class NamespaceHelper:
                         os.write(status, str(child.returncode).encode())
                     os.close(status)
 
-    def _wire_up(self, plan: Plan, far_end: str) -> None:
+    def _wire_up(self, spec: HostSpec, far_end: str) -> None:
         linux.set_if_present("ipv6/conf/default/disable_ipv6", "1")
         linux.set_if_present("ipv4/ping_group_range", f"{os.getegid()} {os.getegid()}")
         with self._netlink() as links:
             peer = {"ifname": far_end, "net_ns_fd": self._home[0]}
-            links.link("add", ifname="eth0", index=_ETH0, address=plan.mac, kind="veth", peer=peer)
+            links.link("add", ifname="eth0", index=_ETH0, address=spec.mac, kind="veth", peer=peer)
             (made,) = self._own_links.link("get", ifname=far_end)
             self._own_links.link("set", index=made["index"], state="up")
             linux.finish_checksums("eth0")
             for index in (1, _ETH0):
                 links.link("set", index=index, state="up")
-            links.addr("add", index=_ETH0, address=plan.address, prefixlen=24)
-            links.route("add", dst="0.0.0.0/0", gateway=plan.gateway)
+            links.addr("add", index=_ETH0, address=spec.address, prefixlen=24)
+            links.route("add", dst="0.0.0.0/0", gateway=spec.gateway)
 
     @contextlib.contextmanager
-    def _away(self) -> Iterator[None]:
+    def _visiting_host(self) -> Iterator[None]:
         """Return to the helper's own namespaces after a block that enters a host's."""
         try:
             yield
@@ -157,7 +157,7 @@ def _namespaces(pid: int | str, *kinds: str) -> list[int]:
     return [os.open(f"/proc/{pid}/ns/{kind}", os.O_RDONLY) for kind in kinds]
 
 
-def _cover(path: str, text: str) -> int | None:
+def _mount_over(path: str, text: str) -> int | None:
     """Mount a temporary file over `path`, for our processes alone, and return its descriptor.
 
     The temporary file is unlinked at once, so nothing is left behind.
@@ -170,7 +170,7 @@ def _cover(path: str, text: str) -> int | None:
         return os.dup(file.fileno())
 
 
-def _hold() -> int:
+def _start_holder() -> int:
     """Fork the host's holder, an idle process that stays in its namespaces, and return its pid.
 
     The holder has its own mount namespace, where /proc and /sys show this host.

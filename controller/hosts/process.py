@@ -21,13 +21,13 @@ class Process:
 
     def __init__(
         self,
-        line: HelperClient,
+        helper: HelperClient,
         pids: tuple[int, int],
         stdout: asyncio.StreamReader,
         stderr: asyncio.StreamReader,
         status: asyncio.StreamReader,
     ) -> None:
-        self._line = line
+        self._helper = helper
         self._inner_pid = pids[0]
         self.pid = pids[1]
         self.stdout = stdout
@@ -58,7 +58,7 @@ class Process:
     def send_signal(self, number: int) -> None:
         """Send a signal to the program's whole process group."""
         with contextlib.suppress(NetworkError):
-            self._line.ask_now(NamespaceHelper.send_signal, self._inner_pid, number)
+            self._helper.ask_now(NamespaceHelper.send_signal, self._inner_pid, number)
 
     def terminate(self) -> None:
         self.send_signal(signal.SIGTERM)

@@ -27,7 +27,7 @@ class Pause(NamedTuple):
     settled: int
 
 
-class Progress(NamedTuple):
+class PartialCommand(NamedTuple):
     """A line that does what a command had done by the time `ended`."""
 
     line: str
@@ -66,7 +66,9 @@ class Transcript:
         self._write(pause, [line], self._control.driver.now)
         self._shortest = SHORTEST_PAUSE
 
-    def add_unfinished(self, pause: Pause, comment: str, progress: Progress | None = None) -> None:
+    def add_unfinished(
+        self, pause: Pause, comment: str, progress: PartialCommand | None = None
+    ) -> None:
         """The time that the script does not spend on it goes into the next pause, however short."""
         if progress is not None:
             self._write(pause, [f"# {comment}", progress.line], progress.ended)

@@ -33,16 +33,16 @@ class NetworkFactory:
     """Call it as you would `Network`, and await the running network."""
 
     def __init__(self) -> None:
-        self.held: list[_Held] = []
+        self.networks: list[_GuardedNetwork] = []
 
     async def __call__(self, topology: Any = None, **options: Any) -> Network:
-        held = _Held(Network(topology, **options))
-        self.held.append(held)
-        await held.network.start()
-        return held.network
+        guarded = _GuardedNetwork(Network(topology, **options))
+        self.networks.append(guarded)
+        await guarded.network.start()
+        return guarded.network
 
 
-class _Held:
+class _GuardedNetwork:
     """A network that a test has started, and the guard task that makes sure it is closed."""
 
     def __init__(self, network: Network) -> None:
@@ -118,27 +118,31 @@ class _Held:
 
 class _FailureReport:
     def __init__(self) -> None:
-        self.launchers: dict[pytest.Item, NetworkFactory] = {}
+        self.factories: dict[pytest.Item, NetworkFactory] = {}
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_makereport(
         self, item: pytest.Item
     ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
         report = yield
-        if item in self.launchers and (report.failed or report.when == "call"):
-            for held in self.launchers[item].held:
-                if text := held.report(report.failed):
-                    report.sections.append((f"mcastlab: {held.network.topology.name}", text))
+        if item in self.factories and (report.failed or report.when == "call"):
+            for guarded in self.factories[item].networks:
+                if text := guarded.report(report.failed):
+                    report.sections.append((f"mcastlab: {guarded.network.topology.name}", text))
         return report
 
 
 def launcher_for(request: pytest.FixtureRequest) -> Iterator[NetworkFactory]:
+    """The body of the fixture.
+
+    Keep its name: an editable install has its own copy of mcastlab_pytest.py, which imports it.
+    """
     manager = request.config.pluginmanager
     if (reports := manager.get_plugin(_PLUGIN_NAME)) is None:
         manager.register(reports := _FailureReport(), _PLUGIN_NAME)
-    launcher = reports.launchers[request.node] = NetworkFactory()
-    yield launcher
-    del reports.launchers[request.node]
+    factory = reports.factories[request.node] = NetworkFactory()
+    yield factory
+    del reports.factories[request.node]
     with contextlib.ExitStack() as stack:  # One that fails to close must not keep the rest open.
-        for held in launcher.held:
-            stack.callback(held.close)
+        for guarded in factory.networks:
+            stack.callback(guarded.close)

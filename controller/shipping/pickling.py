@@ -30,7 +30,7 @@ from controller.shipping.siblings import OUR_PACKAGES, Siblings
 from router.algorithms import ALGORITHMS
 from router.libraries import is_installed
 from router.links.fields import annotations_of
-from router.links.messages import plan_of
+from router.links.messages import check_source_of
 from router.plugins import Modules, PlainAsserts, PluginLoader
 
 _CACHED = type(functools.cache(len))
@@ -165,7 +165,7 @@ def _complete(cls: type, attributes: dict[str, Any]) -> None:
         attributes.pop("__annotations_cache__", None)
         attributes["__annotations__"] = annotations_of(cls)
     if issubclass(cls, tuple) and hasattr(cls, "__kind__"):
-        attributes["__plan__"] = plan_of(cls)
+        attributes["__check_source__"] = check_source_of(cls)
 
 
 def _special(value: Any) -> Any:

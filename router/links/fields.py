@@ -8,8 +8,8 @@ Numbers follow one of two rules. In a field of its own, in `X | None` and in `tu
 number has exactly its type, and is finite and not negative. Inside any other annotation it need
 only satisfy a type checker, because released plugins send -1 and infinity there.
 
-Annotations can be evaluated only where their names are defined. So a `Plan` holds no annotation,
-and can be sent to another process together with its class.
+Annotations can be evaluated only where their names are defined. So a `CheckSource` holds no
+annotation, and can be sent to another process together with its class.
 """
 
 import collections.abc
@@ -55,7 +55,7 @@ USUAL_NAMES: dict[str, Any] = {
 }
 
 
-class Plan(NamedTuple):
+class CheckSource(NamedTuple):
     """The Python source that checks one class of message.
 
     The first expression checks the whole message. The others check recursive annotations.
@@ -83,7 +83,7 @@ class _Place(NamedTuple):
         return self._replace(exact=False, required=False)
 
 
-class Planner:
+class CheckGenerator:
     """Generates the check for one class of message.
 
     Most methods take an annotation and `value`, the source of an expression. They return the source
@@ -92,18 +92,18 @@ class Planner:
 
     def __init__(self, cls: type, local: Mapping[str, Any], usual: Mapping[str, Any]) -> None:
         """A name is looked for in `local`, then in its class's module, and then in `usual`."""
-        self.plan = Plan([""], [])
+        self.source = CheckSource([""], [])
         self.unsendable: list[str] = []  # The reasons why this message could never be sent.
         self.unchecked: list[str] = []  # The reasons why some fields accept any value.
         self._local, self._usual = local, usual
         self._open: list[tuple[Any, _Place]] = []
         self._recursive: list[tuple[Any, _Place]] = []
         self._loops = 0
-        self.plan.expressions[0] = self._check(cls, "value", _Place(cls.__module__))
+        self.source.expressions[0] = self._check(cls, "value", _Place(cls.__module__))
 
     def _check(self, annotation: Any, value: str, place: _Place) -> str:
         """Generate the check for an annotation. A recursive one gets a function of its own."""
-        key, expressions = (annotation, place), self.plan.expressions
+        key, expressions = (annotation, place), self.source.expressions
         if key not in self._recursive and key in self._open:
             self._recursive.append(key)
             index = len(expressions)
@@ -259,8 +259,8 @@ class Planner:
         return f"[{self._check(annotation, each, place)} for {each} in {values}]"
 
     def _constant(self, constant: object) -> str:
-        self.plan.constants.append(constant)
-        return f"constants[{len(self.plan.constants) - 1}]"
+        self.source.constants.append(constant)
+        return f"constants[{len(self.source.constants) - 1}]"
 
     def _cannot_check(self, place: _Place, reason: object) -> None:
         self.unchecked.append(f"{place.field} cannot be checked: {reason}")

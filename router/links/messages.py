@@ -15,7 +15,7 @@ import weakref
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
-from router.links.fields import USUAL_NAMES, Check, Plan, Planner
+from router.links.fields import USUAL_NAMES, Check, CheckGenerator, CheckSource
 from router.links.fields import Metric as Metric
 from router.links.fields import Node as Node
 from router.links.wire import Malformed
@@ -48,7 +48,7 @@ def message(kind: str) -> Callable[[type[M]], type[M]]:
             _declarations[cls] = _Declaration(caller.f_code.co_filename, caller.f_lineno, local)
             # USUAL_NAMES is not used yet, because the rest of the module may define one of those
             # names differently.
-            if faults := Planner(cls, local, {}).unsendable:
+            if faults := CheckGenerator(cls, local, {}).unsendable:
                 raise TypeError(f"{faults[0]}; use numbers, text, bytes, tuples and dicts")
         return cls
 
@@ -93,22 +93,22 @@ def describe(value: Any) -> Any:
 
 
 @functools.cache
-def plan_of(cls: type) -> Plan:
+def check_source_of(cls: type) -> CheckSource:
     """Generate a class's check. This waits until first use, when its annotations can be evaluated.
 
     A class that was shipped from another process brings its check with it, because the names in its
     annotations are not defined here.
     """
-    if isinstance(shipped := vars(cls).get("__plan__"), Plan):
+    if isinstance(shipped := vars(cls).get("__check_source__"), CheckSource):
         return shipped
     unknown = _Declaration(cls.__module__, 0, {})
     filename, line, local = next(filter(None, map(_declarations.get, cls.__mro__)), unknown)
-    planner = Planner(cls, local | {cls.__name__: cls}, USUAL_NAMES)
-    for text in dict.fromkeys(planner.unchecked):
+    generator = CheckGenerator(cls, local | {cls.__name__: cls}, USUAL_NAMES)
+    for text in dict.fromkeys(generator.unchecked):
         warnings.warn_explicit(text, UserWarning, filename, line)
-    return planner.plan
+    return generator.source
 
 
 @functools.cache
 def _checker(cls: type) -> Check:
-    return plan_of(cls).compile()
+    return check_source_of(cls).compile()

@@ -32,10 +32,10 @@ def ccet(
 
 def cheapest_edges(problem: Problem, bound: int) -> Parents:
     key = "ccet", problem.source, bound
-    return problem.graph.once(key, lambda: Broadcast(problem, bound).build())
+    return problem.graph.once(key, lambda: BroadcastTreeBuilder(problem, bound).build())
 
 
-class Broadcast:
+class BroadcastTreeBuilder:
     """Builds the tree that reaches every node within the bound, before it is pruned.
 
     The edges into a node are tried in order of their cost plus `before[u]`, where u is the edge's

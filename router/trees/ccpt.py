@@ -6,7 +6,7 @@ ends with that edge, not by the edge alone.
 
 from collections.abc import Iterable
 
-from router.trees.ccet import Broadcast
+from router.trees.ccet import BroadcastTreeBuilder
 from router.trees.indexed import Graph, Links, Node
 from router.trees.problem import Problem
 
@@ -18,4 +18,6 @@ def ccpt(
     problem = Problem(graph, source, members)
     bound, before = problem.bound(max_delay), problem.cheapest.distance
     key = "ccpt", problem.source, bound
-    return problem.links(problem.graph.once(key, lambda: Broadcast(problem, bound, before).build()))
+    return problem.links(
+        problem.graph.once(key, lambda: BroadcastTreeBuilder(problem, bound, before).build())
+    )

@@ -18,7 +18,7 @@ from benchmarks.sheet import Sheet
 from controller import Network, NetworkError
 from controller.hosts.helper_client import HelperClient
 from controller.hosts.host import Host
-from controller.hosts.namespace_helper import NamespaceHelper, Plan
+from controller.hosts.namespace_helper import HostSpec, NamespaceHelper
 from router.runtime import buffers
 
 GROUP = "239.1.1.1"
@@ -82,13 +82,13 @@ async def _lossless_rate(sheet: Sheet, sender: Host, receiver: Host) -> float:
 @asynccontextmanager
 async def _bare_relay() -> AsyncIterator[tuple[Host, Host]]:
     """Yield two hosts like ours, joined by a plain copying loop in place of the routers."""
-    line, hosts, cables = HelperClient(), [], []
+    helper, hosts, cables = HelperClient(), [], []
     try:
         for number, name in enumerate("ab", 2):
-            plan = Plan(name, f"10.1.0.{number}", f"02:00:00:00:00:0{number}", "10.1.0.1")
-            holder, (cable,) = await line.ask(NamespaceHelper.add_host, plan)
+            spec = HostSpec(name, f"10.1.0.{number}", f"02:00:00:00:00:0{number}", "10.1.0.1")
+            holder, (cable,) = await helper.ask(NamespaceHelper.add_host, spec)
             buffers.enlarge(cable)
-            hosts.append(Host(line, name, "", plan.address, holder))
+            hosts.append(Host(helper, name, "", spec.address, holder))
             cables.append(cable.detach())
         program = Path(__file__).parent / "yardsticks/frame_relay.py"
         relay = await asyncio.create_subprocess_exec(
@@ -100,4 +100,4 @@ async def _bare_relay() -> AsyncIterator[tuple[Host, Host]]:
             relay.kill()
             await relay.wait()
     finally:
-        line.close()
+        helper.close()

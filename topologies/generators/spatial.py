@@ -11,7 +11,7 @@ from topologies.errors import TopologyError
 from topologies.generators.shape import Pair, Shape, at_least, links_for, scatter
 from topologies.model import Position
 
-_PATIENCE = 1000  # After this many rejected pairs in a row, the shortest of them is linked.
+_MOST_REJECTIONS = 1000  # After this many rejected pairs in a row, the shortest of them is linked.
 _LEAST_ALPHA = 0.02
 
 
@@ -34,7 +34,7 @@ def _waxman_pairs(random: Random, points: list[Position], links: int, alpha: flo
 
     def draw(these: Sequence[int], those: Sequence[int]) -> Pair:
         refused: list[tuple[float, Pair]] = []
-        while len(refused) < _PATIENCE:
+        while len(refused) < _MOST_REJECTIONS:
             a = these[int(random.random() * len(these))]
             b = those[int(random.random() * len(those))]
             pair = (a, b) if a < b else (b, a)

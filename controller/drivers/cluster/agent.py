@@ -27,13 +27,13 @@ class Agent:
         self.stream = Stream(self._on_request, self.ended.set)
         # It only spawns and kills processes. The controller decides which routers they hold.
         self.launcher = LocalLauncher(1, 1)
-        self._lines = Multiplexer(lambda *chunk: self.stream.send((None, None, chunk)))
+        self._multiplexer = Multiplexer(lambda *chunk: self.stream.send((None, None, chunk)))
         self._tasks: set[asyncio.Task[None]] = set()
 
     def _on_request(self, request: tuple[int | None, Any, tuple[Any, ...]]) -> None:
         number, operation, arguments = request
         if number is None:
-            self._lines.deliver(*arguments)
+            self._multiplexer.deliver(*arguments)
         else:
             task = asyncio.create_task(self._answer(number, operation, arguments))
             self._tasks.add(task)
@@ -71,7 +71,7 @@ class Agent:
 
     async def spawn(self, number: int) -> None:
         spawned = await self.launcher.spawn(0, number)
-        await self._lines.attach(number, spawned.connection)
+        await self._multiplexer.attach(number, spawned.connection)
 
     async def kill(self, number: int, pid: int) -> None:
         await self.launcher.kill(number, pid)

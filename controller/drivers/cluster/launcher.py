@@ -36,7 +36,7 @@ class ClusterLauncher:
         self._background: Background | None = None
         self._slots: list[Slot] = []
         self._remote_agents: dict[DaskWorker, RemoteAgent] = {}
-        self._parents: dict[int, RemoteAgent] = {}
+        self._agent_of_process: dict[int, RemoteAgent] = {}
         self._offsets: dict[str, float] = {}  # How far each host's clock is ahead of ours.
 
     async def place(self, on_lost: OnLost) -> list[list[int]]:
@@ -48,17 +48,17 @@ class ClusterLauncher:
         empty = not self._fabric.names
         used = workers if empty else list(dict.fromkeys(slot.worker for slot in self._slots))
         self._reserve_descriptors(len(used), len(neighbors))
-        await finish_all([self._occupy(worker, background, on_lost) for worker in used])
+        await finish_all([self._start_agent(worker, background, on_lost) for worker in used])
 
-        one_a_host = list(
+        one_per_host = list(
             {self._remote_agents[w].host: self._remote_agents[w] for w in used}.values()
         )
         if not empty:
-            self._check_memory(one_a_host)
-        for remote_agent in one_a_host:  # One at a time, so that no measurement delays another.
+            self._check_memory(one_per_host)
+        for remote_agent in one_per_host:  # One at a time, so that no measurement delays another.
             self._offsets[remote_agent.host] = await remote_agent.clock_offset()
-        if len(one_a_host) > 1:
-            self.datagram = min(MAX_DATAGRAM, await _path_mtu(one_a_host) - HEADERS - SEAL_BYTES)
+        if len(one_per_host) > 1:
+            self.datagram = min(MAX_DATAGRAM, await _path_mtu(one_per_host) - HEADERS - SEAL_BYTES)
             room = self.datagram - FRAME_OVERHEAD - HEADER_ROOM
             self.largest_payload = min(MAX_PAYLOAD, room)
         return [slot.nodes for slot in self._slots]
@@ -81,7 +81,7 @@ class ClusterLauncher:
         if not self._remote_agents[worker].agent.alive:
             worker = self._least_loaded()
             self._slots[slot] = Slot(worker, nodes)
-        remote_agent = self._parents[number] = self._remote_agents[worker]
+        remote_agent = self._agent_of_process[number] = self._remote_agents[worker]
         connection = await remote_agent.spawn(number)
         return Spawned(
             connection, remote_agent.host, worker.address, self._offsets[remote_agent.host]
@@ -89,7 +89,7 @@ class ClusterLauncher:
 
     async def kill(self, number: int, pid: int) -> None:
         with contextlib.suppress(WorkerLost):
-            await self._parents.pop(number).call(Agent.kill, number, pid)
+            await self._agent_of_process.pop(number).call(Agent.kill, number, pid)
 
     async def close(self) -> None:
         try:
@@ -105,7 +105,9 @@ class ClusterLauncher:
             if background is not None:
                 background.close()
 
-    async def _occupy(self, worker: DaskWorker, background: Background, on_lost: OnLost) -> None:
+    async def _start_agent(
+        self, worker: DaskWorker, background: Background, on_lost: OnLost
+    ) -> None:
         """Start an agent on a Dask worker, and connect to it."""
         tunnel = background.submit(open_tunnel(self._scheduler, worker.address))
         remote_agent = RemoteAgent(worker, await asyncio.wrap_future(tunnel), on_lost)
@@ -128,11 +130,11 @@ class ClusterLauncher:
             raise NetworkError("none of this network's Dask workers is left")
         return min(alive, key=lambda worker: load[worker] / worker.cores)
 
-    def _check_memory(self, one_a_host: list[RemoteAgent]) -> None:
+    def _check_memory(self, one_per_host: list[RemoteAgent]) -> None:
         tables: Counter[str] = Counter()
         for worker, nodes in self._slots:
             tables[self._remote_agents[worker].host] += self._fabric.table_bytes(nodes)
-        for remote_agent in one_a_host:
+        for remote_agent in one_per_host:
             if (needed := tables[remote_agent.host]) > remote_agent.memory:
                 raise InputError(
                     f"the tables of the routers on {remote_agent.host} need"
@@ -148,13 +150,13 @@ async def _path_mtu(remote_agents: list[RemoteAgent]) -> int:
     """
     token = secrets.token_bytes(16)
     addresses = await finish_all(
-        [o.call(Agent.start_probing, o.host, token) for o in remote_agents]
+        [each.call(Agent.start_probing, each.host, token) for each in remote_agents]
     )
     # Each starts with the next host, so that they do not all probe the same one at once.
     mtus: list[int] = await finish_all(
         [
-            o.call(Agent.probe, addresses[i + 1 :] + addresses[:i])
-            for i, o in enumerate(remote_agents)
+            each.call(Agent.probe, addresses[i + 1 :] + addresses[:i])
+            for i, each in enumerate(remote_agents)
         ]
     )
     await finish_all([remote_agent.call(Agent.stop_probing) for remote_agent in remote_agents])

@@ -27,7 +27,7 @@ class RemoteAgent:
         self._name = f"Dask worker {printable(worker.address)}"
         self._on_lost = on_lost
         self.agent = Remote(0, Spawned(tunnel), self._on_chunk, self._on_closed)
-        self._lines = Multiplexer(self.agent.send)
+        self._multiplexer = Multiplexer(self.agent.send)
 
     async def prepare(self, sockets: int, routers: int) -> None:
         self.host, self.memory = await self.call(Agent.prepare, self.worker.host, sockets, routers)
@@ -58,7 +58,7 @@ class RemoteAgent:
     async def spawn(self, number: int) -> socket.socket:
         ours, theirs = socket.socketpair()
         try:
-            await self._lines.attach(number, theirs)
+            await self._multiplexer.attach(number, theirs)
             await self.call(Agent.spawn, number)
         except BaseException:
             ours.close()
@@ -71,11 +71,11 @@ class RemoteAgent:
             await self.agent.request(Agent.end)
 
     def _on_chunk(self, agent: Remote, chunk: Any) -> None:
-        self._lines.deliver(*chunk)
+        self._multiplexer.deliver(*chunk)
 
     def _on_closed(self, agent: Remote) -> None:
-        self._on_lost(self._lines.numbers, f"{self._name} has ended or is cut off")
-        self._lines.close()
+        self._on_lost(self._multiplexer.numbers, f"{self._name} has ended or is cut off")
+        self._multiplexer.close()
 
 
 class ClockReading(NamedTuple):

@@ -47,7 +47,7 @@ class ClusterExecutor(Executor):
         self._run = secrets.token_hex(8)
         self._numbers = itertools.count()
         self._client: Any = None
-        self._watch: asyncio.Task[str] | None = None
+        self._monitor: asyncio.Task[str] | None = None
 
     async def open(self) -> int:
         import distributed
@@ -64,7 +64,7 @@ class ClusterExecutor(Executor):
         except OSError as error:
             raise NetworkError(f"lost {scheduler.name}") from error
         await finish_all([self._examine(worker.address) for worker in workers])
-        self._watch = asyncio.create_task(self._until_hopeless())
+        self._monitor = asyncio.create_task(self._until_cluster_lost())
         return sum(worker.cores for worker in workers)
 
     async def _examine(self, address: str) -> None:
@@ -90,18 +90,18 @@ class ClusterExecutor(Executor):
                 await asyncio.wait_for(self._client.close(), 5)
 
     def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
-        if self._watch is not None and self._watch.done():
-            raise NetworkError(f"{self._watch.result()}; the same command resumes")
+        if self._monitor is not None and self._monitor.done():
+            raise NetworkError(f"{self._monitor.result()}; the same command resumes")
         return self._background.submit(self._call(pickle.dumps((fn, args, kwargs))))
 
     async def _call(self, request: bytes) -> Any:
-        assert self._watch is not None
+        assert self._monitor is not None
         answering = asyncio.create_task(self._answer(request))
         try:
-            await asyncio.wait([answering, self._watch], return_when=asyncio.FIRST_COMPLETED)
+            await asyncio.wait([answering, self._monitor], return_when=asyncio.FIRST_COMPLETED)
         finally:
             answering.cancel()
-        answer = self._watch.result() if self._watch.done() else answering.result()
+        answer = self._monitor.result() if self._monitor.done() else answering.result()
         if isinstance(answer, str):
             raise BrokenExecutor(answer)
         result, error = pickle.loads(answer)
@@ -121,7 +121,7 @@ class ClusterExecutor(Executor):
                 await asyncio.Event().wait()
             return printable(str(error))
 
-    async def _until_hopeless(self) -> str:
+    async def _until_cluster_lost(self) -> str:
         """Return the reason once the scheduler is lost, or has long had no workers.
 
         Dask itself would wait for ever.

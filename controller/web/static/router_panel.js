@@ -11,7 +11,7 @@ import { mroute, refreshMroute } from "./mroute.js";
 const poll = poller("router");
 let metric = "cost";
 let tables = null; // The server's last answer, with the node and group that it is about.
-let upheavals = 0; // Rises when routes may have changed, which the server's state does not show.
+let routeChanges = 0; // Rises when routes may have changed, which the server's state does not show.
 let wasBusy = false;
 
 const { compare } = new Intl.Collator("en", { numeric: true });
@@ -70,7 +70,7 @@ function routerPanel(node, known) {
 
 export function showRouter(panel, node) {
   const [group, about] = [groupNamed(model.current), { node, group: model.current }];
-  poll([model.version, upheavals], { node: nameOf(node), group: model.current }, (answer) => {
+  poll([model.version, routeChanges], { node: nameOf(node), group: model.current }, (answer) => {
     tables = { ...answer, ...about };
     change();
   });
@@ -81,6 +81,6 @@ export function showRouter(panel, node) {
 }
 
 on("clock", ({ busy }) => {
-  if (busy || wasBusy) upheavals++;
+  if (busy || wasBusy) routeChanges++;
   wasBusy = busy > 0;
 });

@@ -12,7 +12,7 @@ import pytest
 from controller import Network
 from controller.cli import main
 from controller.experiments import results, sweep_file
-from controller.experiments.script_names import Cast
+from controller.experiments.script_names import NameBindings
 from tests.clusters import Cluster
 from tests.messages import built_in_messages
 
@@ -139,8 +139,10 @@ def test_a_mistake_is_found_before_anything_is_written(experiment, monkeypatch, 
 
 
 async def chosen(network, group, name, seeds=12):
-    senders = (Cast(network, group, group.members, [], Random(seed)) for seed in range(seeds))
-    return {"".join(await cast.meaning(name)) for cast in senders}
+    samples = (
+        NameBindings(network, group, group.members, [], Random(seed)) for seed in range(seeds)
+    )
+    return {"".join(await bindings.meaning(name)) for bindings in samples}
 
 
 async def test_what_breaks_is_on_the_tree_of_now_and_can_be_gone_round(tmp_path):
@@ -150,13 +152,13 @@ async def test_what_breaks_is_on_the_tree_of_now_and_can_be_gone_round(tmp_path)
         await group.join("T")
         assert await chosen(network, group, "link") == {"SA", "AD"}
         assert await chosen(network, group, "relay") == {"A"}
-        cast = Cast(network, group, ["T"], [], Random(0))
-        first = await cast.meaning("link")
-        assert await cast.meaning("link2") != first
+        bindings = NameBindings(network, group, ["T"], [], Random(0))
+        first = await bindings.meaning("link")
+        assert await bindings.meaning("link2") != first
 
         await network.link(*first).down()
         await network.settled()
-        assert await cast.meaning("link1") == first
+        assert await bindings.meaning("link1") == first
         # There is one path left, so any part of it will do.
         assert await chosen(network, group, "relay") == {"B", "C", "D"}
 

@@ -4,7 +4,7 @@ import importlib
 
 import pytest
 
-from router.trees.ccet import Broadcast
+from router.trees.ccet import BroadcastTreeBuilder
 from router.trees.problem import Problem
 from tests.router.trees.graphs import assert_pruned_tree, clustered, depths, flat, least, small_case
 
@@ -21,7 +21,7 @@ def test_a_bound_of_100_diameters_takes_a_few_tries_a_link(shape):
     for seed in range(10):
         graph = SHAPES[shape](seed)
         problem = Problem(graph, seed, graph)
-        broadcast = Broadcast(problem, 100 * problem.bound(None))
+        broadcast = BroadcastTreeBuilder(problem, 100 * problem.bound(None))
         assert_pruned_tree(graph, seed, graph, problem.links(broadcast.build()))
         assert broadcast.capped == 0
         assert broadcast.steps <= 10 * graph.number_of_edges()
@@ -34,7 +34,7 @@ def test_a_search_that_reaches_the_cap_still_meets_the_bound(monkeypatch):
         graph, source, _ = small_case(seed, largest=30)
         bound = max(least(graph, source).values()) + seed % 4
         problem = Problem(graph, source, graph)
-        broadcast = Broadcast(problem, problem.bound(bound))
+        broadcast = BroadcastTreeBuilder(problem, problem.bound(bound))
         links = problem.links(broadcast.build())
         assert_pruned_tree(graph, source, graph, links)
         assert max(depths(graph, source, links).values()) <= bound
