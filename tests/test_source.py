@@ -3,11 +3,13 @@
 import ast
 import re
 import subprocess
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
+PACKAGES = ("router", "controller", "topologies")
 SOURCES = ("mcastlab.py", "router", "controller", "topologies", "scripts", "docs")
 TOP_LEVEL = {*SOURCES, "tests", "pyproject.toml", "README.md", "LICENSE", ".ci", ".gitignore"}
 
@@ -19,6 +21,37 @@ def test_the_top_level_holds_only_what_belongs():
     command = ["git", "-c", f"safe.directory={ROOT}", "ls-files", "-z"]
     tracked = subprocess.check_output(command, cwd=ROOT, text=True).split("\0")[:-1]
     assert {name.partition("/")[0] for name in tracked} == TOP_LEVEL
+
+
+def source_packages():
+    markers = (path for name in PACKAGES for path in (ROOT / name).rglob("__init__.py"))
+    return {path.parent.relative_to(ROOT) for path in markers}
+
+
+def folders_with_tests():
+    """Relative to tests/. A folder of data has no test file, so it is not among them."""
+    tests = ROOT / "tests"
+    return {path.parent.relative_to(tests) for path in tests.rglob("test_*.py")}
+
+
+def test_every_package_has_a_test_folder():
+    tested = {each for folder in folders_with_tests() for each in (folder, *folder.parents)}
+    assert source_packages() - tested == set()
+
+
+def test_every_test_folder_mirrors_a_package():
+    """Only the tests of the whole project, at the top, and those of scripts/ have no package."""
+    assert folders_with_tests() - source_packages() == {Path(), Path("scripts")}
+
+
+@pytest.mark.parametrize("package", [*PACKAGES, "scripts"])
+def test_no_two_classes_in_a_package_share_a_name(package):
+    places = defaultdict(list)
+    for path in sorted((ROOT / package).rglob("*.py")):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.ClassDef):
+                places[node.name.lstrip("_")].append(f"{path.relative_to(ROOT)}:{node.lineno}")
+    assert {name: found for name, found in places.items() if len(found) > 1} == {}
 
 
 def has_possessive_group(text):
