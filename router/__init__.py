@@ -2,17 +2,24 @@
 
 from router.links.messages import Node, message
 from router.links.wire import Malformed, Packet
+from router.multicast.explanation import Explanation, ExplanationStep, Traced
+from router.multicast.inspection import JoinView, NetworkView
 from router.multicast.protocol import Entry, Protocol, State, Tunnel
 from router.multicast.registry import Option, algorithm
 
 __all__ = [
     "Entry",
+    "Explanation",
+    "ExplanationStep",
+    "JoinView",
     "Malformed",
+    "NetworkView",
     "Node",
     "Option",
     "Packet",
     "Protocol",
     "State",
+    "Traced",
     "Tunnel",
     "algorithm",
     "message",

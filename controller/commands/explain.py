@@ -8,9 +8,9 @@ from controller.commands.definition import GROUP, Argument, Options, command, ke
 from controller.commands.interpreter import Interpreter
 from controller.commands.result import Result
 from controller.explain.recorder import record_joins
-from controller.explain.story import Explanation
 from controller.network.network import Network
 from controller.render.display import StyledLine, number, table
+from router import Explanation
 
 # A script that sources another may explain there a join that it makes itself.
 _MAY_EXPLAIN = re.compile(r"""^\s*["']?(explain|source)\b""", re.MULTILINE)
@@ -35,7 +35,7 @@ async def explain_join(session: Interpreter, words: list[str], options: Options)
     rejoin after a fault. `steps` adds every message and decision, in order.
     For radius, it follows a traced packet and gives the radius on each copy.
     """
-    from controller.explain.joins import explain  # which imports the routers' protocols
+    from controller.explain.joins import explain  # A launch has no need of it.
 
     story = await explain(session.network, words[0], words[1])
     fields = ["group", "algorithm", "node", "attached_to", "refusal", "repair", "winner"]

@@ -3,38 +3,19 @@
 import weakref
 from collections import deque
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
 
 import msgpack
 
 from controller.network.control import Control
 from controller.network.group_record import GroupRecord
 from controller.network.network import Network, control_of
+from router import Traced
 from router.events import Announced, MessageTraced, Noted, Refused
-from router.protocols.grafting.request import Request
 from router.runtime.operations import Operations
 
 MOST_JOINS = 1000
 MOST_BYTES = 32 << 20
 MOST_EVENTS_A_JOIN = 50_000
-
-
-class Traced(NamedTuple):
-    """A message leaving `node`, or a note made there. Routers are ids, and metrics are integers."""
-
-    time: float
-    kind: str
-    node: int
-    facts: dict[str, Any]
-    neighbor: int | None = None
-    destination: int | None = None
-    is_outcome: bool = False  # The join's end, which a plugin's message may share a name with.
-
-    @property
-    def request(self) -> dict[str, Any]:
-        """The join request that this is or carries, if any."""
-        found = self.facts if self.kind == "request" else self.facts.get("request")
-        return found if isinstance(found, dict) and found.keys() >= set(Request._fields) else {}
 
 
 @dataclass

@@ -2,10 +2,10 @@
 
 from collections.abc import Container, Iterator
 
-from controller.network import pim_checks
 from controller.network.collect import Survey, survey
 from controller.network.control import Control
 from controller.network.group_record import GroupRecord
+from controller.network.inspector import Inspector, run_function
 from router.trees.graph import shortest_paths
 from topologies.names import shown
 
@@ -34,12 +34,13 @@ async def tree_problems(control: Control, group: GroupRecord) -> list[str]:
         problems += _delay_problems(group, found)
     if found.pair:
         problems += _redundancy_problems(found)
-    if pim_checks.applies(group):
-        problems += await pim_checks.state_problems(control, group, found.snapshots)
+    if group.traits.check is not None:
+        network = Inspector(control, group, found.snapshots)
+        problems += map(str, await run_function(group.traits.check, network))
     named = (sender for join in group.members.values() for sender in join.senders or ())
     for sender in sorted({group.source, *group.senders, *named}):
         seen = found if sender == group.source else await survey(control, group, sender)
-        problems += _coverage_problems(group, seen)
+        problems += await _coverage_problems(control, group, seen)
     return problems[:MOST_PROBLEMS]
 
 
@@ -122,7 +123,20 @@ def _delay_problems(group: GroupRecord, found: Survey) -> Iterator[str]:
             yield f"{name} is {arrival:g} ms from the source, beyond its bound of {bound:g} ms"
 
 
-def _coverage_problems(group: GroupRecord, found: Survey) -> Iterator[str]:
+async def _coverage_problems(control: Control, group: GroupRecord, found: Survey) -> list[str]:
+    """Each member that the sender can reach gets its packets, unless the protocol excuses it."""
+    unserved = list(_unserved_members(group, found))
+    if unserved and group.traits.excuse is not None:
+        network = Inspector(control, group, found.snapshots)
+        excused = await run_function(group.traits.excuse, network, found.source)
+        unserved = [node for node in unserved if node not in excused]
+    names = found.fabric.names
+    sender = "" if found.source == group.source else f" from {shown(names[found.source])}"
+    return [f"{shown(names[n])} can be reached, but gets no packets{sender}" for n in unserved]
+
+
+def _unserved_members(group: GroupRecord, found: Survey) -> Iterator[int]:
+    """The members that get no packets, though they can be reached and no constraint forbids it."""
     fabric, tree = found.fabric, found.tree()
     if fabric.is_out(found.source):
         return
@@ -141,6 +155,5 @@ def _coverage_problems(group: GroupRecord, found: Survey) -> Iterator[str]:
             excused = bound is not None and node in least and least[node] > bound
         else:  # Whether a constrained join succeeds depends on the tree that it finds.
             excused = bound is not None or group.option(node, "bandwidth") is not None
-        if node in least and not excused and not pim_checks.must_wait(group, found, least, node):
-            sender = "" if found.source == group.source else f" from {shown(tree.source)}"
-            yield f"{shown(name)} can be reached, but gets no packets{sender}"
+        if node in least and not excused:
+            yield node

@@ -14,7 +14,6 @@ from controller.reports import Backdrop, Tree, with_backdrop
 from router.algorithms import protocol_of
 from router.multicast.groups import GroupSnapshot
 from router.multicast.registry import hooks_of
-from router.protocols.mrt import Mrt
 from router.runtime.operations import Operations
 from router.runtime.settings import Arc
 from router.trees.redundant import shared_parts
@@ -103,7 +102,7 @@ async def survey(control: Control, group: GroupRecord, sender: int | None) -> Su
     wanting = [n for n in sorted(members) if n not in group.joins or _wants(group, n, sender)]
     hooks = hooks_of(cast(type, protocol_of(group.algorithm)))
     tunnelled = root != group.source and "on_packet" not in hooks
-    pair = _pair(fabric, group, snapshots) if issubclass(protocol_of(group.algorithm), Mrt) else ()
+    pair = _pair(fabric, group, snapshots) if group.traits.redundant else ()
     return Survey(fabric, root, wanting, snapshots, crossings, tunnelled, pair)
 
 

@@ -23,9 +23,7 @@ from controller.web import views
 from controller.web.history import History
 from controller.web.places import Places
 from controller.web.traffic import TrafficMonitor
-from router.algorithms import protocol_of
 from router.events import Announced
-from router.protocols.grafting.graft import Grafting
 
 INTERVAL = 0.1
 PAUSE_PER_WORK = 3  # Looking takes at most a quarter of the time, however large the network.
@@ -160,7 +158,7 @@ class Monitor:
         self._stale = True
         group, member = self._records.get(announced.group), (node, announced.group)
         # A computed tree drops members for a moment whenever it changes, and says no more.
-        if group is None or not issubclass(protocol_of(group.algorithm), Grafting):
+        if group is None or not group.traits.rejoins:
             return
         if announced.name == "cut_off":
             self._cut_off.add(member)

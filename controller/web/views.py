@@ -5,8 +5,6 @@ from dataclasses import asdict
 from typing import Any
 
 from controller.commands.trees import flag_legend
-from controller.explain.steps import tag
-from controller.explain.story import Explanation
 from controller.network.group import Group, record_of, survey_of
 from controller.network.group_record import GroupRecord
 from controller.network.network import (
@@ -20,6 +18,7 @@ from controller.render.display import place_of_joining
 from controller.render.layout import Point
 from controller.reports import Event
 from controller.web.history import History
+from router import Explanation
 from router.algorithms import ALGORITHMS
 from router.runtime.settings import Arc
 from router.runtime.shaping import LinkUse
@@ -28,6 +27,7 @@ from topologies.names import printable
 Json = dict[str, Any]
 
 MOST_SENDERS = 5  # Drawn beside the source. Each costs a probe, and needs a colour.
+FOR_EVER = 1e9  # Seconds. A link whose tag is this late is needed for as long as the group lasts.
 _EVENTS = {
     "neighbor_down": "{node} has lost its neighbour {neighbor}",
     "cut_off": "{node} is cut off from {group}",
@@ -168,9 +168,14 @@ async def router(network: Network, name: str, group: str | None) -> Json:
             tags = details.get("tags", {})
             answer["place"] = {
                 "parent": None if parent is None else names[parent],
-                "children": [(names[c], tag(tags[c]) if c in tags else None) for c in children],
+                "children": [(names[c], _tag(tags[c]) if c in tags else None) for c in children],
             }
     return answer
+
+
+def _tag(seconds: float) -> str:
+    """A time from a protocol's "tags" detail: until when a tree link is needed."""
+    return "for ever" if seconds >= FOR_EVER else f"until {seconds:,.1f} s"
 
 
 async def link(network: Network, a: str, b: str) -> Json:

@@ -39,15 +39,27 @@ class Entry(NamedTuple):
 class Traits(NamedTuple):
     """The keywords of `class Mine(Protocol, members=True)`. A subclass inherits them."""
 
-    messages: tuple[type, ...] = ()  # Typed messages, and then no others. A subclass adds to them.
+    # The only typed messages that the protocol accepts. A subclass's are added to its parent's.
+    messages: tuple[type, ...] = ()
     members: bool = False  # Flood the membership, for `router.members`.
     link_state: bool = False  # Flood the links, for `router.graph`.
-    next_hops: bool = False  # Share them, for `router.table(metric, neighbor).next_hop`.
+    # Have neighbours tell their next hops, for `router.table(metric, neighbor).next_hop`.
+    next_hops: bool = False
     batches: bool = False  # `on_packet` can take several packets at once.
-    tree: bool | None = None  # Whether `parent` and `children` tell all. By default, if no hook.
+    # Whether `parent` and `children` describe where packets go. By default they are taken to do so
+    # unless the protocol overrides `on_packet`.
+    tree: bool | None = None
+    redundant: bool = False  # The entries flagged "r" and "b" are two maximally redundant trees.
     data_driven: bool = False  # Its first packets change its state, so a send goes slowly at first.
     source_specific: bool = False  # A join that names no sender means the group's source.
-    counted: Mapping[str, str] = {}  # Kinds of message that a join's report counts, and as what.
+    rejoins: bool = False  # A member announces "cut_off" at a fault, and "attached" once repaired.
+    # The kinds of message that a join's report counts separately, each with its name there.
+    counted: Mapping[str, str] = {}
+
+    # These three run only in the controller. Their views are defined in inspection.py.
+    check: Callable[..., Any] | None = None  # check(network) gives the problems, as sentences.
+    excuse: Callable[..., Any] | None = None  # excuse(network, sender) gives who may go unserved.
+    explain: Callable[..., Any] | None = None  # explain(join, story) fills in the Explanation.
 
 
 class State(NamedTuple):

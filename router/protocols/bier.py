@@ -11,12 +11,13 @@ from collections import defaultdict
 from typing import Any
 
 from router import Malformed, Option, Packet, Protocol, State, algorithm
+from router.protocols.explanations.flooded import explain_bier
 
 Header = tuple[int, bytes]
 
 
 @algorithm("bier", bits=Option("count", 256))
-class Bier(Protocol, members=True, batches=True):
+class Bier(Protocol, members=True, batches=True, explain=explain_bier):
     """no tree: the sender sets a bit for each member"""
 
     def __init__(self) -> None:

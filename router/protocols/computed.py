@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, NamedTuple
 
 from router import Malformed, Node, Option, algorithm, message, trees
+from router.protocols.explanations.flooded import explain_computed
 from router.protocols.planning import Lingering, Links, Planner, depth_of, subtrees
 from router.protocols.tree import Prune, TreeProtocol
 from router.trees.graph import shortest_paths
@@ -26,7 +27,9 @@ class Install(NamedTuple):
     depth: float
 
 
-class Computed(TreeProtocol, messages=[Install], members=True, link_state=True):
+class Computed(
+    TreeProtocol, messages=[Install], members=True, link_state=True, explain=explain_computed
+):
     function: ClassVar[Callable[..., list[tuple[int, int]]]]  # Gives parents before children.
     takes_index: ClassVar[bool] = False  # Whether it can be given an IndexedGraph.
 

@@ -8,6 +8,7 @@ the joiner, who takes the cheapest. DMG, greedy and naive differ only in the sco
 from typing import Any, NamedTuple
 
 from router import Malformed, Node, Option, algorithm, message
+from router.protocols.explanations.contests import explain_dmg
 from router.protocols.grafting import credit
 from router.protocols.grafting.graft import Grafting
 from router.protocols.grafting.request import Request
@@ -36,7 +37,7 @@ _BANDWIDTH = Option("bandwidth", on_join=True)
 
 
 @algorithm("dmg", bandwidth=_BANDWIDTH)
-class Dmg(Grafting, messages=(CandidateTable, Offer)):
+class Dmg(Grafting, messages=(CandidateTable, Offer), explain=explain_dmg):
     """joins where the whole stay costs least"""
 
     uses_tags = True

@@ -7,6 +7,7 @@ shortest-cost tree from its own database and caches its own part. Any change dis
 import math
 
 from router import Entry, Packet, Protocol, State, algorithm
+from router.protocols.explanations.flooded import explain_mospf
 from router.trees.graph import shortest_paths
 from router.trees.paths import prune
 
@@ -14,7 +15,9 @@ Part = tuple[int | None, list[int]]  # A router's parent and children.
 
 
 @algorithm("mospf")
-class Mospf(Protocol, members=True, link_state=True, batches=True, tree=True):
+class Mospf(
+    Protocol, members=True, link_state=True, batches=True, tree=True, explain=explain_mospf
+):
     """each router caches its part of the shortest-cost tree"""
 
     def __init__(self) -> None:

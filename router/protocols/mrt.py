@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from router import Entry, Malformed, Node, Protocol, State, algorithm, message
+from router.protocols.explanations.flooded import explain_mrt
 from router.protocols.planning import Lingering, Links, Planner, depth_of, subtrees
 from router.trees.redundant import redundant_trees
 
@@ -38,7 +39,15 @@ class Part:
 
 
 @algorithm("mrt")
-class Mrt(Protocol, messages=(Plant, Uproot), members=True, link_state=True, tree=False):
+class Mrt(
+    Protocol,
+    messages=(Plant, Uproot),
+    members=True,
+    link_state=True,
+    tree=False,
+    redundant=True,
+    explain=explain_mrt,
+):
     """two disjoint trees, so that one fault loses no packet"""
 
     def __init__(self) -> None:

@@ -15,6 +15,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from router import Malformed, Option, Packet, Protocol, State, algorithm
+from router.protocols.explanations.radius import explain_radius
 
 REMEMBERED_PACKETS = 8192
 REMEMBERED_PLANS = 256
@@ -64,7 +65,7 @@ class _Memory:
 @algorithm(
     "radius", literal=Option("flag", False), listed=Option("listed", 0), budget=Option("count", 256)
 )
-class Radius(Protocol, members=True, next_hops=True, batches=True):
+class Radius(Protocol, members=True, next_hops=True, batches=True, explain=explain_radius):
     """no tree: each packet by least average distance"""
 
     def __init__(self) -> None:

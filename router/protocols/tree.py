@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from router import Protocol, State, message
+from router.protocols.explanations.tree import explain_steps
 
 
 @message("prune")
@@ -43,7 +44,7 @@ class Branch:
     bandwidth: float = 0.0
 
 
-class TreeProtocol(Protocol, messages=(Prune, Flush, Demand)):
+class TreeProtocol(Protocol, messages=(Prune, Flush, Demand), explain=explain_steps):
     def __init__(self) -> None:
         self.branches: dict[int, Branch] = {}
         self.also_fed: Collection[int] = ()  # Neighbours that get packets while the tree changes.

@@ -16,6 +16,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from router import Node, Option, algorithm, message
+from router.protocols.explanations.contests import explain_wave
 from router.protocols.grafting import credit
 from router.protocols.grafting.graft import Grafting
 from router.protocols.grafting.request import Request
@@ -89,6 +90,7 @@ class Wave(
         "response": "response_messages",
         "tally": "termination_messages",
     },
+    explain=explain_wave,
 ):
     """the receiver weighs cost against delay"""
 

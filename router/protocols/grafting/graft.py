@@ -33,6 +33,7 @@ class Graft(NamedTuple):
 class Grafting(
     TreeProtocol,
     messages=(Request, Connect, Graft, Confirm, Verdict, Withdraw, Seek, Sought, Help, Feed, LetGo),
+    rejoins=True,
 ):
     uses_tags: ClassVar[bool] = False
     searches_first: ClassVar[bool] = False  # Whether a join with bandwidth starts with a detour.

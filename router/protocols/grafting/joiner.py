@@ -14,7 +14,8 @@ from typing import NamedTuple
 from router import Node, message
 from router.protocols.grafting.detour import Detours
 from router.protocols.grafting.rejoin_queue import LONGEST_WAIT_FOR_CALM, join_timeout
-from router.protocols.grafting.request import NEVER, Request
+from router.protocols.grafting.request import Request
+from router.protocols.tags import NEVER
 from router.protocols.tree import Demand, TreeProtocol
 
 CALM = 0.05  # Seconds, plus the delay to the farthest router.

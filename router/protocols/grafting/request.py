@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 from router import Node, message
 
-NEVER = 10**15  # The departure of a member that names none: 31 years on, the same for all.
-
 
 @message("request")
 class Request(NamedTuple):

@@ -11,8 +11,10 @@ from __future__ import annotations
 from typing import Any
 
 from router import Entry, Option, Packet, Protocol, State, algorithm
+from router.protocols.explanations.pim import explain_dense
 from router.protocols.pim import dense_downstream as down
 from router.protocols.pim import dense_upstream as up
+from router.protocols.pim.checks import check_dense
 from router.protocols.pim.common import LOCAL, PERIOD, Countdown, rpf_neighbor
 from router.protocols.pim.dense_downstream import DenseDownstream, DenseDownstreamEvent
 from router.protocols.pim.dense_origin import Originator, OriginatorEvent
@@ -99,6 +101,8 @@ class DenseMode(
     messages=(DensePrune, DenseJoin, DenseGraft, GraftAck, StateRefresh),
     batches=True,
     data_driven=True,
+    check=check_dense,
+    explain=explain_dense,
 ):
     """floods each sender's packets, and prunes what nobody wants"""
 

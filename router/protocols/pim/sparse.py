@@ -10,7 +10,9 @@ Every event ends in `_update`, which lets each upstream machine see whether its 
 from typing import Any
 
 from router import Option, Packet, Protocol, State, Tunnel, algorithm
+from router.protocols.explanations.pim import explain_source_specific, explain_sparse
 from router.protocols.pim import register
+from router.protocols.pim.checks import check_sparse, waiting_for_the_rp
 from router.protocols.pim.common import LOCAL, PERIOD
 from router.protocols.pim.downstream import DownstreamEvent
 from router.protocols.pim.downstream_rpt import DownstreamRptEvent
@@ -25,7 +27,13 @@ _SPT = Option("choice", "immediate", choices=("immediate", "never"))
 
 @algorithm("pim-sm", rp=Option("router"), spt=_SPT, period=PERIOD)
 class SparseMode(
-    Protocol, messages=(JoinPrune, NullRegister, RegisterStop), batches=True, data_driven=True
+    Protocol,
+    messages=(JoinPrune, NullRegister, RegisterStop),
+    batches=True,
+    data_driven=True,
+    check=check_sparse,
+    excuse=waiting_for_the_rp,
+    explain=explain_sparse,
 ):
     """a shared tree to a rendezvous point, then one to each sender"""
 
@@ -178,7 +186,9 @@ class SparseMode(
 
 
 @algorithm("pim-ssm", period=PERIOD)
-class SourceSpecific(SparseMode, source_specific=True, data_driven=False):
+class SourceSpecific(
+    SparseMode, source_specific=True, data_driven=False, explain=explain_source_specific
+):
     """joins along the reverse path to each sender that is asked for"""
 
     mode_flag = "s"

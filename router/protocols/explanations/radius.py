@@ -1,34 +1,35 @@
 """Radius forwarding has no join to explain, so this follows a traced packet to the member."""
 
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
-from controller.errors import NetworkError
-from controller.explain.story import Explanation, Step, route
-from controller.fabric import Fabric
-from controller.network.control import Control
-from controller.network.group_record import GroupRecord
-from controller.network.probe import Crossing, probe
-from controller.render.display import listed, number
-from router.events import Noted
+from router import Explanation, ExplanationStep, JoinView
 
 MOST_STEPS = 20_000
 Rounds = list[dict[int, float]]  # For each copy that a router sends: its neighbours' averages.
 
 
-async def describe_radius(story: Explanation, control: Control, group: GroupRecord) -> None:
-    fabric = control.fabric
-    names, member = fabric.names, fabric.id(story.node)
-    crossings, decisions = await _probe(control, group)
+class _Copy(NamedTuple):
+    tail: int
+    head: int
+    arrival: float
+    header: Any
+
+
+async def explain_radius(join: JoinView, story: Explanation) -> None:
+    join.require_member()
+    names, member = join.names, join.node
+    crossed, notes = await join.trace_packet("forward")
+    crossings, decisions = [_Copy(*each) for each in crossed], [note["averages"] for note in notes]
     story.rule = (
         "There is no tree. Each router gives the members within the packet's radius to its"
         " neighbours, least average distance first, and sets each copy's radius to just reach its"
         " farthest member. This is a packet traced now."
     )
     story.columns = {"node": "Router", "next_hop": "To", "average": "Average", "radius": "Radius"}
-    causes = _causes(group.source, crossings, decisions)
+    causes = _causes(join.source, crossings, decisions)
     for crossing, (_, averages) in zip(crossings[:MOST_STEPS], causes, strict=False):
-        story.steps.append(_step(fabric, crossing, averages))
+        story.steps.append(_step(join, crossing, averages))
 
     arrival = next((i for i, crossing in enumerate(crossings) if crossing.head == member), None)
     way: list[int] = []
@@ -42,45 +43,23 @@ async def describe_radius(story: Explanation, control: Control, group: GroupReco
             row |= {"node": names[crossing.tail], "next_hop": names[neighbor]}
             row["average"] = round(averages[neighbor], 9)
             if neighbor == crossing.head:
-                row |= {"radius": _radius(fabric, crossing), "outcome": "chosen"}
+                row |= {"radius": _radius(join, crossing), "outcome": "chosen"}
             story.candidates.append(row)
 
     copies = sum(crossing.head == member for crossing in crossings)
-    if member == group.source:
+    if member == join.source:
         story.conclusion = f"{story.node} is the source, and hands itself each packet."
     elif not way:
         story.conclusion = f"No copy reaches {story.node}."
     else:
-        path = route([story.source, *(names[crossings[index].head] for index in way)])
+        path = join.route([story.source, *(names[crossings[index].head] for index in way)])
         which = "The packet" if copies == 1 else f"The first of {copies:,} copies"
-        story.conclusion = f"{which} takes {path}, in {number(crossings[way[-1]].arrival)} ms."
-
-
-async def _probe(control: Control, group: GroupRecord) -> tuple[list[Crossing], list[Rounds]]:
-    """The copies, and the decisions: first the source's, then one for each copy's arrival."""
-    notes: dict[int, list[tuple[int, Rounds]]] = defaultdict(list)
-
-    def on_note(time: float, node: int, note: Noted) -> None:
-        if note.step == "forward" and note.group == group.number:
-            notes[note.facts["flow"]].append((node, note.facts["averages"]))
-
-    control.require_running(group.source)
-    listeners = control.events.listeners(Noted)
-    listeners.append(on_note)
-    try:
-        crossings = await probe(control, group, group.source)
-    finally:
-        listeners.remove(on_note)
-    # Another probe, such as a web page's, may have been under way at the same time.
-    visited = [group.source, *(crossing.head for crossing in crossings)]
-    for flow in notes.values():
-        if [node for node, _ in flow] == visited:
-            return crossings, [rounds for _, rounds in flow]
-    raise NetworkError("the network changed while the packet was traced; try again")
+        delay = join.number(crossings[way[-1]].arrival)
+        story.conclusion = f"{which} takes {path}, in {delay} ms."
 
 
 def _causes(
-    source: int, crossings: list[Crossing], decisions: list[Rounds]
+    source: int, crossings: list[_Copy], decisions: list[Rounds]
 ) -> list[tuple[int | None, dict[int, float]]]:
     """For each copy: the copy whose arrival led to it, and the averages by which it was chosen."""
     waiting: dict[tuple[int, int], list[tuple[int | None, dict[int, float]]]] = defaultdict(list)
@@ -93,22 +72,23 @@ def _causes(
     decide(source, None, decisions[0])
     causes = []
     for index, crossing in enumerate(crossings):
-        causes.append(waiting[crossing.tail, crossing.head].pop(0))  # A link keeps their order.
+        # Copies cross a link in the order in which they were sent.
+        causes.append(waiting[crossing.tail, crossing.head].pop(0))
         decide(crossing.head, index, decisions[index + 1])
     return causes
 
 
-def _radius(fabric: Fabric, crossing: Crossing) -> float:
-    return fabric.in_user_units(crossing.header[0], "cost")
+def _radius(join: JoinView, crossing: _Copy) -> float:
+    return float(round(crossing.header[0] / join.cost_scale, 9))
 
 
-def _step(fabric: Fabric, crossing: Crossing, averages: dict[int, float]) -> Step:
-    names = fabric.names
+def _step(join: JoinView, crossing: _Copy, averages: dict[int, float]) -> ExplanationStep:
+    names, number, listed = join.names, join.number, join.listed
     tail, head, named = names[crossing.tail], names[crossing.head], crossing.header[1]
     if isinstance(named, bytes):
         bits = int.from_bytes(named, "little")
         named = [node for node in range(bits.bit_length()) if bits >> node & 1]
-    label = f"radius {number(_radius(fabric, crossing))}"
+    label = f"radius {number(_radius(join, crossing))}"
     text = f"{tail} sends {head} a copy with {label}"
     if named:
         text += f", which lists {listed([names[node] for node in named])}"
@@ -116,5 +96,7 @@ def _step(fabric: Fabric, crossing: Crossing, averages: dict[int, float]) -> Ste
     rivals = [f"{names[j]} {number(value)}" for j, value in averages.items() if j != crossing.head]
     text += f", against {listed(rivals)}." if rivals else ", with no rival."
     time = round(crossing.arrival, 3)
-    mark = tail, head, f"r={number(_radius(fabric, crossing))}"
-    return Step(time, "copy", [tail, head], text, label, link_marks=[mark], adds_link=True)
+    mark = tail, head, f"r={number(_radius(join, crossing))}"
+    return ExplanationStep(
+        time, "copy", [tail, head], text, label, link_marks=[mark], adds_link=True
+    )

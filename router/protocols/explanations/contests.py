@@ -1,12 +1,10 @@
 """The candidates of a join in which the tree's routers compete: WAVE, DMG, greedy and naive."""
 
 import math
-from collections.abc import Sequence
 
-from controller.explain.recorder import Traced
-from controller.explain.steps import is_for_ever, tag
-from controller.explain.story import Explanation, route
-from controller.render.display import number
+from router import Explanation, JoinView, Traced
+from router.protocols.explanations.tree import OUTCOMES, narrate
+from router.protocols.tags import is_for_ever, tag_in_words
 
 _SCORES = {
     "dmg": "the cost of a new branch, plus each tree link above it for the share of the stay that"
@@ -16,7 +14,8 @@ _SCORES = {
 }
 
 
-def describe_wave(story: Explanation, events: list[Traced], names: Sequence[str]) -> None:
+async def explain_wave(join: JoinView, story: Explanation) -> None:
+    events, names, number = narrate(join, story), join.names, join.number
     story.rule = (
         "Each tree router responds along its least-delay path to the joiner, unless that path"
         " overlaps the tree."
@@ -40,10 +39,11 @@ def describe_wave(story: Explanation, events: list[Traced], names: Sequence[str]
         story.candidates.append(
             dict.fromkeys(story.columns) | {"node": names[event.facts["responder"]]} | fate
         )
-    _mark_winner(story)
+    await _finish(join, story, events)
 
 
-def describe_table(story: Explanation, events: list[Traced], names: Sequence[str]) -> None:
+async def explain_dmg(join: JoinView, story: Explanation) -> None:
+    events, names = narrate(join, story), join.names
     score = _SCORES.get(story.algorithm, _SCORES["dmg"])
     story.rule = (
         f"A table walks down the tree and keeps the lowest score. A router's score is {score}."
@@ -56,7 +56,7 @@ def describe_table(story: Explanation, events: list[Traced], names: Sequence[str
         story.columns["tag"] = "Tag s"
     request = next((event.request for event in events if event.request), None)
     if request and story.algorithm == "dmg":
-        story.rule += f" {story.node} stays {tag(request['departure'] / 1e6)}."
+        story.rule += f" {story.node} stays {tag_in_words(request['departure'] / 1e6)}."
     visits.sort(key=lambda e: (e.facts["score"] is None, e.facts["score"] or 0, e.node))
     for visit in visits:
         facts = visit.facts
@@ -67,15 +67,22 @@ def describe_table(story: Explanation, events: list[Traced], names: Sequence[str
             row["outcome"] = "no_offer"
         story.candidates.append(row)
     story.winner = next((names[e.facts["winner"]] for e in events if e.kind == "choose"), None)
-    _mark_winner(story)
+    await _finish(join, story, events)
 
 
-def _mark_winner(story: Explanation) -> None:
+async def _finish(join: JoinView, story: Explanation, events: list[Traced]) -> None:
+    story.outcomes = dict(OUTCOMES)
     for row in story.candidates:
         row.setdefault("outcome", "chosen" if row["node"] == story.winner else None)
+    story.conclusion = _conclusion(join, story)
+    # The request visits every link of the tree, so its trace shows the tree as the join found it.
+    walked = (event for event in events if event.kind in ("wave", "table"))
+    story.links = [(join.names[e.node], join.names[e.neighbor or 0]) for e in walked]
+    if story.attached_to and not story.candidates and not story.links:
+        story.links = (await join.tree()).links  # This join sent no request, so show the tree now.
 
 
-def conclude(story: Explanation) -> str:
+def _conclusion(join: JoinView, story: Explanation) -> str:
     grafts = [step.path for step in story.steps if step.adds_link]
     if story.winner is None:
         if story.attached_to == story.node:
@@ -93,5 +100,5 @@ def conclude(story: Explanation) -> str:
     tails = [tail for tail, _ in grafts]
     if story.attached_to in tails:
         branch = [*tails[tails.index(story.attached_to) :], story.node]
-        text += f" The new branch is {route(branch)}."
+        text += f" The new branch is {join.route(branch)}."
     return text

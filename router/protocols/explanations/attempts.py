@@ -1,12 +1,16 @@
-"""A joiner asks again after a setback, a fault or a slow answer. Only one attempt counted."""
+"""Picks out the attempt of a join that counted.
 
-from controller.explain.recorder import Traced
+A joiner asks again after a rejected branch, a fault or a slow answer, so one join's trace may hold
+several attempts. An explanation tells of only one.
+"""
+
+from router import Traced
 
 _FINDINGS = ("candidate", "suppress", "choose")
 
 
 def decisive_attempt(events: list[Traced], joiner: int) -> list[Traced]:
-    """The attempt whose branch brought the joiner its place, or if none did, the latest."""
+    """The events of the attempt that attached the joiner, or of the latest if none did."""
     chosen = grafted = None
     latest = -1
     for event in events:
@@ -20,11 +24,15 @@ def decisive_attempt(events: list[Traced], joiner: int) -> list[Traced]:
         return events
     start = next(event.time for event in events if event.request.get("attempt") == chosen)
     ours = (e for e in events if (e.request or e.facts).get("attempt", chosen) == chosen)
-    return _without_echoes([event for event in ours if event.time >= start])
+    return _without_repeated_notes([event for event in ours if event.time >= start])
 
 
-def _without_echoes(events: list[Traced]) -> list[Traced]:
-    """Notes do not name their attempt. Keep each router's first, and none after the choice."""
+def _without_repeated_notes(events: list[Traced]) -> list[Traced]:
+    """Drop the notes that belong to other attempts.
+
+    A note does not name its attempt. So keep the first note about each router, and none that comes
+    after the joiner's choice.
+    """
     kept, seen = [], set()
     decided = False
     for event in events:

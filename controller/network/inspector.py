@@ -1,0 +1,125 @@
+"""Runs the functions that a protocol brings to judge itself, and gives them their view."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from types import MappingProxyType, TracebackType
+from typing import Any
+
+from controller.errors import InputError, NetworkError
+from controller.network.collect import survey
+from controller.network.control import Control
+from controller.network.group_record import GroupRecord
+from controller.network.probe import probe
+from controller.reports import Tree
+from router import NetworkView, State, failures
+from router.multicast.groups import GroupSnapshot
+from router.multicast.inspection import Crossed
+from router.multicast.registry import Options
+from router.runtime.operations import Operations
+from topologies.names import shown
+
+
+class Inspector(NetworkView):
+    def __init__(
+        self,
+        control: Control,
+        group: GroupRecord,
+        snapshots: dict[int, GroupSnapshot] | None = None,
+    ) -> None:
+        """If the caller has the routers' `snapshots` already, they are not asked again."""
+        self._control, self._fabric, self._record = control, control.fabric, group
+        self._snapshots = snapshots
+        options = Options(group.options)
+        options.declared = frozenset(group.algorithm.options)
+        self.names, self.options = tuple(control.fabric.names), MappingProxyType(options)
+        self.group, self.source = group.name, group.source
+        self.members = tuple(sorted(group.members))
+
+    def senders(self, member: int) -> frozenset[int] | None:
+        join = self._record.joins.get(member)
+        return None if join is None else join.senders
+
+    def graph(self) -> dict[int, dict[int, dict[str, float]]]:
+        fabric, channels = self._fabric, self._fabric.channels
+        return {
+            a: {
+                b: {"cost": channels[a, b].cost, "delay": channels[a, b].delay}
+                for b in neighbors
+                if fabric.usable(a, b)
+            }
+            for a, neighbors in enumerate(fabric.neighbors)
+            if not fabric.is_out(a)
+        }
+
+    def link_works(self, a: int, b: int) -> bool:
+        return (a, b) in self._fabric.channels and self._fabric.usable(a, b)
+
+    def quoted(self, router: int) -> str:
+        return shown(self.names[router])
+
+    async def states(self) -> Mapping[int, State]:
+        if self._snapshots is None:
+            answers = await self._control.driver.ask_all(Operations.snapshots, self._record.number)
+            self._snapshots = {n: at for each in answers.values() for n, at in each.items()}
+        return {node: _as_state(snapshot) for node, snapshot in self._snapshots.items()}
+
+    async def next_hop(self, router: int, destination: int) -> int | None:
+        self._require_ids(router, destination)
+        if self._fabric.is_out(router):
+            return None
+        return await self._control.driver.ask(router, Operations.next_hop, destination)
+
+    async def tree(self) -> Tree:
+        return (await survey(self._control, self._record, self.source)).tree()
+
+    async def probe(self, sender: int) -> list[Crossed]:
+        self._require_ids(sender)
+        crossings = await probe(self._control, self._record, sender)
+        return [(each.tail, each.head, each.arrival, each.header) for each in crossings]
+
+    def _require_ids(self, *routers: int) -> None:
+        for router in routers:
+            if router not in range(len(self.names)):
+                raise ValueError(f"no router has the id {router!r}")
+
+
+def _as_state(at: GroupSnapshot) -> State:
+    details, counts = MappingProxyType(at.details), MappingProxyType(at.join_counts)
+    return State(
+        at.parent, at.children, at.attached_to, details, counts, tuple(at.entries), at.stranded
+    )
+
+
+async def run_function(function: Callable[..., Any], *arguments: object) -> list[Any]:
+    """Call a protocol's function, which may be async, and list what it returns or yields.
+
+    An exception becomes a NetworkError that names the function's file and line.
+    """
+    try:
+        result = function(*arguments)
+        if inspect.isasyncgen(result):
+            return [each async for each in result]
+        if inspect.isawaitable(result):
+            result = await result
+        return [result] if isinstance(result, str) else list(result or ())
+    except (InputError, NetworkError):
+        raise  # The view raised it, for a reason that is not the function's fault.
+    except (Exception, SystemExit) as error:
+        frames = _outside_the_controller(error.__traceback__)
+        text = failures.explain(error.with_traceback(frames))
+        if frames is None and (code := getattr(function, "__code__", None)):
+            # The call itself failed, or the result was of the wrong type.
+            text = f"{code.co_filename}, line {code.co_firstlineno}: {text}"
+        raise NetworkError(text) from error
+
+
+def _outside_the_controller(frames: TracebackType | None) -> TracebackType | None:
+    """The traceback without our own frames, so that a misuse of the view is blamed on its user."""
+    kept = []
+    while frames is not None:
+        if not str(frames.tb_frame.f_globals.get("__name__")).startswith("controller."):
+            kept.append(frames)
+        frames = frames.tb_next
+    for each in reversed(kept):
+        frames = TracebackType(frames, each.tb_frame, each.tb_lasti, each.tb_lineno)
+    return frames
