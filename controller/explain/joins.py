@@ -8,15 +8,19 @@ from typing import Any
 from controller.errors import InputError, NetworkError
 from controller.explain.recorder import Record, record_joins
 from controller.explain.steps import show_raw, steps_of
-from controller.network.control import Control
-from controller.network.group_record import GroupRecord
 from controller.network.inspector import Inspector, run_function
-from controller.network.network import Network
+from controller.network.network import (
+    Network,
+    events_of,
+    fabric_of,
+    inspector_of,
+    require_running,
+    telemetry_of,
+)
 from controller.render import display
 from router import Explanation, ExplanationStep, JoinView, Traced
 from router.events import Noted
 from router.multicast.inspection import Crossed
-from router.runtime.operations import Operations
 from topologies.names import counted, shown
 
 _LONGEST_ROUTE = 9
@@ -24,32 +28,29 @@ _LONGEST_ROUTE = 9
 
 async def explain(network: Network, group_name: str, node_name: str) -> Explanation:
     """Explain that router's latest join, even a refused one, or its rejoin after a fault."""
-    handle, recorder = network.get_group(group_name), await record_joins(network)
-    control = recorder.control
-    group, node = control.group_record(group_name), control.fabric.id(node_name)
-    await control.driver.busy_routers()  # Each process reports its events before it answers.
-    name = control.fabric.names[node]
-    story = Explanation(group.name, handle.algorithm, handle.source, name, handle.members)
-    join = JoinInspector(control, group, node, recorder.find(group, node), story)
-    if group.traits.explain is not None:
-        await run_function(group.traits.explain, join, story)
+    handle, fabric = network.get_group(group_name), fabric_of(network)
+    node = fabric.id(node_name)
+    recorder = await record_joins(network)
+    await telemetry_of(network).collect_events()
+    view, name = inspector_of(network, group_name), fabric.names[node]
+    story = Explanation(handle.name, handle.algorithm, handle.source, name, handle.members)
+    join = JoinInspector(network, view, recorder.find(view.record, node), story)
+    if (function := view.record.traits.explain) is not None:
+        await run_function(function, join, story)
     await join.fill_in_defaults()
     return story
 
 
-class JoinInspector(Inspector, JoinView):
+class JoinInspector(JoinView):
+    network: Inspector
+
     def __init__(
-        self,
-        control: Control,
-        group: GroupRecord,
-        node: int,
-        record: Record | None,
-        story: Explanation,
+        self, running: Network, view: Inspector, record: Record | None, story: Explanation
     ) -> None:
-        super().__init__(control, group)
-        self.node, self.summary = node, group.algorithm.summary
-        self.cost_scale = control.fabric.cost_scale
+        self._running, self._fabric, self._group = running, fabric_of(running), view.record
         self._join_record, self._story = record, story
+        self.network, self.node = view, self._fabric.ids[story.node]
+        self.summary, self.cost_scale = self._group.algorithm.summary, self._fabric.cost_scale
         self._replayed: list[tuple[Traced, ExplanationStep]] | None = None
 
     async def fill_in_defaults(self) -> None:
@@ -59,7 +60,7 @@ class JoinInspector(Inspector, JoinView):
             steps = self.replay() if self._replayed is None else self._replayed
             sent = counted(sum(len(step.path) - 1 for _, step in steps), "message")
             story.rule = f"{story.algorithm} ({self.summary.rstrip('.')}) sent {sent}."
-            story.links = (await self.tree()).links
+            story.links = (await self.network.tree()).links
             await self.show_path(story.links)
         for event, step in self._replayed or ():
             if not step.text:
@@ -74,49 +75,52 @@ class JoinInspector(Inspector, JoinView):
 
     def replay(self, events: list[Traced] | None = None) -> list[tuple[Traced, ExplanationStep]]:
         story, events = self._story, self.trace() if events is None else events
-        story.members = [self.names[member] for member in sorted(self._recorded().members)]
+        story.members = [self.network.names[member] for member in sorted(self._recorded().members)]
         for event in events:
             if event.is_outcome and event.kind == "attached":
                 story.attached_to = event.facts["attached_to"]
             elif event.is_outcome:
                 story.refusal = event.facts["reason"]
-        self._replayed = steps_of(events, self.names)
+        self._replayed = steps_of(events, self.network.names)
         story.steps = [step for _, step in self._replayed]
         return list(self._replayed)
 
     def _recorded(self) -> Record:
         if self._join_record is not None:
             return self._join_record
-        if self.node in self._record.joins:
+        name = self.network.quoted(self.node)
+        if self.node in self._group.joins:
             raise InputError(
-                f"the join of {self.quoted(self.node)} is not on record: it was made before tracing"
-                " began, or too many joins ago; leave and join again"
+                f"the join of {name} is not on record: it was made before tracing began,"
+                " or too many joins ago; leave and join again"
             )
-        raise InputError(f"{self.quoted(self.node)} has not joined {shown(self.group)}")
+        raise InputError(f"{name} has not joined {shown(self._group.name)}")
 
     # The group as it is now
 
     def require_member(self) -> None:
-        if self.node not in self.members:
-            raise InputError(f"{self.quoted(self.node)} is not a member of {shown(self.group)}")
-        self._control.require_running(self.node)
+        if self.node not in self.network.members:
+            raise InputError(
+                f"{shown(self._story.node)} is not a member of {shown(self._group.name)}"
+            )
+        require_running(self._running, self.node)
 
     async def trace_packet(self, step: str) -> tuple[list[Crossed], list[dict[str, Any]]]:
         by_flow: dict[int, list[tuple[int, dict[str, Any]]]] = defaultdict(list)
 
         def on_note(time: float, node: int, note: Noted) -> None:
-            if note.step == step and note.group == self._record.number:
+            if note.step == step and note.group == self._group.number:
                 by_flow[note.facts.get("flow", 0)].append((node, note.facts))
 
-        self._control.require_running(self.source)
-        listeners = self._control.events.listeners(Noted)
+        require_running(self._running, self.network.source)
+        listeners = events_of(self._running).listeners(Noted)
         listeners.append(on_note)
         try:
-            copies = await self.probe(self.source)
+            copies = await self.network.probe(self.network.source)
         finally:
             listeners.remove(on_note)
         # Another probe, such as a web page's, may have been under way at the same time.
-        visited = [self.source, *(receiver for _, receiver, *_ in copies)]
+        visited = [self.network.source, *(receiver for _, receiver, *_ in copies)]
         for notes in by_flow.values():
             if [node for node, _ in notes] == visited:
                 return copies, [facts for _, facts in notes]
@@ -151,8 +155,8 @@ class JoinInspector(Inspector, JoinView):
     async def _attached_to(self) -> str | None:
         if self._fabric.is_out(self.node):
             return None
-        at = await self._control.driver.ask(self.node, Operations.snapshot, self._record.number)
-        return None if at is None or at.attached_to is None else self.names[at.attached_to]
+        at = await telemetry_of(self._running).snapshot(self.node, self._group.number)
+        return None if at is None or at.attached_to is None else self.network.names[at.attached_to]
 
     # Wording
 

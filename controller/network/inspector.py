@@ -27,7 +27,7 @@ class Inspector(NetworkView):
         snapshots: dict[int, GroupSnapshot] | None = None,
     ) -> None:
         """If the caller has the routers' `snapshots` already, they are not asked again."""
-        self._control, self._fabric, self._record = control, control.fabric, group
+        self._control, self._fabric, self.record = control, control.fabric, group
         self._snapshots = snapshots
         options = Options(group.options)
         options.declared = frozenset(group.algorithm.options)
@@ -36,7 +36,7 @@ class Inspector(NetworkView):
         self.members = tuple(sorted(group.members))
 
     def senders(self, member: int) -> frozenset[int] | None:
-        join = self._record.joins.get(member)
+        join = self.record.joins.get(member)
         return None if join is None else join.senders
 
     def graph(self) -> dict[int, dict[int, dict[str, float]]]:
@@ -59,7 +59,7 @@ class Inspector(NetworkView):
 
     async def states(self) -> Mapping[int, State]:
         if self._snapshots is None:
-            answers = await self._control.driver.ask_all(Operations.snapshots, self._record.number)
+            answers = await self._control.driver.ask_all(Operations.snapshots, self.record.number)
             self._snapshots = {n: at for each in answers.values() for n, at in each.items()}
         return {node: _as_state(snapshot) for node, snapshot in self._snapshots.items()}
 
@@ -70,11 +70,11 @@ class Inspector(NetworkView):
         return await self._control.driver.ask(router, Operations.next_hop, destination)
 
     async def tree(self) -> Tree:
-        return (await survey(self._control, self._record, self.source)).tree()
+        return (await survey(self._control, self.record, self.source)).tree()
 
     async def probe(self, sender: int) -> list[Crossed]:
         self._require_ids(sender)
-        crossings = await probe(self._control, self._record, sender)
+        crossings = await probe(self._control, self.record, sender)
         return [(each.tail, each.head, each.arrival, each.header) for each in crossings]
 
     def _require_ids(self, *routers: int) -> None:

@@ -22,6 +22,7 @@ from controller.network.directory import Directory
 from controller.network.group import Group
 from controller.network.group_record import GroupRecord
 from controller.network.handles import LinkHandle, RouterHandle
+from controller.network.inspector import Inspector
 from controller.network.telemetry import Telemetry
 from controller.network.transcript import Transcript
 from controller.reports import (
@@ -367,11 +368,6 @@ class Network:
         return stop
 
 
-def control_of(network: Network) -> Control:
-    """For our own front ends, which see more of a network than its users do."""
-    return network._control  # noqa: SLF001
-
-
 # Every public attribute of `Network` is a promise to users. Our own front ends need a little more,
 # and get it from the functions below. Each gives one part, so a module's imports show what it uses.
 # None gives the driver: outside this package, routers are changed only through the public methods.
@@ -394,6 +390,17 @@ def group_records_of(network: Network) -> Mapping[int, GroupRecord]:
 def telemetry_of(network: Network) -> Telemetry:
     """The network must have been started."""
     return network._control.telemetry  # noqa: SLF001
+
+
+def inspector_of(network: Network, group_name: str) -> Inspector:
+    """Return a read-only view of a group, as a protocol's own checks and explanation get it."""
+    control = network._control  # noqa: SLF001
+    return Inspector(control, control.group_record(group_name))
+
+
+def require_running(network: Network, node: int | None = None) -> None:
+    """Raise NetworkError unless the network, and that router if one is given, is running."""
+    network._control.require_running(node)  # noqa: SLF001
 
 
 def captures_of(network: Network) -> Captures:

@@ -50,6 +50,14 @@ class Telemetry:
         answers = await self._driver.ask_all(Operations.longest_protocol_timer)
         return max(answers.values(), default=0.0)
 
+    async def start_tracing(self) -> None:
+        """Have the routers report their protocols' messages and notes from now on."""
+        await self._driver.establish("trace", Operations.trace, True)
+
+    async def collect_events(self) -> None:
+        """Wait until every event that the routers have raised so far has reached the controller."""
+        await self._driver.barrier()
+
     async def start_message_events(self) -> None:
         """Have the routers raise a `MessageSent` event for each control message."""
         await self._driver.establish("narrate", Operations.narrate, True)

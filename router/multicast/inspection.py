@@ -57,9 +57,10 @@ class NetworkView(ABC):
         """Every copy of a packet that the sender would send now, in order of arrival."""
 
 
-class JoinView(NetworkView):
-    """The view that `explain` gets. It adds the record of one join, and help with the wording."""
+class JoinView(ABC):
+    """What `explain` gets: the record of one join, and help with telling it."""
 
+    network: NetworkView
     node: int  # The router whose join is being explained.
     summary: str  # The first line of the algorithm's docstring.
     cost_scale: float  # Routers hold costs multiplied by this.

@@ -15,7 +15,7 @@ _SCORES = {
 
 
 async def explain_wave(join: JoinView, story: Explanation) -> None:
-    events, names, number = narrate(join, story), join.names, join.number
+    events, names, number = narrate(join, story), join.network.names, join.number
     story.rule = (
         "Each tree router responds along its least-delay path to the joiner, unless that path"
         " overlaps the tree."
@@ -43,7 +43,7 @@ async def explain_wave(join: JoinView, story: Explanation) -> None:
 
 
 async def explain_dmg(join: JoinView, story: Explanation) -> None:
-    events, names = narrate(join, story), join.names
+    events, names = narrate(join, story), join.network.names
     score = _SCORES.get(story.algorithm, _SCORES["dmg"])
     story.rule = (
         f"A table walks down the tree and keeps the lowest score. A router's score is {score}."
@@ -77,9 +77,13 @@ async def _finish(join: JoinView, story: Explanation, events: list[Traced]) -> N
     story.conclusion = _conclusion(join, story)
     # The request visits every link of the tree, so its trace shows the tree as the join found it.
     walked = (event for event in events if event.kind in ("wave", "table"))
-    story.links = [(join.names[e.node], join.names[e.neighbor or 0]) for e in walked]
+    story.links = [
+        (join.network.names[e.node], join.network.names[e.neighbor or 0]) for e in walked
+    ]
     if story.attached_to and not story.candidates and not story.links:
-        story.links = (await join.tree()).links  # This join sent no request, so show the tree now.
+        story.links = (
+            await join.network.tree()
+        ).links  # This join sent no request, so show the tree now.
 
 
 def _conclusion(join: JoinView, story: Explanation) -> str:

@@ -16,13 +16,13 @@ async def explain_computed(join: JoinView, story: Explanation) -> None:
     )
     newest = max((event.facts["version"] for event in installs), default=0)
     installs = [event for event in installs if event.facts["version"] == newest]
-    links = [(join.names[e.node], join.names[e.neighbor or 0]) for e in installs]
+    links = [(join.network.names[e.node], join.network.names[e.neighbor or 0]) for e in installs]
     reached = {story.source, *(child for _, child in links)}
     if not story.refusal and story.node not in reached:
         # When several changes come together, one computation serves them all. Its messages are
         # traced to the last of those changes, which may be another router's join.
         story.rule += " No installation is traced to this join alone, so this is the tree now."
-        links = story.links = (await join.tree()).links
+        links = story.links = (await join.network.tree()).links
         story.steps = []
     await join.show_path(links)
 
@@ -33,7 +33,7 @@ async def explain_mospf(join: JoinView, story: Explanation) -> None:
         "The membership is flooded, and there is no contest: every router works out the source's"
         " shortest-cost tree from its own link-state database. This is the tree now."
     )
-    story.links = (await join.tree()).links
+    story.links = (await join.network.tree()).links
     await join.show_path(story.links)
     for above, row in pairwise(story.candidates):
         path = [above["node"], row["node"]]
@@ -58,7 +58,7 @@ async def explain_mrt(join: JoinView, story: Explanation) -> None:
         " tree from its link-state database, and installs both hop by hop."
     )
     sentences = []
-    for color, links in zip(("red", "blue"), (await join.tree()).trees, strict=False):
+    for color, links in zip(("red", "blue"), (await join.network.tree()).trees, strict=False):
         parents, path = {child: parent for parent, child in links}, [story.node]
         while path[0] in parents:
             path.insert(0, parents.pop(path[0]))
@@ -75,14 +75,14 @@ async def explain_bier(join: JoinView, story: Explanation) -> None:
         "The membership is flooded, and no router joins a tree. The sender sets a bit for each"
         " member, and each router splits the bits among its next hops. This is a packet now."
     )
-    names, sender = join.names, sender_to_follow(join)
+    names, sender = join.network.names, sender_to_follow(join)
     story.source = names[sender]
-    copies = await join.probe(sender)
+    copies = await join.network.probe(sender)
     story.links = list(dict.fromkeys((names[tail], names[head]) for tail, head, *_ in copies))
     await join.show_path(story.links)
     if way := [row["node"] for row in story.candidates][1:]:
         story.conclusion = f"The bit of {story.node} goes {join.route([story.source, *way])}."
-    length = min(join.options["bits"], len(names))
+    length = min(join.network.options["bits"], len(names))
     for tail, head, arrival, header in copies:
         index, bits = header[0], int.from_bytes(header[1])
         members = [names[index * length + bit] for bit in range(length) if bits >> bit & 1]

@@ -22,24 +22,26 @@ _DENSE = (
 
 
 async def explain_sparse(join: JoinView, story: Explanation) -> None:
-    if join.senders(join.node):
+    if join.network.senders(join.node):
         await explain_source_specific(join, story)
         return
-    rp = join.options.get("rp", join.source)
-    story.rp = join.names[rp]
-    story.rule = _SHARED.format(root=story.rp) + _SWITCH * (join.options["spt"] == "immediate")
+    rp = join.network.options.get("rp", join.network.source)
+    story.rp = join.network.names[rp]
+    story.rule = _SHARED.format(root=story.rp) + _SWITCH * (
+        join.network.options["spt"] == "immediate"
+    )
     await _follow(join, story, rp)
 
 
 async def explain_source_specific(join: JoinView, story: Explanation) -> None:
     sender = sender_to_follow(join)
-    story.rule, story.source = _SPECIFIC, join.names[sender]
+    story.rule, story.source = _SPECIFIC, join.network.names[sender]
     await _follow(join, story, sender)
 
 
 async def explain_dense(join: JoinView, story: Explanation) -> None:
     sender = sender_to_follow(join)
-    story.rule, story.source = _DENSE, join.names[sender]
+    story.rule, story.source = _DENSE, join.network.names[sender]
     await _follow(join, story, sender)
 
 
@@ -47,7 +49,10 @@ async def _follow(join: JoinView, story: Explanation, towards: int) -> None:
     """Fill in the steps, the tree and the member's path, for a join towards that router."""
     for event, step in join.replay():
         _word(join, step, event)
-    root, ids = join.names[towards], {name: node for node, name in enumerate(join.names)}
+    root, ids = (
+        join.network.names[towards],
+        {name: node for node, name in enumerate(join.network.names)},
+    )
     way = await _reverse_path(join, towards, join.node)
     asked = {(step.path[1], step.path[0]) for step in story.steps if step.adds_link_back}
     earlier = set(story.members) - {story.node}
@@ -78,11 +83,11 @@ async def _reverse_path(join: JoinView, root: int, member: int) -> list[str]:
     """The routers from the root to the member, by the next hops towards the root; or nothing."""
     way = [member]
     while way[0] != root:
-        next_hop = await join.next_hop(way[0], root)
+        next_hop = await join.network.next_hop(way[0], root)
         if next_hop is None or next_hop in way:
             return []
         way.insert(0, next_hop)
-    return [join.names[node] for node in way]
+    return [join.network.names[node] for node in way]
 
 
 def _word(join: JoinView, step: ExplanationStep, event: Traced) -> None:
@@ -91,7 +96,7 @@ def _word(join: JoinView, step: ExplanationStep, event: Traced) -> None:
         labels, wishes = [], []
         for verb, trees in (("Join", facts["joins"]), ("Prune", facts["prunes"])):
             for address, wildcard, rpt in trees:
-                name = join.names[address]
+                name = join.network.names[address]
                 tree = "*,G" if wildcard else f"{name},G,rpt" if rpt else f"{name},G"
                 labels.append(f"{verb}({tree})")
                 wish = "send me" if verb == "Join" else "stop sending me"
@@ -102,7 +107,7 @@ def _word(join: JoinView, step: ExplanationStep, event: Traced) -> None:
         step.text = f"{first} sends {last} {join.listed(labels)}: {'; '.join(wishes)}."
     elif event.kind == "dense_graft":
         step.label, step.adds_link_back = "graft", True
-        sender = join.names[facts["source"]]
+        sender = join.network.names[facts["source"]]
         step.text = f"{first} sends {last} a graft: send me the packets of {sender} again."
     elif event.kind == "graft_ack":
         step.text = f"{first} acknowledges the graft of {last}."

@@ -18,7 +18,7 @@ class _Copy(NamedTuple):
 
 async def explain_radius(join: JoinView, story: Explanation) -> None:
     join.require_member()
-    names, member = join.names, join.node
+    names, member = join.network.names, join.node
     crossed, notes = await join.trace_packet("forward")
     crossings, decisions = [_Copy(*each) for each in crossed], [note["averages"] for note in notes]
     story.rule = (
@@ -27,7 +27,7 @@ async def explain_radius(join: JoinView, story: Explanation) -> None:
         " farthest member. This is a packet traced now."
     )
     story.columns = {"node": "Router", "next_hop": "To", "average": "Average", "radius": "Radius"}
-    causes = _causes(join.source, crossings, decisions)
+    causes = _causes(join.network.source, crossings, decisions)
     for crossing, (_, averages) in zip(crossings[:MOST_STEPS], causes, strict=False):
         story.steps.append(_step(join, crossing, averages))
 
@@ -47,7 +47,7 @@ async def explain_radius(join: JoinView, story: Explanation) -> None:
             story.candidates.append(row)
 
     copies = sum(crossing.head == member for crossing in crossings)
-    if member == join.source:
+    if member == join.network.source:
         story.conclusion = f"{story.node} is the source, and hands itself each packet."
     elif not way:
         story.conclusion = f"No copy reaches {story.node}."
@@ -83,7 +83,7 @@ def _radius(join: JoinView, crossing: _Copy) -> float:
 
 
 def _step(join: JoinView, crossing: _Copy, averages: dict[int, float]) -> ExplanationStep:
-    names, number, listed = join.names, join.number, join.listed
+    names, number, listed = join.network.names, join.number, join.listed
     tail, head, named = names[crossing.tail], names[crossing.head], crossing.header[1]
     if isinstance(named, bytes):
         bits = int.from_bytes(named, "little")

@@ -5,5 +5,5 @@ from router import JoinView
 
 def sender_to_follow(join: JoinView) -> int:
     """The group's source, unless the member asked only for others; then the first of those."""
-    senders = join.senders(join.node)
-    return min(senders) if senders and join.source not in senders else join.source
+    senders, source = join.network.senders(join.node), join.network.source
+    return min(senders) if senders and source not in senders else source

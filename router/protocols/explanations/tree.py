@@ -56,8 +56,8 @@ class Narrator:
 
     def __init__(self, join: JoinView) -> None:
         self._join = join
-        self._names = join.names
-        self._joiner = join.names[join.node]
+        self._names = join.network.names
+        self._joiner = join.network.names[join.node]
         self._stay = 1  # The costs in DMG's messages are multiplied by the joiner's stay.
 
     def word(self, step: ExplanationStep, event: Traced) -> None:
