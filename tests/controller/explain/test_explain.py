@@ -218,8 +218,8 @@ async def test_every_algorithm_explains_joins_repairs_and_restarts(algorithm):
 
 
 @pytest.mark.parametrize("algorithm", ["wave", "dmg"])
-@pytest.mark.parametrize("patience", [0.01, 0.02, 0.03, 0.05])
-async def test_needless_second_attempts_are_left_out(algorithm, patience, monkeypatch):
+@pytest.mark.parametrize("timeout", [0.01, 0.02, 0.03, 0.05])
+async def test_needless_second_attempts_are_left_out(algorithm, timeout, monkeypatch):
     """On a busy machine a joiner asks again while its first attempt is still under way."""
 
     async def join():
@@ -230,7 +230,7 @@ async def test_needless_second_attempts_are_left_out(algorithm, patience, monkey
             return told, sum(report.messages for report in reports)
 
     calm, messages = await join()
-    monkeypatch.setattr("router.protocols.grafting.joiner.patience", lambda tree: patience)
+    monkeypatch.setattr("router.protocols.grafting.joiner.join_timeout", lambda tree: timeout)
     hurried, more_messages = await join()
     assert more_messages > messages
     assert hurried == calm
