@@ -60,7 +60,7 @@ def test_each_algorithm_compares_alone_as_after_others(rows, topology):
 @pytest.mark.ci
 async def test_each_algorithm_sweeps_alone_as_after_others(topology):
     async def samples(algorithms, sizes):
-        design = sweep.Design(compare.entrants(algorithms, None), sizes, seed=0)
+        design = sweep.SweepDesign(compare.entrants(algorithms, None), sizes, seed=0)
         found = (await sweep.measure(design, "net", load(topology), 0))["samples"]
         return [row for row in found if row["group_size"] == 7]
 

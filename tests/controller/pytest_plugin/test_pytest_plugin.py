@@ -163,5 +163,5 @@ async def test_with_no_topology_it_starts_empty_and_can_still_report(mcastlab):
     net = await mcastlab(virtual=True)
     assert await net.nodes() == []
     await net.add_router("A")
-    await mcastlab.held[0]._describe()
-    assert "router_added" in mcastlab.held[0].description
+    await mcastlab.networks[0]._describe()
+    assert "router_added" in mcastlab.networks[0].description
