@@ -188,7 +188,7 @@ async def test_a_datagram_without_the_secret_is_dropped(cluster):
         assert drops == {"bad_seal": 1}
 
 
-@pytest.mark.parametrize("stage", ["_occupy", "spawn"])
+@pytest.mark.parametrize("stage", ["_start_agent", "spawn"])
 async def test_a_cancelled_launch_leaves_nothing(cluster, stage, monkeypatch):
     from controller.drivers.cluster.launcher import ClusterLauncher
 
