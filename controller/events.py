@@ -1,8 +1,11 @@
-"""What has happened in a network, for those who watch and those who look later.
+"""Passes a network's events to listeners, and keeps the most recent ones.
 
-Routers report typed records, which the controller's parts listen for by type. Users get an
-`Event`, which has a name for its kind. A protocol may announce an event of any name, so code that
-acts on an Event's name must be among the `emulator_watchers`, who hear no announcements.
+There are two kinds. Routers report typed records, for which parts of the controller register by
+type with `listeners`. Users get an `Event`, whose kind is a string.
+
+A protocol may announce an event of any name, even one that the emulator uses, such as "warning". So
+our own code that acts on an Event's kind must register in `emulator_watchers`, which are not given
+protocols' announcements. Users' callbacks are in `watchers`, and are given everything.
 """
 
 import asyncio
@@ -31,7 +34,10 @@ class Events:
     # The routers' records
 
     def listeners(self, kind: type[E]) -> list[Callable[[float, int, E], None]]:
-        """Those who are called with the time, the router and the record, for each of that type."""
+        """Return the list of callbacks for one type of record, for the caller to add to.
+
+        Each is called with the time, the router's id and the record.
+        """
         return self._listeners[kind]
 
     def dispatch(self, time: float, node: int, record: RouterEvent) -> None:
@@ -42,7 +48,7 @@ class Events:
     def announce(
         self, kind: str, node: int | None = None, *, time: float | None = None, **details: Any
     ) -> None:
-        """One of the emulator's own events. By default it has happened just now."""
+        """Publish one of the emulator's own events. Its time is now, unless one is given."""
         name = None if node is None else self._names[node]
         event = Event(self._clock() if time is None else time, kind, name, details)
         self.recent.append(event)
@@ -53,12 +59,15 @@ class Events:
         self.announce("warning", text=text, **details)
 
     def pass_on(self, event: Event) -> None:
-        """A protocol's announcement, which only users hear."""
+        """Publish a protocol's announcement to users, but not to the `emulator_watchers`."""
         self.recent.append(event)
         _call_each(self.watchers, event)
 
     def as_event(self, time: float, node: int, announced: Announced, group: str | int) -> Event:
-        """In the details that usually hold a router's id, the id is replaced by the name."""
+        """Make an Event of a protocol's announcement, with names in place of routers' ids.
+
+        Only the details listed in `_ROUTER_FIELDS` are taken to hold ids.
+        """
         details = {"group": group} | announced.details
         for field in _ROUTER_FIELDS:
             if type(value := details.get(field)) is int and 0 <= value < len(self._names):
@@ -67,7 +76,10 @@ class Events:
 
 
 def _call_each(callbacks: Iterable[Callable[..., None]], *args: Any) -> None:
-    """An exception in one must not break the stream from a worker, which is being read."""
+    """Call every callback, and log any exception instead of raising it.
+
+    This runs while a worker's stream is being read, and an exception would break that connection.
+    """
     for callback in list(callbacks):
         try:
             callback(*args)

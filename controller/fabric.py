@@ -1,8 +1,9 @@
 """The network as it really is: which routers run, and what each link is like.
 
-Routers never see this. It shapes their links, and it is what their tables are checked against.
-A router that is removed keeps its name and id, and counts as crashed. A link that is removed keeps
-its channels, and counts as down. So what the routers still say of either can be understood.
+Routers never see this. The controller uses it to emulate the links and to check routers' tables.
+
+A removed router keeps its name and id, and counts as crashed. A removed link keeps its channels,
+and counts as down. Routers may mention either for a while, and their reports must still make sense.
 """
 
 import dataclasses
@@ -32,13 +33,14 @@ def _check_size(routers: int) -> None:
 
 
 def _longest_path(lengths: Iterable[float], routers: int) -> float:
-    """Among that many routers and links of those lengths, no path without a loop is longer."""
+    """Return an upper bound on the length of a loop-free path, given the links' lengths."""
     return sum(heapq.nlargest(routers - 1, lengths))
 
 
 class Fabric:
     def __init__(self, topology: Topology, *, shaped: bool) -> None:
-        self.topology = topology  # Its routers and links of now, each with its first settings.
+        # The present routers and links. Each link has the settings that it was created with.
+        self.topology = topology
         self.names = list(topology.nodes)
         _check_size(len(self.names))
         self.shaped = shaped
@@ -53,14 +55,15 @@ class Fabric:
         self.down: set[Arc] = set()
         self.crashed: set[int] = set()
         self.removed: set[int] = set()
-        self.frozen: set[int] = set()  # Their processes have stopped, and may go on.
+        # Routers whose process has stopped answering, but may resume.
+        self.frozen: set[int] = set()
         self.cost_scale = self._choose_cost_scale()
         self._check_range({})
 
     # Names
 
     def id(self, name: object) -> int:
-        """A networkx user may well say 3 for the router named "3"."""
+        """Return a router's id. The name may be any object, so that 3 finds the router "3"."""
         node = self.ids.get(str(name))
         if node in self.removed:
             raise InputError(f"router {shown(name)} has been removed")
@@ -91,13 +94,17 @@ class Fabric:
         return round(units / (self.cost_scale if metric == "cost" else 1000), 9)
 
     def rounds_costs(self, channels: Iterable[Channel]) -> bool:
-        """Whether some cost is changed by more than a thousandth on its way to an integer."""
+        """Whether rounding to the routers' integer units changes some cost by more than 0.1%."""
         scale = self.cost_scale
         channels = (channel for channel in channels if channel.cost)
         return any(abs(self.cost_units(c) / scale - c.cost) > c.cost / 1000 for c in channels)
 
     def _choose_cost_scale(self) -> float:
-        """A power of ten: at least 1,000 and enough to keep costs exact, if that leaves room."""
+        """Choose the power of ten by which costs are multiplied to make them integers.
+
+        It is at least 1,000, and large enough to keep the costs exact. But it is reduced if the
+        cost of a path might otherwise overflow the routing tables.
+        """
         costs = {channel.cost for channel in self.channels.values()}
         digits = next((d for d in range(3, 6) if all(round(c, d) == c for c in costs)), 6)
         longest = _longest_path((c.cost for c in self.channels.values()), len(self.names))
@@ -108,7 +115,10 @@ class Fabric:
         return 10.0**digits
 
     def _check_range(self, changed: dict[Arc, Channel]) -> None:
-        """With these channels changed or added. What has been removed is on no path."""
+        """Refuse these new or changed channels if a path's metric could overflow the tables.
+
+        Removed links are left out, because no path can use them.
+        """
         present = ((a, b) for a, neighbors in enumerate(self.neighbors) for b in neighbors)
         channels = {arc: self.channels[arc] for arc in present} | changed
         routers = len({a for a, _ in channels})
@@ -136,7 +146,10 @@ class Fabric:
     # Building
 
     def add_router(self, name: str, position: Position | None) -> int:
-        """It has yet to be started. A name that comes back gets its old id."""
+        """Add a router, which counts as crashed until it is started, and return its id.
+
+        A name that was removed earlier gets its old id back.
+        """
         if name in self.topology.nodes:
             raise InputError(f"there is already a router named {shown(name)}")
         if name not in self.ids:
@@ -153,7 +166,7 @@ class Fabric:
         return node
 
     def remove_router(self, node: int) -> None:
-        """One that has crashed, and has no links left."""
+        """Remove a router. It must already have been stopped, and have no links left."""
         self.removed.add(node)
         topology, name = self.topology, self.names[node]
         self._update_topology(
@@ -163,7 +176,7 @@ class Fabric:
         )
 
     def add_link(self, a: int, b: int, channel: Channel) -> None:
-        """It is down at first."""
+        """Add a link, which is down until the caller brings it up."""
         ends = self.names[a], self.names[b]
         if a == b:
             raise InputError(f"a link cannot join {shown(ends[0])} to itself")

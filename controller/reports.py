@@ -22,7 +22,7 @@ class Records(list[T], Displayable):
 
 
 class Routes(dict[str, "Route"], Displayable):
-    """The same for a router's table, by destination."""
+    """A router's table by destination. Like `Records`, it is shown as a table in a notebook."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, (dict(self),)
@@ -100,7 +100,7 @@ class Tree(Displayable):
     `trees`, and `unprotected` has the routers and links that a member's two paths share.
     """
 
-    __slots__ = ("_backdrop",)  # No field, so that it stays out of `asdict`.
+    __slots__ = ("_backdrop",)  # This is not a dataclass field, so that `asdict` leaves it out.
 
     source: str
     members: list[str]
@@ -116,7 +116,7 @@ class Tree(Displayable):
     unprotected: dict[str, list[str | tuple[str, str]]] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A pickle does not carry the whole network."""
+        """Leave the backdrop out of a pickle, because it holds the whole topology."""
         return vars(self)
 
     def to_networkx(self) -> nx.DiGraph[str]:
@@ -139,7 +139,7 @@ def with_backdrop(tree: Tree, backdrop: Backdrop) -> Tree:
 
 
 def backdrop_of(tree: Tree) -> Backdrop:
-    """A tree that was copied, pickled or made by hand has only its own links behind it."""
+    """Return a tree's backdrop. For a copied, pickled or hand-made tree, it is just the tree."""
     return getattr(tree, "_backdrop", None) or bare_backdrop(tree, "the tree alone", "source")
 
 

@@ -29,6 +29,7 @@ _FLAGS |= {"false": False, "no": False, "off": False, "0": False}
 
 
 def checked(parse: Callable[..., T], *args: Any, **kwargs: Any) -> T:
+    """Call a parser from `topologies`, and turn its error into an InputError."""
     try:
         return parse(*args, **kwargs)
     except TopologyError as error:
@@ -63,7 +64,7 @@ def rate(value: object) -> float:
 
 
 def router_name(value: object) -> str:
-    """A name that every topology file can hold."""
+    """Check that a router's name can be written to every topology format, and normalise it."""
     name = unicodedata.normalize("NFC", str(value))
     if not name or name != clean_name(name):
         raise InputError(f"{shown(name)} is no name for a router: it must be text on one line")
@@ -95,7 +96,7 @@ def payload(size: object, text: str | bytes | None, largest: int = MAX_PAYLOAD) 
 
 
 def options(given: Mapping[str, object], known: Mapping[str, Option], owner: str) -> dict[str, Any]:
-    """Only those given. None stands for an option's default."""
+    """Parse the options that were given. One given as None is left out, so its default applies."""
     for name in given:
         if name not in known:
             raise InputError(unknown(f"{owner} option", name, known))
@@ -132,7 +133,7 @@ def check_weights(options: Mapping[str, Any]) -> None:
 def with_ids(
     chosen: Mapping[str, Any], known: Mapping[str, Option], id_of: Callable[[str], int]
 ) -> dict[str, Any]:
-    """As the routers get them, who know each other by number."""
+    """Replace routers' names in the options by their ids, which is how routers know each other."""
     return {k: id_of(v) if known[k].kind == "router" else v for k, v in chosen.items()}
 
 
@@ -182,7 +183,7 @@ def _listed(value: object) -> int | str:
 
 
 def _plugin_value(name: str, default: object, value: object) -> Any:
-    """Text is read as the type of the option's default."""
+    """Parse the value of a plugin's option. Text is converted to the type of the default."""
     if isinstance(default, bool):
         return _flag(value, name)
     if isinstance(value, str) and not isinstance(default, str):

@@ -18,7 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line. Returns 0, 1 (could not be done), 2 (bad input) or 128 + a signal."""
     _replace_closed_streams()
     words = sys.argv[1:] if argv is None else argv
-    # Only a guess, and a wrong one costs only time.
+    # Guess whether the command will need a fork server. A wrong guess only costs time.
     launches = bool(words) and words[0] in _LAUNCHING and _NOT_HERE.isdisjoint(words)
     try:
         with started_ahead() if launches else contextlib.nullcontext():
@@ -28,7 +28,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _replace_closed_streams() -> None:
-    """Before any import can open a file under one of their numbers, which libuv cannot handle."""
+    """Open the null device in place of any standard stream that is closed.
+
+    This must happen before any import. Otherwise a file could be opened as descriptor 0, 1 or 2,
+    which libuv cannot handle.
+    """
     for name in ("stdin", "stdout", "stderr"):
         if getattr(sys, name) is None:
             setattr(sys, name, open(os.devnull, "r" if name == "stdin" else "w"))  # noqa: SIM115
@@ -36,7 +40,10 @@ def _replace_closed_streams() -> None:
 
 @functools.cache
 def _import_dispatch() -> Callable[[Sequence[str]], int]:
-    """Modules are never garbage, so the collector is spared them: now, later and at the exit."""
+    """Import the rest of the program, and exempt what it creates from garbage collection.
+
+    Modules live until the exit, so scanning them would only waste time.
+    """
     gc.disable()
     try:
         from controller.cli.dispatch import dispatch

@@ -46,7 +46,7 @@ def main(args: Namespace) -> None:
     if args.csv == "-" and args.json:
         raise InputError("--json and --csv cannot both print; give --csv a file name")
     with contextlib.ExitStack() as stack:
-        # Opened first: a mistyped folder should not cost the whole run.
+        # Open the file first, so that a mistyped folder is reported before the long run.
         file = None if args.csv in (None, "-") else stack.enter_context(atomic_writer(args.csv))
         with contextlib.redirect_stdout(sys.stderr):  # A plugin may print.
             comparison = _compare(args)

@@ -61,7 +61,7 @@ def dispatch(argv: Sequence[str]) -> int:
                 run_until_stopped(work)
         sys.stdout.flush()
     except BrokenPipeError:
-        # Python flushes again as it exits, and would complain.
+        # Python flushes standard output again as it exits, and would report the broken pipe.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
     except Stopped as stop:

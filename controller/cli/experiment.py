@@ -101,7 +101,8 @@ def _experiment(args: Namespace, folder: Path) -> Experiment:
             raise InputError("--plugin goes with a sweep file; a paper runs its own algorithms")
         scale = next((s for s in ("quick", "full", "headline") if getattr(args, s)), "default")
         experiment = paper(args.name, scale, args.seed, samples)
-        # A larger run, such as an earlier release's default, shrinks only when that is asked for.
+        # If the folder holds more samples than the default, keep that number unless the user asks
+        # for fewer. An earlier release may have had a larger default.
         stored = min(results.samples_in(folder), MOST_SAMPLES)
         if scale == "default" and samples is None and stored > experiment.samples:
             return paper(args.name, scale, args.seed, stored)

@@ -20,7 +20,10 @@ GRACE_PERIODS = 5
 
 
 class Stopped(KeyboardInterrupt):
-    """A signal has ended the program. Whatever cleans up after Ctrl-C does so for it too."""
+    """A signal is ending the program.
+
+    As a KeyboardInterrupt, it gets the same clean-up as Ctrl-C.
+    """
 
     def __init__(self, number: int) -> None:
         self.signal = number
@@ -34,7 +37,8 @@ class _Watchdog:
     when their sockets to it close.
     """
 
-    _running: "_Watchdog | None" = None  # A process has one alarm, so the first signal takes it.
+    # A process has only one alarm timer, so only the first signal's watchdog runs.
+    _running: "_Watchdog | None" = None
 
     def __init__(self, number: int, error: type[BaseException] | None = None) -> None:
         self._number = number
@@ -87,10 +91,14 @@ def stop_on_signal(number: int) -> contextlib.AbstractContextManager[None]:
 def on_signal(
     number: int, callback: Callable[[], object], *, final: bool
 ) -> contextlib.AbstractContextManager[None]:
-    """A plugin that is running gets an exception, which fails the command that waits for it.
+    """Handle a signal by calling `callback` on the event loop.
 
-    That is then all, unless the signal is `final`: one that is to end the program. Any code that
-    keeps the event loop from acting on such a signal is cancelled where it stands.
+    If the signal interrupts a plugin's code, an exception is raised there, which fails the command
+    that is waiting for it. `callback` is then called only if the signal is `final`, which means
+    that it is to end the program.
+
+    If some code keeps the event loop from acting on a final signal, the watchdog raises
+    CancelledError in that code.
     """
     loop = asyncio.get_running_loop()
     watchdog = _Watchdog(number, asyncio.CancelledError)
@@ -111,5 +119,8 @@ def on_signal(
 
 
 def not_ignored(*numbers: int) -> list[int]:
-    """Those signals that are not ignored, as nohup has SIGHUP ignored."""
+    """Return the signals that this process is not set to ignore.
+
+    nohup ignores SIGHUP, for example.
+    """
     return [number for number in numbers if signal.getsignal(number) != signal.SIG_IGN]

@@ -27,7 +27,7 @@ def _names_in(line: str, option: str, known: Collection[str]) -> Iterator[str]:
     runs = _runs(line.split(","), option, known, most_pieces)
     for is_known, run in itertools.groupby(runs, key=known.__contains__):
         names = list(run)
-        # Kept together, the pieces of a mistyped name get the right suggestion.
+        # Join unknown pieces again, so that a mistyped name with commas gets the right suggestion.
         step = 1 if is_known else most_pieces
         yield from (",".join(names[at : at + step]) for at in range(0, len(names), step))
 
@@ -35,7 +35,7 @@ def _names_in(line: str, option: str, known: Collection[str]) -> Iterator[str]:
 def _runs(
     pieces: list[str], option: str, known: Collection[str], most_pieces: int
 ) -> Iterator[str]:
-    """At each place, the longest run of pieces that is a known name, or else one piece."""
+    """Yield each longest run of pieces that is a known name, and other pieces one by one."""
     start = 0
     while start < len(pieces):
         for length in range(most_pieces, 0, -1):

@@ -100,7 +100,7 @@ def add_network_options(parser: ArgumentParser, *only: str) -> None:
 
 
 def reconcile(args: Namespace) -> None:
-    """Settle the arguments that bear on one another."""
+    """Adjust and check the arguments that depend on one another."""
     if getattr(args, "topology", None) and getattr(args, "seed", 0):
         args.topology = _seeded(args.topology, args.seed)
     if getattr(args, "virtual", False) and getattr(args, "processes", None) is not None:
@@ -130,7 +130,7 @@ def network_settings(args: Namespace) -> dict[str, Any]:
 
 
 def load_topology(spec: str) -> topologies.Topology:
-    """Load it, and mention in one line what was assumed."""
+    """Load a topology, and say in one line what had to be assumed about it."""
     topology = topologies.load(spec)
     if notes := topology.notes:
         show = f"{hints.program()} topology show {shlex.quote(spec)}"
@@ -147,10 +147,10 @@ def load_start(args: Namespace) -> topologies.Topology:
 async def launch(
     topology: topologies.Topology, args: Namespace, *, timed: bool = True, again: bool = False
 ) -> AsyncIterator[Network]:
-    """A converged network, whose progress and warnings go to standard error.
+    """Launch a network and yield it once converged. Progress and warnings go to standard error.
 
-    Unless it is `timed`, nothing is read off the clock, so that a slow machine is no concern.
-    If it is launched `again`, the warnings of the launch itself have been given already.
+    Pass `timed=False` if no result depends on the clock, to drop the warning that the machine fell
+    behind. Pass `again=True` for a repeated launch, to drop the warnings that the first one gave.
     """
 
     def warn(event: Event) -> None:

@@ -60,7 +60,7 @@ async def _execute(session: Session, line: str, as_json: bool) -> None:
                 terminal.say(f"failed: {result.failure}")
     except BrokenPipeError:
         raise
-    except Exception as error:  # Even a fault of ours must not cost the user their network.
+    except Exception as error:  # Even a bug of ours must not end the user's network.
         terminal.say(f"error: {terminal.describe(error)}")
 
 
@@ -103,7 +103,7 @@ async def _prompts(session: Session) -> AsyncIterator[str]:
 
 
 def _history() -> History:
-    """Kept between runs, unless there is nowhere to keep it."""
+    """Return the history of commands, which is kept in a file if there is a place for one."""
     try:
         folder = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "mcastlab"
         folder.mkdir(parents=True, exist_ok=True)

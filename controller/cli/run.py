@@ -28,7 +28,7 @@ async def main(args: Namespace) -> None:
         raise InputError(
             f"there is no script {args.script}; after a TOPOLOGY, this is required: SCRIPT"
         )
-    # Read first: a mistyped name should not cost a launch.
+    # Read the script first, so that a mistyped name is reported before the launch.
     text = None if args.script == "-" else read_text(args.script)
     async with options.launch(options.load_start(args), args) as network:
         await prepare_for(network, text)

@@ -33,7 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def _report(history: History, result: Result) -> None:
-    """On standard error, so that standard output is the URL alone."""
+    """Show a script's result on standard error, so that standard output holds only the URL."""
     history.note_joins()
     for text in [*(line.text for line in result.lines), *result.warnings]:
         terminal.say(text)

@@ -50,7 +50,7 @@ def complete(session: Interpreter, line: str) -> list[Suggestion]:
 
 
 def _is_half_a_name(session: Interpreter, before: list[str], word: str, continued: bool) -> bool:
-    """Whether `word` is no choice by itself, and only the beginning of one, or of a router."""
+    """Whether `word` is only the start of a name with spaces, and not a choice by itself."""
     if not (continued or _matching(session.network.topology.nodes, word + " ")):
         return False
     choices = [label for _, label in _candidates(session, before, "")]
@@ -58,7 +58,10 @@ def _is_half_a_name(session: Interpreter, before: list[str], word: str, continue
 
 
 def _word_starts(line: str) -> tuple[list[int], str]:
-    """Where each word starts, the last perhaps empty, and the quote that would close that one."""
+    """Return where each word starts, and the quote that would close the last word.
+
+    The last word may be empty.
+    """
     starts, closing, escaped = [0], "", False
     for index, character in enumerate(line):
         if escaped:

@@ -12,7 +12,8 @@ from topologies.names import shown, unknown
 
 T = TypeVar("T")
 Options = dict[str, str]
-Handler = Callable[[Any, list[str], Options], Awaitable[Result]]  # First, an Interpreter.
+# The first argument is the Interpreter, which cannot be imported here.
+Handler = Callable[[Any, list[str], Options], Awaitable[Result]]
 # Given the network and the arguments typed so far, the words that may come next.
 Choices = Callable[[Network, Sequence[str]], Collection[str]]
 
@@ -33,9 +34,12 @@ class Argument(NamedTuple):
     many: bool = False
     closed: bool = False
     is_path: bool = False
-    names_anew: bool = False  # It may be none of its choices, and then still holds no option.
-    likely: Choices = _nothing  # Completed alone, if any of them fits.
-    verbatim: bool = False  # A program's own words, which are none of our business.
+    # The word may be a new name, so it is never read as an option even if it contains "=".
+    names_anew: bool = False
+    # If any of these matches what was typed, completion offers only these.
+    likely: Choices = _nothing
+    # The words are a program's command line, and are passed on without being parsed.
+    verbatim: bool = False
 
     @property
     def usage(self) -> str:
@@ -132,7 +136,7 @@ class Command(NamedTuple):
                 words.append(word)
         self._check_arguments(network, words)
         for name in options:
-            # The group knows best what is wrong with an algorithm's option.
+            # An algorithm's options are passed on unchecked, because the group gives better errors.
             passed_on = self.algorithm_options and name not in _PYTHON_PARAMETERS
             if name not in self.options and not passed_on:
                 raise InputError(unknown("option", name, self.option_names(network, words)))

@@ -133,7 +133,7 @@ async def _judge(
         return None, _delivery_problems(group.last_report)
     else:
         actual = _OF_THE_LAST_SEND[condition.name](group.last_report)
-    # 0.1 + 0.2 must pass cost<=0.3.
+    # Allow for rounding errors: a cost of 0.1 + 0.2 must pass cost<=0.3.
     value = condition.limit if math.isclose(actual, condition.limit, rel_tol=1e-12) else actual
     if _COMPARISONS[condition.sign](value, condition.limit):
         return actual, []

@@ -18,7 +18,7 @@ _WIDTH = 79
 
 
 async def prepare_for(network: Network, script: str | None = None) -> None:
-    """Record joins if the script may explain one. Without a script, nobody knows what will come."""
+    """Start recording joins if the script may explain one, or if there is no script to look at."""
     if script is None or _MAY_EXPLAIN.search(script):
         await record_joins(network)
 

@@ -113,9 +113,10 @@ async def join(session: Interpreter, words: list[str], options: Options) -> Resu
 
 
 async def _steps(network: Network, group: Group, nodes: list[str]) -> list[list[str]]:
-    """Routers join one at a time, so that `save` knows how far a refused join got, and when.
+    """Split a join into steps of one router, so that `save` can replay a partly refused join.
 
-    If any of them is not free to join, they go together, and the group refuses them all.
+    If any of the routers is not free to join, there is a single step, and the group refuses it
+    before any router has joined.
     """
     if len(nodes) > 1:
         free = {node.name for node in await network.nodes() if node.up}.difference(group.members)

@@ -104,7 +104,7 @@ class Interpreter:
                     if result.failure:
                         raise NetworkError(result.failure)
             except (InputError, NetworkError) as error:
-                # The innermost script is the one that the user has to open.
+                # With nested scripts, name only the innermost, which is where the mistake is.
                 if not hasattr(error, "__notes__"):
                     error.args = (f"{origin}, line {line_number}: {error}",)
                     error.add_note(f"in the command: {line}")

@@ -1,4 +1,4 @@
-"""A program that a command started: its output as it comes, and its hold on the terminal."""
+"""Runs programs on hosts for commands: collects their output, or gives them the terminal."""
 
 import asyncio
 import codecs
@@ -13,8 +13,10 @@ from collections.abc import Callable
 from controller.hosts.host import Host
 from controller.hosts.process import Process
 
-KEPT_OUTPUT = 4 << 20  # The last this many characters.
-OUTPUT_GRACE = 0.2  # Seconds. A child that outlives the program may keep its output open.
+KEPT_OUTPUT = 4 << 20  # Only this many characters are kept, from the end of the output.
+# Seconds to wait for more output after a program ends. The wait is limited because a child of the
+# program may keep the output open.
+OUTPUT_GRACE = 0.2
 _ENDING_KEYS = frozenset(b"\x03\x04\x1c")  # Ctrl-C, Ctrl-D and Ctrl-\.
 
 
@@ -47,7 +49,7 @@ class Job:
 
 
 async def run_interactively(host: Host, argv: list[str]) -> tuple[int, bool]:
-    """Run it on a terminal of its own that mirrors ours, so that every key is its, Ctrl-C too.
+    """Run a program on a pseudo-terminal connected to ours, so that it gets every key, even Ctrl-C.
 
     Returns its exit status, and whether a key was pressed to end it.
     """
@@ -80,7 +82,8 @@ async def run_interactively(host: Host, argv: list[str]) -> tuple[int, bool]:
         undo.callback(process.kill)
         undo.callback(termios.tcsetattr, 0, termios.TCSADRAIN, settings)
         tty.setraw(0, termios.TCSADRAIN)
-        # A descriptor that the loop watches becomes non-blocking, which ours must not.
+        # Open the terminal again. The event loop makes any descriptor that it watches non-blocking,
+        # and standard input must stay blocking.
         keyboard = os.open("/dev/tty", os.O_RDONLY)
         undo.callback(os.close, keyboard)
         os.set_blocking(ours, False)

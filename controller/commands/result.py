@@ -12,17 +12,20 @@ from controller.render.display import StyledLine, as_lines
 
 @dataclass
 class Result:
-    """`view` may be a generator: it is not run unless someone asks for the text.
+    """A command's answer, as data for JSON and as a `view` of text.
 
-    `failure` says why an `expect` did not hold. `warnings` belong on standard error.
+    `view` may be a generator, which is not run unless someone asks for the text. `failure` says why
+    an `expect` did not hold. `warnings` belong on standard error.
     """
 
     data: dict[str, Any]
     view: Iterable[StyledLine | str] = ()
     failure: str | None = None
     warnings: Iterable[str] = ()
-    interrupted: bool = False  # A program that was sent Ctrl-C, and might not end without it.
-    partial: bool = False  # A program's output as it comes, which has no JSON of its own.
+    # The command's program was sent Ctrl-C, so in a replay it might never end.
+    interrupted: bool = False
+    # This is a piece of a running program's output, and has no JSON of its own.
+    partial: bool = False
 
     @cached_property
     def lines(self) -> list[StyledLine]:

@@ -42,7 +42,10 @@ def _in_ascii(error: UnicodeError) -> tuple[str, int]:
 
 
 def as_text(typed: str) -> str:
-    """An argument as names are kept: composed, and read as UTF-8 where the locale could not."""
+    """Normalise an argument to NFC, as names are.
+
+    Bytes that the locale rejected are read as UTF-8.
+    """
     with contextlib.suppress(UnicodeError):
         typed = typed.encode(errors="surrogateescape").decode()
     return unicodedata.normalize("NFC", typed)
@@ -50,7 +53,7 @@ def as_text(typed: str) -> str:
 
 @contextlib.contextmanager
 def output_reserved() -> Iterator[None]:
-    """Standard output takes only JSON results. What a plugin prints goes to standard error."""
+    """Keep standard output for JSON results, by sending what plugins print to standard error."""
     _reserved.append(sys.stdout)
     try:
         with contextlib.redirect_stdout(sys.stderr):
@@ -66,7 +69,7 @@ def say(text: str) -> None:
 
 
 def describe(error: Exception) -> str:
-    """An error as one line. One that nobody foresaw says where it came from."""
+    """Describe an error in one line. For an unexpected error, include where it was raised."""
     if isinstance(error, InputError | NetworkError | TopologyError):
         return str(error)
     if isinstance(error, OSError) and error.strerror:
@@ -100,7 +103,7 @@ def write(lines: Iterable[StyledLine]) -> None:
 
 
 class Progress:
-    """Tells of slow work: in place on a terminal, and seldom in a log."""
+    """Reports on slow work, by updating one line of a terminal, or now and then in a log."""
 
     def __init__(self) -> None:
         self._due = time.monotonic() + (
@@ -128,7 +131,7 @@ class Progress:
 
 @contextlib.contextmanager
 def ticking(progress: Callable[[str], None], text: str) -> Iterator[Callable[[str], None]]:
-    """Tell every second how long a step has taken. Gives a function that changes the text."""
+    """Report every second how long a step has taken. Yields a function that changes the text."""
     began = time.monotonic()
 
     async def tick() -> None:
@@ -169,7 +172,10 @@ async def input_lines(origin: str) -> AsyncIterator[str]:
 
 
 async def _read_input() -> bytes:
-    """A daemon thread can read a file, a pipe or a terminal alike, and never delays the exit."""
+    """Read some of standard input in a daemon thread.
+
+    A thread can read a file, a pipe or a terminal alike, and a daemon never delays the exit.
+    """
     loop = asyncio.get_running_loop()
     arrived: asyncio.Queue[bytes] = asyncio.Queue()
 

@@ -75,7 +75,7 @@ async def stream(session: Interpreter, words: list[str], options: Options) -> Re
 async def _reported(
     session: Interpreter, name: str, group: Group, sending: Awaitable[SendReport]
 ) -> Result:
-    """Ctrl-C still shows what became of the packets so far."""
+    """Await a send and return its report. After Ctrl-C, show the report on the packets so far."""
     before = group.last_report
     try:
         return _report(session, group.name, await sending)
@@ -88,7 +88,7 @@ async def _reported(
 
 
 def _report(session: Interpreter, group: str, report: SendReport) -> Result:
-    # A front end has shown already what the network announced as an event.
+    # Leave out warnings that were announced as events, because the front end has shown those.
     announced = events_of(session.network).warnings
     warnings = [text for text in report.warnings if text not in announced]
     return Result({"group": group, **asdict(report)}, _show(report), warnings=warnings)

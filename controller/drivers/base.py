@@ -1,4 +1,4 @@
-"""What the controller needs of a driver.
+"""The interface through which the controller runs routers, whether live or in virtual time.
 
 An operation is a method of `Operations`, given with its arguments, so that each call is checked:
 
@@ -29,16 +29,20 @@ LARGEST_WINDOW = duplicates.WINDOW // 2
 
 
 class Observer(typing.Protocol):
+    """The part of the controller to which a driver reports what happens."""
+
     def on_events(self, events: list[TimedEvent]) -> None: ...
 
     def on_lost(self, nodes: list[int], how: str) -> None:
-        """Routers have died unasked."""
+        """These routers died without being told to. `how` describes the cause to the user."""
 
     def on_frozen(self, nodes: list[int], how: str | None) -> None:
-        """Their process has stopped, or with None goes on again."""
+        """These routers' process has stopped answering, or has resumed if `how` is None."""
 
 
 class Place(NamedTuple):
+    """Where a router runs. Every field is None in virtual time."""
+
     pid: int | None = None
     port: int | None = None
     host: str | None = None
@@ -69,7 +73,11 @@ class Driver(abc.ABC):
 
     @abc.abstractmethod
     async def crash(self, node: int, before_kill: Callable[[], Awaitable[object]]) -> None:
-        """`before_kill` is awaited when the router has stopped, while its meters can be read."""
+        """Stop a router, and kill its process if no other router uses it.
+
+        If the router runs in a process, `before_kill` is awaited after the router has stopped and
+        before the process is killed. That is the last chance to read the process's meters.
+        """
 
     @abc.abstractmethod
     async def close(self) -> None: ...
@@ -81,7 +89,7 @@ class Driver(abc.ABC):
 
     @abc.abstractmethod
     def tell(self, node: int, op: AtRouter[P, Any], /, *args: P.args, **_: P.kwargs) -> None:
-        """Like `ask`, without waiting. It takes effect before anything asked later."""
+        """Like `ask`, but do not wait. The operation runs before any that is requested later."""
 
     @abc.abstractmethod
     def tell_all(self, op: Everywhere[P, Any], /, *args: P.args, **_: P.kwargs) -> None: ...
@@ -92,12 +100,20 @@ class Driver(abc.ABC):
 
     @abc.abstractmethod
     async def ask_all(self, op: Everywhere[P, T], /, *args: P.args, **_: P.kwargs) -> dict[int, T]:
-        """Each running process's answer, under a number that no other process will have."""
+        """Run an operation in every running process, and return the answers.
+
+        Each answer's key is the number of its process. Numbers are never reused, so a caller can
+        keep a dead process's last answer beside that of its replacement.
+        """
 
     async def establish(
         self, key: Hashable, op: Everywhere[P, Any], /, *args: P.args, **_: P.kwargs
     ) -> None:
-        """Run an operation everywhere, and in any process started before `key` is withdrawn."""
+        """Run an operation in every process, now and in the future.
+
+        The operation is remembered under `key`. Each process that starts later runs it too, until
+        `withdraw` is called with the same key.
+        """
         self._lasting_operations[key] = (op, *args)
         await self.ask_all(op, *args, **_)
 
@@ -111,6 +127,7 @@ class Driver(abc.ABC):
     def withdraw(
         self, key: Hashable, op: Everywhere[P, Any], /, *args: P.args, **_: P.kwargs
     ) -> None:
+        """Forget the operation established under `key`, and run `op` everywhere to undo it."""
         self._lasting_operations.pop(key, None)
         self.tell_all(op, *args, **_)
 
@@ -163,7 +180,10 @@ class Driver(abc.ABC):
     async def send_window(
         self, node: int, position: FlowPosition, payload: bytes, count: int
     ) -> bool:
-        """Send packets at once, and drain them. Says whether the sockets had room for all."""
+        """Send `count` packets in one burst, and wait until none is left in the network.
+
+        Returns False if a socket had no room for some of them, so that they had to be sent again.
+        """
         self.tell(node, Operations.emit, position, [payload] * count)
         await self.drain(position.flow)
         return True

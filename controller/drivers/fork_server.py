@@ -1,6 +1,7 @@
-"""The controller's end of router.runtime.fork_server, which forks workers and dies with us.
+"""The client of `router.runtime.fork_server`, the process that forks the workers.
 
-It imports little, so that the command line can start one before its own slow imports.
+The server exits when the controller does. This module imports little, so that the command line can
+start the server before its own slow imports.
 """
 
 from __future__ import annotations
@@ -25,8 +26,12 @@ _LAUNCHER = os.path.normpath(os.path.join(__file__, "../../../mcastlab.py"))
 def start_server(
     title: str, function: str, connection: Any, **settings: Any
 ) -> subprocess.Popen[bytes]:
-    """A process that calls `module.function` with the descriptor of `connection`, now its own."""
-    serve = sys.executable, "-P", _LAUNCHER, "--serve"  # By path, whatever else has our names.
+    """Start a process that calls `function`, given as "module.name".
+
+    The function's argument is the descriptor of `connection`, which is closed in this process.
+    """
+    # The launcher is run by its path, so that another module of the same name cannot shadow it.
+    serve = sys.executable, "-P", _LAUNCHER, "--serve"
     usual: dict[str, Any] = {
         "stdin": subprocess.DEVNULL,
         "stdout": 2,  # A plugin's prints must not get into JSON output.
@@ -41,7 +46,8 @@ def start_server(
 class ForkServerClient:
     def __init__(self) -> None:
         self.descriptors = resource.getrlimit(resource.RLIMIT_NOFILE)  # Its workers inherit this.
-        # macOS can discard a socket that is closed on its way, so each is held until the answer.
+        # macOS can discard a socket that is closed while it is being passed to another process. So
+        # each one is kept open until the server has acknowledged it.
         self._sockets_in_transit: list[socket.socket] = []
         self._reading_loop: asyncio.AbstractEventLoop | None = None
         self._control, theirs = socket.socketpair()
@@ -65,7 +71,7 @@ class ForkServerClient:
             await asyncio.get_running_loop().sock_recv(receipt, 1)
 
     def close(self) -> None:
-        """Blocks, briefly, so that a second Ctrl-C cannot leave it half done."""
+        """Stop the server. This blocks briefly, so that a second Ctrl-C cannot interrupt it."""
         self._expect_no_answers()
         with contextlib.suppress(OSError):
             self._control.shutdown(socket.SHUT_RDWR)
@@ -77,7 +83,7 @@ class ForkServerClient:
             self._process.wait()
 
     def abandon(self) -> None:
-        """For one that has no workers, and may not have finished starting."""
+        """Kill a server that has forked no workers, without waiting for it to finish starting."""
         self._process.kill()
         self.close()
 
@@ -98,8 +104,10 @@ class ForkServerClient:
         if self._reading_loop is None:
             self._reading_loop = asyncio.get_running_loop()
             self._reading_loop.add_reader(self._control.fileno(), self._read_answers)
-            self._control.setblocking(True)  # uvloop has just unset it.
-        self._read_answers()  # Or a burst of requests could fill the socket both ways.
+            # uvloop's `add_reader` has just made the socket non-blocking.
+            self._control.setblocking(True)
+        # Read now, or a burst of requests could fill the socket in both directions and deadlock.
+        self._read_answers()
         return ours
 
     def _read_answers(self) -> None:

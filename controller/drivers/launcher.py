@@ -16,7 +16,8 @@ from router.links.wire import MAX_DATAGRAM, MAX_PAYLOAD
 
 OWN_PROCESS_UP_TO = 32
 SPARE_DESCRIPTORS = 64
-OnLost = Callable[[list[int], str], None]  # Processes, by number, that were lost together, and how.
+# Called with the numbers of processes that were lost together, and a description of the cause.
+OnLost = Callable[[list[int], str], None]
 
 
 class Spawned(NamedTuple):
@@ -27,17 +28,22 @@ class Spawned(NamedTuple):
 
 
 class Launcher(typing.Protocol):
-    """Where workers run. A slot is a place for one; `number` names one process for good."""
+    """Starts and ends worker processes, on this machine or on a cluster.
 
-    secret: bytes | None  # Seals datagrams. None means that all is on this machine's loopback.
+    A slot is a place for one worker, with the routers assigned to it. A `number` identifies one
+    process, and is not reused when the slot gets a new process.
+    """
+
+    # The key that authenticates datagrams, or None if they never leave this machine's loopback.
+    secret: bytes | None
     datagram: int
     largest_payload: int
 
     async def place(self, on_lost: OnLost) -> list[list[int]]:
-        """The routers of each slot. An empty network has one slot, for the router to come."""
+        """Return the routers of each slot. An empty network gets one slot, for its first router."""
 
     def admit(self, node: int) -> int:
-        """The slot for a router that is added, with the next id."""
+        """Choose the slot for a router that is added later, which has the next unused id."""
 
     async def spawn(self, slot: int, number: int) -> Spawned: ...
 
@@ -103,14 +109,14 @@ def process_count(routers: int, processes: int | str | None, available_cores: in
 def slot_for(
     node: int, slots: Sequence[Sized], processes: int | str | None, available_cores: int
 ) -> int:
-    """A new slot, if a network of this size would have had more. Or else the emptiest."""
+    """Choose a new slot if a launch at this size would have more slots, or else the emptiest."""
     if process_count(node + 1, processes, available_cores) > len(slots):
         return len(slots)
     return min(range(len(slots)), key=lambda slot: len(slots[slot]))
 
 
 def reserve_descriptors(sockets: int, routers: int) -> None:
-    """Raise the soft limit, which workers inherit, so that one process can hold that many."""
+    """Raise the limit on open files, which workers inherit, so that one can hold `sockets`."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     needed = sockets + SPARE_DESCRIPTORS
     for wanted in (soft + needed, hard, needed):  # The caller's own files need room too.

@@ -1,8 +1,35 @@
-"""Routers in worker processes, in real time.
+"""Runs the routers in worker processes, in real time.
 
-Nothing here waits for a fixed time and hopes. The network is quiet when two polls in a row find
-every worker idle and none has woken in between: a sender stays busy until it is acknowledged, so
-at the moment between the polls no message was on its way.
+The launcher divides the routers among *slots*. A slot has one worker process at a time, and gets a
+new one if its process has died and one of its routers is started again.
+
+How settling is detected
+------------------------
+
+A command returns when the network has *settled*, which means that no router has work left and no
+message is in transit. The controller cannot look at all processes at the same instant, and a fixed
+wait would be either too long or too short. So `quiet` detects this state, as follows.
+
+A router is *busy* while it has an unacknowledged message, a pending timer, a running computation,
+or a link whose true state it has yet to learn. Hellos, and background timers and their messages, do
+not count. A sender stays busy until its message is acknowledged, so every message in transit is
+accounted for by a busy router. Each worker also counts its *awakenings*: the times that one of its
+routers has become busy.
+
+In a *poll*, the controller asks every worker to reply with that count as soon as all its routers
+are idle. One poll proves nothing, because the workers reply at different times. Worker A may reply,
+and then be woken by a message from worker B, which gets its acknowledgement and replies too. Both
+have said that they are idle, yet A is busy.
+
+Two consecutive polls with the same counts are enough. A worker whose count has not changed was idle
+for the whole time between its two replies. The second poll starts only after every reply to the
+first has arrived, so the instant between the polls lies within that time for every worker. At that
+instant no router was busy, and therefore no message was in transit. Nothing is left that could wake
+a router, except a new command, a data packet or a background timer.
+
+If a worker dies during a poll, its reply is missing and polling continues. A worker that is known
+to be frozen is left out. Virtual time needs none of this, because one process sees every router at
+once.
 """
 
 import asyncio
@@ -29,9 +56,12 @@ from router.runtime.settings import NodeAddresses, Settings, WorkerConfig
 from router.runtime.source import FlowPosition
 
 HEARTBEAT_INTERVAL = 1.0
-FROZEN_AFTER_HEARTBEATS = 4  # And only if its neighbours have given it up.
+# A worker counts as frozen after this many silent intervals, provided that a neighbour of one of
+# its routers has also declared that router down.
+FROZEN_AFTER_HEARTBEATS = 4
 HUNG_AFTER_HEARTBEATS = 60
-STRAGGLER_POLLS = 5  # Unchanged polls before packets that never arrived count as lost.
+# Missing packets count as lost after this many polls in which no count has changed.
+STRAGGLER_POLLS = 5
 STRAGGLER_PAUSE = 0.02
 FRUITLESS_ROUNDS = 10  # Of resending, before room cannot be what is lacking.
 SPAWNS_AT_ONCE = 32
@@ -81,7 +111,8 @@ class LiveDriver(Driver):
             for bound in await finish_all(batch):
                 addresses |= bound
         self._addresses |= addresses
-        # A process with no routers yet is told in `boot`, and only of their neighbours.
+        # A process that has no routers yet is skipped here. `boot` gives it just the addresses of
+        # its routers' neighbours.
         told = [
             w.call(LiveOperations.learn_addresses, addresses) for w in self._running() if w.nodes
         ]
@@ -120,7 +151,9 @@ class LiveDriver(Driver):
         for slot, nodes in self._by_slot(list(routers)).items():
             worker = self._workers[slot]
             worker.nodes.update(nodes)
-            if not worker.alive:  # It ended since `prepare`, when it had no routers to report.
+            # The process died after `prepare`. It had no routers then, so their loss has not been
+            # reported yet.
+            if not worker.alive:
                 self._on_worker_closed(worker)
             peers = {p for n in nodes for p, wire in routers[n].links.items() if wire.peer_running}
             worker.call(
@@ -166,7 +199,11 @@ class LiveDriver(Driver):
             self._observer.on_lost(sorted(nodes), how)
 
     async def _watch_for_hangs(self) -> None:
-        """Counts beats rather than seconds, so that a stall of our own accuses nobody."""
+        """Ask silent workers for a sign of life, and kill those that stay silent for too long.
+
+        Silence is counted in turns of this loop, not in seconds. If the controller itself is
+        stalled, the count stops too, and no healthy worker is taken for hung.
+        """
         while True:
             await asyncio.sleep(HEARTBEAT_INTERVAL)
             for worker in self._running():
@@ -212,6 +249,7 @@ class LiveDriver(Driver):
     # Waiting
 
     async def quiet(self, timeout: float) -> bool:
+        """Poll until two polls in a row agree. The module's docstring says why that suffices."""
         previous = None
         try:
             async with asyncio.timeout(timeout):
@@ -225,7 +263,11 @@ class LiveDriver(Driver):
             return False
 
     async def drain(self, flow: int) -> int:
-        """Returns how many packets went into a socket and did not come out."""
+        """Wait until a flow's packets have left the network, and return how many went missing.
+
+        A packet is missing if it was written to a socket and never read from one. As in `quiet`,
+        the counts are trusted only when two polls in a row agree.
+        """
         previous, unchanged, missing = None, 0, 0
         while unchanged < STRAGGLER_POLLS:
             current = await self._when_all(LiveOperations.when_flow_idle, flow)
@@ -335,7 +377,10 @@ class LiveDriver(Driver):
 
 
 async def finish_all(awaitables: Sequence[Awaitable[Any]]) -> list[Any]:
-    """Lets all of them finish, even if one fails, so that none runs on into the clean-up."""
+    """Await them all, and only then raise the first error, if there is one.
+
+    This ensures that none is still running while the caller cleans up after the error.
+    """
     results = await asyncio.gather(*awaitables, return_exceptions=True)
     for result in results:
         if isinstance(result, BaseException):

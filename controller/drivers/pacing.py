@@ -9,11 +9,16 @@ from controller.errors import NetworkError
 from router.runtime.virtual import VirtualRuntime
 
 STEP = 0.002
-LONGEST_LAG = 0.1  # Time lost beyond this is not made up, which would send packets in a rush.
+# The most that virtual time may lag, in seconds. Making up more would send packets in a burst.
+LONGEST_LAG = 0.1
 
 
 async def keep_pace(runtime: VirtualRuntime, sleep: Callable[[float], Awaitable[None]]) -> None:
-    """Until cancelled, the clock runs though nothing waits on it, and never jumps ahead."""
+    """Keep virtual time level with the wall clock, until this is cancelled.
+
+    The clock then advances even when no task is waiting on the network, and it does not skip ahead
+    when one is.
+    """
     active = True
     offset = time.monotonic() - runtime.now
 
@@ -24,7 +29,8 @@ async def keep_pace(runtime: VirtualRuntime, sleep: Callable[[float], Awaitable[
         return min(behind, LONGEST_LAG)
 
     def hold_back() -> None:
-        # The event queue cannot await, so this blocks for a step at most and then gives way.
+        # This runs in the event queue, which cannot await. So it blocks for at most one step, and
+        # then interrupts the queue to let other tasks run.
         if active:
             time.sleep(max(0.0, -lag()))
             runtime.interrupted = True

@@ -1,4 +1,4 @@
-"""The controller's end of one worker's stream."""
+"""The controller's connection to one worker process: its requests, replies and events."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class Remote:
         self.spawned = spawned
         self.pid = 0
         self.alive = True
-        self.nodes: set[int] = set()  # Those running.
+        self.nodes: set[int] = set()  # The ids of the routers that are running in this process.
         self.missed_heartbeats = 0
         self._on_thawed: Callable[[], None] | None = None
         self._on_events = on_events
@@ -49,7 +49,7 @@ class Remote:
         return self.request(operation, *args)
 
     def request(self, operation: object, *args: Any) -> asyncio.Future[Any]:
-        """The request is on its way at once, whether or not anyone awaits the answer."""
+        """Send a request at once, and return a future for its answer, which need not be awaited."""
         future: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
         future.add_done_callback(lambda done: done.cancelled() or done.exception())
         if self.alive:
@@ -61,7 +61,7 @@ class Remote:
         return future
 
     def send(self, *args: Any) -> None:
-        """With no number and no operation, for a peer that knows not to answer it."""
+        """Send a one-way message. It has no request number, so the peer does not reply."""
         self._stream.send((None, None, args))
 
     def close(self) -> None:
@@ -77,7 +77,11 @@ class Remote:
         return self._on_thawed is not None
 
     def freeze(self, on_thawed: Callable[[], None]) -> None:
-        """Wait for no answer until it speaks again. It still gets every request, in order."""
+        """Fail all requests, pending and new, until the process is next heard from.
+
+        The requests are still sent, so a process that resumes runs them all in order. `on_thawed`
+        is called when that happens.
+        """
         self._on_thawed = on_thawed
         self._fail_calls()
 

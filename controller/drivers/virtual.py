@@ -14,8 +14,8 @@ from router.runtime.settings import Settings
 from router.runtime.virtual import VirtualRuntime
 
 EVENTS_A_SLICE = 5000
-# Before the clock moves, tasks that were woken get this many turns of the loop to make their next
-# request. It is a count, not a time, so that every run is the same.
+# Before the clock advances, tasks that have just been woken get this many turns of the asyncio loop
+# in which to make their next request. A count of turns, unlike a time, is the same in every run.
 TURNS = 8
 
 
@@ -58,7 +58,8 @@ class VirtualDriver(Driver):
 
     async def quiet(self, timeout: float) -> bool:
         deadline = self.now + timeout
-        # Another task may have started something between the idle moment and our turn.
+        # Check again after each wait. Another task may have made a router busy between the moment
+        # at which all were idle and the moment at which this task resumed.
         while self.runtime.busy:
             if not await self._wait(deadline, self.runtime.waiting_for_idle):
                 return False
@@ -88,7 +89,10 @@ class VirtualDriver(Driver):
             self._observer.on_events(events)
 
     async def _wait(self, deadline: float, callbacks: list[Callable[[], None]]) -> bool:
-        """True when the runtime calls the callbacks; False at the deadline."""
+        """Add a callback to `callbacks`, and let the clock run until the runtime calls it.
+
+        Returns False if the deadline comes first.
+        """
         future: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
 
         def wake() -> None:

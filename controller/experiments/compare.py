@@ -1,10 +1,12 @@
-"""One group under each algorithm in turn, measured on the routers, and the optimum beside them.
+"""Runs one group under each algorithm in turn, and compares the results with the optimum.
 
-In virtual time each algorithm has a new network. A used one has other random losses to come, and a
-later clock, whose rounding decides which of two simultaneous packets is first.
+In virtual time each algorithm gets a new network, so that its result does not depend on those
+before it. A used network would draw different random losses. Its clock would also be later, and the
+clock's rounding decides which of two simultaneous packets comes first.
 
-Live runs, which never repeat exactly, share one network, and so do runs that go into one capture.
-Link state is then flooded once, and every algorithm that needs it is charged the whole flood.
+Live runs never repeat exactly anyway, so they share one network. So do runs that are written to one
+capture. Link state is then flooded only once, and every algorithm that needs it is charged for the
+whole flood.
 """
 
 import random
@@ -45,6 +47,8 @@ class Case(NamedTuple):
 
 
 class Entrant(NamedTuple):
+    """An algorithm to compare, with its options and the label of its row."""
+
     label: str
     algorithm: str
     options: dict[str, Any]
@@ -70,7 +74,7 @@ class Row:
     link_state_entries: int | None = None
     note: str | None = None
     forwarding_entries: int | None = None
-    messages_at_rest: float | None = None  # A minute.
+    messages_at_rest: float | None = None  # Control messages a minute.
     links: list[tuple[str, str]] = field(default_factory=list)
 
 
@@ -93,7 +97,10 @@ class Best:
 def choose_group(
     topology: Topology, source: str | None, members: list[str] | None, size: int | None, seed: int
 ) -> tuple[str, list[str]]:
-    """What was not given comes from the topology's terminals, or else is drawn by the seed."""
+    """Return the source and the members.
+
+    Whichever was not given is taken from the topology's terminals, or else drawn using the seed.
+    """
     known = set(topology.nodes)
     for name in [*([] if source is None else [source]), *(members or ())]:
         if name not in known:
@@ -129,7 +136,11 @@ def connected_part(topology: Topology, around: str | None = None) -> list[str]:
 
 
 def entrant(label: str, words: Sequence[str], max_delay: float | None = None) -> Entrant:
-    """`words` are NAME[:OPTION=VALUE...] and more options. The bound goes to all that take one."""
+    """Parse an algorithm and its options.
+
+    The first word is NAME[:OPTION=VALUE...], and any others are further options. `max_delay` is
+    passed to the algorithm if it has an option of that name.
+    """
     name, *settings = *words[0].split(":"), *words[1:]
     if name not in ALGORITHMS:
         raise InputError(unknown("algorithm", name, ALGORITHMS))
@@ -149,7 +160,7 @@ def entrant(label: str, words: Sequence[str], max_delay: float | None = None) ->
 
 
 def entrants(specs: Sequence[str] | None, max_delay: float | None) -> list[Entrant]:
-    """From the command line, where the shell has already taken the quotes off."""
+    """Parse the algorithms named on the command line, whose quotes the shell has removed."""
     specs = list(dict.fromkeys(ALGORITHMS if specs is None else specs))
     return [entrant(spec, re.split(r":|\s+(?=\w+=)", spec), max_delay) for spec in specs]
 
@@ -164,7 +175,11 @@ async def measure(
     progress: Callable[[str], None] = lambda text: None,
     seed: int = 0,
 ) -> list[Row]:
-    """A failure may leave routers stuck or dead, so it ends even a network that is shared."""
+    """Run each algorithm, and return a row for each.
+
+    A failure may leave routers stuck or dead, so the next algorithm then gets a new network even if
+    networks are being shared.
+    """
     rows: list[Row] = []
     need_replicas: list[tuple[Entrant, Row]] = []
 
@@ -204,7 +219,7 @@ async def measure(
 
 
 async def _note_rest(row: Row, count: Awaitable[float]) -> None:
-    """An algorithm that fails only at rest keeps its other figures."""
+    """Record the messages at rest. If counting them fails, the row keeps its other figures."""
     try:
         row.messages_at_rest = await count
     except (NetworkError, InputError) as error:
@@ -241,7 +256,7 @@ async def _run(network: Network, group: Group, case: Case) -> Row:
 
 
 async def _count_overhead(row: Row, network: Network, group: Group) -> None:
-    """Control messages and state, beyond the unicast routing that every algorithm has."""
+    """Fill in the row's control messages and state, leaving out those of unicast routing."""
     telemetry, group_record = telemetry_of(network), record_of(group)
     flooded = await telemetry.flooded_state(group_record.number)
     row.link_state_messages = await steady.link_state(network, group)
@@ -256,11 +271,11 @@ async def _count_overhead(row: Row, network: Network, group: Group) -> None:
     row.state = branches + sum(each.member_records for each in flooded) + row.link_state_entries
 
 
-# The yardstick
+# The optimum
 
 
 def solve(case: Case, time_limit: float) -> Best:
-    """Blocks. Raises InputError with the reason if there is no optimum to be had."""
+    """Find the optimal tree. This blocks, and raises InputError if there is no optimum."""
     graph = case.topology.to_networkx()
     try:
         found = optimum(
@@ -279,7 +294,10 @@ def solve(case: Case, time_limit: float) -> Best:
 
 
 def fill_gaps(rows: Sequence[Row], best: Best) -> None:
-    """A tree that leaves out a member or breaks the bound solves another problem, and has none."""
+    """Fill in how far each tree's cost is above the optimum.
+
+    A tree that leaves out a member or breaks the delay bound is not comparable, and gets no figure.
+    """
     for row in rows:
         if row.status == "ok" and row.cost is not None and best.cost:
             row.gap = round(100 * (row.cost / best.cost - 1), 3) + 0.0

@@ -31,25 +31,28 @@ _BARRED = {
 
 
 class Script(NamedTuple):
-    name: str  # As the sweep file has it.
-    lines: list[list[str]]  # The words of each, with their $names.
+    name: str  # The script's file name, as written in the sweep file.
+    lines: list[list[str]]  # The words of each line, with the $names not yet replaced.
 
     @property
     def names(self) -> list[str]:
         return list(dict.fromkeys(script_names.names_in(w for line in self.lines for w in line)))
 
     def needs(self, kind: str) -> int:
-        """The highest number on a name of that kind."""
+        """Return the highest number among the $names of one kind, such as 3 for $member3."""
         return max((n for k, n in map(script_names.parse, self.names) if k == kind), default=0)
 
     @property
     def drawn(self) -> list[str]:
-        """The names that get a column, so that a sample can be repeated by hand."""
+        """The $names whose values get a column, so that a sample can be repeated by hand."""
         return ["members", *(n for n in self.names if n not in ("group", "source", "members"))]
 
 
 def read_script(name: str, text: str, network: Network, smallest_group: int) -> Script:
-    """Finds the mistakes that a line shows by itself. The network need not be running."""
+    """Parse a script, and report any mistake that can be found without running it.
+
+    The network need not be running.
+    """
     session, lines = Session(network), []
     for number, line in enumerate(text.split("\n"), 1):
         try:
@@ -89,8 +92,13 @@ async def play(
     others: list[str],
     draws: Random,
 ) -> None:
-    """Fills in the row. The outsiders are the first of the `others`."""
-    # How soon a crash is noticed depends on when the next hello is due, and joins vary in length.
+    """Run the script on a group, and put the results in `row`.
+
+    `others` are the routers outside the group. The script's $outsider names take the first of them.
+    """
+    # How soon a crash is noticed depends on when the next hello is due. Joins take longer with some
+    # algorithms than with others, so start the script at a randomly drawn point of the hello cycle
+    # that is the same for all of them.
     hello = hello_interval_of(network)
     await network.wait((draws.random() * hello - network.now) % hello)
     outsiders = others[: script.needs("outsider")]

@@ -45,7 +45,7 @@ async def messages_so_far(network: Network, group: Group) -> int:
 
 
 async def link_state(network: Network, group: Group) -> int:
-    """The messages of the network's one flood, if this group's algorithm needs it."""
+    """Count the network's link-state messages, or return 0 if this group needs none."""
     if not record_of(group).traits.link_state:
         return 0
     return (await telemetry_of(network).totals(lambda each: each.messages))["link_state"]
@@ -56,9 +56,10 @@ def forwarding_entries(routers: Sequence[GroupSnapshot]) -> int:
 
 
 def can_rest(network: Network, group: Group) -> bool:
-    """Whether `rest` can be counted here. If not, `messages_at_rest` counts it on a replica.
+    """Whether `rest` can run on this network. If not, use `messages_at_rest` on a replica.
 
-    The group must outlast the count, and the network must be able to skip its hellos.
+    The count covers a long time. So the group must not expire, and the network must be able to skip
+    its hellos, which takes virtual time, links with no randomness, and no capture.
     """
     channels = fabric_of(network).channels.values()
     is_random = any(each.loss or each.jitter or each.duplicate for each in channels)
@@ -69,7 +70,7 @@ def can_rest(network: Network, group: Group) -> bool:
 async def messages_at_rest(
     replica: Network, source: str, members: Sequence[str], algorithm: str, options: dict[str, Any]
 ) -> float:
-    """`rest`, for a group that is built again on a new network in virtual time."""
+    """Build the group again on `replica`, a new network in virtual time, and run `rest` there."""
     lasting = {key: value for key, value in options.items() if key != "duration"}
     group = await replica.group("at rest", source, algorithm, **lasting)
     await grow(replica, group, members)
@@ -105,9 +106,10 @@ async def rest(network: Network, group: Group) -> float:
 
 
 def _periods_at_rest(timer: float) -> int:
-    """How many periods to count for, given the longest timer in periods.
+    """Return how many periods to count for, given the longest timer in periods.
 
-    That timer runs out eight times. A short one runs out more often, as a protocol may act only on
-    some of its ticks. The limit is a day at the default period.
+    The count lasts long enough for that timer to expire eight times. A short timer gets more
+    expiries, because a protocol may act on only some of them. The limit of 1,440 periods is a day
+    at the default period.
     """
     return math.ceil(min(max(5, 8 * timer, 32 * min(timer, 1)), 1440))

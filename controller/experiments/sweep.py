@@ -34,12 +34,16 @@ class SweepDesign(NamedTuple):
 
 
 class _RandomCase:
-    """What one seed gives every algorithm. A smaller group is the start of a larger one."""
+    """The topology, source and order of members that one seed gives to every algorithm.
+
+    A group of size n has the first n of `others`, so a larger group contains each smaller one.
+    """
 
     def __init__(self, place: Topology | str, seed: int, number: int) -> None:
         topology = generate(place, stream(seed, number)) if isinstance(place, str) else place
         draws = stream(seed, number, "group")
-        # The source and its members come from the largest part, as far as that has routers.
+        # Routers of the largest connected part come first, so the source and the members are taken
+        # from it until it runs out.
         largest_part = set(connected_part(topology))
         drawn = draws.sample(topology.nodes, len(topology.nodes))
         self.source, *self.others = sorted(drawn, key=lambda name: name not in largest_part)
@@ -77,14 +81,17 @@ async def measure(design: SweepDesign, spec: str, place: Topology | str, number:
 async def rehearse(
     design: SweepDesign, place: Topology | str, number: int, entrant: Entrant
 ) -> None:
-    """Play the script on one sample's smallest group, for the errors alone."""
+    """Play the script on one sample's smallest group, only to find out whether it has errors."""
     assert design.script
     row = {"group_size": design.sizes[0]}
     await _play(design.script, row, entrant, _RandomCase(place, design.seed, number))
 
 
 async def _play(commands: Script, row: Row, entrant: Entrant, draw: _RandomCase) -> None:
-    """On a network of its own, which it may break, and with the hellos that find a crash."""
+    """Play the script on a new network, because the script may inject faults.
+
+    Unlike the networks of the other measurements, this one has the usual hellos, to detect crashes.
+    """
     members, others = draw.others[: row["group_size"]], draw.others[row["group_size"] :]
     async with Network(draw.topology, virtual=True, seed=draw.seed) as network:
         seed_plugins(draw.seed)
@@ -95,7 +102,8 @@ async def _play(commands: Script, row: Row, entrant: Entrant, draw: _RandomCase)
                 commands, row, network, group, members, others, stream(draw.seed, "script")
             )
         except InputError as error:
-            if refusals:  # The script may be right, and have counted on that member.
+            # The script may be correct, and have relied on a member whose join was refused.
+            if refusals:
                 raise NetworkError(f"{error}; before the script, {refusals[0]}") from None
             raise
 

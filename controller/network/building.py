@@ -1,7 +1,7 @@
-"""Adding and removing routers and links. Each function is run through `Control.run_exclusively`.
+"""Adding and removing routers and links. Each function runs through `Control.run_exclusively`.
 
-Only the routers at a link's ends are told of it. The rest learn from their messages. A new router
-lengthens every table by an empty entry, since routers know how many ids exist.
+Only the routers at a link's ends are told of it, and the rest learn from their messages. Every
+router is told how many ids exist, so a new router adds an empty entry to every routing table.
 """
 
 from collections.abc import Iterator
@@ -71,7 +71,8 @@ async def add_link(control: Control, one: str, other: str, channel: Channel) -> 
     if fabric.crashed.isdisjoint((a, b)):
         for arc in arcs:
             control.driver.introduce(*arc)
-    # Both ends have the link before it comes up, or the first hello would be a stranger's.
+    # Give both ends the link while it is still down. Otherwise the first hello could reach a router
+    # that does not know the sender, and be dropped.
     control.rewire(arcs)
     await control.telemetry.loads.reset(arcs)
     fabric.down.difference_update(arcs)
@@ -79,7 +80,7 @@ async def add_link(control: Control, one: str, other: str, channel: Channel) -> 
 
 
 async def remove_link(control: Control, one: str, other: str) -> None:
-    """Its routers see a cable pulled for good."""
+    """Remove a link. To the routers at its ends, this looks like a cable being unplugged."""
     a, b = control.fabric.arc(one, other)
     control.fabric.remove_link(a, b)
     await control.change_link(a, b, "link_removed")

@@ -1,4 +1,9 @@
-"""What Network and its groups share: the driver, the fabric, events, faults and settling."""
+"""The internal state of a running network, shared by `Network`, its groups and its handles.
+
+`Control` receives the routers' events, applies faults, and waits for the network to settle.
+`drivers/live.py` explains how settling is detected. Front ends do not get this object: the
+functions at the end of `network.py` give them single parts of it.
+"""
 
 import asyncio
 import itertools
@@ -94,7 +99,7 @@ class Control:
             self.events.dispatch(time, node, record)
 
     def _name(self, group: int) -> str | int:
-        """A group that has just been removed is known only by its number."""
+        """Return a group's name, or its number if the group has just been removed."""
         return self.groups[group].name if group in self.groups else group
 
     # Settling
@@ -102,6 +107,7 @@ class Control:
     async def settle(
         self, timeout: float | None = None, progress: Callable[[str], None] | None = None
     ) -> None:
+        """Wait until no router is busy. Raises NetworkError on a timeout or a router's error."""
         self.require_running()
         driver = self.driver
         timeout = timeout or self._timeout
@@ -116,7 +122,8 @@ class Control:
         self, timeout: float | None, progress: Callable[[str], None] | None
     ) -> bool:
         driver, start = self.driver, self.driver.now
-        # The usual allowance takes a pass over the links to work out, and is seldom reached.
+        # Working out the default timeout takes a pass over all links. Most waits are short, so try
+        # a short one first.
         if timeout is None and progress is None and await driver.quiet(10):
             return True
         deadline = start + (timeout or self._usual_timeout())
@@ -149,6 +156,7 @@ class Control:
         return "; ".join(lines + more) or "routers keep waking up"
 
     def raise_failure(self) -> None:
+        """Raise the first error that a router has reported since the last call, if any."""
         failure, self._failure = self._failure, None
         if failure is not None:
             raise NetworkError(failure)
@@ -156,7 +164,10 @@ class Control:
     # Routers and faults
 
     async def run_exclusively(self, change: Callable[[], Awaitable[T]]) -> T:
-        """Routers and links come and go one at a time. Cancelling leaves none half done."""
+        """Run a change to the routers or links, after any other change has finished.
+
+        The change runs to its end even if the caller is cancelled, so none is left half done.
+        """
         self.require_running()
 
         async def alone() -> T:
@@ -172,6 +183,7 @@ class Control:
         self._boots.update(nodes)
 
     def rewire(self, arcs: list[Arc]) -> None:
+        """Send the fabric's present settings for each link direction to its sending end."""
         self.disturbed |= bool(arcs)
         self.rewirings += len(arcs)
         for a, b in arcs:
@@ -179,10 +191,10 @@ class Control:
                 self.driver.tell(a, Operations.rewire, b, self.fabric.spec(a, b))
 
     async def change_link(self, a: int, b: int, event: str) -> None:
-        """Make it so at both ends, once the fabric has the change."""
+        """Apply at both ends of a link a change that has already been made in the fabric."""
         self.rewire([(a, b), (b, a)])
         self.events.announce(event, a, neighbor=self.fabric.names[b])
-        await self.driver.barrier()  # Any answer comes after the change.
+        await self.driver.barrier()  # Return only when the change is in place.
 
     def warn_of_rounding(self, channels: Iterable[Channel]) -> None:
         if self.fabric.rounds_costs(channels):
@@ -194,13 +206,14 @@ class Control:
             await self.driver.crash(node, self._read_meters)
 
     async def _read_meters(self) -> None:
-        """A real SIGKILL takes the process's measurements with it."""
+        """Collect all measurements, because those in a process are lost when it is killed."""
         for flow in list(self.traffic.flows.values()):
             await flow.read()
         await self.telemetry.totals(lambda totals: totals.drops)
         await self.telemetry.loads.read()
 
     async def start_router(self, node: int, event: str = "router_started") -> None:
+        """Start a router that is new or has crashed, and restore its memberships and streams."""
         if node not in self.fabric.crashed:
             return
         await self.boot([node])
@@ -219,7 +232,11 @@ class Control:
         self.events.warn(f"{how}; its routers are down: {names}")
 
     def on_frozen(self, nodes: list[int], how: str | None) -> None:
-        """The routers have gone round them already. This lets commands and checks do the same."""
+        """Note that these routers' process has frozen, or has resumed if `how` is None.
+
+        The other routers find this out for themselves. Recording it in the fabric lets commands and
+        checks leave out the frozen routers too.
+        """
         fabric = self.fabric
         if how is None:
             fabric.frozen.difference_update(nodes)

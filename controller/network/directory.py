@@ -34,7 +34,8 @@ class Directory:
             raise InputError(unknown("algorithm", algorithm, ALGORITHMS))
         control, entry = self._control, ALGORITHMS[algorithm]
         origin, known = control.fabric.id(source), entry.options
-        # A plugin's own option of either name comes first.
+        # `address` and `ttl` are options of every group, unless the algorithm defines its own
+        # option of the same name.
         address, ttl = (
             None if key in known else options.pop(key, None) for key in ("address", "ttl")
         )
@@ -46,7 +47,8 @@ class Directory:
             if at is not None and other.address == at:
                 if other.number != at:
                     raise InputError(f"{address} is already the address of {shown(other.name)}")
-                self._remove(other)  # It was opened for the hosts, who will move to this one.
+                # That group was opened automatically for hosts. They will move to the new one.
+                self._remove(other)
         config = GroupConfig(next(control.serials), origin, algorithm, by_id, at, ignores_ttl)
         group_record = self._add(name, config, entry, chosen)
         try:
@@ -69,6 +71,7 @@ class Directory:
         return group_record
 
     def _on_automatic(self, config: GroupConfig) -> None:
+        """Record a group that a router opened by itself, because a host used its address."""
         name, others = dotted(config.number), self._control.groups.values()
         if name not in self.by_name and all(other.address != config.number for other in others):
             config = config._replace(address=config.number)

@@ -48,7 +48,7 @@ class Group:
 
     @property
     def members(self) -> list[str]:
-        """Including those that are down or out of reach."""
+        """The members' names, including those of members that are down or unreachable."""
         return [self._control.fabric.names[node] for node in sorted(self._record.members)]
 
     async def join(
@@ -122,7 +122,9 @@ class Group:
         finally:
             if group_record.joins.get(node) is request:
                 for flow in group_record.flows:
-                    flow.on_leave(node)  # One that began meanwhile took it for a member already.
+                    # A flow that began during the join has counted this router as a member from its
+                    # start. End that interval, and begin the right one.
+                    flow.on_leave(node)
                     if request.wants(flow.source):
                         flow.on_join(node, asked, departure)
         return await self._report_join(node)
@@ -182,7 +184,7 @@ class Group:
         await self._running(sender).start_stream(payload, pace)
 
     async def stop_stream(self, sender: str | None = None) -> SendReport:
-        """By default the source's stream, or else the only one."""
+        """Stop a stream and report on it. The default is the only stream, or else the source's."""
         self._require_open()
         node, streams = self._sender(sender), self._record.streams
         if sender is None and len(streams) == 1:
@@ -224,10 +226,13 @@ class Group:
         """Each ingress and egress that is open."""
         return [gateway for gateway in self._control.gateways if gateway.group is self]
 
-    # Looking
+    # Inspection
 
     async def tree(self, sender: str | None = None) -> Tree:
-        """The way of a sender's packets, as the routers have it now. "*" gives a shared tree."""
+        """Return the tree that a sender's packets follow now.
+
+        The sender "*" gives a shared tree.
+        """
         self._require_open()
         shared = sender == "*" and sender not in self._control.fabric.ids
         origin = None if shared else self._sender(sender)

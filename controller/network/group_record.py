@@ -1,4 +1,4 @@
-"""What the controller keeps of a group: what it is, and who was asked to join it, and how."""
+"""The controller's record of a group: its settings, its senders, and the joins requested of it."""
 
 import math
 from collections import ChainMap
@@ -22,7 +22,7 @@ class GroupRecord:
         number: int,
     ) -> None:
         self._traffic = traffic
-        self.options = options  # As the routers have them.
+        self.options = options  # In the routers' form, with ids in place of routers' names.
         self.name = name
         self.number = number
         self.address: int | None = None
@@ -30,15 +30,16 @@ class GroupRecord:
         self.algorithm = algorithm
         self.traits = traits_of(algorithm)
         self.ends_at = traffic.driver.now + options.get("duration", math.inf)
-        self.commanded: dict[int, Joining] = {}  # To ask a router again after its restart.
+        # The joins that commands asked for, by router. They are repeated when a router restarts.
+        self.commanded: dict[int, Joining] = {}
         self._by_hosts: dict[int, Joining] = {}
         self.joins = ChainMap(self.commanded, self._by_hosts)
-        self.senders: dict[int, GroupSender] = {}  # By sender.
+        self.senders: dict[int, GroupSender] = {}  # By the id of the sending router.
         self.last_report: SendReport | None = None
 
     @property
     def members(self) -> dict[int, Joining]:
-        """The joins whose time is not up."""
+        """The joins that have not expired, by router."""
         now = self._traffic.driver.now
         joins = self.commanded.items()
         return self._by_hosts | {n: j for n, j in joins if (j.departure or math.inf) > now}
@@ -65,13 +66,13 @@ class GroupRecord:
             flow.on_leave(node)
 
     def on_refused(self, node: int, ticket: int) -> None:
-        """The refusal may be of an earlier join, which has been replaced since."""
+        """Forget a refused join. The ticket tells it from a later join that has replaced it."""
         if node in self.joins and self.joins[node].ticket == ticket:
             self.forget(node)
         self.note_hosts(node, None)
 
     def note_hosts(self, node: int, joining: Joining | None) -> None:
-        """What a router's hosts now ask for, if anything."""
+        """Record the membership that a router's hosts now ask for, or None if they have left."""
         before, now = self.members.get(node), self._traffic.driver.now
         if joining is None:
             self._by_hosts.pop(node, None)
@@ -96,13 +97,17 @@ class GroupRecord:
         return self.senders[sender]
 
     def note_send(self) -> None:
-        """What came through an ingress before it is no longer the latest traffic."""
+        """Note that a send has ended, so earlier ingress traffic must not replace its report."""
         for group_sender in self.senders.values():
             group_sender.outdate_inflow()
 
     async def report_inflows(self) -> None:
-        """Of several senders, the one that fared worst gives the last report."""
-        await self._traffic.driver.barrier()  # News of a host's flow comes before the answer.
+        """Update `last_report` with the traffic from ingresses and hosts.
+
+        If there were several senders, the report is that of the one that lost the most packets.
+        """
+        # Wait for any event that tells of a new flow from a host.
+        await self._traffic.driver.barrier()
         reports: list[SendReport | None] = []
         for group_sender in list(self.senders.values()):
             reports += [await group_sender.report_inflow(), *await group_sender.report_hosts()]

@@ -1,4 +1,4 @@
-"""What routers report of their hosts. The controller only takes note: the routers have acted."""
+"""Records what routers report about their hosts. The routers have already acted on it."""
 
 from collections.abc import Callable
 

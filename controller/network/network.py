@@ -48,10 +48,10 @@ from topologies.names import shown, unknown
 from topologies.units import parse_channel_options
 
 SHORTEST_HELLO = 0.5
-HELLOS_A_SECOND = 1000  # In the whole network. Larger ones say hello less often.
-CHECK_INTERVAL = (
-    1.0  # In those, the seconds between checks of a link that brings a group's packets.
-)
+# The most hellos a second in the whole network. A large network gets a longer hello interval.
+HELLOS_A_SECOND = 1000
+# Such a network still checks the links that bring a group's packets this often, in seconds.
+CHECK_INTERVAL = 1.0
 METRICS = ("cost", "delay")
 EMPTY = Topology("empty", (), ())
 
@@ -120,10 +120,10 @@ class Network:
 
     @property
     def topology(self) -> Topology:
-        """The routers and links of now. A link has its first settings; `links` has the latest."""
+        """The present routers and links. Links have their first settings; see `links` for now."""
         return self._control.fabric.topology
 
-    # Life
+    # Starting and closing
 
     async def __aenter__(self) -> Self:
         await self.start()
@@ -159,7 +159,7 @@ class Network:
                     gateway.close()
                 for flow in list(control.traffic.flows.values()):
                     flow.close()
-                if control.captures.running:  # The last datagrams may still be on their way to us.
+                if control.captures.running:  # Captured datagrams may still be on their way to us.
                     with contextlib.suppress(TimeoutError, NetworkError):
                         await asyncio.wait_for(control.driver.barrier(), 1)
             finally:
@@ -257,7 +257,7 @@ class Network:
     def router(self, name: str) -> RouterHandle:
         return RouterHandle(self._control, self._control.fabric.id(name))
 
-    # Looking
+    # Inspection
 
     async def routes(self, node: str, metric: str = "cost") -> dict[str, Route]:
         """A router's own table, for the destinations that it can reach."""
@@ -388,7 +388,7 @@ def group_records_of(network: Network) -> Mapping[int, GroupRecord]:
 
 
 def telemetry_of(network: Network) -> Telemetry:
-    """The network must have been started."""
+    """Return the routers' measurements. The network must have been started."""
     return network._control.telemetry  # noqa: SLF001
 
 
@@ -404,7 +404,7 @@ def require_running(network: Network, node: int | None = None) -> None:
 
 
 def captures_of(network: Network) -> Captures:
-    """The network must have been started."""
+    """Return the running captures. The network must have been started."""
     return network._control.captures  # noqa: SLF001
 
 

@@ -1,7 +1,8 @@
-"""What has been done to a network, as a script that does it again.
+"""Records the commands given to a network, as a script that replays them.
 
-The time between two commands is kept only where something was running against the clock. Elsewhere
-the script just waits for the routers to settle, if they had.
+The time between two commands matters only while something depends on the clock: a stream, a host,
+or a group or membership that will expire. The script then has a `wait` of that length. Otherwise it
+has a plain `wait` wherever the routers had settled after a fault.
 """
 
 import math
@@ -17,30 +18,33 @@ from topologies.files import StrPath
 from topologies.names import printable
 from topologies.words import quote
 
-SHORTEST_PAUSE = 0.02  # Seconds. Less than this is the time between two lines of a script.
+# Seconds. A shorter pause is just the time between two lines of a script, and is left out.
+SHORTEST_PAUSE = 0.02
 _RESOLUTION = 1e-6  # Seconds. A pause is written to six decimal places.
 
 
 class Pause(NamedTuple):
+    """The `wait` lines for the time up to `ended`, which cover `settled` link changes."""
+
     lines: list[str]
     ended: float
     settled: int
 
 
 class PartialCommand(NamedTuple):
-    """A line that does what a command had done by the time `ended`."""
+    """A script line that repeats the part of a command that was done by the time `ended`."""
 
     line: str
     ended: float
 
 
 class Transcript:
-    """One for a network, whichever shells, scripts and pages its commands come from."""
+    """A network has one transcript, shared by all shells, scripts and pages that control it."""
 
     def __init__(
         self, control: Control, topology: object, flags: dict[str, Any], plugins: Sequence[StrPath]
     ) -> None:
-        """The rest is how the network was launched, for the script's first line."""
+        """`topology`, `flags` and `plugins` describe the launch, for the script's first line."""
         self._control = control
         is_named = topology is None or isinstance(topology, str | os.PathLike)
         self.topology = topology if is_named else "TOPOLOGY"
@@ -50,10 +54,11 @@ class Transcript:
         self._since = 0.0  # The script has got this far on the network's clock.
         self._is_timed = False
         self._shortest = SHORTEST_PAUSE  # The next pause is left out if it is shorter.
-        self._settled = 0  # How many rewirings it has waited for.
+        # How many link changes the script has waited for the routers to settle after.
+        self._settled = 0
 
     async def pause(self) -> Pause:
-        """What stands for the time since the last command."""
+        """Return the `wait` line, if one is needed, for the time since the last command."""
         control, now = self._control, self._control.driver.now
         if self._is_timed and now - self._since >= self._shortest:
             seconds = f"{now - self._since:.6f}".removesuffix("000")
@@ -69,7 +74,11 @@ class Transcript:
     def add_unfinished(
         self, pause: Pause, comment: str, progress: PartialCommand | None = None
     ) -> None:
-        """The time that the script does not spend on it goes into the next pause, however short."""
+        """Record a failed or interrupted command as a comment, with any part that succeeded.
+
+        The replay will not spend the time that the rest of the command took. So that time is added
+        to the next pause, which is written however short it is.
+        """
         if progress is not None:
             self._write(pause, [f"# {comment}", progress.line], progress.ended)
         else:
@@ -90,7 +99,7 @@ class Transcript:
         )
 
     async def script(self, file_name: str) -> str:
-        """It ends by showing each group's tree."""
+        """Return the text of the script, which ends by showing each group's tree."""
         lines = [*self._lines, *(await self.pause()).lines]
         trees = [f"tree {quote(group.name)}" for group in self._control.groups.values()]
         if lines[-len(trees) :] != trees:

@@ -1,7 +1,10 @@
-"""From meter readings to a report: who should have had which packets, who did, and why not.
+"""Turns meter readings into a report of who should have had which packets, who did, and why not.
 
-A member is owed the packets that were sent during its stay, less those still in the network when it
-left. Marks at the two ends of each stay let the meters say which packets those were.
+A member is *owed* the packets that were sent while it was a member, except those still in the
+network when it left. A mark is set at each end of a membership interval, and the meters report
+which packet numbers lie between the two.
+
+Sets of packet numbers are kept as `Runs`: flat lists of the start and the end of each range.
 """
 
 import bisect
@@ -15,21 +18,28 @@ from controller.fabric import Fabric
 from controller.reports import SendReport
 from router.runtime.meter import Checkpoint, DeliveryRun, FlowReading, Runs, extend
 
-LATE_SHARE = 0.05  # Of the link crossings, before the report says that the machine fell behind.
+# The report warns that the machine fell behind if more than this share of packets ran late.
+LATE_SHARE = 0.05
 START = 0  # The mark before the first packet.
-# A copy on a branch that nobody needs ends in one of these, so they are the last to be blamed.
+# These drops also happen to copies on branches that no member needs. So a loss is attributed to
+# them only if no other cause explains it.
 _DEAD_ENDS = ("no_branch", "off_tree")
 _BEYOND = 1 << 62
 
 
 @dataclass
 class MembershipInterval:
-    """`begins` and `ends` are marks. It may be handed packets from the moment that it `asked`."""
+    """One period of a router's membership, between the marks `begins` and `ends`.
+
+    `asked` is the time at which it asked to join. Packets may reach it from then on, although none
+    is owed to it before `begins`.
+    """
 
     asked: float
     begins: int
     ends: int | None = None
-    # Hosts join and leave by themselves, and the mark comes too late. Deliveries then show when.
+    # The controller learns of a host's join or leave only afterwards, so the mark is late. These
+    # flags say that the first or last delivery should be used in place of the mark.
     begins_unseen: bool = False
     ends_unseen: bool = False
 
@@ -69,7 +79,7 @@ class FlowStatistics:
         self._last_sent_at = max(self._last_sent_at, reading.last_sent_at)
 
     def add_ingress_drop(self, cause: str, first: int, count: int) -> None:
-        """Packets that an application sent, and that never got as far as the source."""
+        """Count packets that an application sent, but that never reached the source router."""
         extend(self._sent, first, count)
         extend(self._drops[cause], first, count)
 
@@ -128,11 +138,12 @@ class FlowStatistics:
         )
 
     def _checkpoint(self, mark: int | None) -> Checkpoint:
-        """A mark that no packet followed is after them all."""
+        """Find where a mark fell. If no packet was sent after it, it lies beyond all packets."""
         after_all = Checkpoint(-1, _BEYOND, math.inf, self._last_sent_at)
         return after_all if mark is None else self._checkpoints.get(mark, after_all)
 
     def _span(self, interval: MembershipInterval, handed: Runs) -> Runs:
+        """Return the range of packet numbers that were sent during a membership interval."""
         first = 0 if interval.begins == START else self._checkpoint(interval.begins).next_number
         end = max(first, self._checkpoint(interval.ends).next_number)
         if interval.begins_unseen or interval.ends_unseen:
@@ -143,6 +154,7 @@ class FlowStatistics:
         return [first, end]
 
     def _missed(self, intervals: list[MembershipInterval], sent: Runs, handed: Runs) -> Runs:
+        """Return the packets that were sent and owed to a member, but never delivered to it."""
         owed = [number for interval in intervals for number in self._span(interval, handed)]
         excused = [number for interval in intervals for number in self._under_way[interval.ends]]
         missed: Runs = []
@@ -152,7 +164,11 @@ class FlowStatistics:
         return missed
 
     def _causes(self, missed: Runs) -> dict[str, int]:
-        """A packet's drops count only as far as members missed it: another copy may have come."""
+        """Count the lost packets by cause.
+
+        A packet's drops are counted only up to the number of members that missed it, because a
+        member may have received another copy.
+        """
         causes = sorted(self._drops, key=lambda cause: (cause in _DEAD_ENDS, cause))
         found: Counter[str] = Counter()
         unexplained = 0
@@ -170,7 +186,11 @@ class FlowStatistics:
     def _longest_gap(
         self, intervals: list[MembershipInterval], delivery_runs: list[DeliveryRun], missed: Runs
     ) -> float:
-        """Between two deliveries, or over the sending of packets lost at either end of a stay."""
+        """Return a member's longest outage, in seconds.
+
+        That is the longest time between two deliveries. If packets were lost at the start or the
+        end of a membership interval, the time that it took to send them counts too.
+        """
         gaps = [0.0]
         by_interval: defaultdict[int, list[DeliveryRun]] = defaultdict(list)
         asked, starts = [interval.asked for interval in intervals], missed[::2]
@@ -209,7 +229,10 @@ def _union(runs: Iterable[int]) -> Runs:
 
 
 def _overlay(layers: Sequence[Runs]) -> Iterator[tuple[int, int, list[int]]]:
-    """Each stretch of numbers, as its first and its length, with every layer's runs over it."""
+    """Split the packet numbers into stretches within which no run starts or ends.
+
+    Yields each stretch's first number, its length, and how many runs of each layer cover it.
+    """
     edges = sorted(
         (number, layer, -1 if index % 2 else 1)
         for layer, runs in enumerate(layers)

@@ -27,7 +27,7 @@ class Sink(typing.Protocol):
 
 
 class Capture:
-    """`frames` counts what has gone to `path` so far."""
+    """A running capture. `frames` counts the frames that have been written to `path` so far."""
 
     def __init__(self, captures: Captures, path: str) -> None:
         self._captures = captures
@@ -43,7 +43,7 @@ class Captures:
     def __init__(self, driver: Driver, events: Events, names: Sequence[str], *, live: bool) -> None:
         self._driver, self._events, self._names, self._live = driver, events, names, live
         self._sinks: dict[Capture, Sink] = {}
-        self._links: dict[Capture, Collection[Arc] | None] = {}  # None is all of them.
+        self._links: dict[Capture, Collection[Arc] | None] = {}  # None stands for every link.
         events.listeners(Captured).append(self._on_datagram)
 
     @property
@@ -64,13 +64,14 @@ class Captures:
 
     async def stop(self, capture: Capture) -> None:
         if capture in self._links:
-            await self._driver.barrier()  # The last datagrams come before the answer.
+            # Wait for the datagrams that the routers have captured but not yet reported.
+            await self._driver.barrier()
             self._end(capture)
         if (sink := self._sinks.pop(capture, None)) is not None:
             await sink.close()
 
     async def close(self) -> None:
-        """Once the routers have ended. Each file is completed, even if another fails."""
+        """Complete every file, even if one fails. Call this after the routers have ended."""
         self._links.clear()
         if self._sinks:
             try:

@@ -1,4 +1,38 @@
-"""The packets of one send or stream: starting them, and reading the meters that saw them."""
+"""A flow is the packets of one send or stream. This module sends them and collects their fate.
+
+A flow's packets are numbered from zero. Every process has a *meter* for the flow, which notes the
+numbers that were sent, delivered and dropped there. A *mark* is a numbered point in time, such as a
+join or a leave. The meters report where each mark fell among the packets, and `accounting.py` works
+out from this which packets each member should have received.
+
+How a send with no rate avoids loss
+-----------------------------------
+
+Routers have no flow control for data, so a source that sent everything at once would overflow link
+queues and socket buffers. `send_losslessly` therefore sends a *window* of packets in one burst,
+waits until none of them is left in the network, and only then sends the next window.
+
+The window is sized for the worst case, in which all its packets wait in the same place. It must fit
+in half of the shortest queue of any link with limited bandwidth, in a router's socket buffer, and
+in the range of sequence numbers within which routers recognise duplicates. Two kinds of algorithm
+need a first step:
+
+- A data-driven protocol, such as PIM, builds its tree in response to packets, and may lose those
+  that arrive while it does. So the first few packets go singly, and the network settles after each.
+
+- An algorithm with no tree may bring several copies of a packet to one router. So one packet goes
+  first, its redundant copies are counted, and the window is divided by the number of copies.
+
+The room in a socket buffer can only be estimated, so in a live network the kernel may still drop a
+datagram. That loss is a fault of the emulation and not of the emulated network, so the driver's
+`send_window` repairs it. Each process logs the data frames that it writes to sockets and those that
+it reads from them. If the totals differ once the window has drained, the logs are compared, and
+each missing frame is sent again over the one hop on which it was lost. This repeats until nothing
+is missing or resending no longer helps. The next window is then half as large.
+
+A packet that the emulated network drops, on a lossy link or at a crashed router for example, is
+never sent again. It appears in the report as lost, with its cause.
+"""
 
 from __future__ import annotations
 
@@ -44,7 +78,8 @@ class Flow:
         self.statistics = FlowStatistics(traffic.fabric)
         self._next = 0
         self._marks = {START: -math.inf}
-        self._pacing: tuple[float, float] | None = None  # Since when, and at what rate.
+        # The start time and the rate of paced sending, if it has begun.
+        self._pacing: tuple[float, float] | None = None
         self._stream: tuple[bytes, float] | None = None
         self._reader: asyncio.Task[None] | None = None
 
@@ -58,7 +93,7 @@ class Flow:
             raise
 
     def adopt(self) -> None:
-        """For one that hosts have begun. Its meters open by themselves."""
+        """Like `open`, for a flow that a host has already begun, so its meters may be open."""
         self._traffic.flows[self.number] = self
         self._driver.tell_all(Operations.open_flow, self.number)
         self._driver.tell_all(Operations.mark_flow, self.number, self._marks)
@@ -86,10 +121,12 @@ class Flow:
             )
 
     def _allocate_numbers(self, count: int, header: object = None) -> FlowPosition:
+        """Reserve the next `count` sequence numbers, and return the position of the first."""
         self._next += count
         return FlowPosition(self.group, self.number, self._next - count, header)
 
     def note_ingress_drop(self, cause: str, count: int) -> None:
+        """Count packets that an ingress dropped before they reached the source router."""
         self.statistics.add_ingress_drop(cause, self._next, count)
         self._next += count
 
@@ -98,10 +135,10 @@ class Flow:
         return self._next
 
     async def send_losslessly(self, payload: bytes, count: int, traits: Traits) -> None:
-        """A window at a time, each small enough for every queue and socket on the way."""
+        """Send `count` packets, one window at a time, as the module's docstring describes."""
         copies = 1
         if traits.data_driven:
-            # Packets that chase a tree while it forms can be lost.
+            # Packets that are sent while the tree is forming can be lost, so these go singly.
             for _ in range(min(count, PACKETS_TO_FORM_A_TREE)):
                 await self._send_window(payload, 1)
                 await self._driver.quiet(TREE_FORMING_TIMEOUT)
@@ -115,7 +152,8 @@ class Flow:
                 window = max(1, window // 2)
             if not self.is_open:
                 return
-            await asyncio.sleep(0)  # With no link to wait for, nothing else would get a turn.
+            # If no packet had to cross a link, nothing above has yielded to other tasks.
+            await asyncio.sleep(0)
 
     async def _send_window(self, payload: bytes, count: int) -> bool:
         return await self._driver.send_window(
@@ -123,7 +161,7 @@ class Flow:
         )
 
     def _window(self, size: int, copies: int) -> int:
-        """At worst, that many copies of each packet meet in one queue or socket."""
+        """Choose a window that fits even if `copies` of every packet meet in a queue or socket."""
         fabric = self._fabric
         channels = [fabric.channels[a, b] for a, bs in enumerate(fabric.neighbors) for b in bs]
         in_trains = self._traffic.in_trains and not any(
@@ -135,7 +173,7 @@ class Flow:
         return max(1, min(LARGEST_WINDOW, room // copies))
 
     async def send_at_rate(self, payload: bytes, count: int | None, rate: float) -> None:
-        """Returns once sending has begun. With no count it goes on until `stop`."""
+        """Start sending at `rate`, and return at once. With no count, it goes on until `stop`."""
         if count is None:
             self._stream = payload, rate
         self.read_periodically()
@@ -148,15 +186,21 @@ class Flow:
         self._stream = None
         self._driver.tell_all(Operations.stop_source, self.number)
 
-    # What happens meanwhile
+    # Joins, leaves and crashes during the flow
 
     def before_join(self, node: int) -> None:
+        """End the router's run of deliveries, so that its time away does not count as a gap."""
         self._driver.tell(node, Operations.end_delivery_run, self.number)
 
     def on_join(
         self, node: int, asked: float | None, departure: float, *, heard_late: bool = False
     ) -> None:
-        """`asked` is None for one that was a member before the flow began."""
+        """Note that a router is a member from now until `departure`.
+
+        `asked` is when it asked to join, or None if it was a member before the flow began.
+        `heard_late` says that it joined for a host, so the controller learned of it only
+        afterwards.
+        """
         interval = (
             MembershipInterval(-math.inf, START)
             if asked is None
@@ -175,6 +219,7 @@ class Flow:
             intervals[-1].ends, intervals[-1].ends_unseen = self._mark(), heard_late
 
     def _mark(self, when: float | None = None) -> int:
+        """Give the meters a new mark at the time `when`, by default now, and return its number."""
         mark = len(self._marks)
         self._marks[mark] = self._driver.now if when is None else when
         self._driver.tell_all(Operations.mark_flow, self.number, {mark: self._marks[mark]})
@@ -183,11 +228,12 @@ class Flow:
     def on_crash(self, node: int) -> None:
         if node == self.source and self._pacing is not None:
             (start, rate), self._pacing = self._pacing, None
-            # Numbers go on from beyond any that the source can have used.
+            # Nobody knows how many packets the source sent. Skip every number that it could have
+            # used, so that none is used twice after its restart.
             self._next += math.ceil((self._driver.now - start + 1) * rate)
 
     async def after_restart(self, node: int) -> None:
-        # Its process may be new.
+        # The router may be in a new process, whose meter does not have the marks yet.
         self._driver.tell_all(Operations.mark_flow, self.number, self._marks)
         if node == self.source and self._stream is not None:
             await self.send_at_rate(self._stream[0], None, self._stream[1])
@@ -216,7 +262,7 @@ class Flow:
         return report
 
     async def cut_short(self) -> SendReport:
-        """The report so far, without waiting. What is still on its way is owed to nobody."""
+        """Stop sending and report at once. Packets still in the network do not count as lost."""
         self.stop()
         await self._driver.barrier()  # No packet may be sent after the marks below.
         for node in self.statistics.intervals:

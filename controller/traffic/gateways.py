@@ -20,18 +20,21 @@ from topologies.names import shown
 
 HOST = "127.0.0.1"
 _BATCH = 64
-_OVERHEAD = 1024  # What a datagram counts for in a buffer, beside its bytes.
+_OVERHEAD = 1024  # The bytes of a socket's buffer that a datagram uses beyond its own size.
 
 
 class Named(typing.Protocol):
-    """A `Group`, which is made a layer above this."""
+    """What a gateway needs of a `Group`, which is in a higher layer and cannot be imported."""
 
     name: str
     source: str
 
 
 class Gateway(abc.ABC):
-    """`datagrams` and `bytes` have passed through it; `dropped` counts the rest, by cause."""
+    """An ingress or an egress.
+
+    `datagrams` and `bytes` count what has passed through it. `dropped` counts the rest, by cause.
+    """
 
     def __init__(
         self,
@@ -41,7 +44,7 @@ class Gateway(abc.ABC):
         group_sender: GroupSender,
         port: int,
     ) -> None:
-        """`gateways` are all that are open in the network. This one is among them until closed."""
+        """`gateways` lists the network's open gateways. This one is in it while it is open."""
         self.group = group
         self.node = traffic.fabric.names[group_sender.source]
         self.port = port
@@ -58,7 +61,7 @@ class Gateway(abc.ABC):
         self._clean_up.close()
 
     def __await__(self) -> typing.Generator[object, None, typing.Self]:
-        """Opens it."""
+        """Open the gateway, and return it."""
         try:
             self._check()
             self._gateways.append(self)
@@ -106,7 +109,8 @@ class Ingress(Gateway):
         self._receiving_thread = self._clean_up.enter_context(
             contextlib.closing(ReceivingThread(self._socket))
         )
-        self._in_order = asyncio.Lock()  # A report must also wait for what `_read` is handing over.
+        # A flush for a report must wait for any flush that `_read` has begun.
+        self._in_order = asyncio.Lock()
         self._sender.ingress_flushes.append(self._flush)
         self._clean_up.callback(self._sender.ingress_flushes.remove, self._flush)
         for work in (self._read(), self._traffic.driver.keep_pace()):
@@ -128,7 +132,7 @@ class Ingress(Gateway):
             await self._emit_all()
 
     async def _emit_all(self) -> None:
-        """All that has come so far, in helpings that the routers' sockets have room for."""
+        """Send every datagram received so far, in bursts that fit in the routers' sockets."""
         driver = self._traffic.driver
         payloads, overflow = self._receiving_thread.take()
         room, ahead = driver.ingress_burst, 0
@@ -216,7 +220,7 @@ def port_number(value: object) -> int:
 
 
 def _refuse_loop(everything: list[Gateway], sender: Named, receiver: Named, port: int) -> None:
-    """One group may feed another, but nothing may come round to where it has been."""
+    """Refuse a gateway that would make a loop. One group may feed another, but never itself."""
     entrances = {each.port: each.group for each in everything if isinstance(each, Ingress)}
     downstream = [receiver]
     for group in downstream:

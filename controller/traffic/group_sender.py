@@ -1,4 +1,4 @@
-"""What one router sends to one group: its sends, its stream, and what its ingresses let in."""
+"""The flows from one router to one group: sends, a stream, and packets from ingresses and hosts."""
 
 import asyncio
 import contextlib
@@ -31,9 +31,10 @@ class GroupSender:
         self.inflow: Flow | None = None  # What has come through ingresses since the last report.
         self.ingress_flushes: list[
             Callable[[], Awaitable[None]]
-        ] = []  # Each hands over what it holds.
+        ] = []  # Each open ingress adds a function that sends the datagrams that it has buffered.
         self._host_flows: list[Flow] = []
-        self._outdated = 0  # Packets of the inflow from before the last report.
+        # How many of the inflow's packets are older than the group's last report.
+        self._outdated = 0
         self._one_inflow = asyncio.Lock()
 
     @property
@@ -87,7 +88,7 @@ class GroupSender:
         flow.adopt()
 
     async def report_hosts(self) -> list[SendReport]:
-        """Of what this router's hosts have sent since the last time. More goes in a new flow."""
+        """Report on what this router's hosts have sent. Their later packets start a new flow."""
         if self._host_flows and not self._traffic.fabric.is_out(self.source):
             await self._traffic.driver.ask(self.source, Operations.end_host_flow, self.number)
         flows, self._host_flows = self._host_flows, []
@@ -99,7 +100,10 @@ class GroupSender:
                 await self._renew_inflow()
 
     async def report_inflow(self) -> SendReport | None:
-        """If an ingress has let anything in since the last report. More goes in a new flow."""
+        """Report on what has come through ingresses, or return None if nothing is new.
+
+        Later packets start a new flow.
+        """
         async with self._one_inflow:
             for flush in list(self.ingress_flushes):
                 await flush()

@@ -9,11 +9,12 @@ from router.runtime.shaping import LinkUse
 class Loads:
     def __init__(self, driver: Driver) -> None:
         self._driver = driver
-        self._answers: dict[int, list[tuple[Arc, LinkUse]]] = {}  # A dead process's still counts.
+        # The latest answer of each process. It is kept after the process has died.
+        self._answers: dict[int, list[tuple[Arc, LinkUse]]] = {}
         self._baselines: dict[Arc, LinkUse] = {}
 
     async def read(self) -> dict[Arc, LinkUse]:
-        """Leaves out the links that have had no data."""
+        """Return the counts for each direction of each link that has carried data."""
         self._answers |= await self._driver.ask_all(Operations.uses)
         totals = {arc: _sum(LinkUse(), use, -1) for arc, use in self._baselines.items()}
         for answer in self._answers.values():
@@ -22,6 +23,7 @@ class Loads:
         return totals
 
     async def reset(self, arcs: list[Arc]) -> None:
+        """Make these links count from zero again."""
         totals = await self.read()
         for arc in totals.keys() & arcs:
             self._baselines[arc] = _sum(self._baselines.get(arc, LinkUse()), totals[arc])

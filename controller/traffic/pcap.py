@@ -21,14 +21,14 @@ class Encoder:
     """Classic pcap, or for a name that ends in .pcapng that format, with the routers' names."""
 
     def __init__(self, file_name: str, names: Sequence[str], epoch: int) -> None:
-        """`names` may grow. `epoch` is the launch, in microseconds."""
+        """`names` grows as routers are added. `epoch` is the launch's time, in microseconds."""
         self._next_generation = file_name.lower().endswith(".pcapng")
         self._header = _pcapng_header() if self._next_generation else _pcap_header()
         self._names, self._named = names, 0
         self._epoch = epoch
 
     def encode(self, records: Iterable[Record]) -> Iterator[bytes]:
-        """What follows that of the last call in the file."""
+        """Encode records as bytes that continue the file from where the last call left it."""
         yield self._header
         self._header = b""
         if self._next_generation and self._named < len(self._names):
@@ -40,7 +40,10 @@ class Encoder:
 
 
 def _ip_packet(sender: int, receiver: int, is_ip: bool, body: bytes) -> bytes:
-    """A host's packet goes as IP in IP, which Wireshark reads by itself. UDP needs no checksum."""
+    """Wrap a datagram in IPv4 and UDP headers, without the optional UDP checksum.
+
+    A host's packet is wrapped as IP in IP instead, which Wireshark decodes without our dissector.
+    """
     protocol = _IP_IN_IP if is_ip else ip.UDP
     if not is_ip:
         body = struct.pack("!HHHH", PORT, PORT, 8 + len(body), 0) + body
@@ -56,7 +59,7 @@ def _pcap_record(microseconds: int, packet: bytes) -> bytes:
 
 
 def _pcapng_header() -> bytes:
-    """The section, and its one interface."""
+    """Return the Section Header Block and the file's only Interface Description Block."""
     section = _block(0x0A0D0D0A, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1))
     return section + _block(1, struct.pack("<HHI", _RAW_IP, 0, _LONGEST))
 

@@ -19,7 +19,7 @@ from topologies import TopologyError
 from topologies.files import atomic_writer
 
 BATCH_BYTES = 8 << 20
-_RECORD_OVERHEAD = 200  # What Python spends on a record, beside its datagram.
+_RECORD_OVERHEAD = 200  # The memory that Python uses for a record beyond its datagram, in bytes.
 _SPOOLED = struct.Struct("<qHH?I")
 
 
@@ -65,7 +65,7 @@ class FileSink:
             self._file.writelines(self._encoder.encode(batch))
             return
         if self._spool is None:
-            # Beside the capture, because /tmp may be held in memory.
+            # The scratch file goes in the capture's folder, because /tmp may be held in memory.
             folder = os.path.dirname(os.path.realpath(self._path))
             is_device = os.path.exists(self._path) and not os.path.isfile(self._path)
             scratch = tempfile.TemporaryFile(dir=None if is_device else folder)  # noqa: SIM115

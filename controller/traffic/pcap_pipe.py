@@ -15,12 +15,13 @@ from controller.errors import InputError, NetworkError
 from controller.traffic.pcap import Encoder, Record
 
 _CHUNK = 1 << 16
-_LOOK_EVERY = 0.05  # Nothing tells a writer that a FIFO has got a reader.
+# Seconds between attempts to open a FIFO. A writer is not notified when a reader appears.
+_LOOK_EVERY = 0.05
 _TIMEOUT = 1.0
 
 
 def take_standard_output() -> int:
-    """Whatever else this process prints goes to standard error from now on."""
+    """Return a descriptor for standard output, and send all other output to standard error."""
     if os.isatty(1):
         raise InputError("a capture is not for a terminal; pipe it, as in `| wireshark -k -i -`")
     taken = os.dup(1)
@@ -30,7 +31,7 @@ def take_standard_output() -> int:
 
 
 async def open_fifo(path: str, on_waiting: Callable[[], None]) -> int:
-    """Waits for a reader."""
+    """Open a FIFO for writing, once some program has opened it for reading."""
     waited = False
     while True:
         try:
@@ -57,7 +58,7 @@ class PipeSink:
         self._loop = asyncio.get_running_loop()
         self._records: list[Record] = []
         self._backlog = tempfile.TemporaryFile()  # noqa: SIM115
-        self._sent = 0  # Bytes of the backlog.
+        self._sent = 0  # How many bytes of the backlog have been written to the pipe.
         self._caught_up = asyncio.Event()
         self._caught_up.set()
         self._is_broken = False
@@ -71,7 +72,7 @@ class PipeSink:
         self._records.append(record)
 
     async def close(self) -> None:
-        """Waits for the reader, but not for long if the program is being stopped."""
+        """Wait for the reader to take the backlog, but only briefly if we are being stopped."""
         try:
             self._write()
             with contextlib.suppress(TimeoutError):
@@ -87,7 +88,8 @@ class PipeSink:
             self._wait_for_room(False)
             self._is_broken = True
             self._backlog.close()
-            os.set_blocking(self._pipe, True)  # Others may share it.
+            # Other processes may share the pipe, and expect it to block.
+            os.set_blocking(self._pipe, True)
             os.close(self._pipe)
 
     def _write(self) -> None:

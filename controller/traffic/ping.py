@@ -11,7 +11,8 @@ LISTED_FAILURES = 20
 async def ping_all(traffic: Traffic) -> PingReport:
     fabric = traffic.fabric
     running = [node for node in range(len(fabric.names)) if not fabric.is_out(node)]
-    share = traffic.driver.largest_payload // 4  # Destinations that one packet's header can name.
+    # How many destinations fit in the header of one packet.
+    share = traffic.driver.largest_payload // 4
     received, failed = 0, []
     for start in range(0, len(running), SOURCES_AT_ONCE):
         flows = {n: Flow(traffic, UNICAST, n) for n in running[start : start + SOURCES_AT_ONCE]}

@@ -9,11 +9,15 @@ import threading
 from router.runtime import buffers
 
 _LARGEST_DATAGRAM = 65_535
-_OVERHEAD = 64  # What a datagram counts for, beside its bytes.
+_OVERHEAD = 64  # The memory that a buffered datagram uses beyond its own size, in bytes.
 
 
 class ReceivingThread:
-    """An application that outruns the routers for long fills the kernel's buffer, not memory."""
+    """Reads datagrams into a buffer of limited size, from which the event loop takes them.
+
+    Reading pauses while that buffer is full. An application that keeps sending faster than the
+    routers can forward then overflows the kernel's buffer, and cannot exhaust our memory.
+    """
 
     def __init__(self, receiver: socket.socket) -> None:
         self._socket = receiver
@@ -31,7 +35,7 @@ class ReceivingThread:
         await self._ready.wait()
 
     def take(self) -> tuple[list[bytes], int]:
-        """The datagrams since the last time, and how many more the kernel has dropped."""
+        """Return the datagrams received since the last call, and how many the kernel dropped."""
         with self._room:
             self._ready.clear()
             self._read()

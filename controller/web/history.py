@@ -14,7 +14,8 @@ from controller.reports import Event
 _CHANGES = {"router_killed", "router_started"} | {
     f"link_{change}" for change in ("down", "up", "changed", "added", "removed")
 }
-_Joins = dict[int, dict[str, int]]  # By ticket.
+# Keyed by the join's ticket, a number that is unique in the network.
+_Joins = dict[int, dict[str, int]]
 
 
 class History:
@@ -26,7 +27,7 @@ class History:
         events_of(network).emulator_watchers.append(self._on_event)
 
     def note_joins(self) -> None:
-        """To be called after each command, when it is known which joins were accepted."""
+        """Record any new joins. Call this after each command, when refused joins are known."""
         for group in self._groups.values():
             members, joins = _members(group), self._joins.setdefault(group, {})
             if joins.keys().isdisjoint(members):

@@ -14,11 +14,12 @@ from router.events import MessageSent
 from router.links import wire
 from router.multicast.transport import Envelope
 
-MOST_MESSAGES = 2000  # Waiting to be sent to one tab. The rest are only counted.
+# The most messages that may wait to be sent to one tab. Any more are only counted.
+MOST_MESSAGES = 2000
 
 
 class Tap:
-    """One tab's share of the messages."""
+    """Collects the routers' control messages for one browser tab."""
 
     def __init__(self, network: Network, wake: Callable[[], None]) -> None:
         self._fabric = fabric_of(network)
@@ -43,7 +44,10 @@ class Tap:
                 self._telemetry.stop_message_events()
 
     def take(self) -> dict[str, Any] | None:
-        """Each message is its time, tail, head, seconds on the link, kind and group."""
+        """Return the messages collected since the last call, or None if there are none.
+
+        Each is a tuple of its time, sender, receiver, seconds on the link, kind and group.
+        """
         news = {"sent": self._sent, "missed": self._missed} if self._sent else None
         self._sent, self._missed = [], 0
         return news
@@ -64,12 +68,13 @@ class Tap:
 
 
 def _identify(message: bytes) -> tuple[str, int | None]:
-    """Its kind, and the number of its group."""
+    """Return an encoded message's kind, and the number of its group if it has one."""
     kind, *fields = wire.unpack(message)
     if kind != "group":
         return kind, None
     envelope = Envelope(*fields)
     match envelope.body:
-        case ("join_prune", joins, prunes) if not (joins and prunes):  # PIM has one for both.
+        # PIM uses one message for both joins and prunes.
+        case ("join_prune", joins, prunes) if not (joins and prunes):
             return "join" if joins else "prune", envelope.group
     return envelope.body[0], envelope.group

@@ -1,6 +1,6 @@
-"""Looks at the network a few times a second while a page is open, and not at all otherwise.
+"""Polls the network a few times a second for the open pages, and not at all if none is open.
 
-It never waits for a page. Each tab is handed the news, and sends what it can when it can.
+It never waits for a page. It gives each update to every `Tab`, which sends it when it can.
 """
 
 import asyncio
@@ -26,7 +26,9 @@ from controller.web.traffic import TrafficMonitor
 from router.events import Announced
 
 INTERVAL = 0.1
-PAUSE_PER_WORK = 3  # Looking takes at most a quarter of the time, however large the network.
+# After a poll, pause this many times as long as the poll took, up to LONGEST_PAUSE. This keeps
+# polling to about a quarter of the time in a large network.
+PAUSE_PER_WORK = 3
 LONGEST_PAUSE = 1.0
 LONGEST_TICK = 0.5
 SOFT_STATE_INTERVAL = 1.0
@@ -46,7 +48,7 @@ class Monitor:
         self.network = network
         self.history = history
         self.places = Places(network)
-        self.speed = 1.0  # Of virtual time, against the wall clock.
+        self.speed = 1.0  # Seconds of virtual time for each second of the wall clock.
         self._events = events_of(network)
         self._records = group_records_of(network)
         self._tabs: set[Subscriber] = set()
@@ -57,7 +59,8 @@ class Monitor:
         self._groups: list[dict[str, Any]] = []
         self._topology: dict[str, Any] | None = None
         self._traffic = TrafficMonitor(network)
-        self._cut_off: set[tuple[int, int]] = set()  # Routers, each with a group.
+        # The members that are cut off, as pairs of a router's id and a group's number.
+        self._cut_off: set[tuple[int, int]] = set()
 
     def add(self, tab: Subscriber) -> None:
         self._tabs.add(tab)
@@ -101,8 +104,9 @@ class Monitor:
             try:
                 await self._look()
             except (InputError, NetworkError):
-                self._stale = True  # A group or a process went away under us.
-            except Exception as error:  # A fault of ours must not freeze the page unexplained.
+                self._stale = True  # A group was removed or a process died during the poll.
+            # Report a bug of ours, instead of letting the page freeze without a word.
+            except Exception as error:
                 self._events.warn(terminal.describe(error))
 
     def _tell(self, kind: str, content: dict[str, Any]) -> None:
@@ -114,7 +118,10 @@ class Monitor:
         self._tell("topology", self._topology)
 
     def _paced(self) -> bool:
-        """These hold virtual time to the wall clock, and a second hand would hurry it."""
+        """Whether an ingress or a host already keeps virtual time level with the wall clock.
+
+        If so, the monitor must not advance the clock as well, or it would run too fast.
+        """
         gateways = (each for group in self.network.groups.values() for each in group.gateways)
         ingress = any(isinstance(each, Ingress) for each in gateways)
         return ingress or bool(self.network.hosts)
@@ -130,14 +137,16 @@ class Monitor:
         network = self.network
         busy = await telemetry_of(network).busy_routers()
         groups = views.groups(network)
-        # Trees are asked for only if one may have changed: radius needs a whole probe.
+        # Read the trees only if one may have changed. That can be costly: for radius, it takes a
+        # probe through the whole network.
         changing = bool(busy) or groups != self._groups
         # Packets and background timers change a tree too, and leave no router busy.
         soft = any(each.traits.data_driven for each in self._records.values())
         due = soft and time.monotonic() > self._surveyed + SOFT_STATE_INTERVAL
         if self._stale or changing or due:
             self._surveyed = time.monotonic()
-            # Look again next time: a member whose stay is up may not have left just yet.
+            # After a change, read the trees once more at the next poll. A member whose time has
+            # expired may not have left its tree yet.
             self._stale, self._groups = changing, groups
             shown = {name for tab in self._tabs for name in tab.shown}
             state = await views.state(network, shown, self.history)

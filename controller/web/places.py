@@ -24,12 +24,15 @@ class Places:
         topology = network.topology
         self.frame = layout.frame(topology)
         self._points = layout.place(topology) if len(topology.nodes) > 1 else {}
-        # The routers that stand where their own coordinates say.
+        # The routers that are drawn at the coordinates that the topology gives them.
         self._at_given_position = set(topology.positions if self.frame.is_given else ())
         events_of(network).emulator_watchers.append(self._on_event)
 
     def points(self) -> dict[str, Point]:
-        """Removed routers too, since a tree or a story may still mention them."""
+        """Return each router's point, placing any router that is new.
+
+        Removed routers keep theirs, because a tree or an explanation may still mention them.
+        """
         topology = self._network.topology
         new = [name for name in topology.nodes if name not in self._points]
         for name in sorted(new, key=lambda name: name not in topology.positions):
@@ -41,7 +44,7 @@ class Places:
         return self._points
 
     def positions(self) -> dict[str, Position]:
-        """Coordinates that draw the same picture. Those that still do are kept as given."""
+        """Return coordinates that reproduce the picture. Unmoved routers keep their given ones."""
         topology, points = self._network.topology, self.points()
         drawn = {name: self.frame.position(points[name]) for name in topology.nodes}
         return drawn | {
@@ -49,12 +52,12 @@ class Places:
         }
 
     def move(self, name: str, point: Point) -> None:
-        fabric_of(self._network).id(name)  # Refuses one that is not there.
+        fabric_of(self._network).id(name)  # This raises InputError for an unknown router.
         self._points[name] = point
         self._at_given_position.discard(name)
 
     def _free_spot(self, name: str) -> Point:
-        """Clear of other routers, and near its neighbours or else near the middle."""
+        """Find a point clear of other routers, near this one's neighbours or else the middle."""
         topology, points = self._network.topology, self._points
         taken = [points[other] for other in topology.nodes if other in points]
         ends = ((link.a, link.b) for link in topology.links if name in (link.a, link.b))

@@ -42,7 +42,7 @@ Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:
-    """A client that hangs up or talks nonsense earns no traceback on the user's terminal."""
+    """Keep a client's disconnections and malformed requests out of the user's terminal."""
     error = record.exc_info[1] if record.exc_info else None
     return not isinstance(error, HttpProcessingError | ConnectionError)
 
@@ -52,7 +52,10 @@ _log.addFilter(_is_our_fault)
 
 
 def listen(port: int = 0) -> socket.socket:
-    """Apart from `serve`, so that a port in use is reported before a network is launched."""
+    """Open the listening socket.
+
+    This is separate from `serve`, so that a port in use is reported before a network is launched.
+    """
     try:
         return socket.create_server((HOST, port))
     except OSError as error:
@@ -93,14 +96,16 @@ class _Site:
 
     @web.middleware
     async def guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        # Any port will do, as through an SSH tunnel. A name that another site controls will not.
+        # Accept any port, because an SSH tunnel may change it. Accept only loopback names, because
+        # another site could point its own name at this machine (DNS rebinding).
         host = request.headers.get("Host", "")
         name, _, port = host.partition(":")
         if name not in _LOOPBACK_NAMES or not (port or "0").isdecimal():
             raise web.HTTPForbidden(text="This server answers only to 127.0.0.1 and localhost.\n")
         if request.headers.get("Origin", f"http://{host}") != f"http://{host}":
             raise web.HTTPForbidden(text="Other sites may not use this server.\n")
-        # A module's imports keep its folder but not its query, so there the token is the folder.
+        # When a JavaScript module imports another, the URL keeps its folder but loses its query. So
+        # static files carry the token as their folder.
         token = request.match_info.get("token") or request.query.get("token", "")
         if not (token.isascii() and secrets.compare_digest(token, self.token)):
             raise web.HTTPForbidden(text="Open the whole URL that `mcastlab web` printed.\n")

@@ -51,7 +51,7 @@ class Tab:
     # Sending
 
     def update(self, kind: str, content: Json) -> None:
-        """Replaces whatever of that kind has not been sent yet."""
+        """Queue an update for the page, replacing any unsent update of the same kind."""
         if content != self._latest.get(kind):
             self._latest[kind] = content
             self._unsent.add(kind)
@@ -65,8 +65,9 @@ class Tab:
         with contextlib.suppress(ConnectionError):
             while await self._news.wait():
                 self._news.clear()
-                # Messages go before the state that they led to, the topology before what
-                # refers to it, and a reply last, so that it finds its effect drawn.
+                # The order matters. Control messages go before the state that they led to, and the
+                # topology goes before anything that refers to it. Replies go last, so that the page
+                # has drawn a command's effect by the time that it gets the reply.
                 latest = {"messages": self._tap.take()}
                 latest |= {
                     kind: news for kind, news in self._latest.items() if kind in self._unsent
@@ -87,7 +88,7 @@ class Tab:
             async for message in self._connection:
                 request = _parse(message.data) if message.type is WSMsgType.TEXT else None
                 if request is None or len(self._requests) + len(self._replies) >= MOST_REQUESTS:
-                    break  # No page of ours does that.
+                    break  # Our own page never sends a malformed request, or this many at once.
                 task = asyncio.create_task(self._answer(request))
                 self._requests.add(task)
                 task.add_done_callback(self._requests.discard)
@@ -103,7 +104,7 @@ class Tab:
             reply: Json = await self._handle(request)
         except asyncio.CancelledError:
             reply = {"error": "interrupted; the network is still running", "interrupted": True}
-        except Exception as error:  # Even a fault of ours must not cost the user their network.
+        except Exception as error:  # Even a bug of ours must not end the user's network.
             reply = {"error": terminal.describe(error)}
         self._replies.append({"type": "reply", "id": request["id"], **reply})
         self._news.set()

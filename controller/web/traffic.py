@@ -1,4 +1,4 @@
-"""What the links' counts say of the present: where packets have just passed, and how fast."""
+"""Works out from the links' counters where packets have just passed, and at what rate."""
 
 import time
 from collections import deque
@@ -27,7 +27,7 @@ class TrafficMonitor:
         self._sending: set[str] = set()
 
     async def read(self) -> dict[str, dict[str, Any]]:
-        """The news for the tabs, by kind."""
+        """Read the counters, and return the updates for the tabs, by kind of message."""
         uses, now = await self._loads.read(), self._network.now
         before, self._last = uses if self._last is None else self._last, uses
         crossed = [(*arc, use.packets) for arc, use in _growth(before, uses).items() if use.packets]
@@ -41,7 +41,7 @@ class TrafficMonitor:
         return news
 
     def _rates(self) -> list[tuple[float, ...]]:
-        """Tail, head, and then packets, bytes and drops a second."""
+        """Return each link's sender and receiver, and its packets, bytes and drops a second."""
         (began, before), (ended, after) = self._readings[0], self._readings[-1]
         return [
             (*arc, *(float(f"{count / (ended - began):.3g}") for count in use))
@@ -49,7 +49,7 @@ class TrafficMonitor:
         ]
 
     def _senders(self) -> list[str]:
-        """Links count packets but not whose, so note which groups have sent since the last look."""
+        """Return the groups that have sent since the last poll, which link counters do not tell."""
         groups = self._network.groups
         sending = {
             each.name
@@ -64,7 +64,10 @@ class TrafficMonitor:
 
 
 def _growth(before: Uses, after: Uses) -> Uses:
-    """A link that is removed and added again counts from zero, which is no growth."""
+    """Return the increase in each link's counters.
+
+    A link that was removed and added again restarts from zero. Its increase is then taken as zero.
+    """
     pairs = ((arc, before.get(arc, LinkUse()), use) for arc, use in after.items())
     return {
         arc: LinkUse(*(max(0, b - a) for a, b in zip(old, new, strict=True)))

@@ -1,4 +1,4 @@
-"""The network as the page wants it. Routers go by their ids, which `topology` names."""
+"""Builds the JSON that the page draws. Routers appear as ids, and `topology` gives their names."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import asdict
@@ -26,7 +26,8 @@ from topologies.names import printable
 
 Json = dict[str, Any]
 
-MOST_SENDERS = 5  # Drawn beside the source. Each costs a probe, and needs a colour.
+# The most senders whose trees are drawn besides the source's. Each needs a probe and a colour.
+MOST_SENDERS = 5
 FOR_EVER = 1e9  # Seconds. A link whose tag is this late is needed for as long as the group lasts.
 _EVENTS = {
     "neighbor_down": "{node} has lost its neighbour {neighbor}",
@@ -71,7 +72,10 @@ def groups(network: Network) -> list[Json]:
 
 
 def _group(group: Group) -> Json:
-    """A second group needs the order of joining and the departures to be comparable."""
+    """Describe a group.
+
+    The order of joining and the departure times let the page build a second group to compare with.
+    """
     group_record = record_of(group)
     joins = group_record.members
     members = sorted(joins, key=lambda node: joins[node].ticket)
@@ -97,7 +101,7 @@ def _rendezvous_point(group_record: GroupRecord) -> int | None:
 
 
 async def state(network: Network, shown: Collection[str], history: History) -> Json:
-    """Faults, groups and the trees of those `shown`."""
+    """Describe the faults and the groups, with the tree of each group that is in `shown`."""
     trees = {name: await _tree(network, name) for name in shown if name in network.groups}
     fabric = fabric_of(network)
     return {
@@ -133,7 +137,10 @@ async def _tree(network: Network, name: str) -> Json:
 
 
 async def _other_trees(network: Network, name: str) -> list[Json]:
-    """The shared tree, which has no sender, and those of routers that send or are asked for."""
+    """Return the shared tree, if any, and the trees of senders other than the source.
+
+    A router counts as a sender if it has sent to the group, or if a member has asked for it.
+    """
     group = network.get_group(name)
     group_record, ids = record_of(group), fabric_of(network).ids
     asked_for = (sender for join in group_record.members.values() for sender in join.senders or ())
@@ -179,7 +186,7 @@ def _tag(seconds: float) -> str:
 
 
 async def link(network: Network, a: str, b: str) -> Json:
-    """Its settings and its counts: from a to b, and then from b to a."""
+    """Return a link's settings and counters, first from a to b and then from b to a."""
     fabric = fabric_of(network)
     there = fabric.arc(a, b)
     arcs, uses = [there, (there[1], there[0])], await telemetry_of(network).loads.read()
@@ -199,7 +206,7 @@ def story(told: Explanation) -> Json:
 
 
 def event(happened: Event) -> Json | None:
-    """The events worth a line in the console."""
+    """Describe an event for the page's console, or return None if it is not worth showing."""
     if (template := _EVENTS.get(happened.kind)) is None:
         return None
     place = place_of_joining(happened.node, happened.details.get("attached_to"))
