@@ -122,19 +122,19 @@ def _within(delay: float, bound: float) -> bool:
     return round(delay * 1000) <= round(bound * 1000)
 
 
-def _offer(function: Any, summary: str, **options: Option) -> None:
+def _register(function: Any, summary: str, **options: Option) -> None:
     described = functools.partial(function)
     described.__doc__ = summary
     algorithm(function.__name__, **options)(described)
 
 
-_offer(trees.spt, "shortest-delay tree")
-_offer(trees.kmb, "Steiner tree by Kou, Markowsky and Berman")
-_offer(trees.cst, "constrained Steiner tree", granularity=Option("delay"))
-_offer(trees.cspt, "constrained shortest-path tree")
-_offer(trees.scspt, "cspt that keeps existing paths")
-_offer(trees.ccet, "constrained cheapest-edge tree")
-_offer(trees.ccpt, "constrained cheapest-path tree")
-_offer(trees.hybrid, "the cheapest of ccet, cspt and spt")
-_offer(trees.sbt, "shortest-path depth with less fan-out")
-_offer(trees.steiner, "near the cheapest tree, by local search")
+_register(trees.spt, "shortest-delay tree")
+_register(trees.kmb, "Steiner tree by Kou, Markowsky and Berman")
+_register(trees.cst, "constrained Steiner tree", granularity=Option("delay"))
+_register(trees.cspt, "constrained shortest-path tree")
+_register(trees.scspt, "cspt that keeps existing paths")
+_register(trees.ccet, "constrained cheapest-edge tree")
+_register(trees.ccpt, "constrained cheapest-path tree")
+_register(trees.hybrid, "the cheapest of ccet, cspt and spt")
+_register(trees.sbt, "shortest-path depth with less fan-out")
+_register(trees.steiner, "near the cheapest tree, by local search")

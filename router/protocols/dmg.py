@@ -13,7 +13,9 @@ from router.protocols.grafting import credit
 from router.protocols.grafting.graft import Grafting
 from router.protocols.grafting.request import Request
 
-_WIDE = 16  # A cost times a stay outgrows msgpack's integers, so it travels as big-endian bytes.
+_COST_BYTES = (
+    16  # A cost times a stay outgrows msgpack's integers, so it travels as big-endian bytes.
+)
 
 
 @message("table")
@@ -55,7 +57,7 @@ class Dmg(Grafting, messages=(CandidateTable, Offer), explain=explain_dmg):
         return max(1, request.departure - request.arrival)
 
     def start_walk(self, request: Request) -> None:
-        self._visit(CandidateTable(request, None, _widen(0), _widen(0), credit.WHOLE))
+        self._visit(CandidateTable(request, None, _encode_cost(0), _encode_cost(0), credit.WHOLE))
 
     def on_new_attempt(self) -> None:
         self._credit = credit.Credit()
@@ -71,13 +73,13 @@ class Dmg(Grafting, messages=(CandidateTable, Offer), explain=explain_dmg):
                 super().on_message(sender, message)
 
     def _visit(self, table: CandidateTable) -> None:
-        request, cost_so_far = table.request, _narrow(table.cost_so_far)
+        request, cost_so_far = table.request, _decode_cost(table.cost_so_far)
         path = self.path_to(request) if self.on_tree else None
         score = None if path is None else self.score(request, cost_so_far, path[0])
         if score is not None and (
-            table.best is None or (score, self.me) < (_narrow(table.best_cost), table.best)
+            table.best is None or (score, self.me) < (_decode_cost(table.best_cost), table.best)
         ):
-            table = table._replace(best=self.me, best_cost=_widen(score))
+            table = table._replace(best=self.me, best_cost=_encode_cost(score))
         if self.router.tracing:
             self._note_visit(table, path, score)
 
@@ -87,14 +89,14 @@ class Dmg(Grafting, messages=(CandidateTable, Offer), explain=explain_dmg):
             self.send_to(request.joiner, offer)
             return
         for child, share in zip(children, credit.split(table.credit, len(children)), strict=True):
-            onward = _widen(cost_so_far + self.tree_link_cost(request, child))
+            onward = _encode_cost(cost_so_far + self.tree_link_cost(request, child))
             self.send(child, table._replace(cost_so_far=onward, credit=share))
 
     def _on_offer(self, offer: Offer) -> None:
         if not self.joiner.awaits(offer.attempt):
             return
         if offer.best is not None:
-            candidate = _narrow(offer.best_cost), offer.best
+            candidate = _decode_cost(offer.best_cost), offer.best
             self._best = min(self._best or candidate, candidate)
         if not self._credit.add(offer.credit):
             return
@@ -113,7 +115,7 @@ class Dmg(Grafting, messages=(CandidateTable, Offer), explain=explain_dmg):
         self.router.note(
             "candidate",
             distance=None if path is None else path[0] / self.router.cost_scale,
-            tree_cost=self._readable(request, _narrow(table.cost_so_far)),
+            tree_cost=self._readable(request, _decode_cost(table.cost_so_far)),
             score=None if score is None else self._readable(request, score),
             best=table.best,
             tags=self.on_inspect().details["tags"],
@@ -150,13 +152,13 @@ class Naive(Dmg):
         return None
 
 
-def _widen(cost: int) -> bytes:
-    if cost.bit_length() > 8 * _WIDE:
+def _encode_cost(cost: int) -> bytes:
+    if cost.bit_length() > 8 * _COST_BYTES:
         raise Malformed("virtual cost out of range")
-    return cost.to_bytes(_WIDE)
+    return cost.to_bytes(_COST_BYTES)
 
 
-def _narrow(cost: bytes) -> int:
-    if len(cost) != _WIDE:
+def _decode_cost(cost: bytes) -> int:
+    if len(cost) != _COST_BYTES:
         raise Malformed("virtual cost of the wrong width")
     return int.from_bytes(cost)

@@ -89,14 +89,14 @@ class Radius(Protocol, members=True, next_hops=True, batches=True, explain=expla
         if past is UNSEEN:
             self._memory.admit(first, stop)
         copies, served = past
-        heeded = served
+        skipped = served
         if self.options["literal"]:
             if copies < self.options["budget"]:
-                heeded = 0
+                skipped = 0
             else:
                 router.count("over_budget", packet)
 
-        plan = self._plan(sender, header, heeded)
+        plan = self._plan(sender, header, skipped)
         self._memory.note(first, stop, (copies + 1, served | plan.served))
         router.charge(len(router.members) * len(router.adjacent) * packet.count)  # The paper's.
         if packet.probe:

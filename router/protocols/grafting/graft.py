@@ -107,7 +107,7 @@ class Grafting(
 
     def on_routes_changed(self) -> None:
         self.joiner.on_routes_changed()
-        self.rejoin_queue.wait_for_calm()
+        self.rejoin_queue.restart_hold_down()
 
     def on_message(self, sender: int, message: Any) -> None:
         match message:

@@ -13,14 +13,14 @@ from typing import NamedTuple
 
 from router import Node, message
 from router.protocols.grafting.detour import Detours
-from router.protocols.grafting.rejoin_queue import LONGEST_WAIT_FOR_CALM, join_timeout
+from router.protocols.grafting.rejoin_queue import LONGEST_HOLD_DOWN, join_timeout
 from router.protocols.grafting.request import Request
 from router.protocols.tags import NEVER
 from router.protocols.tree import Demand, TreeProtocol
 
-CALM = 0.05  # Seconds, plus the delay to the farthest router.
+HOLD_DOWN = 0.05  # Seconds, plus the delay to the farthest router.
 LONGEST_BACKOFF = 8
-SETBACKS = 4
+MOST_REJECTIONS = 4
 STRANDED_RETRY = 10.0
 
 
@@ -77,7 +77,7 @@ class Joiner:
         self.outcome: dict[str, int] = {}  # Of the one that succeeded.
         self._attached_to: int | None = None
         self._accepted = False  # Once accepted, a member is never refused, only stranded.
-        self._setbacks = 0
+        self._rejections = 0
         self._backoff = 1
         self._postpone_until = 0.0
         self._timer = tree.router.timer(self._attempt)
@@ -123,7 +123,7 @@ class Joiner:
         if self._state is JoinerState.STRANDED:
             self._repair()
         elif self._state is JoinerState.ASKING and self._router.now < self._postpone_until:
-            self._attempt_when_calm()
+            self._attempt_after_hold_down()
 
     def on_attached(self, root: int) -> None:
         if self._state not in (JoinerState.ASKING, JoinerState.STRANDED):
@@ -150,9 +150,9 @@ class Joiner:
         self._state = JoinerState.ASKING
         self._tree.trim()
         if verdict.problem == "changed":
-            self._attempt_when_calm()
+            self._attempt_after_hold_down()
         elif not self._tree.on_tree:
-            self._setback()
+            self._retry_or_refuse()
         elif verdict.problem == "delay":
             self._refuse(
                 f"it already relays for the tree, at a delay of {verdict.delay / 1e3:g} ms"
@@ -172,29 +172,29 @@ class Joiner:
     def found_nothing(self, *, constrained: bool) -> None:
         """The walk ended with no candidate: for a constraint, or because things were moving."""
         if not constrained:
-            self._attempt_when_calm()
+            self._attempt_after_hold_down()
         elif self.request.bandwidth and not self.request.detour:
             self.request = self.request._replace(detour=True)
             self._attempt()
         else:
-            self._refuse(self._unmet())
+            self._refuse(self._unmet_constraints())
 
     # Attempts
 
     def _start_over(self) -> None:
-        self._state, self._setbacks, self._backoff = JoinerState.ASKING, 0, 1
-        self._postpone_until = self._router.now + LONGEST_WAIT_FOR_CALM
+        self._state, self._rejections, self._backoff = JoinerState.ASKING, 0, 1
+        self._postpone_until = self._router.now + LONGEST_HOLD_DOWN
         detour = bool(self.request.bandwidth) and self._searches_first
         self.request = self.request._replace(detour=detour)
 
     def _repair(self) -> None:
         self.request = self.request._replace(repair=True)
         self._start_over()
-        self._attempt_when_calm()
+        self._attempt_after_hold_down()
 
-    def _attempt_when_calm(self) -> None:
+    def _attempt_after_hold_down(self) -> None:
         self._slow_timer.cancel()
-        self._timer.set(self._router.now + CALM + self._router.farthest())
+        self._timer.set(self._router.now + HOLD_DOWN + self._router.farthest())
 
     def _attempt(self) -> None:
         self._router.on_behalf_of(self._tree.me, self._ask)
@@ -219,13 +219,13 @@ class Joiner:
             else:
                 self._ask_source(self.request)
 
-    def _setback(self) -> None:
+    def _retry_or_refuse(self) -> None:
         """Another join got there first. Look again, but not for ever."""
-        self._setbacks += 1
-        if self._setbacks < SETBACKS:
-            self._attempt_when_calm()
+        self._rejections += 1
+        if self._rejections < MOST_REJECTIONS:
+            self._attempt_after_hold_down()
         else:
-            self._refuse(self._unmet())
+            self._refuse(self._unmet_constraints())
 
     def _joined(self) -> None:
         self._state, self._accepted = JoinerState.JOINED, True
@@ -253,7 +253,7 @@ class Joiner:
         tree.trim()
         self._on_attempts_over(joined=False)
 
-    def _unmet(self) -> str:
+    def _unmet_constraints(self) -> str:
         needs = []
         if self.request.bandwidth:
             needs.append(f"{self.request.bandwidth / 1e6:g} Mbit/s of bandwidth free")

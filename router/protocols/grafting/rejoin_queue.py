@@ -10,8 +10,8 @@ from collections.abc import Callable
 from router import Protocol
 from router.protocols.grafting.request import Request
 
-CALM = 0.1  # Seconds, plus twice the delay to the farthest router.
-LONGEST_WAIT_FOR_CALM = 2.0
+HOLD_DOWN = 0.1  # Seconds, plus twice the delay to the farthest router.
+LONGEST_HOLD_DOWN = 2.0
 
 
 def join_timeout(protocol: Protocol) -> float:
@@ -34,7 +34,7 @@ class RejoinQueue:
                 self._begin(request)
         elif request.attempt >= self._queue.get(request.joiner, request).attempt:
             self._queue[request.joiner] = request
-            self.wait_for_calm()
+            self.restart_hold_down()
 
     def done(self, joiner: int, attempt: int) -> None:
         if joiner in self._queue and self._queue[joiner].attempt <= attempt:
@@ -42,12 +42,12 @@ class RejoinQueue:
         if self._current and self._current.joiner == joiner and self._current.attempt <= attempt:
             self._next()
 
-    def wait_for_calm(self) -> None:
+    def restart_hold_down(self) -> None:
         if self._queue and self._current is None:
             router = self._protocol.router
-            calm = CALM + 2 * router.farthest()
-            self._begin_by = min(self._begin_by, router.now + calm + LONGEST_WAIT_FOR_CALM)
-            self._timer.set(min(router.now + calm, self._begin_by))
+            hold_down = HOLD_DOWN + 2 * router.farthest()
+            self._begin_by = min(self._begin_by, router.now + hold_down + LONGEST_HOLD_DOWN)
+            self._timer.set(min(router.now + hold_down, self._begin_by))
 
     def _next(self) -> None:
         self._current, self._begin_by = None, math.inf

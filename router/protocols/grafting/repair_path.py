@@ -55,13 +55,13 @@ class RepairPath:
 
     def on_cut_off(self, bandwidth: float) -> None:
         self._bandwidth = bandwidth
-        self._call_if_adrift()
+        self._call_for_help_if_needed()
 
     def on_link_down(self, neighbor: int) -> None:
         self._stop_feeding(neighbor)
         if neighbor == self._feeder:
             self._feeder = None
-            self._call_if_adrift()
+            self._call_for_help_if_needed()
 
     def on_rejoined(self) -> None:
         """Packets that were past the new branch's start are still coming the old way."""
@@ -109,7 +109,7 @@ class RepairPath:
     def _is_needed(self) -> bool:
         return bool(self.fed) or self._is_waiting() or self._overlap.armed
 
-    def _call_if_adrift(self) -> None:
+    def _call_for_help_if_needed(self) -> None:
         if self._feeder is None and self._is_needed():
             call = Help(self._tree.me, self._router.serial(), self._bandwidth)
             self._calls[call.orphan] = call.number, call.orphan
