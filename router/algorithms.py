@@ -1,4 +1,4 @@
-"""The registry with the built-in algorithms in it, and the class that runs each entry."""
+"""The registry of algorithms, with the built-in ones loaded, and the class that runs each."""
 
 from __future__ import annotations
 
@@ -39,6 +39,7 @@ def protocol_of(algorithm: Algorithm) -> type[Protocol]:
 
 
 def traits_of(algorithm: Algorithm) -> Traits:
+    """The protocol's class keywords, with the default for `tree` worked out."""
     protocol: Any = protocol_of(algorithm)
     traits: Traits = protocol.__traits__
     if traits.tree is None:
@@ -47,7 +48,10 @@ def traits_of(algorithm: Algorithm) -> Traits:
 
 
 def automatic_group(address: int) -> tuple[GroupConfig, type[Protocol]]:
-    """For an address that has no group. Every router must come to the same RP: it is the first."""
+    """The group that a router makes when a host uses an address that has no group.
+
+    Every router must choose the same RP without being told, so the RP is router 0.
+    """
     name = "pim-ssm" if is_source_specific(address) else "pim-sm"
     options = {k: o.default for k, o in BUILT_IN[name].options.items() if o.default is not None}
     return GroupConfig(address, 0, name, options), protocol_of(BUILT_IN[name])
@@ -55,13 +59,15 @@ def automatic_group(address: int) -> tuple[GroupConfig, type[Protocol]]:
 
 @functools.cache
 def _computed_by(algorithm: Algorithm) -> type[Computed]:
+    """Make the protocol class that runs a tree function at the source."""
     function = algorithm.definition
-    # An option that is not set must not arrive as the `Option` that is its parameter's default.
+    # A parameter's default may be an `Option`, which only declares it. If that option is not set,
+    # the function must get None and not the `Option`.
     parameters = signature_of(function).parameters.values()
     unset = {each.name: None for each in parameters if isinstance(each.default, Option)}
 
     def checked(graph: Graph, source: int, members: list[int], **options: Any) -> Any:
-        # A plugin may change what it is given.
+        # A plugin may modify its arguments, so it gets copies.
         copy = {u: {v: dict(link) for v, link in links.items()} for u, links in graph.items()}
         links = function(copy, source, list(members), **unset | options)
         try:

@@ -1,4 +1,7 @@
-"""The checker: the routers' own state, set against the network as it really is."""
+"""Checks the routers' own state against the network as it really is.
+
+These checks apply to any protocol. A protocol adds its own with the class keyword `check`.
+"""
 
 from collections.abc import Container, Iterator
 
@@ -13,7 +16,8 @@ MOST_PROBLEMS = 20
 
 
 async def route_problems(control: Control) -> list[str]:
-    from controller.network import route_checks  # It needs numpy, which a launch does not.
+    # Imported late, because numpy would slow every launch.
+    from controller.network import route_checks
 
     return (await route_checks.problems_of(control))[:MOST_PROBLEMS]
 
@@ -24,7 +28,8 @@ async def tree_problems(control: Control, group: GroupRecord) -> list[str]:
     wanted = group.members.keys()
     fabric, names = found.fabric, found.fabric.names
     acting = {node for node, snapshot in found.snapshots.items() if snapshot.member}
-    # A timed leave may fall between the two looks.
+    # A member's stay may end during the survey. So compare with the membership both before and
+    # after it.
     missing, extra = {n for n in wanted - acting if not fabric.is_out(n)}, acting - wanted_before
     problems = [f"{shown(names[n])} does not know that it is a member" for n in sorted(missing)]
     problems += [f"{shown(names[n])} has left, but acts as a member" for n in sorted(extra)]
@@ -45,6 +50,7 @@ async def tree_problems(control: Control, group: GroupRecord) -> list[str]:
 
 
 def _shape_problems(found: Survey) -> Iterator[str]:
+    """Parents and children must agree, and every branch must lead from the source to a member."""
     fabric, snapshots = found.fabric, found.snapshots
     reached = {found.source, *(crossing.head for crossing in found.crossings)}
 
@@ -69,7 +75,11 @@ def _shape_problems(found: Survey) -> Iterator[str]:
 
 
 def _redundancy_problems(found: Survey) -> Iterator[str]:
-    """Both trees serve everyone, nothing else is fed, and what they share cannot be avoided."""
+    """Check a pair of redundant trees.
+
+    Every member must be on both, and no packets may be sent off them. A member's two paths may
+    share a link or a router only if every path to that member passes through it.
+    """
     fabric, names = found.fabric, found.fabric.names
     fed = {(node, child) for node, at in found.snapshots.items() for child in at.children}
     for tail, head in sorted(fed.difference(*found.pair)):
@@ -110,7 +120,11 @@ def _reservation_problems(group: GroupRecord, found: Survey) -> Iterator[str]:
 
 
 def _delay_problems(group: GroupRecord, found: Survey) -> Iterator[str]:
-    """In a protocol, a member that relays for others gets their packets however late they come."""
+    """No member may be further from the source than its delay bound.
+
+    With a distributed protocol, a member that relays for others is exempt. It must stay on the tree
+    for their sake, and so gets the packets however late they come.
+    """
     fabric, members = found.fabric, group.members
     computed = group.algorithm.function is not None
     units = {found.source: 0}

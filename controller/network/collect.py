@@ -1,4 +1,4 @@
-"""Putting a tree together from what each router says of itself, or from a traced probe."""
+"""Puts a group's tree together from the state that each router reports, or from a probe."""
 
 import itertools
 from collections import Counter
@@ -21,13 +21,16 @@ from router.trees.redundant import shared_parts
 
 @dataclass
 class Survey:
+    """The routers' state for a group at one moment, and the way that one sender's packets take."""
+
     fabric: Fabric
     source: int
     members: list[int]
     snapshots: dict[int, GroupSnapshot]
     crossings: list[Crossing]  # Parents before children.
     starts_in_tunnel: bool = False
-    pair: tuple[list[Arc], ...] = ()  # Redundant trees, from the group's source.
+    # The two redundant trees from the group's source, if the protocol has them.
+    pair: tuple[list[Arc], ...] = ()
 
     def tree(self) -> Tree:
         names, channels = self.fabric.names, self.fabric.channels
@@ -83,7 +86,7 @@ async def group_tree(control: Control, group: GroupRecord, sender: int | None, t
 
 
 async def survey(control: Control, group: GroupRecord, sender: int | None) -> Survey:
-    """Of one sender's packets, or with None of the tree that all senders share."""
+    """Survey one sender's packets or, if `sender` is None, the tree that all senders share."""
     fabric = control.fabric
     answers = await control.driver.ask_all(Operations.snapshots, group.number)
     snapshots = {node: snapshot for each in answers.values() for node, snapshot in each.items()}
@@ -109,6 +112,7 @@ async def survey(control: Control, group: GroupRecord, sender: int | None) -> Su
 def _pair(
     fabric: Fabric, group: GroupRecord, snapshots: dict[int, GroupSnapshot]
 ) -> tuple[list[Arc], ...]:
+    """The links of the red tree and of the blue tree, from the entries flagged `r` and `b`."""
     trees = (
         {n: e.outgoing for n, at in snapshots.items() for e in at.entries if color in e.flags}
         for color in "rb"

@@ -1,4 +1,4 @@
-"""The checker of routes: every router's table, set against the links as they really are."""
+"""Checks every router's routing table against the links as they really are."""
 
 from collections.abc import Iterator
 
@@ -17,7 +17,11 @@ Table = tuple[NDArray[np.uint32], NDArray[np.uint16]]  # Distances and next hops
 
 
 async def problems_of(control: Control) -> list[str]:
-    """Distances are the shortest exactly when they meet Bellman's equations on the true links."""
+    """Check the tables without computing any shortest path.
+
+    The distances are the shortest exactly when they satisfy Bellman's equations on the true links:
+    each is the least, over the neighbours, of the link's length plus the neighbour's distance.
+    """
     fabric = control.fabric
     size = len(fabric.names)
     tables: dict[int, Table] = {}
@@ -36,6 +40,7 @@ async def problems_of(control: Control) -> list[str]:
 
 
 def _table_problems(fabric: Fabric, node: int, tables: dict[int, Table]) -> Iterator[str]:
+    """Report the first route that is not the shortest, or whose next hop does not achieve it."""
     distances, hops = tables[node]
     best = np.full(distances.shape, INFINITY, np.int64)
     by_own_hop = best.copy()

@@ -1,10 +1,12 @@
 """The one interface between a router and a multicast protocol, built in or a plugin.
 
-There is one instance for each group at each router. It reacts to events by sending messages and
-by keeping `parent` and `children`; packets then flow to the children, unless it decides for itself.
+There is one instance for each group at each router. It reacts to events by sending messages and by
+setting `parent` and `children`. Packets then flow to the children, unless the protocol overrides
+`on_packet` and decides for each packet.
 
-A subclass may use any name but the first few for purposes of its own. So the router never reads
-those from an instance, and what a class needs is declared by keywords, not by attributes.
+A plugin that was written for an earlier release may use any name for purposes of its own, even one
+that was added here since, such as `now` or `router`. So the router never reads those later names
+from an instance, and a class declares what it needs by keywords and not by attributes.
 """
 
 from __future__ import annotations
@@ -18,7 +20,7 @@ from router.timers import Timer
 
 
 class Tunnel(NamedTuple):
-    """A copy that goes by unicast to `router`, and there starts again with no sender."""
+    """A copy that goes by unicast to `router`, whose `on_packet` gets it with no sender."""
 
     router: int
 
@@ -63,19 +65,21 @@ class Traits(NamedTuple):
 
 
 class State(NamedTuple):
-    """A router's part in a group, for people and for the checker."""
+    """What a router reports of its part in a group, for commands to show and to check."""
 
     parent: int | None = None
     children: Iterable[int] = ()
     attached_to: int | None = None  # Where this member's branch met the tree.
     details: Mapping[str, Any] = {}
-    join_counts: Mapping[str, int] = {}  # For the report of its latest join.
-    entries: Iterable[Entry] | None = None  # By default, one of `parent` and `children`.
-    stranded: bool = False  # A member that lacks the path it asked for, though it may relay.
+    join_counts: Mapping[str, int] = {}  # Figures for the report of this router's latest join.
+    # By default there is one entry, made from `parent` and `children`.
+    entries: Iterable[Entry] | None = None
+    # True for a member that has no path meeting its constraints, though it may relay for others.
+    stranded: bool = False
 
 
 class _Now:
-    """Unlike a property, it gives way to an attribute of the same name."""
+    """Provides `Protocol.now`. Unlike a property, it lets a plugin have its own `now`."""
 
     def __get__(self, protocol: Protocol | None, owner: type) -> float:
         return 0.0 if protocol is None else protocol.__view__.now
@@ -121,7 +125,10 @@ class Protocol:
         """This router's routing table has changed."""
 
     def on_link_down(self, neighbor: int) -> None:
-        """A neighbour is lost, and with it any messages on their way. It is told the same."""
+        """The link to a neighbour has failed.
+
+        Messages still on it are lost. The neighbour gets the same call.
+        """
 
     def on_link_up(self, neighbor: int) -> None:
         """A neighbour has appeared, or come back."""
@@ -136,13 +143,16 @@ class Protocol:
         """With `link_state=True`: the link-state database has changed."""
 
     def on_packet(self, packet: Packet, sender: int | None) -> Copies:
-        """Who gets copies: neighbours, or a header for each. At its first router, no sender."""
+        """Return where to send copies: neighbours, or a header for each neighbour.
+
+        `sender` is the neighbour that the packet came from, or None at its first router.
+        """
         if sender is None and self.me != self.source:
             return [Tunnel(self.source)]
         return [child for child in self.children if child != sender]
 
     def on_inspect(self) -> State:
-        """Somebody is looking."""
+        """Return this router's state, for a command such as `tree` or `mroute`."""
         return State(self.parent, self.children, self.me if self.me == self.source else self.parent)
 
     # Services
@@ -152,7 +162,7 @@ class Protocol:
         self.__view__.send(neighbor, message)
 
     def send_to(self, router: int, message: Any) -> None:
-        """Send along the routes. A fault on the way may lose the message."""
+        """Send to a distant router by unicast. A fault on the way may lose the message."""
         self.__view__.send_to(router, message, self.metric)
 
     def next_hop(self, destination: int) -> int | None:
@@ -181,7 +191,7 @@ class Protocol:
         return timer
 
     def every(self, seconds: float, callback: Callable[[], object]) -> Timer:
-        """A background timer that repeats."""
+        """Call back repeatedly. It is a background timer, so commands do not wait for it."""
         if not seconds > 0:
             raise ValueError(f"every needs a time above zero, not {seconds!r}")
 

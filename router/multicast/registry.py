@@ -17,7 +17,8 @@ Kind = Literal[
     "weight", "delay", "duration", "bandwidth", "flag", "count", "listed", "router", "choice", "any"
 ]
 
-# No plugin may take these names. A built-in that came later gives way to a plugin of its name.
+# The built-in algorithms of the first release, whose names no plugin may take. A plugin may have
+# had the name of a later built-in first, so it replaces that built-in.
 _FIRST_NAMES = "radius mospf dmg greedy naive wave spt kmb cst cspt scspt ccet ccpt hybrid sbt"
 _FIRST_HOOKS = ("on_join", "on_leave", "on_message", "on_routes_changed", "on_link_down")
 _RESERVED_OPTIONS = frozenset(
@@ -26,7 +27,11 @@ _RESERVED_OPTIONS = frozenset(
 
 
 class Option(NamedTuple):
-    """`kind` says how a value is read: a delay becomes ms, a duration seconds, a router its id."""
+    """An option of an algorithm.
+
+    `kind` says how a typed value is read. A delay becomes milliseconds, a duration becomes seconds,
+    and a router's name becomes its id.
+    """
 
     kind: Kind
     default: Any = None
@@ -122,7 +127,11 @@ def algorithm(name: str, /, **defaults: Any) -> Callable[[T], T]:
 
 @functools.cache
 def hooks_of(protocol: type) -> dict[str, Callable[..., Any]]:
-    """The hooks that it overrides. What only shares a hook's name is the class's own."""
+    """The `on_` methods that a protocol class overrides, by name.
+
+    A method with a hook's name but other parameters may be a plugin's own, from before that hook
+    existed. It is left out, with a warning. For a hook of the first release it is an error.
+    """
     hooks: dict[str, Callable[..., Any]] = {}
     for name, model in vars(Protocol).items():
         found = inspect.getattr_static(protocol, name)
@@ -142,7 +151,10 @@ def hooks_of(protocol: type) -> dict[str, Callable[..., Any]]:
 
 
 def signature_of(function: Callable[..., Any], **settings: Any) -> inspect.Signature:
-    """Does not evaluate annotations, which may use names that only a type checker imports."""
+    """Like `inspect.signature`, but without evaluating annotations.
+
+    They may use names that are imported only for a type checker.
+    """
     if sys.version_info >= (3, 14):
         from annotationlib import Format
 
@@ -159,7 +171,11 @@ def _option(name: str, given: Any) -> Option:
 def _check_call(
     function: Callable[..., Any], arguments: list[str], options: dict[str, Any]
 ) -> None:
-    """Now, while the traceback leads to the user's line. Later it would lead only to a router's."""
+    """Raise TypeError if the function cannot be called with those arguments.
+
+    This is checked when the algorithm is registered, because the traceback then leads to the user's
+    line. A failed call in a router would lead only to the router's code.
+    """
     name = getattr(function, "__name__", "the function")
     if inspect.iscoroutinefunction(function):
         raise TypeError(f"{name} must not be async: a router calls it and waits for nothing")

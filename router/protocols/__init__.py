@@ -2,7 +2,7 @@
 
 import importlib
 
-# In the order in which they are listed.
+# Importing a module registers its algorithms, and `algorithms` lists them in this order.
 for _name in (
     "radius",
     "mospf",

@@ -1,10 +1,12 @@
-"""Bit Index Explicit Replication (RFC 8279). The packet says whom it is for, one bit a router.
+"""Bit Index Explicit Replication (RFC 8279). A packet's header has one bit for each router.
 
-Membership is flooded, so that any router can send, and only a sender reads it. It sets the members'
-bits. Every other router needs only its bit table, which comes from its routes and knows no group.
+Membership is flooded, so that any router can send. Only a sender reads it, to set the members'
+bits. Every other router needs only its bit index forwarding table, which comes from its unicast
+routes and does not depend on the group.
 
-Router N has BFR-id N + 1. Ids beyond one bit string fall in further sets, and each set that has a
-member gets a copy of its own. The header is (set, bit string), the string's lowest bit last.
+Router N has BFR-id N + 1. If there are more routers than one bit string holds, they are divided
+into sets, and each set that has a member gets its own copy of the packet. The header is (set, bit
+string), with the string's lowest bit last.
 """
 
 from collections import defaultdict
@@ -22,7 +24,8 @@ class Bier(Protocol, members=True, batches=True, explain=explain_bier):
 
     def __init__(self) -> None:
         self._length: int = self.options["bits"]
-        self._masks: dict[int, dict[int, int]] = {}  # For each set, each neighbour's F-BM.
+        # For each set, each neighbour's forwarding bit mask (F-BM).
+        self._masks: dict[int, dict[int, int]] = {}
         self._members: dict[int, int] | None = None  # For each set, its members' bits.
 
     def on_routes_changed(self) -> None:
@@ -37,7 +40,8 @@ class Bier(Protocol, members=True, batches=True, explain=explain_bier):
     def on_packet(self, packet: Packet, sender: int | None) -> list[tuple[int, Header]]:
         strings = self._imposed() if sender is None else self._read(packet.header)
         width = (min(self._length, self.router.size) + 7) // 8
-        # Section 6.5 goes bit by bit. Masks do not overlap, so each can be taken whole.
+        # Section 6.5 handles one bit at a time. The masks do not overlap, so applying each whole
+        # mask gives the same copies.
         return [
             (neighbor, (index, share.to_bytes(width)))
             for index, bits in strings.items()
@@ -46,7 +50,7 @@ class Bier(Protocol, members=True, batches=True, explain=explain_bier):
         ]
 
     def _imposed(self) -> dict[int, int]:
-        """Section 4.3: the ingress router's bit strings."""
+        """The bit strings that the ingress router puts on a packet, by set (section 4.3)."""
         if self._members is None:
             self._members = defaultdict(int)
             for member in sorted(self.router.members):
@@ -55,7 +59,7 @@ class Bier(Protocol, members=True, batches=True, explain=explain_bier):
         return self._members
 
     def _table(self, index: int) -> dict[int, int]:
-        """Section 6.4: one set's part of the bit index forwarding table."""
+        """One set's part of the bit index forwarding table: a mask by neighbour (section 6.4)."""
         if index not in self._masks:
             masks, first = defaultdict[int, int](int), index * self._length
             for router in range(first, min(first + self._length, self.router.size)):

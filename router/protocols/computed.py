@@ -1,8 +1,9 @@
 """Trees that the source computes from link state and installs hop by hop.
 
-Whenever its database or the membership changes, the source calls a pure function and sends each
-child its subtree. Versions only rise, and a router follows the newest that has reached it, so an
-old and a new tree may mix for a moment but cannot stay mixed. Packets take both meanwhile.
+Whenever its link-state database or the membership changes, the source calls a tree function and
+sends each child its subtree. Each tree has a higher version than the last, and a router follows the
+newest that has reached it. So an old and a new tree may be mixed for a moment, but cannot stay
+mixed. During the change, packets are sent along both.
 """
 
 import functools
@@ -19,6 +20,8 @@ from router.trees.indexed import IndexedGraph
 
 @message("install")
 class Install(NamedTuple):
+    """Makes the sender the receiver's parent, and gives the receiver its subtree."""
+
     version: int
     token: int
     root: Node  # The last router on the path that was on the tree already.
@@ -30,13 +33,15 @@ class Install(NamedTuple):
 class Computed(
     TreeProtocol, messages=[Install], members=True, link_state=True, explain=explain_computed
 ):
-    function: ClassVar[Callable[..., list[tuple[int, int]]]]  # Gives parents before children.
+    # The tree function. Its links must list parents before children.
+    function: ClassVar[Callable[..., list[tuple[int, int]]]]
     takes_index: ClassVar[bool] = False  # Whether it can be given an IndexedGraph.
 
     def __init__(self) -> None:
         super().__init__()
         self._version = 0
-        self._indexed: tuple[Any, Any] = None, None  # The last graph, and its index.
+        # The graph of the last computation, and the form of it that the function was given.
+        self._indexed: tuple[Any, Any] = None, None
         self._planner = Planner(self, self._plan, self._on_planned)
         self._lingering = Lingering(self, self.update_children)
         self.also_fed = self._lingering.timers
@@ -88,7 +93,7 @@ class Computed(
             self._install(message.version, root, links, message.depth)
 
     def _plan(self, graph: Any, members: list[int]) -> tuple[Links, float]:
-        """The tree over the members that can be served. The others wait for the network to heal."""
+        """Compute the tree and its depth, leaving out members that are beyond the delay bound."""
         options = {key: value for key, value in self.options.items() if key != "duration"}
         if (bound := options.get("max_delay")) is not None:
             least = shortest_paths(graph, self.source, "delay")[0]
@@ -119,10 +124,12 @@ class Computed(
 
 
 def _within(delay: float, bound: float) -> bool:
+    """Compare two delays in whole microseconds, so that rounding errors do not matter."""
     return round(delay * 1000) <= round(bound * 1000)
 
 
 def _register(function: Any, summary: str, **options: Option) -> None:
+    """Register a tree function as an algorithm, with that summary for the list of algorithms."""
     described = functools.partial(function)
     described.__doc__ = summary
     algorithm(function.__name__, **options)(described)

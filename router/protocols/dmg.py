@@ -14,12 +14,16 @@ from router.protocols.grafting.graft import Grafting
 from router.protocols.grafting.request import Request
 
 _COST_BYTES = (
-    16  # A cost times a stay outgrows msgpack's integers, so it travels as big-endian bytes.
+    # A cost multiplied by a stay can be too large for msgpack's integers, so it is sent as this
+    # many big-endian bytes.
+    16
 )
 
 
 @message("table")
 class CandidateTable(NamedTuple):
+    """Travels down the tree, carrying the best place to attach that has been found so far."""
+
     request: Request
     best: Node | None
     best_cost: bytes
@@ -29,6 +33,8 @@ class CandidateTable(NamedTuple):
 
 @message("offer")
 class Offer(NamedTuple):
+    """A leaf of the tree tells the joiner the best candidate on the way to that leaf."""
+
     attempt: int
     best: Node | None
     best_cost: bytes
@@ -46,7 +52,7 @@ class Dmg(Grafting, messages=(CandidateTable, Offer), explain=explain_dmg):
     searches_first = True
 
     def tree_link_cost(self, request: Request, child: int) -> int:
-        """Section 4.1: a tree link costs only for the time that the joiner outstays its tag."""
+        """A tree link is charged only for the part of the stay after its tag (section 4.1)."""
         paid_until = max(self.branches[child].tag, request.arrival)
         return self.router.link(child).cost * max(0, request.departure - paid_until)
 
@@ -122,7 +128,7 @@ class Dmg(Grafting, messages=(CandidateTable, Offer), explain=explain_dmg):
         )
 
     def _readable(self, request: Request, score: int) -> float:
-        """As cost for each second of the stay, which compares with the costs of links."""
+        """Convert a score to cost for each second of the stay, to compare it with link costs."""
         return score / self.stay(request) / self.router.cost_scale
 
 
@@ -146,7 +152,8 @@ class Naive(Dmg):
         return self.router.link(child).cost * self.stay(request)
 
     def score(self, request: Request, cost_so_far: int, distance: int) -> int | None:
-        # A detour stops at the tree, so its path from the source starts with tree links.
+        # The search for a detour stops at the tree, so the source may know no path. Any tree router
+        # may then make an offer.
         if self.me == self.source or request.detour:
             return super().score(request, cost_so_far, distance)
         return None

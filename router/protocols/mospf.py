@@ -22,7 +22,8 @@ class Mospf(
 
     def __init__(self) -> None:
         self._cache: dict[int, Part] = {}  # By sender.
-        # By sender too. An experiment may give all its routers one of these to share.
+        # The result of each sender's shortest-path search. To save time, an experiment may give all
+        # its routers the same dictionary.
         self.searches: dict[int, tuple[dict[int, int], float]] = {}
 
     def on_members_changed(self) -> None:
@@ -68,7 +69,7 @@ class Mospf(
         return tree.get(self.me), sorted(node for node in tree if tree[node] == self.me)
 
     def _search(self, source: int) -> tuple[dict[int, int], float]:
-        """Every router's parent, and the paper's charge for finding them: (E + N) log N."""
+        """Every router's parent, and the steps that the paper charges for it: (E + N) log N."""
         if source not in self.searches:
             graph = self.router.graph(source)
             parents = shortest_paths(graph, source, "cost")[1]

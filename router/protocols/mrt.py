@@ -1,8 +1,11 @@
 """Maximally redundant trees: two trees whose paths to a member share only what they must.
 
-The source computes both from link state, and plants each hop by hop. A router passes the first copy
-of a packet to its children in both, so one fault leaves every member a way. A parent decides:
-it plants a child, or uproots it. Links that a new pair has no use for linger, so there is no break.
+The source computes a red and a blue tree from link state, and installs each hop by hop. A router
+passes the first copy of a packet to its children in both trees, so after any one fault that does
+not cut a member off, that member still gets packets.
+
+The parent controls each link: it adds a child with Plant, and removes it with Uproot. A link that
+the new trees no longer use carries packets for a little longer, so that a change loses none.
 """
 
 from collections.abc import Iterable
@@ -17,6 +20,8 @@ from router.trees.redundant import redundant_trees
 
 @message("plant")
 class Plant(NamedTuple):
+    """Makes the sender the receiver's parent in one tree, and gives the receiver its subtree."""
+
     blue: bool
     version: int
     parents: tuple[Node, ...]  # The links below the receiver, parents before children.
@@ -26,6 +31,8 @@ class Plant(NamedTuple):
 
 @message("uproot")
 class Uproot(NamedTuple):
+    """The sender is no longer the receiver's parent in that tree."""
+
     blue: bool
 
 

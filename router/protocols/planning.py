@@ -1,4 +1,8 @@
-"""For algorithms whose source computes: when to do so, and how to make before breaking."""
+"""Helpers for algorithms whose source computes the tree.
+
+Planner decides when to compute. Lingering keeps the old tree's links in use until the new tree
+works, which is known as make before break.
+"""
 
 import functools
 from collections import defaultdict
@@ -8,13 +12,17 @@ from typing import Any
 from router import Protocol
 
 HOLD_DOWN = 0.005
-MARGIN = 0.05  # Seconds, for queues and a busy machine.
+MARGIN = 0.05  # Extra seconds that allow for queues and for a busy machine.
 
 Links = list[tuple[int, int]]  # Parents before children.
 
 
 class Planner:
-    """At the source: `plan` runs aside after each change, and `install` gets its result."""
+    """Recomputes the tree at the source after the membership or the links change.
+
+    Changes that come within a short hold-down share one computation. `plan` runs without stalling
+    the router, and `install` is then called with its result.
+    """
 
     def __init__(
         self,
@@ -26,7 +34,7 @@ class Planner:
         self._plan, self._install = plan, install
         self._computing = self._stale = False
         self._cause: int | None = None
-        self._graph: Any = None  # Kept until the map changes.
+        self._graph: Any = None  # The link-state graph, cached until the database changes.
         self._hold_down = self._router.timer(self._compute)
 
     def on_members_changed(self) -> None:
@@ -55,18 +63,22 @@ class Planner:
 
 
 class Lingering:
-    """Links that a new tree has no use for. They carry packets until the old tree has drained."""
+    """Links that the new tree does not use. They carry packets until the old tree has drained."""
 
     def __init__(self, protocol: Protocol, on_change: Callable[[], None]) -> None:
         self._protocol, self._on_change = protocol, on_change
         self.timers: dict[int, Any] = {}
-        self._depths = 0.0, 0.0  # Of the last two trees, in seconds.
+        self._depths = 0.0, 0.0  # The depths of the last two trees, in seconds.
 
     def on_new_tree(self, depth: float) -> None:
         self._depths = self._depths[1], depth
 
     def keep(self, child: int) -> None:
-        """Long enough for a new tree to be installed, and then for the old one's last packet."""
+        """Keep sending to a former child for a while.
+
+        The time is enough to install the new tree, and then for the old tree's last packet to
+        arrive.
+        """
         router = self._protocol.router
         if child in router.adjacent:
             if child not in self.timers:
@@ -80,7 +92,7 @@ class Lingering:
 
 
 def depth_of(graph: Any, links: Links) -> float:
-    """The delay of its longest path, in seconds."""
+    """The delay of the tree's longest path from the source, in seconds."""
     delays: defaultdict[int, float] = defaultdict(float)
     for parent, child in links:
         delays[child] = delays[parent] + graph[parent][child]["delay"] / 1000
@@ -88,7 +100,7 @@ def depth_of(graph: Any, links: Links) -> float:
 
 
 def subtrees(me: int, links: Iterable[tuple[int, int]]) -> dict[int, tuple[tuple[int, ...], ...]]:
-    """For each child of this router, the links below it: their parents, and their children."""
+    """For each child of this router, the links below it, as (their parents, their children)."""
     below: dict[int, Links] = {}
     branch_of: dict[int, int] = {}
     for parent, child in links:

@@ -1,12 +1,16 @@
 """Radius forwarding, by Tan and Harris (section 2 of the paper). There is no tree.
 
-A router is responsible for the members within the packet's radius. It gives them out to its
-neighbours, least average distance first, and each copy's radius just reaches its farthest member.
+A packet carries a radius, and a router is responsible for the members within that distance. It
+shares them out among its neighbours, starting with the neighbour whose average distance to them is
+least. Each copy gets a radius that just reaches the farthest member given to it.
 
-A radius also takes in members that another branch was given, so copies multiply. By default a
-router remembers whom it has served for each recent packet, and a second copy serves only the rest.
-`literal` turns that off until a router has handled `budget` copies; `listed` names members in the
-header, which is (radius, listed): the most remote members' ids, or a bitmap of them all.
+A radius also covers members that were given to another branch, so copies multiply. By default a
+router therefore remembers which members it has served for each recent packet, and a second copy
+serves only the rest. The option `literal` turns that off, until a router has handled `budget`
+copies of the packet.
+
+The option `listed` names members in the header. The header is (radius, listed), where `listed` is
+either the ids of the most remote members or a bitmap of all the members.
 """
 
 from bisect import bisect_left, bisect_right
@@ -22,31 +26,40 @@ REMEMBERED_PLANS = 256
 UNLIMITED = 1 << 31  # The radius at a packet's first router.
 
 Header = tuple[int, tuple[int, ...] | bytes]
-Past = tuple[int, int]  # Of one packet here: the copies handled, and a bitmap of members served.
+# What this router has done with one packet: how many copies it has handled, and a bitmap of the
+# members that it has served.
+Past = tuple[int, int]
 UNSEEN = 0, 0
 
 
 class _Plan(NamedTuple):
     copies: list[tuple[int, Header]]
-    served: int  # A bitmap of members, with those served before.
-    averages: list[dict[int, float]]  # Each round's, for the trace.
+    served: int  # A bitmap of the members served, including those served by earlier copies.
+    # For each copy, the neighbours' averages from which it was chosen. Only `explain` reads them.
+    averages: list[dict[int, float]]
 
 
 class _Memory:
-    """The past of each recent packet. Packets in a row with the same past share one entry."""
+    """What this router has done with each recent packet.
+
+    Packets are identified by number. Consecutive packets with the same past share one entry, so a
+    batch costs no more than a single packet.
+    """
 
     def __init__(self) -> None:
         self._starts: list[int] = []
-        self._pasts = [UNSEEN]  # Before the first start, and from each start on.
+        # The past of the packets before the first start, and then from each start on.
+        self._pasts = [UNSEEN]
         self._recent: deque[tuple[int, int]] = deque()  # Batches, in order of arrival.
-        self._packets = 0  # In those.
+        self._packets = 0  # How many packets those batches hold.
 
     def recall(self, first: int, stop: int) -> Past | None:
-        """None if those packets differ."""
+        """The past of the packets from `first` up to `stop`, or None if their pasts differ."""
         run = bisect_right(self._starts, first)
         return self._pasts[run] if run == bisect_left(self._starts, stop, run) else None
 
     def admit(self, first: int, stop: int) -> None:
+        """Count in a new batch, and forget the oldest batches if there are too many packets."""
         self._recent.append((first, stop))
         self._packets += stop - first
         while self._packets > REMEMBERED_PACKETS:
@@ -55,6 +68,7 @@ class _Memory:
             self.note(first, stop, UNSEEN)
 
     def note(self, first: int, stop: int, past: Past) -> None:
+        """Set the past of the packets from `first` up to `stop`, merging equal neighbours."""
         starts, pasts = self._starts, self._pasts
         before, after = bisect_left(starts, first), bisect_right(starts, stop)
         begins, ends = pasts[before] != past, pasts[after] != past
@@ -98,13 +112,14 @@ class Radius(Protocol, members=True, next_hops=True, batches=True, explain=expla
 
         plan = self._plan(sender, header, skipped)
         self._memory.note(first, stop, (copies + 1, served | plan.served))
-        router.charge(len(router.members) * len(router.adjacent) * packet.count)  # The paper's.
+        # This is the paper's measure of the work of one decision.
+        router.charge(len(router.members) * len(router.adjacent) * packet.count)
         if packet.probe:
             router.note("forward", flow=packet.flow, averages=plan.averages)
         return plan.copies
 
     def _plan(self, sender: int | None, header: Header | None, served: int) -> _Plan:
-        """The same packet meets the same decision until a table or the membership changes."""
+        """The forwarding decision, which is cached until a table or the membership changes."""
         if self._planned_for != self.router.tables_version or len(self._plans) > REMEMBERED_PLANS:
             self._plans.clear()
             self._planned_for = self.router.tables_version

@@ -1,11 +1,14 @@
 """The tree state that protocols share, and the rules that keep it consistent.
 
-Branches grow downwards: a parent adopts a child under a fresh token. They shrink upwards with
-Prune, which names the token, so that a Prune that crosses a newer adoption is known to be stale.
-A router that loses its parent flushes its whole subtree, so every branch hangs from the source.
+A branch grows downwards: a parent adopts a child, and gives it a token that has not been used
+before. A branch shrinks upwards: the child sends Prune with that token. If the parent has adopted
+the child again meanwhile, the token is out of date and the link stays.
 
-Each child also tells its parent what its subtree needs: the latest departure (DMG's time tag) and
-the most bandwidth.
+A router that loses its parent sends Flush to its children, and they do the same. So every branch
+that remains leads to the source.
+
+Each child also tells its parent what its subtree needs: the latest departure of any member (DMG's
+time tag) and the most bandwidth that any member asked for.
 """
 
 from collections.abc import Collection
@@ -28,7 +31,11 @@ class Flush(NamedTuple):
 
 @message("demand")
 class Demand(NamedTuple):
-    """May lower a reservation but never raise one: that needs admission."""
+    """What a child's subtree needs.
+
+    It can lower a reservation but never raise one, because more bandwidth must first be admitted on
+    every link from the source.
+    """
 
     tag: int
     bandwidth: float
@@ -47,9 +54,10 @@ class Branch:
 class TreeProtocol(Protocol, messages=(Prune, Flush, Demand), explain=explain_steps):
     def __init__(self) -> None:
         self.branches: dict[int, Branch] = {}
-        self.also_fed: Collection[int] = ()  # Neighbours that get packets while the tree changes.
-        self.token = 0
-        self.told = NOTHING
+        # Neighbours that are not children, but get packets while the tree changes.
+        self.also_fed: Collection[int] = ()
+        self.token = 0  # The token under which the parent adopted this router.
+        self.told = NOTHING  # The demand that the parent last heard.
         self.attached_to: int | None = None  # Where this member's branch met the tree.
 
     @property
@@ -124,6 +132,7 @@ class TreeProtocol(Protocol, messages=(Prune, Flush, Demand), explain=explain_st
         self.send(child, Flush())
 
     def _lower(self, child: int, demand: Demand) -> None:
+        """Take a child's new tag, and lower its reservation if it now needs less."""
         if (branch := self.branches.get(child)) is not None:
             branch.tag = demand.tag
             self.reserve(child, min(branch.bandwidth, demand.bandwidth))

@@ -1,14 +1,16 @@
 """WAVE, by Biersack and Nonnenmacher (section 1.4 of the paper).
 
 The request spreads from the source over the tree. Each tree node answers along its shortest-delay
-path to the receiver, unless that path starts on a tree link (neighbour overlap); a tree node that
-a response passes deletes it (other overlap). The receiver weighs cost against delay and connects.
+path to the receiver, unless that path starts on a tree link (neighbour overlap). A tree node
+deletes any response that passes through it (other overlap). The receiver weighs the responses' cost
+against their delay, and connects to the best.
 
-The paper does not say when the receiver has heard enough. Here requests and responses carry
-credit, and a Tally brings back the credit of what was suppressed. Those are counted apart.
+The paper does not say how the receiver knows that all responses are in. Here requests and responses
+carry a share of a credit (see grafting/credit.py). When one is suppressed, a Tally takes its share
+to the receiver. Tallies are not in the paper, so reports count them separately.
 
-Nor does it say what happens when a tree link slows down. Here the source is told, and measures the
-tree again. A member that is now beyond its bound gives up its branch and rejoins.
+Nor does the paper say what happens when a tree link's delay rises. Here the source is told, and
+measures the tree again. A member that is now beyond its bound gives up its branch and rejoins.
 """
 
 from __future__ import annotations
@@ -23,7 +25,11 @@ from router.protocols.grafting.request import Request
 
 
 class Counts(NamedTuple):
-    """What has happened on the way. Each count rides with exactly one share of the credit."""
+    """Statistics for the join's report.
+
+    They travel with the credit. Where the credit is split, only one share takes them along, so
+    nothing is counted twice.
+    """
 
     requested: int = 0
     neighbor_overlap: int = 0
@@ -41,6 +47,8 @@ NO_COUNTS = Counts()
 
 @message("wave")
 class Spread(NamedTuple):
+    """The join request, on its way down the tree. `delay` is measured from the source."""
+
     request: Request
     delay: int
     credit: int
@@ -51,8 +59,8 @@ class Spread(NamedTuple):
 class Response(NamedTuple):
     request: Request
     node: Node
-    cost: int  # From `node`.
-    delay: int  # From the source.
+    cost: int  # The cost from `node`, which is the tree node that responded.
+    delay: int  # The delay from the source.
     hops: int
     credit: int
     counts: Counts
@@ -60,6 +68,8 @@ class Response(NamedTuple):
 
 @message("tally")
 class Tally(NamedTuple):
+    """Takes the credit of a request or response that went no further to the receiver."""
+
     attempt: int
     credit: int
     counts: Counts
@@ -67,7 +77,7 @@ class Tally(NamedTuple):
 
 @message("slowed")
 class Slowed(NamedTuple):
-    """Goes up the tree to the source."""
+    """Goes up the tree, to tell the source that the delay of a tree link has risen."""
 
 
 @message("remeasure")

@@ -1,4 +1,4 @@
-"""The candidates of a join in which the tree's routers compete: WAVE, DMG, greedy and naive."""
+"""Explains a join in which the tree's routers compete: WAVE, DMG, greedy and naive."""
 
 import math
 

@@ -1,8 +1,11 @@
-"""Shortest paths to a joiner over the links that have its bandwidth.
+"""Finds the shortest paths to a joiner over the links that have enough bandwidth free.
 
-Routing tables know nothing of reservations, so the joiner runs a small Bellman-Ford of its own.
-It spreads over links with room, stops at the tree, and ends by Dijkstra and Scholten's rule: each
-Seek is answered, and the one that woke a router is answered last.
+Routing tables know nothing of reservations, so the joiner runs a small Bellman-Ford search of its
+own. Seek messages spread from the joiner over the links that have room, and stop at the tree.
+
+The end of the search is detected by Dijkstra and Scholten's method. Every Seek is answered by a
+Sought. A router holds back its answer to the Seek that made it active until all its own Seeks have
+been answered. So the search is over when the joiner has all its answers.
 """
 
 from collections.abc import Callable
@@ -38,7 +41,7 @@ class Detours:
     def __init__(self, tree: TreeProtocol, on_found: Callable[[Request], None]) -> None:
         self._tree = tree
         self._on_found = on_found
-        self._searches: dict[int, _Search] = {}  # Only each joiner's latest.
+        self._searches: dict[int, _Search] = {}  # The latest search of each joiner.
 
     def path(self, request: Request) -> tuple[int, int] | None:
         search = self._searches.get(request.joiner)

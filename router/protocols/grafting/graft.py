@@ -6,9 +6,11 @@
     Confirm   up the tree, reserving bandwidth and adding up delay; only if there is a need
     Verdict   -> joiner
 
-A router takes a parent only while it has none. A graft that meets the tree again goes on from
-there, and the part behind it is pruned; so joins that overlap cannot make a loop. The joiner's own
-side is in joiner.py, and what keeps packets coming during a repair in repair_path.py.
+A router takes a parent only while it has none. If a graft meets the tree again, it goes on from
+there, and the part behind it is pruned. So joins that overlap in time cannot make a loop.
+
+The joiner's own side is in joiner.py. What keeps packets coming during a repair is in
+repair_path.py.
 """
 
 from typing import Any, ClassVar, NamedTuple
@@ -142,6 +144,7 @@ class Grafting(
                     self.repair_path.review()
 
     def _extend(self, request: Request, root: int, hops_left: int) -> None:
+        """Add the next link of the branch, or tell the joiner that its path is no longer there."""
         if request.joiner == self.me:
             return
         path = self.path_to(request)
@@ -157,7 +160,7 @@ class Grafting(
         else:
             self.parent, self.token = sender, graft.token
         self._extend(graft.request, root, min(graft.hops_left, self.router.size))
-        # A member that another's branch happens to pass is attached too.
+        # If this router is itself waiting to join, another member's branch attaches it too.
         self.joiner.on_attached(root)
         self.trim()
 
@@ -172,6 +175,7 @@ class Grafting(
         self.confirm(request, confirm.delay + self.router.link(child).delay)
 
     def confirm(self, request: Request, delay: int) -> None:
+        """Pass a Confirm up the tree. The source answers it with a Verdict to the joiner."""
         if self.parent is not None:
             self.told = self.told._replace(bandwidth=max(self.told.bandwidth, request.bandwidth))
             self.send(self.parent, Confirm(request, delay))

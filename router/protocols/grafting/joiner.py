@@ -3,8 +3,9 @@
     OUT -> ASKING -> CONFIRMING -> JOINED        JOINED -> ASKING when the branch is cut
            ASKING -> STRANDED -> ASKING          while there is no path, until routes change
 
-An attempt ends by counting answers. Its timer only starts a new attempt when a fault has swallowed
-a message, and an attempt that is started needlessly does no harm.
+The joiner knows that an attempt is over by counting the answers, and not by a timeout. Its timer is
+there to start a new attempt if a fault has lost a message. If the timer fires although nothing was
+lost, the extra attempt does no harm.
 """
 
 import enum
@@ -18,7 +19,7 @@ from router.protocols.grafting.request import Request
 from router.protocols.tags import NEVER
 from router.protocols.tree import Demand, TreeProtocol
 
-HOLD_DOWN = 0.05  # Seconds, plus the delay to the farthest router.
+HOLD_DOWN = 0.05  # Seconds to wait before asking again. The delay to the farthest router is added.
 LONGEST_BACKOFF = 8
 MOST_REJECTIONS = 4
 STRANDED_RETRY = 10.0
@@ -73,10 +74,12 @@ class Joiner:
         self.detours = Detours(tree, self._ask_source)
         self._state = JoinerState.OUT
         self.request = Request(tree.me, 0, 0, 0, 0.0, None, False, False)
-        self.details: dict[str, int] = {}  # Of this attempt.
-        self.outcome: dict[str, int] = {}  # Of the one that succeeded.
+        self.details: dict[str, int] = {}  # The current attempt's counts, for the join's report.
+        self.outcome: dict[str, int] = {}  # The counts of the attempt that succeeded.
         self._attached_to: int | None = None
-        self._accepted = False  # Once accepted, a member is never refused, only stranded.
+        # A member that has once been accepted is never refused later. If it cannot rejoin, it is
+        # stranded, and keeps trying.
+        self._accepted = False
         self._rejections = 0
         self._backoff = 1
         self._postpone_until = 0.0
@@ -95,6 +98,7 @@ class Joiner:
         return self._state is JoinerState.STRANDED
 
     def awaits(self, attempt: int) -> bool:
+        """Whether answers to that attempt are still wanted."""
         return self._state is JoinerState.ASKING and attempt == self.request.attempt
 
     # Events
@@ -170,7 +174,11 @@ class Joiner:
         self._tree.send_to(node, Connect(self.request))
 
     def found_nothing(self, *, constrained: bool) -> None:
-        """The walk ended with no candidate: for a constraint, or because things were moving."""
+        """The walk of the tree found no candidate.
+
+        If `constrained`, the delay or bandwidth constraint ruled them out. Otherwise the tree or
+        the routes were changing, and it is worth asking again.
+        """
         if not constrained:
             self._attempt_after_hold_down()
         elif self.request.bandwidth and not self.request.detour:
@@ -193,6 +201,7 @@ class Joiner:
         self._attempt_after_hold_down()
 
     def _attempt_after_hold_down(self) -> None:
+        """Ask again after a short wait, in which the routes can settle."""
         self._slow_timer.cancel()
         self._timer.set(self._router.now + HOLD_DOWN + self._router.farthest())
 
@@ -220,7 +229,10 @@ class Joiner:
                 self._ask_source(self.request)
 
     def _retry_or_refuse(self) -> None:
-        """Another join got there first. Look again, but not for ever."""
+        """The chosen branch was rejected, because another join changed the tree meanwhile.
+
+        Ask again, up to a limit.
+        """
         self._rejections += 1
         if self._rejections < MOST_REJECTIONS:
             self._attempt_after_hold_down()

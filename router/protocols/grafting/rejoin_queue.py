@@ -1,7 +1,8 @@
 """After a fault, the source lets cut-off members rejoin one at a time, lowest id first.
 
-It starts once its routes and the queue have been still for a moment. The repaired tree is then the
-one that ordinary joins in that order would build, whichever request happened to arrive first.
+It starts after a hold-down, in which no route has changed and no request has arrived. The repaired
+tree is then the one that ordinary joins in that order would build, whichever request happened to
+arrive first.
 """
 
 import math
@@ -10,7 +11,7 @@ from collections.abc import Callable
 from router import Protocol
 from router.protocols.grafting.request import Request
 
-HOLD_DOWN = 0.1  # Seconds, plus twice the delay to the farthest router.
+HOLD_DOWN = 0.1  # In seconds. Twice the delay to the farthest router is added.
 LONGEST_HOLD_DOWN = 2.0
 
 
@@ -43,6 +44,7 @@ class RejoinQueue:
             self._next()
 
     def restart_hold_down(self) -> None:
+        """Put off the first rejoin, but by no more than LONGEST_HOLD_DOWN in all."""
         if self._queue and self._current is None:
             router = self._protocol.router
             hold_down = HOLD_DOWN + 2 * router.farthest()
@@ -54,7 +56,7 @@ class RejoinQueue:
         self._timer.cancel()
         while self._queue:
             request = self._queue.pop(min(self._queue))
-            # One that is out of reach asks again when it can.
+            # Skip a joiner that cannot be reached. It will ask again when it has a route.
             if self._protocol.distance(request.joiner) is not None:
                 self._begin(request)
                 return

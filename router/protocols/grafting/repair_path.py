@@ -1,10 +1,15 @@
-"""Keeps packets flowing to members that a fault has cut off, while they wait their turns to rejoin.
+"""Keeps packets flowing to members that a fault has cut off, while they wait to rejoin.
 
-A flushed subtree goes on forwarding over its old links. Its root floods a call for help, which
-needs no routes, and the source answers along the way that the first copy came. None of this is the
-tree: it reserves nothing, and joins do not see it. Each member lets go once it has a branch again.
+A subtree that has been flushed goes on forwarding over its old links. Its root, the orphan, floods
+a Help message, which needs no routes. The source answers with Feed, back along the path by which
+the first Help came. Each router on that path then forwards packets to the next: it is the next
+one's feeder.
 
-A router has at most one feeder, and changes it only for a newer answer's, so they form no loop.
+These links are not part of the tree. They reserve no bandwidth, and joins do not see them. Once a
+member has a branch again it sends LetGo to its feeder, which does the same if it feeds no other.
+
+A router has at most one feeder, and changes it only for a Feed with a higher version. So the
+feeders cannot form a loop.
 """
 
 from collections.abc import Callable
@@ -13,7 +18,9 @@ from typing import NamedTuple
 from router import Node, message
 from router.protocols.tree import TreeProtocol
 
-OVERLAP = 0.05  # Seconds, plus four times the delay to the farthest router.
+# Seconds for which a member that has rejoined keeps its feeder. Four times the delay to the
+# farthest router is added.
+OVERLAP = 0.05
 WAIT_FOR_A_ROUTE = 1.0
 
 
@@ -26,7 +33,10 @@ class Help(NamedTuple):
 
 @message("feed")
 class Feed(NamedTuple):
-    """The sender now forwards to the receiver. With no `orphan`, over a link of the old tree."""
+    """The sender now forwards packets to the receiver.
+
+    If there is no `orphan`, this is no answer to a Help: the link was part of the old tree.
+    """
 
     version: int
     orphan: Node | None
@@ -34,6 +44,8 @@ class Feed(NamedTuple):
 
 @message("let_go")
 class LetGo(NamedTuple):
+    """The sender no longer needs the packets of the Feed with that version."""
+
     version: int
 
 
@@ -41,11 +53,13 @@ class RepairPath:
     def __init__(self, tree: TreeProtocol, is_waiting: Callable[[], bool]) -> None:
         """`is_waiting` says whether this router is a member that is trying to rejoin."""
         self._tree, self._router, self._is_waiting = tree, tree.router, is_waiting
-        self.fed: dict[int, int] = {}  # Each with the version that it was sent.
+        # The neighbours that this router feeds, each with the version of the Feed that it was sent.
+        self.fed: dict[int, int] = {}
         self._feeder: int | None = None
-        self._version = 0  # Of the answer that made it the feeder.
-        self._token = 0  # The version that it has for us.
-        self._calls: dict[int, tuple[int, int]] = {}  # Each orphan's latest, and who passed it.
+        self._version = 0  # The highest version that the feeder has sent.
+        self._token = 0  # The version of the feeder's latest Feed, which a LetGo must name.
+        # For each orphan, the number of its latest Help and the neighbour that it came from.
+        self._calls: dict[int, tuple[int, int]] = {}
         self._bandwidth = 0.0
         self._overlap = tree.router.timer(self.review)
 
@@ -64,12 +78,15 @@ class RepairPath:
             self._call_for_help_if_needed()
 
     def on_rejoined(self) -> None:
-        """Packets that were past the new branch's start are still coming the old way."""
+        """Keep the feeder a little longer.
+
+        Packets that had already passed the start of the new branch can only come the old way.
+        """
         if self._feeder is not None:
             self._overlap.set(self._router.now + OVERLAP + 4 * self._router.farthest())
 
     def on_no_route(self) -> None:
-        """While routes are changing, that need not mean a partition."""
+        """Keep the feeder a little longer, because the route may be missing only briefly."""
         if self._feeder is not None:
             self._overlap.set(self._router.now + WAIT_FOR_A_ROUTE)
 
@@ -103,6 +120,7 @@ class RepairPath:
             self._stop_feeding(sender)
 
     def review(self) -> None:
+        """Release the feeder if nothing here needs it any more."""
         if not self._is_needed():
             self._let_go()
 

@@ -7,7 +7,10 @@ from router import Node, message
 
 @message("request")
 class Request(NamedTuple):
-    """Times and delays are in microseconds. The joiner's clock fixes `arrival` for every router."""
+    """Times and delays are in microseconds.
+
+    The joiner sets `arrival` from its own clock, so that every router scores with the same time.
+    """
 
     joiner: Node
     attempt: int
@@ -15,5 +18,5 @@ class Request(NamedTuple):
     departure: int
     bandwidth: float
     max_delay: int | None
-    detour: bool  # Follow the paths that a search found, not the routing table.
-    repair: bool  # Wait for a turn at the source.
+    detour: bool  # Follow the paths that a detour search found, not the routing table.
+    repair: bool  # This is a rejoin after a fault, which waits in the source's rejoin queue.

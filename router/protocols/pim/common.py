@@ -4,12 +4,16 @@ from collections.abc import Callable
 
 from router import Option, Protocol
 
-LOCAL = -1  # In a list of outgoing interfaces: the member behind this router.
-PERIOD = Option("duration", 60.0)  # Between joins, or state refreshes. All times scale with it.
+LOCAL = -1  # In a list of outgoing interfaces, this stands for the member behind this router.
+# The time between periodic joins, or between state refreshes. All other times scale with it.
+PERIOD = Option("duration", 60.0)
 
 
 class Countdown:
-    """A timer of the RFCs. It runs in the background, and is started with their default times."""
+    """One of the RFCs' timers. It runs in the background.
+
+    It is started with the RFC's default time, which it scales by the group's `period` option.
+    """
 
     def __init__(self, pim: Protocol, expired: Callable[[], None]) -> None:
         self._router = pim.router
@@ -28,7 +32,7 @@ class Countdown:
 
 
 class Countdowns(dict[int, Countdown]):
-    """One for each neighbour that is in some state, for as long as it is."""
+    """A timer for each neighbour. A neighbour has one only while it is in the state timed."""
 
     def __init__(self, pim: Protocol, expired: Callable[[int], None]) -> None:
         self._pim, self._expired = pim, expired

@@ -3,7 +3,8 @@
 A sender's packets flood the network. A router prunes each link that it has no use for, and grafts
 its upstream link back when it has. Prunes expire, unless the sender's State Refresh renews them.
 
-Two routers that flood each other would hold an Assert. Here each prunes the other instead.
+In the RFC, two routers that flood packets to each other settle it with Assert messages. Here each
+prunes the other instead.
 """
 
 from __future__ import annotations
@@ -25,22 +26,25 @@ from router.protocols.pim.dense_upstream import (
 )
 from router.protocols.pim.messages import DenseGraft, DenseJoin, DensePrune, GraftAck, StateRefresh
 
-# A router must remember a sender for as long as a neighbour may hold its prune, to graft it back.
+# A router must remember a sender for as long as its upstream neighbour may still hold its prune.
+# Otherwise it would not know to send a graft when a member joins.
 STATE_LIFETIME = down.PRUNE_HOLDTIME + up.GRAFT_RETRY_PERIOD
 
 
 class Flood:
-    """(S,G)."""
+    """The (S,G) state: what this router knows of one sender's packets."""
 
     def __init__(self, pim: Protocol, source: int, floods: dict[int, Flood]) -> None:
         self._pim, self.source, self._floods = pim, source, floods
         self.upstream = DenseUpstream(pim, source)
         self.downstream = DenseDownstream(pim, source, self.update)
         self.lifetime = Countdown(pim, self._expire)
-        self._refused: dict[int, Countdown] = {}  # Limits the prunes off the reverse path.
+        # For each neighbour off the reverse path, a timer that limits how often it is pruned.
+        self._refused: dict[int, Countdown] = {}
         self._since = pim.now
 
     def olist(self) -> set[int]:
+        """The neighbours that are neither upstream nor pruned, and LOCAL for a member."""
         pim = self._pim
         local = pim.member and pim.router.joining.wants(self.source)
         neighbors = pim.router.adjacent.difference(self.downstream.pruned, [self.upstream.neighbor])
@@ -67,7 +71,7 @@ class Flood:
         )
 
     def refuse(self, neighbor: int) -> None:
-        """It sends, and is not on the reverse path."""
+        """Prune a neighbour that sends this sender's packets but is not on the reverse path."""
         limit = self._refused.setdefault(neighbor, Countdown(self._pim, lambda: None))
         if not limit.running:
             limit.start(up.GRAFT_RETRY_PERIOD)
@@ -78,7 +82,7 @@ class Flood:
             self._refused.pop(neighbor).cancel()
 
     def refresh(self) -> None:
-        """Section 4.5.1."""
+        """Send State Refresh to every downstream neighbour (section 4.5.1)."""
         for neighbor in sorted(self._pim.router.adjacent - {self.upstream.neighbor}):
             self._pim.send(neighbor, StateRefresh(self.source, neighbor in self.downstream.pruned))
             self.downstream.on(DenseDownstreamEvent.REFRESH_SENT, neighbor)
@@ -111,7 +115,7 @@ class DenseMode(
         self.origin = Originator(self, lambda: self._flood(self.me).refresh())
 
     def on_packet(self, packet: Packet, sender: int | None) -> list[int]:
-        """Section 4.2."""
+        """The forwarding rules of section 4.2."""
         source = packet.source
         if packet.probe:
             flood = self.floods.get(source) or Flood(self, source, {})

@@ -20,7 +20,8 @@ class DenseUpstreamEvent(enum.Enum):
     DATA = enum.auto()
     REFRESH_PRUNED = enum.auto()
     REFRESH_NOT_PRUNED = enum.auto()
-    OLIST = enum.auto()  # It may have become empty, or ceased to be.
+    # The list of outgoing interfaces may have become empty, or stopped being empty.
+    OLIST = enum.auto()
     NEW_NEIGHBOR = enum.auto()
     GRAFT_RETRY = enum.auto()
     GRAFT_ACK = enum.auto()

@@ -1,6 +1,7 @@
 """Which neighbours have pruned one sender off the shared tree: RFC 7761, figure 4.
 
-A Join(*,G) lists again every prune that still holds, so those that it leaves out are over.
+Each Join(*,G) message repeats every prune that still holds. So a prune that the message leaves out
+is cancelled; the PRUNE_TMP state marks it until the end of the message.
 """
 
 import enum

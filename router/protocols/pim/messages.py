@@ -6,7 +6,11 @@ from router import Node, message
 
 
 class Listed(NamedTuple):
-    """(*,G) has the RP's address and both bits, (S,G,rpt) the RPT bit, and (S,G) neither."""
+    """One entry in the list of joins or of prunes.
+
+    (*,G) has the RP's address and both bits set. (S,G,rpt) has the sender's address and the RPT
+    bit. (S,G) has the sender's address and neither bit.
+    """
 
     address: Node
     wildcard: bool = False

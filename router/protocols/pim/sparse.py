@@ -1,8 +1,9 @@
 """PIM-SM and PIM-SSM (RFC 7761): the forwarding rules, and the events for the state machines.
 
 Members join a shared tree towards the rendezvous point (RP). A sender's router first tunnels its
-packets there. The RP then joins towards the sender and has the tunnel closed, and each member joins
-towards the sender too and prunes it off the shared tree. PIM-SSM has only that last kind of join.
+packets to the RP. The RP then joins towards the sender, and tells it to stop tunnelling. Each
+member also joins towards the sender, and prunes that sender off the shared tree. PIM-SSM has only
+the members' joins towards senders.
 
 Every event ends in `_update`, which lets each upstream machine see whether its conditions changed.
 """
@@ -59,7 +60,7 @@ class SparseMode(
                 self._on_register(source)
             olist = set() if on_spt else self._rpt_olist(source)
         elif tree and sender == tree.upstream.neighbor and tree.upstream.joined:
-            # Update_SPTbit's other conditions all hold on a link with two ends.
+            # The other conditions of the RFC's Update_SPTbit always hold on a link with two ends.
             olist = tree.inherited_olist()
             if not packet.probe:
                 self._keep_alive(source, on_spt=True)
@@ -97,7 +98,7 @@ class SparseMode(
         return self.registers and self.me != self.rp
 
     def _on_register(self, source: int) -> None:
-        """At the RP, which always wants the sender's own tree."""
+        """Handle a Register at the RP, which here always switches to the sender's own tree."""
         tree = self._tree(source)
         if stop := tree.spt_bit or not tree.inherited_olist():
             self.send_to(source, RegisterStop(source))
@@ -147,7 +148,11 @@ class SparseMode(
         self._update()
 
     def _update(self) -> None:
-        """A change of state is waited for, even if a timer caused it. Only refreshes are not."""
+        """Run the state machines, as foreground work even if a background timer called this.
+
+        A command then waits for the messages of any change of state. Only periodic refreshes stay
+        in the background.
+        """
         self.router.on_behalf_of(self.router.cause, self._make_transitions)
 
     def _make_transitions(self) -> None:

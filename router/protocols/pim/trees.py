@@ -12,7 +12,7 @@ from router.protocols.pim.upstream_rpt import UpstreamRpt
 
 
 class SharedTree:
-    """(*,G)."""
+    """The (*,G) state: this router's part in the tree that is rooted at the RP."""
 
     def __init__(
         self,
@@ -42,7 +42,7 @@ class SharedTree:
 
 
 class SourceTree:
-    """(S,G) and (S,G,rpt)."""
+    """The state for one sender: (S,G) for its own tree, and (S,G,rpt) for the shared tree."""
 
     def __init__(
         self, pim: Protocol, source: int, shared: SharedTree, on_expiry: Callable[[], None]
@@ -76,13 +76,16 @@ class SourceTree:
         return self.upstream.joined or self.keepalive.running or bool(self.downstream_rpt.pruned)
 
     def update(self) -> None:
-        """JoinDesired(S,G), of section 4.5.5."""
+        """Evaluate JoinDesired(S,G) of section 4.5.5, and tell the upstream state machine."""
         active = self.keepalive.running and self.inherited_olist()
         self.upstream.update(bool(active or self.immediate_olist()))
         self.spt_bit &= self.upstream.joined
 
     def entry(self, flags: str) -> Entry:
-        """With nothing but prunes, it is an exception to the shared tree, and flagged R."""
+        """The line for `mroute`.
+
+        If the state holds only prunes, it is an exception to the shared tree, and is flagged R.
+        """
         own = self.upstream.joined or self.keepalive.running
         incoming = (self.upstream if own else self._shared.upstream).neighbor
         olist = self.inherited_olist() - {incoming}

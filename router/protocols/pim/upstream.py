@@ -13,14 +13,18 @@ class Upstream:
     def __init__(
         self, pim: Protocol, tree: Listed, prunes: Callable[[], tuple[Listed, ...]] = tuple
     ) -> None:
-        """`prunes` gives what goes with each join: section 4.5.6."""
+        """`prunes` returns the (S,G,rpt) prunes to send with each join (section 4.5.6)."""
         self._pim, self._tree, self._prunes = pim, tree, prunes
         self.joined = False
-        self.neighbor = rpf_neighbor(pim, tree.address)  # RPF'.
+        self.neighbor = rpf_neighbor(pim, tree.address)  # The RFC calls this RPF'.
         self._join_timer = Countdown(pim, self._join)
 
     def update(self, join_desired: bool) -> None:
-        """A neighbour that restarts is lost and found again, so RPF' changes and it gets a join."""
+        """Join or prune, if JoinDesired or the upstream neighbour has changed.
+
+        A neighbour's restart needs no event of its own. The neighbour is lost and found again, so
+        RPF' changes and it gets a new join.
+        """
         before, self.neighbor = self.neighbor, rpf_neighbor(self._pim, self._tree.address)
         match self.joined, join_desired:
             case False, True:

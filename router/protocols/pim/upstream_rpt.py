@@ -23,7 +23,8 @@ class UpstreamRpt:
 
     def update(self, prune_desired: bool) -> None:
         match self.state, self._shared.joined, prune_desired:
-            case UpstreamRptState.RPT_NOT_JOINED, True, _:  # The Join(*,G) has said which.
+            # The Join(*,G) that was just sent carried the prune if one is desired, so send nothing.
+            case UpstreamRptState.RPT_NOT_JOINED, True, _:
                 self.state = (
                     UpstreamRptState.PRUNED if prune_desired else UpstreamRptState.NOT_PRUNED
                 )
