@@ -13,12 +13,12 @@ from router.links.context import RouterContext
 from router.links.link import Link, LinkConfig, Links
 from router.links.messages import Message, MessageCodec
 from router.links.wire import Malformed
-from router.multicast.failure_detector import FastFailureDetector
 from router.multicast.forwarding import Forwarding
 from router.multicast.groups import Groups
 from router.multicast.transport import ControlTransport, Envelope
 from router.multicast.view import RouterServices
 from router.routing.distance_vector import DistanceVector
+from router.routing.failure_detector import FastFailureDetector
 from router.routing.flooding import AliveNotice, FailureNotice, Flooding, LinkRecord, MemberRecord
 from router.routing.link_state import LinkState
 from router.routing.route_messages import HoldDown, Query, Reply, Update

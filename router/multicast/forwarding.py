@@ -18,9 +18,9 @@ from router.links.context import RouterContext
 from router.links.link import Links
 from router.links.wire import LARGEST_HEADER, UNICAST, Malformed, Packet, pack, unpack
 from router.multicast.duplicates import DuplicateWindow
-from router.multicast.failure_detector import FastFailureDetector
 from router.multicast.groups import Groups, GroupState
 from router.multicast.protocol import Tunnel
+from router.routing.failure_detector import FastFailureDetector
 
 if TYPE_CHECKING:  # It needs numpy, which a live controller does not otherwise import.
     from router.routing.distance_vector import DistanceVector

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from router.links.wire import Packet
-from router.runtime.frames import Frames
 from router.runtime.operations import Operations
+from router.runtime.resending import FrameLog
 from router.runtime.settings import NodeAddresses
 
 if TYPE_CHECKING:  # The controller imports this, and must not wait for numpy.
@@ -40,7 +40,7 @@ class LiveOperations(Operations):
 
     def watch_frames(self, like: Packet) -> None:
         if (meter := self.runtime.meters.get(like.flow)) is not None:
-            meter.frames = meter.frames or Frames(like)
+            meter.frames = meter.frames or FrameLog(like)
             meter.frames.forget_before(like.first)
 
     def frame_receipts(self, flow: int) -> list[bytes]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from router.links.wire import HOST_FLOWS, Packet
 from router.multicast.duplicates import DuplicateWindow
-from router.runtime.frames import Frames
+from router.runtime.resending import FrameLog
 
 LATE = 0.005  # Seconds behind schedule from which a packet counts as late.
 
@@ -84,7 +84,7 @@ class FlowMeter:
         self.transmissions = self.received = self.cost = self.sent = 0
         self.marks: list[tuple[float, int]] = []  # Time and number, in order.
         self._known_marks: set[int] = set()
-        self.frames: Frames | None = None
+        self.frames: FrameLog | None = None
         self._pending_marks: list[
             tuple[float, int]
         ] = []  # The marks that no packet has followed yet.

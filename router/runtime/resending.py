@@ -14,7 +14,7 @@ from router.links.wire import Packet, pack
 _Frame = tuple[int, int, int, int, float, Any, int | None]  # Tail, head, and the packet's fields.
 
 
-class Frames:
+class FrameLog:
     def __init__(self, like: Packet) -> None:
         self._like = like
         self._sent: list[_Frame] = []
