@@ -1,7 +1,8 @@
 """One router, free of I/O. These names are all that a protocol needs, built in or a plugin."""
 
 from router.links.messages import Node, message
-from router.links.wire import Malformed, Packet
+from router.links.packet import Packet
+from router.links.wire import Malformed
 from router.multicast.explanation import Explanation, ExplanationStep, Traced
 from router.multicast.inspection import JoinView, NetworkView
 from router.multicast.protocol import Entry, Protocol, State, Tunnel

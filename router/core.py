@@ -1,21 +1,29 @@
 """A router: a state machine with no sockets, no clock of its own and no randomness.
 
-It starts out knowing its id, how many ids exist, and its own links. The driver gives it a datagram,
-a command or its due timers, and then flushes its links. What the router has to say goes to the
-driver's Output, and `timers.deadline` is when it next wants to run. This file only joins the parts.
+It starts out knowing its id, how many ids exist, and its own interfaces. The driver gives it a
+datagram, a command or its due timers, and then flushes its outbox. What the router has to say goes
+to the driver's Output, and `timers.deadline` is when it next wants to run. This file only builds
+the router's parts, and passes each event to those that it concerns.
 """
+
+from collections.abc import Iterable
 
 from router.algorithms import automatic_group
 from router.events import NeighborDown, NeighborUp
 from router.hosts.gateway import Gateway
 from router.links import wire
+from router.links.adjacency import NeighborLoss
+from router.links.config import InterfaceConfig, LinkConfig
 from router.links.context import RouterContext
-from router.links.link import Link, LinkConfig, Links
+from router.links.link_layer import LinkLayer
 from router.links.messages import Message, MessageCodec
+from router.links.packet import Packet, Probe
 from router.links.wire import Malformed
+from router.multicast import tracing
+from router.multicast.flows import FlowMemory
 from router.multicast.forwarding import Forwarding
 from router.multicast.groups import Groups
-from router.multicast.transport import ControlTransport, Envelope
+from router.multicast.transport import ControlTransport, Envelope, TransportFactory
 from router.multicast.view import RouterServices
 from router.routing.distance_vector import DistanceVector
 from router.routing.failure_detector import FastFailureDetector
@@ -29,76 +37,90 @@ CODEC = MessageCodec(
 
 
 class Router:
-    def __init__(self, context: RouterContext, configs: dict[int, LinkConfig]) -> None:
+    def __init__(
+        self,
+        context: RouterContext,
+        interfaces: Iterable[InterfaceConfig],
+        make_transport: TransportFactory = ControlTransport,
+    ) -> None:
+        """The interfaces are given their indexes in this order, from zero."""
         self.context = context
-        self.links = links = Links(context, configs, self._on_link_up, self._on_link_down)
-        self.routes = DistanceVector(context, links, lambda: self.groups.tell("on_routes_changed"))
-        self.flooding = Flooding(context, links)
+        self.links = links = LinkLayer(context, self._on_neighbor_up, self._on_neighbor_down)
+        for config in interfaces:
+            links.add_interface(config)
+        transport = make_transport(context, links)
+        self.routes = routes = DistanceVector(
+            context, links, transport.send_encoded, lambda: self.groups.tell("on_routes_changed")
+        )
+        self.flooding = flooding = Flooding(context, links, transport.send_encoded)
         self.link_state = LinkState(
-            context, links, self.flooding, lambda: self.groups.tell("on_map_changed")
+            context, links, flooding, lambda: self.groups.tell("on_map_changed")
         )
-        self.transport = ControlTransport(context, links)
-        services = RouterServices(context, links, self.routes, self.link_state, self.transport)
-        self.failure_detector = FastFailureDetector(
-            context,
-            links,
-            self.flooding,
-            lambda: self.groups.neighbors_to_check(),
-            self.routes.doubt,
+        self.failure_detector = detector = FastFailureDetector(
+            context, links, flooding, lambda: self.groups.neighbors_to_check(), routes.doubt
         )
-        self.groups: Groups = Groups(
-            services, self.flooding, automatic_group, self.failure_detector.wake
+        self._services = services = RouterServices(
+            context, links, routes, self.link_state, transport
         )
+        self.groups: Groups = Groups(services, flooding, automatic_group, detector.start)
         self.forwarding = Forwarding(
-            context, links, self.routes, self.groups, self.failure_detector
+            services, self.groups, context.output, detector.on_traffic_from, context.report_failure
         )
         self.gateway = self.forwarding.hosts = Gateway(context, self.groups, self.forwarding)
 
     @property
     def busy(self) -> bool:
-        return bool(self.context.timers.work or self.links.awaiting_acks or self.context.jobs)
+        """Whether it has work to do, or a message that has yet to be acknowledged."""
+        context = self.context
+        return bool(context.timers.work or self.links.outbox.awaiting_acks or context.jobs)
 
-    def receive(self, neighbor: int, datagram: bytes, *, bundled: bool = False) -> None:
-        link, context = self.links[neighbor], self.context
-        if datagram == link.steady_hello and datagram:
-            link.heard = context.clock.now
+    # What the driver calls
+
+    def receive(
+        self, interface: int, neighbor: int, datagram: bytes, *, bundled: bool = False
+    ) -> None:
+        """A datagram has come in by that interface, from that neighbour."""
+        adjacency, context = self.links.interfaces[interface].adjacencies[neighbor], self.context
+        if datagram == adjacency.expected_hello:
+            adjacency.receive_expected_hello(context.clock.now)
             return
         try:
             frame = wire.decode(datagram)
-            if isinstance(frame, wire.Packet):
+            if isinstance(frame, Packet):
                 context.output.arrived(neighbor, frame)
                 self.forwarding.receive(neighbor, frame)
-            elif isinstance(frame, wire.Bundle):
-                if bundled:
-                    raise Malformed("a bundle in a bundle")
-                for part in frame.datagrams:
-                    self.receive(neighbor, part, bundled=True)
-            elif not link.config.enabled:
-                pass
-            elif isinstance(frame, wire.Hello):
-                link.receive_hello(frame)
-            else:
-                for encoded in link.receive_control(frame):
+            elif type(frame) is wire.ControlFrame:
+                for encoded in adjacency.receive_control(frame):
                     if not (self.flooding.known and encoded in self.flooding.known):
                         context.guard(self._dispatch, neighbor, encoded)
+            elif isinstance(frame, wire.Hello):
+                adjacency.receive_hello(frame)
+            elif isinstance(frame, wire.Bundle) and not bundled:
+                for part in frame.datagrams:
+                    self.receive(interface, neighbor, part, bundled=True)
+            else:
+                raise Malformed("a bundle in a bundle")
         except Malformed:
             context.output.drop("malformed")
 
     def handle_timers(self) -> None:
         self.context.timers.fire(self.context.clock.now, self.context.guard)
 
-    def configure_link(self, neighbor: int, config: LinkConfig) -> None:
-        if neighbor not in self.links:
-            self.links.add(neighbor, config._replace(enabled=False))
-            self.routes.on_link_added(neighbor)
-        link = self.links[neighbor]
-        before = link.config
-        link.configure(config)
-        if config.delay > before.delay:
-            self.groups.tell("on_link_slowed", neighbor)
-        if config[:2] != before[:2]:
-            self.routes.on_link_changed(link)
-            self.link_state.announce()
+    def add_interface(self, config: InterfaceConfig) -> None:
+        """It gets the next index, and is disabled until it is configured."""
+        self.links.add_interface(config._replace(link=config.link._replace(enabled=False)))
+        self.routes.on_neighbor_added(config.neighbor)
+
+    def configure_interface(self, index: int, config: LinkConfig) -> None:
+        interface = self.links.interfaces[index]
+        before = interface.config
+        interface.configure(config)
+        for neighbor in interface.adjacencies:
+            if config.delay > before.delay:
+                self.groups.tell("on_link_slowed", neighbor)
+            if config.metrics != before.metrics:
+                self.routes.on_metrics_changed(neighbor)
+                self.link_state.announce()
 
     def widen(self, routers: int) -> None:
         """That many ids exist from now on."""
@@ -106,20 +128,25 @@ class Router:
         self.routes.widen()
         self.gateway.regroup()  # A host may have asked for a sender at the new router.
 
-    def _on_link_up(self, link: Link) -> None:
-        self.context.output.emit(NeighborUp(link.neighbor))
-        self.routes.on_link_up(link)
-        self.flooding.on_link_up(link)
-        self.link_state.announce()
-        self.groups.tell("on_link_up", link.neighbor)
+    def trace(self, sender: int | None, probe: Probe, memory: FlowMemory | None) -> tracing.Step:
+        return tracing.trace(self._services, self.groups, sender, probe, memory)
 
-    def _on_link_down(self, link: Link) -> None:
-        self.context.output.count("neighbors_lost")
-        self.context.output.emit(NeighborDown(link.neighbor))
-        self.failure_detector.on_link_down(link)
-        self.routes.on_link_down(link)
+    # Neighbours and their messages
+
+    def _on_neighbor_up(self, neighbor: int) -> None:
+        self.context.output.emit(NeighborUp(neighbor))
+        self.routes.on_neighbor_up(neighbor)
+        self.flooding.on_neighbor_up(neighbor)
         self.link_state.announce()
-        self.groups.tell("on_link_down", link.neighbor)
+        self.groups.tell("on_link_up", neighbor)
+
+    def _on_neighbor_down(self, loss: NeighborLoss) -> None:
+        self.context.output.count("neighbors_lost")
+        self.context.output.emit(NeighborDown(loss.neighbor))
+        self.failure_detector.on_neighbor_down(loss)
+        self.routes.on_neighbor_down(loss)
+        self.link_state.announce()
+        self.groups.tell("on_link_down", loss.neighbor)
 
     def _dispatch(self, neighbor: int, encoded: bytes) -> None:
         self.on_message(neighbor, self.parse(encoded), encoded)

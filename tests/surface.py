@@ -47,7 +47,7 @@ KEYED_BY_DATA = (
 )
 # What the router itself uses of the objects that it hands a protocol.
 NOT_PROMISED = (
-    *(f"Packet.{name}" for name in ("encode", "group", "payloads", "raw", "sent_at", "split")),
+    *(f"Packet.{name}" for name in ("group", "payloads", "raw", "sent_at", "split")),
     *(
         "Packet.changed",
         *(f"Packet.{name}" for name in ("to", "part", "leads", "joined", "spacing", "stamps")),

@@ -47,11 +47,11 @@ from controller.drivers.launcher import Launcher
 from controller.drivers.remote import Remote, WorkerLost
 from controller.errors import NetworkError
 from router.events import NeighborDown, TimedEvent
-from router.links.wire import Packet
 from router.runtime import buffers
 from router.runtime.live_operations import Later, LiveOperations
 from router.runtime.meter import FlowReading
 from router.runtime.operations import Boot, Operations
+from router.runtime.resending import Window
 from router.runtime.settings import NodeAddresses, Settings, WorkerConfig
 from router.runtime.source import FlowPosition
 
@@ -287,11 +287,11 @@ class LiveDriver(Driver):
         self, node: int, position: FlowPosition, payload: bytes, count: int
     ) -> bool:
         """What a socket turns away is sent again."""
-        like = Packet(position.group, node, position.flow, position.first, 0.0, None, (payload,))
+        window = Window(position.group, node, position.flow, position.first, payload)
         if position.first == 0:  # A datagram can overtake a request.
-            await self._gather(LiveOperations.watch_frames, like)
+            await self._gather(LiveOperations.log_frames, window)
         for worker in self._running():
-            worker.call(LiveOperations.watch_frames, like)
+            worker.call(LiveOperations.log_frames, window)
         self.tell(node, Operations.emit, position, [payload] * count)
         arrivals: Counter[int] = Counter()  # How many rounds have found that many frames arrived.
         # A frame that was only slow comes twice, and the counts would then hide a later loss.

@@ -1,12 +1,22 @@
-"""Following a probe packet through the routers, to see where a real one would go."""
+"""Following a probe packet through the routers, to see where a real one would go.
+
+Each router's own forwarding code says which copies it would send (router/multicast/tracing.py).
+This module only stands in for the links. What a router does with a second copy depends on which
+came first, so the copies are handed over one at a time, in the order that the links' delays give.
+The result is then the same on both clocks, whatever the machine's scheduling.
+"""
 
 import heapq
 import itertools
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from controller.fabric import Fabric
 from controller.network.control import Control
 from controller.network.group_record import GroupRecord
-from router.links.wire import Packet
+from router.links.packet import Probe
+from router.multicast.flows import FlowMemory
+from router.multicast.tracing import Step
 from router.runtime.operations import Operations
 
 MOST_PROBE_COPIES = 1_000_000
@@ -22,41 +32,53 @@ class Crossing(NamedTuple):
     seen: bool = True  # False if it only passed through, in a tunnel.
 
 
-async def probe(control: Control, group: GroupRecord, source: int) -> list[Crossing]:
-    """Step a packet through the routers' own forwarding code, its copies in order of arrival.
+class Copy(NamedTuple):
+    """One that is on its way to `node`."""
 
-    What a router does with a second copy depends on which came first. Stepping makes that order
-    the links' delays', and not an accident of scheduling, so the result is the same on both clocks.
-    """
-    fabric = control.fabric
-    order = itertools.count(1)
-    first = Packet(
-        group.number, source, -next(control.serials), 0, control.driver.now, None, (b"",)
-    )
-    in_flight: list[tuple[int, int, int | None, int, float, Packet]]
-    in_flight = [(0, 0, None, source, 0.0, first)]
-    crossings: list[Crossing] = []
-    visited: set[int] = set()
-    sent: set[tuple[int, int, str]] = set()  # By itself, a packet crosses a link only once.
-    while in_flight and len(crossings) < MOST_PROBE_COPIES:
-        units, _, sender, node, arrival, packet = heapq.heappop(in_flight)
-        if fabric.is_out(node):
-            continue
-        step = await control.driver.ask(node, Operations.probe, packet, sender, node not in visited)
+    due: int  # In microseconds, as the links round them. This and `order` say which comes first.
+    order: int
+    sender: int | None
+    node: int
+    arrival: float  # In milliseconds.
+    probe: Probe
+
+
+class ProbeWalk:
+    """Iterate over the copies. Ask each one's router for its step, and `follow` that."""
+
+    def __init__(self, fabric: Fabric, group: int, source: int, flow: int, now: float) -> None:
+        self._fabric = fabric
+        self._order = itertools.count(1)
+        first = Probe(group=group, source=source, flow=flow, first=0, sent_at=now, payloads=(b"",))
+        self._in_flight = [Copy(0, 0, None, source, 0.0, first)]
+        self.memories: dict[int, FlowMemory] = {}  # What each router remembers of this probe.
+        self.crossings: list[Crossing] = []
+
+    def __iter__(self) -> Iterator[Copy]:
+        while self._in_flight and len(self.crossings) < MOST_PROBE_COPIES:
+            copy = heapq.heappop(self._in_flight)
+            if not self._fabric.is_out(copy.node):
+                yield copy
+
+    def follow(self, copy: Copy, step: Step) -> None:
+        due, _, sender, node, arrival, packet = copy
+        self.memories[node] = step.memory
         if sender is not None:
-            crossings.append(Crossing(sender, node, arrival, packet.header, step.seen))
-        if step.seen:
-            visited.add(node)
-        for neighbor, copy in step.copies:
-            way = node, neighbor, repr((copy.header, copy.to))
-            if (
-                way in sent
-                and copy.header == packet.header
-                and not (group.traits.batches and copy.header)
-            ):
-                continue
-            sent.add(way)
-            channel = fabric.channels[node, neighbor]
-            when = units + fabric.delay_units(channel), next(order)
-            heapq.heappush(in_flight, (*when, node, neighbor, arrival + channel.delay, copy))
-    return crossings
+            self.crossings.append(Crossing(sender, node, arrival, packet.header, step.seen))
+        for neighbor, onward in step.copies:
+            channel = self._fabric.channels[node, neighbor]
+            when = due + self._fabric.delay_units(channel), next(self._order)
+            heapq.heappush(
+                self._in_flight, Copy(*when, node, neighbor, arrival + channel.delay, onward)
+            )
+
+
+async def probe(control: Control, group: GroupRecord, source: int) -> list[Crossing]:
+    """Every link crossing of one packet from that sender, in order of arrival."""
+    driver = control.driver
+    walk = ProbeWalk(control.fabric, group.number, source, next(control.serials), driver.now)
+    for copy in walk:
+        memory = walk.memories.get(copy.node)
+        step = await driver.ask(copy.node, Operations.probe, copy.probe, copy.sender, memory)
+        walk.follow(copy, step)
+    return walk.crossings

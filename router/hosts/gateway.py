@@ -13,7 +13,8 @@ from router.config import Joining
 from router.events import HostSending, HostTrouble
 from router.hosts import addresses, igmp, ip
 from router.links.context import RouterContext
-from router.links.wire import UNICAST, Malformed, Packet, host_flow, train_length
+from router.links.packet import IpPacket
+from router.links.wire import UNICAST, Malformed, host_flow, train_length
 from router.multicast.forwarding import Forwarding
 from router.multicast.groups import Groups
 
@@ -103,7 +104,7 @@ class Gateway:
 
     def _multicast(self, to: int, ttl: int, packets: tuple[bytes, ...]) -> None:
         if ttl <= 1 and to not in self._groups.by_address:  # Not worth a group.
-            self._expired(Packet(UNICAST, self._context.id, 0, 0, 0.0, None, packets))
+            self._expired(self._packet(packets, ttl))
         elif (state := self._groups.at_address(to)) is None:
             self._refuse_group(to)
         else:
@@ -114,25 +115,44 @@ class Gateway:
                 self._output.emit(HostSending(state.number, flow))
             flow, first = self._flows[state.number]
             self._flows[state.number] = flow, first + len(packets)
-            place = state.number, self._context.id, flow, first, self._context.clock.now
-            packet = Packet(*place, None, packets, None, IGNORED_TTL if state.ignores_ttl else ttl)
+            ttl = IGNORED_TTL if state.ignores_ttl else ttl
+            packet = self._packet(packets, ttl, group=state.number, flow=flow, first=first)
             self._output.entered(packet)
             self._forwarding.receive(None, packet)
 
     def _unicast(self, to: int, ttl: int, packets: tuple[bytes, ...]) -> None:
         router = addresses.router_of(to, self._context.config.routers)
-        place = UNICAST, self._context.id, 0, 0, self._context.clock.now
-        packet = Packet(*place, None, packets, router, ttl)
+        packet = self._packet(packets, ttl, to=router)
         if router is None:
             self.on_undeliverable("no_route", packet)
         else:
             self._forwarding.receive(None, packet)
 
+    def _packet(
+        self,
+        payloads: tuple[bytes, ...],
+        ttl: int,
+        *,
+        group: int = UNICAST,
+        flow: int = 0,
+        first: int = 0,
+        to: int | None = None,
+    ) -> IpPacket:
+        return IpPacket(
+            group=group,
+            source=self._context.id,
+            flow=flow,
+            first=first,
+            sent_at=self._context.clock.now,
+            payloads=payloads,
+            to=to,
+            ttl=ttl,
+        )
+
     # From the network
 
-    def deliver(self, packet: Packet) -> None:
-        """This router's hop is off a group's packet's TTL, and not yet off a unicast one's."""
-        assert packet.ttl is not None
+    def deliver(self, packet: IpPacket) -> None:
+        """A group's packet has had this router's hop taken off its TTL. A unicast one has not."""
         if packet.group != UNICAST and packet.source == self._context.id:
             return  # The hosts here have had it.
         for key, alike in itertools.groupby(packet.payloads, lambda payload: payload[12:20]):
@@ -151,7 +171,7 @@ class Gateway:
                 self.on_undeliverable("no_host" if packet.ttl > 1 else "ttl_expired", packet)
                 return
 
-    def on_undeliverable(self, cause: str, packet: Packet) -> None:
+    def on_undeliverable(self, cause: str, packet: IpPacket) -> None:
         if cause == "ttl_expired" and packet.group != UNICAST:
             self._expired(packet)
             return
@@ -177,7 +197,7 @@ class Gateway:
     # Membership
 
     def _update_membership(self, address: int) -> None:
-        """This router asks for the senders' routers. Which of their hosts is up to each filter."""
+        """Join for the routers of the wanted senders. Each host's filter then picks among hosts."""
         if not addresses.is_routed_group(address):
             return
         filters = [host.filters[address] for host in self.hosts.values() if address in host.filters]
@@ -202,7 +222,7 @@ class Gateway:
 
     # Troubles that a person should hear of
 
-    def _expired(self, packet: Packet) -> None:
+    def _expired(self, packet: IpPacket) -> None:
         self._output.drop("ttl_expired", packet)
         self._warn("ttl_expired", int.from_bytes(packet.payloads[0][16:20]))
 

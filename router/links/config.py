@@ -1,4 +1,4 @@
-"""What every router of a network is told at its start."""
+"""What a router is told of its network and of its own interfaces."""
 
 from typing import NamedTuple
 
@@ -6,10 +6,33 @@ from router.links.wire import MAX_DATAGRAM
 
 
 class RouterConfig(NamedTuple):
+    """The same for every router of a network."""
+
     routers: int  # How many ids exist.
-    hello: float = 0.5  # Seconds.
+    hello: float = 0.5  # Seconds between hellos.
     cost_scale: float = 1000  # Cost units in a cost of 1.
-    datagram: int = MAX_DATAGRAM
-    check_interval: float | None = (
-        None  # Seconds between checks of a link that brings a group's packets.
-    )
+    datagram: int = MAX_DATAGRAM  # The size of the largest, in bytes.
+    check_interval: float | None = None  # For fast failure detection, in seconds. None is off.
+
+
+class LinkConfig(NamedTuple):
+    """An interface's link in the outgoing direction, in cost units, microseconds and bit/s."""
+
+    cost: int
+    delay: int
+    bandwidth: float | None = None
+    round_trip: float = 0.0  # The longest time there and back, in seconds.
+    enabled: bool = True
+    unplugged: bool = False  # The link is down both ways, which both ends know at once.
+
+    @property
+    def metrics(self) -> tuple[int, int]:
+        """What the link adds to a route by cost, and to a route by delay."""
+        return self.cost, self.delay
+
+
+class InterfaceConfig(NamedTuple):
+    """Hellos carry no router id, so a router is told who is at the far end of each link."""
+
+    neighbor: int
+    link: LinkConfig

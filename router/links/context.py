@@ -14,7 +14,7 @@ from router.links.wire import Malformed
 from router.timers import Timers
 
 _BOOT_SHIFT = 40
-_ROUNDING = 1e-3  # Of an interval. Without it, a slot could come twice.
+_ROUNDING = 1e-3  # Of an interval. Without it, rounding could make one slot come twice.
 
 
 class Clock(typing.Protocol):
@@ -32,15 +32,19 @@ class RouterContext:
         self.output = output
         self.boot = boot
         self.timers = Timers()
-        # Above any from before a crash.
+        # Each call gives a higher number, even than those from before a crash.
         self.serial = itertools.count((boot << _BOOT_SHIFT) + 1).__next__
-        self.tracing = False  # Whether a join's messages and notes are reported.
-        self.narrating = False  # Whether every message is.
+        self.tracing = False  # Whether a join's messages and notes are reported, for `explain`.
+        self.narrating = False  # Whether every message is reported, for the web view.
         self.jobs = 0  # Computations that are running aside.
         self.work = 0.0  # Steps of route computation, for a driver that charges time for them.
 
     def next_slot(self, interval: float, slots: int) -> float:
-        """When this router next does a periodic job. Those that share a slot share a wake-up."""
+        """When this router next does a job that it does once an `interval`.
+
+        Routers are spread over that many slots by their ids. So they do not all act at once, but
+        those in one slot share a wake-up of their process.
+        """
         phase = self.id % slots / slots
         passed = math.floor(self.clock.now / interval - phase + _ROUNDING)
         return (passed + 1 + phase) * interval

@@ -1,21 +1,37 @@
-"""Everything that leaves a router goes through this interface, which its driver provides."""
+"""Everything that leaves a router goes through these methods, which its driver provides."""
 
 import typing
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from router.events import RouterEvent
-from router.links.wire import Packet
+from router.links.packet import Packet
 
 
-class Output(typing.Protocol):
-    def send_control(self, neighbor: int, datagram: bytes, *, routine: bool = False) -> None:
-        """It does not matter if one that is `routine` comes a few milliseconds late."""
+class DataOutput(typing.Protocol):
+    """The part that forwarding needs."""
 
-    def send_packet(self, neighbor: int, packet: Packet) -> None: ...
+    def send_packet(self, interface: int, neighbor: int, packet: Packet) -> None:
+        """Send it out of the interface with that index, addressed to that neighbour."""
+
+    def deliver(self, packet: Packet) -> None:
+        """Hand a packet to the member behind this router."""
+
+    def drop(self, cause: str, packet: Packet | None = None) -> None:
+        """Count a lost packet. With no packet, count a datagram or message that was refused."""
+
+    def count(self, name: str, what: Packet | int = 1) -> None:
+        """Add a number to one of the totals, or a packet to one of its own flow's counters."""
+
+
+class Output(DataOutput, typing.Protocol):
+    def send_control(
+        self, interface: int, neighbor: int, datagram: bytes, *, routine: bool = False
+    ) -> None:
+        """A `routine` datagram, such as a periodic hello, may arrive a few milliseconds late."""
 
     def send_frames(self, host: int, header: bytes, bodies: Iterable[bytes]) -> None:
-        """Ethernet frames to one of this router's hosts."""
+        """Send Ethernet frames to one of this router's hosts."""
 
     def entered(self, packet: Packet) -> None:
         """A host's packet has come into the network here."""
@@ -23,18 +39,10 @@ class Output(typing.Protocol):
     def arrived(self, neighbor: int, packet: Packet) -> None:
         """A packet has come in as a datagram."""
 
-    def deliver(self, packet: Packet) -> None:
-        """Hand a packet to the member behind this router."""
-
-    def drop(self, cause: str, packet: Packet | None = None) -> None:
-        """Count a lost packet, or with none a refused datagram or message."""
-
-    def count(self, name: str, what: Packet | int = 1) -> None:
-        """Add to a total, or to a counter of that packet's flow."""
-
     def count_messages(
         self, kind: str, messages: int, group: int | None = None, cause: int | None = None
-    ) -> None: ...
+    ) -> None:
+        """Count control messages. `cause` is the router whose join or leave they were sent for."""
 
     def emit(self, event: RouterEvent) -> None:
         """Report an event."""

@@ -1,7 +1,7 @@
-"""A reliable, ordered stream of messages over one link, for the life of one session.
+"""A reliable, ordered stream of messages to one neighbour, for the life of one session.
 
 Messages are packed into numbered segments that fit a datagram; a long message spans several.
-Acknowledgements are cumulative, and a window bounds what is on its way. Time is the link's job.
+Acknowledgements are cumulative, and a window bounds what is on its way. session.py has the timers.
 """
 
 from collections import deque

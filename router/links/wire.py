@@ -15,13 +15,14 @@ from typing import Any, NamedTuple
 
 import msgpack
 
+from router.links.packet import MAX_TRAIN, IpPacket, Packet
+
 VERSION = 2
 HELLO, CONTROL, DATA, BUNDLE = range(4)
 
 MAX_DATAGRAM = 65_000
 MAX_PAYLOAD = 60_000
 MAX_ROUTERS = 65_535
-MAX_TRAIN = 256
 LARGEST_HEADER = 4096
 FRAME_OVERHEAD = 64
 UNICAST = 0  # The group number of packets that follow the routing table.
@@ -42,7 +43,7 @@ class Hello(NamedTuple):
 
 
 class ControlFrame(NamedTuple):
-    """A segment of the reliable channel; with no pieces, a bare acknowledgement."""
+    """A segment of a session's reliable stream. With no pieces, it is a bare acknowledgement."""
 
     epoch: int
     echo: int
@@ -53,138 +54,23 @@ class ControlFrame(NamedTuple):
 
 
 class Bundle(NamedTuple):
+    """Several frames for one neighbour in one datagram, which saves system calls."""
+
     datagrams: tuple[bytes, ...]
 
 
-class Packet:
-    """`count` data packets of one flow, numbered from `first`, that `source` sent to a group.
-
-    With `to`, it is in a tunnel to that router. Only an IP host's packet has a `ttl`. It keeps the
-    bytes that it came in, so that passing it on encodes nothing.
-
-    A train moves when its last packet is due, and each before that was due `spacing` seconds
-    earlier. If they were not sent together, `stamps` holds each one's `sent_at`.
-    """
-
-    __slots__ = (
-        "count",
-        "first",
-        "flow",
-        "fresh",
-        "group",
-        "header",
-        "payloads",
-        "raw",
-        "sent_at",
-        "size",
-        "source",
-        "spacing",
-        "stamps",
-        "to",
-        "ttl",
-    )
-
-    fresh: bool  # Whether this router meets it for the first time.
-
-    def __init__(
-        self,
-        group: int,
-        source: int,
-        flow: int,
-        first: int,
-        sent_at: float,
-        header: Any,
-        payloads: tuple[bytes, ...],
-        to: int | None = None,
-        ttl: int | None = None,
-        spacing: float = 0.0,
-        stamps: tuple[float, ...] | None = None,
-        size: int = 0,
-    ) -> None:
-        self.group = group
-        self.source = source
-        self.flow = flow
-        self.first = first
-        self.sent_at = sent_at
-        self.header = header
-        self.payloads = payloads
-        self.count = len(payloads)
-        self.size = size or sum(map(len, payloads))  # In bytes.
-        self.to = to
-        self.ttl = ttl
-        self.spacing = spacing
-        self.stamps = stamps
-        self.raw: bytes | None = None
-
-    @property
-    def probe(self) -> bool:
-        """Whether it only asks where a packet would go, as `tree` does."""
-        return self.flow < 0
-
-    def encode(self) -> bytes:
-        if self.raw is None:
-            place = self.group, self.source, self.flow, self.first, self.sent_at
-            rest = self.header, self.payloads, self.to, self.ttl, self.spacing, self.stamps
-            self.raw = pack((VERSION, DATA, *place, *rest))
-        return self.raw
-
-    def changed(self, header: Any, to: int | None, ttl: int | None) -> Packet:
-        return Packet(
-            self.group,
-            self.source,
-            self.flow,
-            self.first,
-            self.sent_at,
-            header,
-            self.payloads,
-            to,
-            ttl,
-            self.spacing,
-            self.stamps,
-            self.size,
-        )
-
-    def part(self, start: int, stop: int, spacing: float) -> Packet:
-        if stop - start == self.count and spacing == self.spacing:
-            return self
-        stamps = self.stamps and self.stamps[start:stop]
-        sent_at = stamps[0] if stamps else self.sent_at
-        place = self.group, self.source, self.flow, self.first + start, sent_at
-        timing = (spacing, stamps) if stop - start > 1 else (0.0, None)
-        return Packet(*place, self.header, self.payloads[start:stop], self.to, self.ttl, *timing)
-
-    def split(self) -> list[Packet]:
-        return [self.part(index, index + 1, 0.0) for index in range(self.count)]
-
-    def leads(self, other: Packet) -> bool:
-        """Whether the two could be one train."""
-        return (
-            other.first == self.first + self.count
-            and (other.flow, other.group, other.header) == (self.flow, self.group, self.header)
-            and (other.source, other.to, other.ttl) == (self.source, self.to, self.ttl)
-            and self.count + other.count <= MAX_TRAIN
-        )
-
-    def joined(self, other: Packet) -> Packet:
-        place = self.group, self.source, self.flow, self.first, self.sent_at
-        stamps = self.stamps or (self.sent_at,) * self.count
-        stamps += other.stamps or (other.sent_at,) * other.count
-        timing = min(self.spacing, other.spacing), stamps
-        return Packet(
-            *place, self.header, self.payloads + other.payloads, self.to, self.ttl, *timing
-        )
-
-
 def train_bytes(datagram: int) -> int:
-    """The room for a train's payloads, beside a header."""
+    """The room that a datagram of that size has for a train's payloads, beside a header."""
     return max(datagram // 2, datagram - LARGEST_HEADER) - FRAME_OVERHEAD
 
 
 def train_length(datagram: int, payloads: Iterable[bytes]) -> int:
+    """How many of these payloads are sure to fit in a datagram of that size."""
     return max(1, min(MAX_TRAIN, train_bytes(datagram) // (max(map(len, payloads)) + 3)))
 
 
 def host_flow(router: int, boot: int, count: int) -> int:
+    """A flow number that no other router, and no other boot of this one, will use."""
     return HOST_FLOWS | router << 46 | (boot & 0x3FFF) << 32 | count
 
 
@@ -196,7 +82,7 @@ def unpack(data: bytes) -> Any:
 
 
 def plain(value: Any) -> Any:
-    """As it would arrive, with whatever msgpack cannot hold turned into text."""
+    """The value as a neighbour would receive it. Whatever msgpack cannot hold becomes text."""
     return unpack(msgpack.packb(value, default=repr))
 
 
@@ -206,6 +92,15 @@ def encode_hello(epoch: int, echo: int, wants_reply: bool) -> bytes:
 
 def encode_control(frame: tuple[int, int, int, int, tuple[bytes, ...], bool]) -> bytes:
     return pack((VERSION, CONTROL, *frame))
+
+
+def encode_packet(p: Packet) -> bytes:
+    if p.raw is None:
+        identity = p.group, p.source, p.flow, p.first, p.sent_at
+        p.raw = pack(
+            (VERSION, DATA, *identity, p.header, p.payloads, p.to, p.ttl, p.spacing, p.stamps)
+        )
+    return p.raw
 
 
 def encode_bundle(datagrams: list[bytes]) -> bytes:
@@ -222,7 +117,9 @@ def decode(datagram: bytes) -> Hello | ControlFrame | Packet | Bundle:
         raise Malformed("not a frame of this version")
     kind, length = frame[1], len(frame)
     if kind == DATA and length == 13:
-        _, _, group, source, flow, first, sent_at, _, payloads, to, ttl, spacing, stamps = frame
+        _, _, group, source, flow, first, sent_at, header, payloads, to, ttl, spacing, stamps = (
+            frame
+        )
         if (
             type(group) is type(source) is type(flow) is type(first) is int
             and 0 <= first < _LARGEST
@@ -236,8 +133,17 @@ def decode(datagram: bytes) -> Hello | ControlFrame | Packet | Bundle:
             and _ONLY_BYTES.issuperset(map(type, payloads))
             and (stamps is None or _are_times(stamps, len(payloads)))
         ):
-            packet = Packet(*frame[2:])
-            packet.raw = datagram
+            # Setting the fields is twice as fast as calling the class with keywords.
+            if ttl is None:
+                packet = object.__new__(Packet)
+            else:
+                packet = ip_packet = object.__new__(IpPacket)
+                ip_packet.ttl = ttl
+            packet.group, packet.source, packet.flow = group, source, flow
+            packet.first, packet.sent_at, packet.payloads = first, sent_at, payloads
+            packet.count, packet.size = len(payloads), sum(map(len, payloads))
+            packet.header, packet.to, packet.raw = header, to, datagram
+            packet.spacing, packet.stamps = spacing, stamps
             return packet
     elif kind == CONTROL and length == 8:
         version, _, epoch, echo, ack, sequence, pieces, more = frame

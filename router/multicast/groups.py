@@ -1,6 +1,7 @@
 """The groups that a router has been told of, and the way to their protocols."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ from router.config import GroupConfig, Joining
 from router.events import GroupOpened, HostsJoined, HostsLeft, Refused
 from router.links.messages import Message, MessageCodec
 from router.links.wire import plain
+from router.multicast.flows import FlowTable
 from router.multicast.protocol import Entry, Protocol, Traits
 from router.multicast.registry import Options, hooks_of
 from router.multicast.transport import Custom, Envelope
@@ -15,7 +17,7 @@ from router.multicast.view import RouterServices, RouterView
 from router.routing.flooding import Flooding, MemberRecord
 from router.timers import Timer
 
-FIRST_ADDRESS = 0xE000_0100  # From here on, a group's number is its address, and nobody made it.
+FIRST_ADDRESS = 0xE000_0100  # A group that hosts open has its address, from here on, as its number.
 MOST_AUTOMATIC = 256
 
 
@@ -40,7 +42,9 @@ class GroupSnapshot(NamedTuple):
 class GroupState:
     """One group at one router."""
 
-    def __init__(self, services: RouterServices, config: GroupConfig, kind: Any) -> None:
+    def __init__(
+        self, services: RouterServices, config: GroupConfig, kind: Any, flows_known_since: float
+    ) -> None:
         self.number, self.ignores_ttl = config.number, config.ignores_ttl
         self._output = services.context.output
         self.traits: Traits = kind.__traits__
@@ -48,14 +52,14 @@ class GroupState:
         self.on_packet = self.hooks.get("on_packet")
         self.codec = _codec(kind)
         self.view = RouterView(services, config.number, self.codec, self.receive, self._refuse)
-        self.flows: dict[int, Any] = {}  # Forwarding's memory of each.
-        self.forgotten_until: dict[int, float] = {}  # By sender: when a forgotten flow last came.
-        self.claims: dict[bool, Joining] = {}  # The hosts' join under True, and a command's.
-        self.senders: frozenset[int] | None = None
-        self.since: float | None = None  # When it last came to have a part in the group.
+        self.flows = FlowTable(flows_known_since)
+        # The joins in force: that of this router's hosts under True, and a command's under False.
+        self.claims: dict[bool, Joining] = {}
+        self.senders: frozenset[int] | None = None  # Whose packets the member wants; None for all.
+        self.since: float | None = None  # Since when it has been a member or on the tree.
         self.refusal: str | None = None
         self.departure: Timer | None = None
-        # The attributes come first, so that a subclass's __init__ takes no arguments.
+        # The attributes are set before __init__ runs, so that it needs no arguments.
         made: Protocol = kind.__new__(kind)
         self.protocol = made
         made.__view__ = self.view
@@ -67,6 +71,7 @@ class GroupState:
         made.member, made.parent, made.children = False, None, set()
 
     def call(self, hook: str, *args: Any) -> None:
+        """Call a hook. The newer ones are called only if they have the right signature."""
         if hook in ("on_routes_changed", "on_link_down"):
             getattr(self.protocol, hook)(*args)
         elif hook in self.hooks and (self.traits.link_state or hook != "on_map_changed"):
@@ -118,14 +123,12 @@ class Groups:
         automatic: Callable[[int], tuple[GroupConfig, type[Protocol]]],
         on_activity: Callable[[], None],
     ) -> None:
-        """`automatic` gives the group of an address that has none."""
+        """`automatic` gives the group to open for an address that has none."""
         self._automatic, self._on_activity = automatic, on_activity
         self.by_address: dict[int, int] = {}
-        self._services, self._context, self._transport = (
-            services,
-            services.context,
-            services.transport,
-        )
+        self._services = services
+        self._context, self._transport = services.context, services.transport
+        self._restarted_at = self._context.clock.now if self._context.boot else -math.inf
         self._flooding = flooding
         self._unstarted: dict[int, tuple[GroupConfig, type[Protocol]]] = {}
         self.states: dict[int, GroupState] = {}
@@ -142,13 +145,15 @@ class Groups:
             self._services.routes.share_hops()
 
     def get(self, number: int) -> GroupState | None:
-        """Starts the protocol, if a neighbour's first message has come before the order to."""
+        """The group's state. Its protocol starts on first use, even by a neighbour's message."""
         if number not in self.states and self._may_open(number):
             self._unstarted[number] = self._automatic(number)
             self._context.output.emit(GroupOpened(self._unstarted[number][0]))
         if number in self._unstarted:
             config, kind = self._unstarted.pop(number)
-            state = self.states[number] = GroupState(self._services, config, kind)
+            state = self.states[number] = GroupState(
+                self._services, config, kind, self._restarted_at
+            )
             self._context.guard(kind.__init__, state.protocol)
         return self.states.get(number)
 
@@ -163,8 +168,8 @@ class Groups:
         self._unstarted.pop(number, None)
         self.by_address = {key: each for key, each in self.by_address.items() if each != number}
         self._flooding.forget(number)
-        for link in self._services.links.values():
-            link.reserved.pop(number, None)
+        for interface in self._services.links.interfaces:
+            interface.reserved.pop(number, None)
         if (state := self.states.pop(number, None)) is not None:
             state.view.closed = True
             self._context.timers.cancel_all(state.view)
@@ -196,7 +201,7 @@ class Groups:
         self._honour_claims(state)
 
     def _honour_claims(self, state: GroupState) -> None:
-        """A router is a member while a command or a host wants it to be, for all that they want."""
+        """Be a member while a command or a host asks for it, for every sender that either wants."""
         protocol, claims, me = state.protocol, list(state.claims.values()), self._context.id
         before, lists = state.senders, [claim.senders for claim in claims]
         state.senders = None if None in lists else frozenset().union(*filter(None, lists))
@@ -217,12 +222,12 @@ class Groups:
         state.note_uptime()
 
     def neighbors_to_check(self) -> set[int] | None:
-        """The neighbours worth watching; None if this router has a part in no group."""
-        services = [state.protocol for state in self.states.values() if state.since is not None]
-        if not services:
+        """Those that fast failure detection should check; None if this router is on no tree."""
+        protocols = [state.protocol for state in self.states.values() if state.since is not None]
+        if not protocols:
             return None
-        # With no parent, it is the source or has several: then it watches its children.
-        return {n for p in services for n in (p.children if p.parent is None else [p.parent])}
+        # A router with no parent is the source, or has several. It then checks its children.
+        return {n for p in protocols for n in (p.children if p.parent is None else [p.parent])}
 
     # Events
 
@@ -242,7 +247,7 @@ class Groups:
             self._transport.handle(envelope.cause, envelope.background, state.receive, sender, body)
         elif hops := min(envelope.hops_left, routers):
             onward = state.view.table(state.protocol.metric).next_hop(to)
-            self._transport.transmit(onward, envelope._replace(hops_left=hops - 1), body)
+            self._transport.send_envelope(onward, envelope._replace(hops_left=hops - 1), body)
 
     # Flooded membership
 
@@ -254,7 +259,8 @@ class Groups:
             if self._flooding.store(record, encoded, neighbor):
                 self._on_membership(state, record)
         elif me not in self._flooding.topics.get(record.group, {}):
-            self._announce(state)  # It is from before a crash, and others still believe it.
+            # Our own record from before a crash has come back, and must be replaced everywhere.
+            self._announce(state)
 
     def _announce(self, state: GroupState) -> None:
         context = self._context

@@ -14,7 +14,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
-from router.links.wire import Packet
+from router.links.packet import Packet
 from router.multicast.view import RouterView
 from router.timers import Timer
 

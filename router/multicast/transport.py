@@ -1,15 +1,20 @@
-"""Carries protocols' messages, and keeps track of what each is sent for.
+"""The control transport, through which every control message leaves a router.
 
-What a handler sends inherits two things from what it handles: the join or leave that it is counted
-to, and whether it is background, which the network does not wait for.
+Routing and flooding hand it messages that are already encoded. A protocol's message is first put in
+an envelope, which names the group. Either way it then goes to the neighbour's reliable session. An
+experiment that needs no loss can give its routers a subclass that takes a shorter way.
+
+The envelope also says what the message is sent for. Whatever a handler sends inherits two things
+from the message or timer that it handles: the join or leave that it is counted to, and whether it
+is background traffic, which the network does not wait for when it settles.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from router.events import MessageTraced
 from router.links.context import RouterContext
-from router.links.link import Links
+from router.links.link_layer import LinkLayer
 from router.links.messages import Message, Node, describe, flatten, message
 from router.links.reliable import MAX_MESSAGE
 from router.links.wire import pack, plain
@@ -30,11 +35,13 @@ class Envelope(NamedTuple):
 
 @message("custom")
 class Custom(NamedTuple):
+    """A message of a protocol that has declared no types."""
+
     value: Any
 
 
 class ControlTransport:
-    def __init__(self, context: RouterContext, links: Links) -> None:
+    def __init__(self, context: RouterContext, links: LinkLayer) -> None:
         self._context = context
         self._links = links
         self.cause: int | None = None
@@ -43,19 +50,32 @@ class ControlTransport:
     def handle(
         self, cause: int | None, background: bool, action: Callable[..., object], *args: Any
     ) -> None:
+        """Run a protocol's handler. What it sends meanwhile is marked with these two."""
         before = self.cause, self.background
         self.cause, self.background = cause, background
         self._context.guard(action, *args)
         self.cause, self.background = before
 
-    def send(self, group: int, neighbor: int | None, body: Message, to: int | None = None) -> None:
-        origin, hops = (
-            (None, 0) if to is None else (self._context.id, self._context.config.routers - 1)
-        )
-        envelope = Envelope(group, self.cause, self.background, origin, to, hops, flatten(body))
-        self.transmit(neighbor, envelope, body)
+    def send_encoded(self, neighbors: Iterable[int], messages: Sequence[bytes]) -> None:
+        """Send all the messages to each of these neighbours, which are up."""
+        for neighbor in neighbors:
+            self._links.adjacency_with[neighbor].session.send(messages)
 
-    def transmit(self, neighbor: int | None, envelope: Envelope, body: Message) -> None:
+    def send_for_group(
+        self, group: int, neighbor: int | None, body: Message, destination: int | None = None
+    ) -> None:
+        """Send a protocol's message to a neighbour, or by way of it to a `destination`."""
+        context = self._context
+        origin, hops = (
+            (None, 0) if destination is None else (context.id, context.config.routers - 1)
+        )
+        envelope = Envelope(
+            group, self.cause, self.background, origin, destination, hops, flatten(body)
+        )
+        self.send_envelope(neighbor, envelope, body)
+
+    def send_envelope(self, neighbor: int | None, envelope: Envelope, body: Message) -> None:
+        """If there is no such neighbour, or it is down, the message is lost."""
         context, encoded = self._context, pack(flatten(envelope))
         if len(encoded) > MAX_MESSAGE:
             raise ValueError(
@@ -63,9 +83,12 @@ class ControlTransport:
             )
         if neighbor not in self._links.adjacent:
             return
-        self._links[neighbor].send(encoded, envelope.background)
+        self._links.adjacency_with[neighbor].session.send((encoded,), envelope.background)
         kind = envelope.body[0]
         context.output.count_messages(kind, 1, envelope.group, envelope.cause)
         if context.tracing and not envelope.background:
             route, fields = (neighbor, envelope.destination), plain(describe(body))
             context.output.emit(MessageTraced(envelope.group, envelope.cause, *route, kind, fields))
+
+
+TransportFactory = Callable[[RouterContext, LinkLayer], ControlTransport]

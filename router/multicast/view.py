@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from router.config import Joining
 from router.events import Announced, Noted
+from router.links.config import LinkConfig
 from router.links.context import RouterContext
-from router.links.link import LinkConfig, Links
+from router.links.link_layer import LinkLayer
 from router.links.messages import MessageCodec, flatten
-from router.links.wire import Malformed, Packet, pack, plain, unpack
+from router.links.packet import Packet
+from router.links.wire import Malformed, pack, plain, unpack
 from router.multicast.transport import ControlTransport, Custom
 from router.routing.link_state import Graph, LinkState
 from router.timers import Timer
@@ -25,8 +27,10 @@ if TYPE_CHECKING:  # It needs numpy, which a live controller does not otherwise 
 
 
 class RouterServices(NamedTuple):
+    """The parts of a router that all its groups share."""
+
     context: RouterContext
-    links: Links
+    links: LinkLayer
     routes: DistanceVector
     link_state: LinkState
     transport: ControlTransport
@@ -48,7 +52,7 @@ class RouterView:
         self.joining = Joining({})
         self.closed = False  # Whether the group has been removed.
         self.refuse = refuse  # Turns this router's join down, with a reason.
-        self.serial = self._context.serial  # Gives a number above all before, even a crash.
+        self.serial = self._context.serial  # Gives ever higher numbers, even across a crash.
 
     # Knowing
 
@@ -67,7 +71,7 @@ class RouterView:
 
     def link(self, neighbor: int) -> LinkConfig:
         """The `cost`, `delay` and `bandwidth` towards a neighbour."""
-        return self._links[self._neighbor(neighbor)].config
+        return self._links.interface_to[self._neighbor(neighbor)].config
 
     def table(self, metric: str, neighbor: int | None = None) -> Table:
         """This router's routes, or a neighbour's as it last told them."""
@@ -89,29 +93,29 @@ class RouterView:
     # Bandwidth
 
     def has_room(self, neighbor: int, bandwidth: float) -> bool:
-        return self._links[neighbor].has_room(self._group, bandwidth)
+        return self._links.interface_to[neighbor].has_room(self._group, bandwidth)
 
     def reserve(self, neighbor: int, bandwidth: float) -> None:
         """Replaces what this group had reserved on that link."""
         if bandwidth:
-            self._links[neighbor].reserved[self._group] = bandwidth
+            self._links.interface_to[neighbor].reserved[self._group] = bandwidth
         else:
-            self._links[neighbor].reserved.pop(self._group, None)
+            self._links.interface_to[neighbor].reserved.pop(self._group, None)
 
     # Doing
 
     def send(self, neighbor: int, message: Any) -> None:
-        self._transport.send(self._group, self._neighbor(neighbor), self._body(message))
+        self._transport.send_for_group(self._group, self._neighbor(neighbor), self._body(message))
 
     def send_to(self, router: int, message: Any, metric: str) -> None:
         neighbor, body = self.table(metric).next_hop(router), self._body(message)
         if router == self._context.id:
             self._receive(router, Custom(plain(message)) if type(body) is Custom else body)
         else:
-            self._transport.send(self._group, neighbor, body, int(router))
+            self._transport.send_for_group(self._group, neighbor, body, int(router))
 
     def timer(self, callback: Callable[[], object], *, background: bool = False) -> Timer:
-        """One that can be `set(when)` again and again."""
+        """A timer that can be `set(when)` again and again."""
 
         def fire() -> None:
             self._transport.handle(None, background, callback)
@@ -164,12 +168,12 @@ class RouterView:
         self._context.work += steps
 
     def _neighbor(self, router: int) -> int:
-        if router not in self._links:
+        if router not in self._links.interface_to:
             raise ValueError(f"router {router!r} is not a neighbour of router {self._context.id}")
         return int(router)
 
     def _body(self, message: Any) -> Any:
-        """A plugin's slip is named here. The receiver would only drop the message."""
+        """Check a message as it is sent, where the error can name the line. A receiver cannot."""
         body: Any = message if hasattr(message, "__kind__") else Custom(message)
         if self._codec.types.get(body.__kind__) is not type(body):
             raise TypeError(f"{type(message).__name__} is not among the class's messages=")

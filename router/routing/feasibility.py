@@ -1,22 +1,55 @@
-"""What keeps routes free of loops: a diffusing computation, after Garcia-Luna-Aceves's DUAL.
+"""The rules that keep routes free of loops. They follow Garcia-Luna-Aceves's DUAL, as in EIGRP.
 
-For each column a router has a bound, which is no more than any distance of its own that a neighbour
-may still believe. It turns only to a neighbour whose distance is below the bound. So bounds fall
-along every route, and no route can come back to where it began.
+Everything here is per destination and metric. Each of those is one column of the arrays, so that
+numpy can treat thousands together, and each neighbour is one row.
 
-When the shortest offer is not below the bound, or the route is lost, the bound must rise. The
-router asks all its neighbours, and raises it when all have replied. One that routes another way
-replies at once. One that routes through the asker replies when its own bound is higher still, for
-which it may have to ask in turn. The questions thus go only where routes have got worse. A lost
-route keeps its next hop, unused, until the replies are in.
+The feasibility condition
+-------------------------
+Bellman-Ford makes a loop when a router turns to a neighbour whose offer rests on the router's own,
+outdated distance. To rule that out, a router keeps a *feasible distance* (FD): a number no greater
+than any distance of its own that a neighbour may still believe. Whenever its distance falls below
+the FD, the FD falls with it. When its distance rises, the FD stays.
 
-The router may then take an offer that the bad news has yet to reach. Mostly that is quickly put
-right, but where a destination is gone, such offers could run ahead of the news for ever. So a
-router that loses a route again, and a longer one, rests: it takes no offer until its old next hop
-says that it is neither asking nor resting. By then the whole stale tree has been withdrawn.
+A router may turn to a neighbour only if the distance that the neighbour reports is below its FD.
+The neighbour's own FD is no greater than what it has reported. So
 
-A neighbour that we have given up may not know it yet, and cannot reply. For the columns in which it
-could be routing through us, time has to stand in for its reply.
+    FD(router) > FD(its next hop)
+
+holds at every hop of every route. A loop would need a router's FD to be greater than itself.
+Lowering an FD cannot break this for the routers that route through it, so only raising needs care.
+
+Raising the feasible distance
+-----------------------------
+When the shortest offer is not feasible, or the route is lost, the FD has to rise. The router first
+announces its new distance. It then sends all its neighbours a *query* with the FD that it wants,
+and raises its FD only when all have replied. It has one query out at a time for a destination.
+
+- A neighbour that does not route through the asker replies at once. It has heard the new distance,
+  since messages on a link stay in order, so it cannot turn to the asker on the old one.
+- A neighbour that does route through the asker replies when the inequality is sure to survive: when
+  it has turned elsewhere, or its own FD is above the one wanted, or its FD has caught up with its
+  distance, which includes the asker's new one. To get there it may have to send a query in turn.
+
+Queries thus spread down the tree of routes that have got worse, and replies come back up it. This
+is the *diffusing computation*. A reply waits only on routers further down that tree, so it ends.
+A lost route keeps its old next hop, unused, until the replies are in, so it stays in that tree.
+
+A neighbour that cannot reply
+-----------------------------
+When we give a neighbour up, it may not have noticed yet, and may still route through us. It is
+*unaware*. For the destinations where that is possible, a query waits for it all the same, and the
+time by which it must have noticed stands in for its reply.
+
+Hold-down
+---------
+Once its FD is raised, a router may take an offer from a neighbour that the bad news has yet to
+reach. That makes no loop, and is usually put right at once. But if the destination itself is gone,
+such stale routes could keep spreading ahead of their withdrawal, ever longer. So a router that
+loses a route again, and a longer one than before, *holds down*: it takes no offer until its old
+next hop replies. That neighbour replies only when it has no query out and is not held down itself.
+By then the whole stale tree has been withdrawn.
+
+A restarted router has forgotten its FDs; distance_vector.py says how that is made safe.
 """
 
 from typing import NamedTuple
@@ -27,148 +60,171 @@ from numpy.typing import NDArray
 from router.routing.table import FAR, Columns, Distances, Hops, least, widened
 
 _REFUSED = np.uint32(0xFFFF_FFFF)  # An offer that is never the least.
+
 Flags = NDArray[np.bool_]
 
 
 class Choice(NamedTuple):
+    """The routes to use in the columns that were looked at, and the messages that are now due."""
+
     distances: Distances
     hops: Hops
-    queries: Columns
-    wanted: Distances  # The bound that each question asks for.
-    replies: Columns  # These, and the next, go to the next hop that each column had.
-    hold_downs: Columns
+    queries: Columns  # To every neighbour.
+    wanted: Distances  # The feasible distance that each of those asks for.
+    replies: Columns  # To the next hop that each column had before this choice.
+    hold_downs: Columns  # Likewise.
 
 
 class FeasibleDistances:
     def __init__(self, distances: Distances, ranks: Hops) -> None:
-        """Until some route gets worse, the bounds are the distances, and this is not needed."""
+        """Until some route gets worse, the FDs equal the distances, and this is not needed."""
         size = distances.size
         self._ranks = ranks
-        self._bounds = distances.copy()
-        self._wanted = np.zeros(size, np.uint32)  # 0 while no question is out.
-        self._owed = np.zeros(size, np.uint32)  # What the next hop has asked for.
-        self._awaited = np.zeros((len(ranks), size), np.bool_)
-        self._unaware: dict[int, Flags] = {}
-        self._shortest_lost = np.zeros(size, np.uint32)  # 0 for a route never lost.
-        self._relapsed, self._held_down = np.zeros((2, size), np.bool_)
-        self._may_hold_down = False  # Saves looking, until some route has been lost again.
-        self._holding_neighbors: dict[int, Columns] = {}  # The neighbours that rest until we say.
-        self.unsettled = np.zeros(size, np.bool_)
+        self._feasible = distances.copy()
+        self._wanted = np.zeros(size, np.uint32)  # The FD in our own query; 0 while none is out.
+        self._hop_wants = np.zeros(size, np.uint32)  # The FD in our next hop's unanswered query.
+        self._awaited = np.zeros((len(ranks), size), np.bool_)  # The replies that have yet to come.
+        self._unaware: dict[int, Flags] = {}  # By row: where it may still route through us.
+        self._shortest_lost = np.zeros(size, np.uint32)  # 0 for a route that was never lost.
+        self._lost_again, self._held_down = np.zeros((2, size), np.bool_)
+        self._any_lost_again = False  # Until then, hold-downs need not be looked for.
+        self._held_for_us: dict[int, Columns] = {}  # By row: where it holds down until we reply.
+        self.active = np.zeros(size, np.bool_)  # Where there is a query to finish, or a hold-down.
 
     def widen(self, columns: int) -> None:
-        self._bounds = widened(self._bounds, columns, FAR)
+        self._feasible = widened(self._feasible, columns, FAR)
         self._unaware = {row: widened(flags, columns) for row, flags in self._unaware.items()}
-        self._wanted, self._owed, self._awaited, self._shortest_lost = (
+        self._wanted, self._hop_wants, self._awaited, self._shortest_lost = (
             widened(each, columns)
-            for each in (self._wanted, self._owed, self._awaited, self._shortest_lost)
+            for each in (self._wanted, self._hop_wants, self._awaited, self._shortest_lost)
         )
-        self._relapsed, self._held_down, self.unsettled = (
-            widened(each, columns) for each in (self._relapsed, self._held_down, self.unsettled)
+        self._lost_again, self._held_down, self.active = (
+            widened(each, columns) for each in (self._lost_again, self._held_down, self.active)
         )
 
-    # Neighbours, by their rows
-
-    def insert(self, row: int, ranks: Hops) -> None:
+    def insert_row(self, row: int, ranks: Hops) -> None:
+        """There is a new neighbour, and the rows from that one on have moved down."""
         self._ranks = ranks
         self._awaited = np.insert(self._awaited, row, False, axis=0)
         self._unaware = {old + (old >= row): each for old, each in self._unaware.items()}
-        self._holding_neighbors = {
-            old + (old >= row): each for old, each in self._holding_neighbors.items()
-        }
+        self._held_for_us = {old + (old >= row): each for old, each in self._held_for_us.items()}
+
+    # Messages from neighbours
 
     def on_query(self, columns: Columns, wanted: Distances) -> None:
-        """From the next hop of those columns."""
-        self._owed[columns] = wanted
-        self.unsettled[columns] = True
-
-    def on_reply(self, row: int, columns: Columns) -> None:
-        self._awaited[row][columns] = False
-
-    def on_hold_down(self, row: int, columns: Columns) -> None:
-        self._holding_neighbors[row] = np.append(
-            self._holding_neighbors.get(row, columns[:0]), columns
-        )
+        """The query is from the next hop of those columns. `choose` will say when to reply."""
+        self._hop_wants[columns] = wanted
+        self.active[columns] = True
 
     def expect_reply(self, row: int, columns: Columns) -> None:
         self._awaited[row][columns] = True
 
-    def on_link_down(self, row: int, heard: Distances, routed_there: Columns) -> None:
-        self._owed[routed_there] = 0
-        self._holding_neighbors.pop(row, None)
-        self._unaware[row] = may_rely = heard > self._bounds
-        may_rely[routed_there] = False
-        self._awaited[row] &= may_rely
+    def on_reply(self, row: int, columns: Columns) -> None:
+        self._awaited[row][columns] = False
 
-    def on_given_up(self, row: int) -> None:
-        """That neighbour has now given us up too."""
+    def waits_for(self, rows: int | slice = slice(None)) -> bool:
+        """Whether any reply has yet to come, from that neighbour or by default from any."""
+        return bool(np.count_nonzero(self._awaited[rows]))
+
+    def on_hold_down(self, row: int, columns: Columns) -> None:
+        self._held_for_us[row] = np.append(self._held_for_us.get(row, columns[:0]), columns)
+
+    def release_hold_downs(self) -> list[tuple[int, Columns]]:
+        """The neighbours that hold down, each with the columns in which we can now reply."""
+        due = []
+        for row, columns in list(self._held_for_us.items()):
+            still_active = self.active.take(columns)
+            due.append((row, columns[~still_active]))
+            self._held_for_us[row] = columns[still_active]
+            if not self._held_for_us[row].size:
+                del self._held_for_us[row]
+        return due
+
+    # Losing a neighbour
+
+    def on_neighbor_down(self, row: int, reported: Distances, routed_there: Columns) -> None:
+        """`reported` are its last distances, and `routed_there` where it was our next hop."""
+        self._hop_wants[routed_there] = 0
+        self._held_for_us.pop(row, None)
+        # Had it routed through us, its distance would be above ours, and so above our FD.
+        self._unaware[row] = may_route_through_us = reported > self._feasible
+        may_route_through_us[routed_there] = False
+        self._awaited[row] &= may_route_through_us
+
+    def on_neighbor_aware(self, row: int) -> None:
+        """That neighbour has now given us up too, so it routes nothing through us."""
         self._unaware.pop(row, None)
         self._awaited[row] = False
 
-    def waits_for(self, rows: int | slice = slice(None)) -> bool:
-        return bool(np.count_nonzero(self._awaited[rows]))
-
-    def release_neighbors(self) -> list[tuple[int, Columns]]:
-        """Those to whom a reply is now due."""
-        due = []
-        for row, columns in list(self._holding_neighbors.items()):
-            busy = self.unsettled.take(columns)
-            due.append((row, columns[~busy]))
-            self._holding_neighbors[row] = columns[busy]
-            if not self._holding_neighbors[row].size:
-                del self._holding_neighbors[row]
-        return due
-
-    # Routes
-
-    def doubt(self, columns: slice) -> None:
-        """Their destination may be gone, so even a first loss counts as a second."""
-        self._shortest_lost[columns] = 1
+    # Losing a route
 
     def on_lost(self, columns: Columns, distances: Distances) -> None:
+        """These routes, which had those distances, have no feasible offer left."""
         shortest = self._shortest_lost.take(columns)
-        self._relapsed[columns] = relapsed = (shortest != 0) & (distances > shortest)
-        self._shortest_lost[columns] = np.where(relapsed, shortest, distances)
-        self._may_hold_down = self._may_hold_down or bool(np.count_nonzero(relapsed))
+        self._lost_again[columns] = again = (shortest != 0) & (distances > shortest)
+        self._shortest_lost[columns] = np.where(again, shortest, distances)
+        self._any_lost_again = self._any_lost_again or bool(np.count_nonzero(again))
+
+    def doubt(self, columns: slice) -> None:
+        """Their destination may be gone, so even the first loss of a route leads to a hold-down."""
+        self._shortest_lost[columns] = 1
+
+    # Choosing routes
 
     def choose(
-        self, columns: Columns, heard: Distances, offers: Distances, ideal: Hops, hops: Hops
+        self, columns: Columns, reported: Distances, offers: Distances, best: Hops, hops: Hops
     ) -> Choice:
-        """The best safe routes. `ideal` are the hops of the shortest, and `hops` those in use."""
-        bounds, wanted = self._bounds.take(columns), self._wanted.take(columns)
+        """The shortest routes that are sure to make no loop.
+
+        `reported` has a row of distances from each neighbour, and `offers` the same with the link
+        to that neighbour added. `best` are the neighbours with the least offers, and `hops` the
+        next hops in use. Below, multiplying by flags sets a number to 0 where its flag is false.
+        """
+        # Where every reply has come, the query is over, and the FD rises to what was asked for.
+        wanted = self._wanted.take(columns)
         awaited = np.logical_or.reduce(self._awaited.take(columns, axis=1))
         granted, wanted = wanted * ~awaited, wanted * awaited
-        bounds, hold_downs = np.maximum(bounds, granted), columns[:0]
-        if self._may_hold_down:
-            begins = (granted == FAR) & self._relapsed.take(columns) & (hops != 0)
+        feasible = np.maximum(self._feasible.take(columns), granted)
+
+        # A hold-down begins as the query for a lost route ends, and lasts until its own reply.
+        hold_downs = columns[:0]
+        if self._any_lost_again:
+            begins = (granted == FAR) & self._lost_again.take(columns) & (hops != 0)
             self._held_down[columns] = held_down = self._held_down.take(columns) & awaited | begins
-            offers, ideal, hold_downs = (
-                np.where(held_down, _REFUSED, offers),
-                ideal * ~held_down,
-                columns[begins],
-            )
+            offers, best = np.where(held_down, _REFUSED, offers), best * ~held_down
+            hold_downs = columns[begins]
 
-        safe = (heard < bounds) | (self._ranks == hops)
-        distances, chosen = least(np.where(safe, offers, _REFUSED), self._ranks)
-        self._bounds[columns] = bounds = np.minimum(bounds, distances)
+        # The feasibility condition. Keeping the present next hop is safe whatever it reports.
+        is_feasible = (reported < feasible) | (self._ranks == hops)
+        distances, chosen = least(np.where(is_feasible, offers, _REFUSED), self._ranks)
+
+        # Neighbours will hear this distance, so neither the FD nor a pending rise may be above it.
+        self._feasible[columns] = feasible = np.minimum(feasible, distances)
         wanted = np.minimum(wanted, distances)
-        is_behind = bounds < distances
-        lost = is_behind & (distances == FAR)
-        np.copyto(chosen, hops, where=lost)
 
-        needed = np.minimum.reduce(offers, initial=FAR) * (chosen != ideal)
-        np.copyto(needed, FAR, where=lost)
-        replies, owed = columns[:0], self._owed.take(columns)
-        if np.count_nonzero(owed):
-            held = is_behind & (chosen == hops) & (owed >= bounds)
-            replies = columns[(owed != 0) & ~held]
-            self._owed[replies] = 0
-            needed = np.maximum(needed, np.minimum(owed + 1, distances) * held)
+        # The FD that each column needs, or 0. It must rise to take a better offer that is not
+        # feasible, and to FAR for a lost route, which keeps its next hop until then.
+        has_risen = feasible < distances
+        is_lost = has_risen & (distances == FAR)
+        np.copyto(chosen, hops, where=is_lost)
+        needed = np.minimum.reduce(offers, initial=FAR) * (chosen != best)
+        np.copyto(needed, FAR, where=is_lost)
 
+        # Answer the next hop's query, unless we still route through it with an FD that is too low.
+        # Our FD must then rise above the one that it wants, or else as far as our own distance.
+        replies, hop_wants = columns[:0], self._hop_wants.take(columns)
+        if np.count_nonzero(hop_wants):
+            must_wait = has_risen & (chosen == hops) & (hop_wants >= feasible)
+            replies = columns[(hop_wants != 0) & ~must_wait]
+            self._hop_wants[replies] = 0
+            needed = np.maximum(needed, np.minimum(hop_wants + 1, distances) * must_wait)
+
+        # Send a query wherever a rise is needed and none is out already.
         (asking,) = (needed * (wanted == 0)).nonzero()
         wanted[asking] = needed = needed.take(asking)
         queries = columns.take(asking)
-        for row, may_rely in self._unaware.items():
-            self._awaited[row][queries] = may_rely.take(queries)
+        for row, may_route_through_us in self._unaware.items():
+            self._awaited[row][queries] = may_route_through_us.take(queries)
         self._wanted[columns] = wanted
-        self.unsettled[columns] = wanted | self._held_down.take(columns)
+        self.active[columns] = wanted | self._held_down.take(columns)
         return Choice(distances, chosen, queries, needed, replies, hold_downs)

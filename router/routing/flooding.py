@@ -4,16 +4,19 @@ For each topic and origin, the highest version wins. Neighbours swap all their r
 comes up, which heals partitions and restarts. Records stay encoded until asked for.
 """
 
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from router.links.context import RouterContext
-from router.links.link import Link, Links
+from router.links.link_layer import LinkLayer
 from router.links.messages import Metric, Node, flatten, message
 from router.links.wire import pack
 from router.timers import Timer
 
 LINKS, FAILURE_NOTICES = 0, -1  # Any other topic is a group's number.
-PACING = 0.005
+PACING = 0.005  # Seconds for which link records are gathered before they are passed on.
+
+Send = Callable[[Iterable[int], Sequence[bytes]], None]  # To these neighbours, these messages.
 
 
 class AdvertisedLink(NamedTuple):
@@ -57,9 +60,10 @@ Record = LinkRecord | MemberRecord | FailureNotice | AliveNotice
 
 
 class Flooding:
-    def __init__(self, context: RouterContext, links: Links) -> None:
+    def __init__(self, context: RouterContext, links: LinkLayer, send: Send) -> None:
         self._context = context
-        self._links = links
+        self._links, self._send = links, send
+        # By topic and then by origin: the version, and the encoded record.
         self.topics: dict[int, dict[int, tuple[int, bytes]]] = {}
         self.known: set[bytes] = set()  # Lets a second copy be dropped without decoding it.
         self._held: list[tuple[bytes, int | None]] = []
@@ -85,29 +89,26 @@ class Flooding:
             if not self._pacing_timer.armed:
                 self._pacing_timer.set(self._context.clock.now + PACING)
         else:
-            links = [link for link in self._links.up() if link.neighbor != sender]
-            for link in links:
-                link.send(encoded)
-            self._count(topic, len(links), record.origin)
+            neighbors = [neighbor for neighbor in self._links.up() if neighbor != sender]
+            self._send(neighbors, (encoded,))
+            self._count(topic, len(neighbors), record.origin)
         return True
 
     def forget(self, topic: int) -> None:
         for _, encoded in self.topics.pop(topic, {}).values():
             self.known.discard(encoded)
 
-    def on_link_up(self, link: Link) -> None:
+    def on_neighbor_up(self, neighbor: int) -> None:
         for topic, records in self.topics.items():
-            for _, encoded in records.values():
-                link.send(encoded)
+            self._send((neighbor,), [encoded for _, encoded in records.values()])
             self._count(topic, len(records), None)
 
     def _release(self) -> None:
         held, self._held = self._held, []
-        for link in self._links.up():
-            news = [encoded for encoded, sender in held if sender != link.neighbor]
-            for encoded in news:
-                link.send(encoded)
-            self._count(LINKS, len(news), None)
+        for neighbor in self._links.up():
+            if news := [encoded for encoded, sender in held if sender != neighbor]:
+                self._send((neighbor,), news)
+                self._count(LINKS, len(news), None)
 
     def _count(self, topic: int, messages: int, cause: int | None) -> None:
         if topic in (LINKS, FAILURE_NOTICES):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from router.links.context import RouterContext
-from router.links.link import Links
+from router.links.link_layer import LinkLayer
 from router.links.wire import unpack
 from router.routing.flooding import LINKS, AdvertisedLink, Flooding, LinkRecord
 
@@ -14,7 +14,7 @@ class LinkState:
     def __init__(
         self,
         context: RouterContext,
-        links: Links,
+        links: LinkLayer,
         flooding: Flooding,
         on_change: Callable[[], None],
     ) -> None:
@@ -33,7 +33,8 @@ class LinkState:
         if not self.running:
             return
         context = self._context
-        links = tuple(AdvertisedLink(k.neighbor, *k.config[:2]) for k in self._links.up())
+        interface_to = self._links.interface_to
+        links = tuple(AdvertisedLink(n, *interface_to[n].config.metrics) for n in self._links.up())
         self._flooding.store(LinkRecord(context.id, context.serial(), links))
         self._on_change()
 

@@ -1,4 +1,7 @@
-"""The messages of distance-vector routing. Their fields are arrays of little-endian numbers."""
+"""The messages of distance-vector routing. Their fields are arrays of little-endian numbers.
+
+A next hop takes two bytes, and every other number four.
+"""
 
 from typing import Any, NamedTuple
 
@@ -15,12 +18,12 @@ WORD, ID = np.dtype("<u4"), np.dtype("<u2")
 class Update(NamedTuple):
     columns: bytes  # Empty for the whole table.
     distances: bytes
-    hops: bytes  # Ids, if a protocol needs them. All else is words.
+    hops: bytes  # The next hops, only if some protocol needs them.
 
 
 @message("route_query")
 class Query(NamedTuple):
-    """May the sender raise its bounds to these?"""
+    """May the sender raise its feasible distances in these columns to these `bounds`?"""
 
     columns: bytes
     bounds: bytes
@@ -28,6 +31,8 @@ class Query(NamedTuple):
 
 @message("route_reply")
 class Reply(NamedTuple):
+    """Ends the receiver's wait for the sender in these columns, after a Query or a HoldDown."""
+
     columns: bytes
 
 
@@ -43,6 +48,7 @@ def words(numbers: NDArray[Any]) -> bytes:
 
 
 def array(raw: bytes, kind: np.dtype[Any], length: int, largest: int) -> NDArray[Any]:
+    """A field from a neighbour, checked to hold `length` numbers and none above `largest`."""
     if not raw or len(raw) != length * kind.itemsize:
         raise Malformed("an array of the wrong length")
     numbers = np.frombuffer(raw, kind)

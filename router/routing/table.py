@@ -1,9 +1,11 @@
 """Routing tables as arrays. Column 2n is the route to router n by cost, and the next by delay.
 
-So a network that gains a router only gains columns, and what is on its way keeps its meaning.
+So a network that gains a router only gains columns, and messages that are on their way keep their
+meaning. The distance FAR means that there is no route.
 
-A router names its next hops by rank: its neighbour with the lowest id has the highest, and 0 is
-none. That takes a byte where an id takes two, and lets a maximum break ties.
+A router stores each next hop as a rank, not an id. Its neighbour with the lowest id has the highest
+rank, and 0 means none. A rank usually takes one byte where an id takes two, and taking the highest
+rank among equal offers gives a tie to the lowest id.
 """
 
 from collections.abc import Sequence
@@ -23,7 +25,7 @@ BY_METRIC = {"cost": slice(0, None, 2), "delay": slice(1, None, 2)}
 
 
 def least(offers: Distances, ranks: Hops) -> tuple[Distances, Hops]:
-    """Of a row of offers from each neighbour: each column's least, and whose it is."""
+    """Given a row of offers from each neighbour: each column's least, and its neighbour's rank."""
     distances = np.minimum.reduce(offers, initial=FAR)
     return distances, np.maximum.reduce((offers == distances).view(np.uint8) * ranks, initial=0)
 
@@ -35,7 +37,7 @@ def widened(table: NDArray[Any], columns: int, filling: Any = 0) -> NDArray[Any]
 
 
 class Arrays(NamedTuple):
-    """`hops` holds places in `routers`, where the table's owner stands for no hop."""
+    """Each of `hops` is an index into `routers`. The table's owner there means no next hop."""
 
     distances: Distances
     hops: Hops | None
@@ -43,7 +45,7 @@ class Arrays(NamedTuple):
 
 
 class Table:
-    """One router's routes by one metric, in whole units. It follows changes."""
+    """One router's routes by one metric, in whole units. It always shows the latest."""
 
     def __init__(self, owner: int, arrays: Arrays) -> None:
         self._owner = owner

@@ -20,7 +20,9 @@ class Alarm:
         self._when = math.inf
         self._handle: asyncio.Handle | None = None
         self._timer = -1
-        self._is_ringing = False  # It goes on until it is set again, which takes a system call.
+        self._is_ringing = (
+            False  # It stays readable until it is set again, which takes a system call.
+        )
         if sys.platform == "linux" and ctypes.sizeof(ctypes.c_long) == 8:
             # PyDLL keeps the interpreter lock, which a computing thread would be slow to return.
             self._libc = ctypes.PyDLL(None)

@@ -2,6 +2,7 @@
 
 from router.config import GroupConfig
 from router.multicast.protocol import Protocol
+from router.multicast.transport import ControlTransport, TransportFactory
 from router.runtime.emulator import Emulator
 from router.runtime.node import EmulatedNode
 from router.runtime.settings import Arc, Settings
@@ -11,8 +12,10 @@ from router.runtime.shaping import LinkSpec, LinkUse
 class Runtime(Emulator):
     node_type: type[EmulatedNode] = EmulatedNode
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
+    def __init__(
+        self, settings: Settings, make_transport: TransportFactory = ControlTransport
+    ) -> None:
+        super().__init__(settings, make_transport)
         self.nodes: dict[int, EmulatedNode] = {}
         self.groups: dict[int, tuple[GroupConfig, type[Protocol]]] = {}
         self.tracing = self.narrating = False

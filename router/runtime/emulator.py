@@ -1,6 +1,9 @@
-"""What the routers of one process lie on: the clock, the queue of timed events, and the meters.
+"""What the routers of one process share: the clock, the queue of timed events, and the meters.
 
-A subclass supplies the time and carries datagrams: over UDP, or straight to the receiver.
+A datagram or packet crosses a link in two steps. First it waits in the event queue for as long as
+the link would take (node.py and shaping.py), and then it *lands*: it is counted and captured,
+unless the link has been cut meanwhile. Then a subclass *carries* it to the receiver, over UDP or by
+a plain call. The subclass also supplies the time.
 """
 
 import abc
@@ -11,8 +14,11 @@ from typing import Any, ClassVar
 
 from router.events import Captured, RouterEvent, TimedEvent
 from router.hosts.ip import with_ttl
-from router.links.wire import Packet
+from router.links.packet import IpPacket, Packet
+from router.links.wire import encode_packet
+from router.multicast.transport import ControlTransport, TransportFactory
 from router.runtime.meter import FlowMeter, Meters, Totals
+from router.runtime.resending import FrameLog
 from router.runtime.settings import Arc, Settings
 from router.runtime.shaping import EmulatedLink
 
@@ -22,22 +28,30 @@ EventQueue = list[tuple[float, int, Callable[..., object], tuple[Any, ...]]]  # 
 class Emulator(abc.ABC):
     queues_everything: ClassVar[bool]  # Whether even a link without delay goes by the queue.
     tick: ClassVar[float]  # A train's first packet may wait this long for its last, in seconds.
-    slack = 0.0  # How late a routine hello may be.
+    slack = 0.0  # How late a routine hello may be, in seconds.
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(
+        self, settings: Settings, make_transport: TransportFactory = ControlTransport
+    ) -> None:
         self.settings = settings
+        self.make_transport = make_transport  # For each router.
         self.capturing = False
         self._captured: Collection[Arc] | None = ()
         self.now = 0.0
         self.queue: EventQueue = []
-        self.timers = self.queue  # The routers' own, which a subclass may keep apart.
-        self.order = itertools.count()
+        self.timers = (
+            self.queue
+        )  # For the routers' timers. A subclass may give them their own queue.
+        self.order = itertools.count()  # Keeps events of equal time in the order of their making.
         self.meters = Meters()
         self.totals = Totals()
-        self.taps: set[tuple[int, int]] = set()
+        self.frame_logs: dict[int, FrameLog] = {}  # By flow, where sockets may lose its frames.
+        self.taps: set[tuple[int, int]] = set()  # Groups and members whose packets are reported.
         self.events: list[TimedEvent] = []
         self.busy: set[int] = set()
-        self.awakenings = 0  # Lets the controller see that idle twice means idle throughout.
+        # How often a router has become busy. If the process is idle at two polls and this has not
+        # changed, it was idle all the time between them.
+        self.awakenings = 0
         self.waiting_for_idle: list[Callable[[], None]] = []
 
     @abc.abstractmethod
@@ -98,7 +112,7 @@ class Emulator(abc.ABC):
     def land_packet(
         self, link: EmulatedLink, packet: Packet, meter: FlowMeter, ticket: int | None
     ) -> None:
-        """The packet has spent its time on the link; with no ticket, that was none."""
+        """The packet has reached the link's far end. It has no ticket if that took no time."""
         if ticket is not None:
             if link.data.pop(ticket, None) is None:
                 return
@@ -129,7 +143,7 @@ class Emulator(abc.ABC):
 
     def _capture_packet(self, link: EmulatedLink, packet: Packet) -> None:
         for each in packet.split() if packet.count > 1 else [packet]:
-            if packet.ttl is None:
-                self._capture(link, each.encode())
+            if isinstance(each, IpPacket):
+                self._capture(link, with_ttl(each.payloads[0], each.ttl), ip=True)
             else:
-                self._capture(link, with_ttl(each.payloads[0], packet.ttl), ip=True)
+                self._capture(link, encode_packet(each))

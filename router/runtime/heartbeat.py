@@ -1,9 +1,16 @@
-"""Tells a process that is only behind from one that is gone, without the controller.
+"""Tells a worker process that is only behind from one that is gone, without the controller.
 
-Before a router takes silence for loss, its process asks the neighbour's whether it has caught up
-with its timers and sockets. The question goes beside the emulated links, to a UDP port that each
-process has for this. If the process has ended, the kernel refuses the question at once. If it is
-frozen, we wait for LONGEST_LAG, and then no more until it is heard from again.
+Many routers share a few cores, so a neighbour may be silent only because its process has had no CPU
+time. Before a router counts a round of probes as unanswered, or resends a message, it therefore
+waits until the neighbour's process, and then its own, have caught up: they have run all their due
+timers and read all their sockets. Anything that the neighbour was going to say has then arrived.
+
+To find that out, a process sends the other a request, which is answered once that one has caught
+up. The request goes beside the emulated links, to a UDP port that each process has for this. The
+answer says nothing about whether any router or link is up, so it can only delay a verdict.
+
+If the other process has ended, the kernel refuses the request, and the wait ends at once. If it is
+frozen, the wait ends after LONGEST_LAG, and nobody waits for it again until it has answered.
 """
 
 import asyncio
@@ -15,7 +22,7 @@ from collections.abc import Callable
 from router.runtime.settings import Address
 
 LONGEST_LAG = 6.0  # Seconds.
-ASK_EVERY = 0.25  # Between hosts, a question can be lost.
+ASK_EVERY = 0.25  # Between hosts, a request can be lost.
 
 Callback = Callable[[], None]
 
@@ -25,7 +32,7 @@ class WorkerHeartbeat:
         """`caught_up` calls back once this process has no due timer and no unread datagram."""
         self._host, self._token, self._caught_up = host, token, caught_up
         self._peers: dict[Address, _Peer] = {}
-        self._socket = _open(host, self._on_question)
+        self._socket = _open(host, self._on_request)
         self.address: Address = self._socket.getsockname()
 
     def after(self, address: Address, callback: Callback) -> None:
@@ -41,20 +48,20 @@ class WorkerHeartbeat:
         if (peer := self._peers.pop(address, None)) is not None:
             peer.close()
 
-    def _on_question(self) -> None:
+    def _on_request(self) -> None:
         with contextlib.suppress(OSError):
             while True:
-                question, asker = self._socket.recvfrom(64)
-                if question.startswith(self._token):
-                    self._caught_up(functools.partial(self._answer, question, asker))
+                request, asker = self._socket.recvfrom(64)
+                if request.startswith(self._token):
+                    self._caught_up(functools.partial(self._answer, request, asker))
 
-    def _answer(self, question: bytes, asker: Address) -> None:
+    def _answer(self, request: bytes, asker: Address) -> None:
         with contextlib.suppress(OSError):
-            self._socket.sendto(question, asker)
+            self._socket.sendto(request, asker)
 
 
 class _Peer:
-    """One question is open at a time. It serves those who came before it was asked."""
+    """Another process. One request is out at a time, and later callers wait for the next."""
 
     def __init__(self, host: str, address: Address, token: bytes) -> None:
         self._socket = _open(host, self._on_answer)
@@ -62,7 +69,7 @@ class _Peer:
         self._token = token
         self._round = 0
         self._times_asked = 0
-        self._is_given_up = False  # Nobody waits for it then, until it answers.
+        self._is_given_up = False  # While this is set, nobody waits for its answer.
         self._served: list[Callback] = []
         self._next: list[Callback] = []
         self._timer: asyncio.TimerHandle | None = None
@@ -82,7 +89,7 @@ class _Peer:
         self._socket.close()
 
     @property
-    def _question(self) -> bytes:
+    def _request(self) -> bytes:
         return self._token + self._round.to_bytes(8)
 
     def _begin(self) -> None:
@@ -91,7 +98,7 @@ class _Peer:
         self._ask()
 
     def _ask(self) -> None:
-        """Counts questions, not seconds, so that a stall of our own accuses nobody."""
+        """It counts requests, not seconds, so that a stall of our own is not blamed on the peer."""
         self._times_asked += 1
         if self._times_asked * ASK_EVERY > LONGEST_LAG:
             self._give_up()
@@ -101,7 +108,7 @@ class _Peer:
 
     def _send(self) -> None:
         try:
-            self._socket.send(self._question)
+            self._socket.send(self._request)
         except ConnectionRefusedError:
             self._on_refused()
         except OSError:
@@ -115,7 +122,7 @@ class _Peer:
         except OSError:
             self._on_refused()
             return
-        if answer == self._question:
+        if answer == self._request:
             self._times_asked, self._is_given_up = 0, False
             self._finish()
             if self._next:

@@ -1,8 +1,12 @@
 """Real time: routers on UDP sockets. Those in one process still talk only through their sockets.
 
-Routers' timers have a queue of their own, which yields to the links' and to the sockets. So when
-many routers have tables to work out, packets do not wait for them all, and each table is worked out
-from the latest news.
+There are two event queues: one for what is on the links, and one for the routers' timers. Each
+wake-up runs a slice of the first, then a shorter slice of the second, and then lets the event loop
+read the sockets. So when many routers have tables to work out, packets do not wait for them all,
+and each table is worked out from the latest updates.
+
+What a wake-up produces for one link is sent together when it ends: consecutive packets as a train
+(links/packet.py), and the rest as a bundle. Nothing ever waits for more to come.
 """
 
 import asyncio
@@ -13,7 +17,8 @@ from heapq import heappop, heappush
 from typing import Any
 
 from router.events import TimedEvent
-from router.links.wire import FRAME_OVERHEAD, Packet, encode_bundle, train_bytes
+from router.links.packet import Packet
+from router.links.wire import FRAME_OVERHEAD, encode_bundle, encode_packet, train_bytes
 from router.runtime.alarm import Alarm
 from router.runtime.base import Runtime
 from router.runtime.emulator import EventQueue
@@ -24,9 +29,10 @@ from router.runtime.shaping import EmulatedLink, LinkSpec
 from router.runtime.udp import UdpEndpoint
 
 TIME_SLICE = 0.002  # Seconds for one queue, before the sockets get their turn.
-LONGEST_SLICE = 0.01  # When it is that far behind.
-TIMERS_SHARE, TIMERS_LEAST = 0.25, 0.0005  # Of the time since their last turn, and in seconds.
-# A core is slow to wake from a long sleep. So it is woken early for a packet, and waits awake.
+LONGEST_SLICE = 0.01  # A slice grows up to this when its queue is behind.
+# The timers' slice is this share of the time since their last one, but at least these seconds.
+TIMERS_SHARE, TIMERS_LEAST = 0.25, 0.0005
+# A core is slow to wake from a long sleep. So for a packet it is woken early, and then spins.
 LONG_SLEEP, HEAD_START = 0.002, 0.0003
 BUNDLE_BYTES = 32 * 1024
 STAMP_BYTES = 12  # What a packet adds to a train, beside its payload.
@@ -94,7 +100,7 @@ class LiveRuntime(Runtime):
         self.endpoints.pop(node).close()
 
     def finish(self) -> None:
-        """Ends every wake-up. Nothing waits for company: what is ready now goes now."""
+        """The end of every wake-up: send what is ready, and set the alarm for the next event."""
         if self._outgoing:
             self._send_outgoing()
         if self.events:
@@ -105,7 +111,7 @@ class LiveRuntime(Runtime):
             when, _, callback, args = self.queue[0]
             if when > self.now + LONG_SLEEP and callback == self.land_packet:
                 when -= HEAD_START
-                args[1].encode()  # While there is time.
+                encode_packet(args[1])  # Now, while there is time to spare.
             self._alarm.set(self._epoch + when)
 
     def from_outside(self, callback: Callable[..., None], *args: Any) -> None:
@@ -150,15 +156,15 @@ class LiveRuntime(Runtime):
     def carry_packet(self, link: EmulatedLink, packet: Packet, meter: FlowMeter) -> None:
         if self._lateness > LATE:
             meter.note_lateness(self._lateness, packet.count)
-        datagram = packet.raw or packet.encode()
+        datagram = packet.raw or encode_packet(packet)
         if packet.count > 1 and len(datagram) > self.settings.router.datagram:
             for single in packet.split():
                 self.carry_packet(link, single, meter)
             return
-        if meter.frames is not None:
-            meter.frames.sent(link.tail, link.head, packet)
-        # A frame that was noted has to arrive as it is.
-        if meter.frames is not None or not self.settings.batch:
+        if (log := self.frame_logs.get(packet.flow)) is not None:
+            log.sent(link.tail, link.head, packet)
+        # A frame that is in the log must not join a train, or its receipt would not match.
+        if log is not None or not self.settings.batch:
             self.carry_control(link, datagram)
         elif (waiting := self._outgoing.get(link)) is None:
             self._outgoing[link] = [packet]
@@ -168,7 +174,7 @@ class LiveRuntime(Runtime):
             and last.size + STAMP_BYTES * (last.count + packet.count) + len(datagram)
             <= self._train_bytes
         ):
-            # So the further behind a process falls, the less each packet costs those after it.
+            # The further behind a process falls, the longer its trains, and the cheaper a packet.
             waiting[-1] = last.joined(packet)
         else:
             waiting.append(packet)
@@ -195,7 +201,11 @@ class LiveRuntime(Runtime):
         self.heartbeat.after(self._heartbeats.get(neighbor, self.heartbeat.address), callback)
 
     def _when_caught_up(self, callback: Callable[[], None], by: float | None = None) -> None:
-        """After one round it has read what came; after two, what it said in answer has left."""
+        """Call back when this process has no overdue event and no unread datagram.
+
+        That takes two turns of `when_due`: in the first it reads what has come, and in the second
+        its answers leave. If a socket had more than one turn could read, it starts again.
+        """
         backlogs, deadline = self.backlogs, by or self.now + LONGEST_LAG
 
         def judge() -> None:
@@ -205,10 +215,10 @@ class LiveRuntime(Runtime):
                 self._when_caught_up(callback, deadline)
 
         self.when_due(lambda: self.when_due(judge))
-        self._alarm.set(self._epoch + self.now)  # A heartbeat's question ends in no `finish`.
+        self._alarm.set(self._epoch + self.now)  # No `finish` follows a heartbeat's request.
 
     def when_due(self, callback: Callable[[], None]) -> None:
-        """After all that is due in both queues, and another look at every socket."""
+        """Call back after all that is due in both queues, and another look at every socket."""
         now, soon = self.read_clock(), self._loop.call_soon
         last = now, next(self.order), soon, (self.from_outside, callback)
         self.at(now, heappush, self.timers, last)
@@ -227,4 +237,4 @@ def _one_datagram(frames: list[bytes]) -> bytes:
 
 
 def _encoded(frame: bytes | Packet) -> bytes:
-    return frame if isinstance(frame, bytes) else frame.encode()
+    return frame if isinstance(frame, bytes) else encode_packet(frame)

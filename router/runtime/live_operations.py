@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Generic, TypeVar
 
-from router.links.wire import Packet
+from router.links.wire import encode_packet
 from router.runtime.operations import Operations
-from router.runtime.resending import FrameLog
+from router.runtime.resending import FrameLog, Window
 from router.runtime.settings import NodeAddresses
 
 if TYPE_CHECKING:  # The controller imports this, and must not wait for numpy.
@@ -38,27 +38,27 @@ class LiveOperations(Operations):
 
     # Sending again what a socket turned away
 
-    def watch_frames(self, like: Packet) -> None:
-        if (meter := self.runtime.meters.get(like.flow)) is not None:
-            meter.frames = meter.frames or FrameLog(like)
-            meter.frames.forget_before(like.first)
+    def log_frames(self, window: Window) -> None:
+        logs = self.runtime.frame_logs
+        if window.flow in self.runtime.meters:  # Or else the flow has been closed since.
+            logs.setdefault(window.flow, FrameLog(window)).forget_before(window.first)
 
     def frame_receipts(self, flow: int) -> list[bytes]:
-        meter = self.runtime.meters.get(flow)
-        return meter.frames.receipts() if meter and meter.frames else []
+        log = self.runtime.frame_logs.get(flow)
+        return log.receipts() if log else []
 
     def resend_frames(self, flow: int, receipts: list[bytes]) -> int:
-        meter, emulated_nodes, resent = self.runtime.meters.get(flow), self.runtime.nodes, 0
-        for tail, head, packet in meter.frames.missing(receipts) if meter and meter.frames else ():
-            if tail in emulated_nodes and (link := emulated_nodes[tail].links[head]).spec.usable:
-                self.runtime.carry_control(link, packet.encode())
+        log, nodes, resent = self.runtime.frame_logs.get(flow), self.runtime.nodes, 0
+        for tail, head, packet in log.missing(receipts) if log else ():
+            if tail in nodes and (link := nodes[tail].link_to(head)).spec.usable:
+                self.runtime.carry_control(link, encode_packet(packet))
                 resent += 1
         return resent
 
     # Waiting
 
     def when_idle(self) -> Later[int]:
-        """How often a router has woken so far."""
+        """Once no router here is busy, how often one has become busy so far."""
         runtime = self.runtime
 
         def start(reply: Callable[[int], None]) -> None:
@@ -70,17 +70,17 @@ class LiveOperations(Operations):
         return Later(start)
 
     def when_flow_idle(self, flow: int) -> Later[tuple[int, int]]:
-        """Its packets that have gone into sockets here, and those that have come out."""
+        """Once none of its packets is on a link here: how many went into sockets, and came out."""
 
         def start(reply: Callable[[tuple[int, int]], None], received: int | None = None) -> None:
             meter = self.runtime.meters.get(flow)
             if meter is None:
                 reply((0, 0))
             elif meter.held:
-                # Asked again from the queue, so that the last packet is on its socket by then.
+                # Look again after the next turn, by when the last packet has gone into its socket.
                 meter.waiting.append(lambda: self.runtime.when_due(lambda: start(reply)))
             elif (so_far := meter.received) != received:
-                # While packets keep coming, an answer would only bring the next question.
+                # Packets are still coming, so the controller would only have to ask again.
                 self.runtime.when_due(lambda: start(reply, so_far))
             else:
                 reply((meter.transmissions, meter.received))
@@ -88,4 +88,5 @@ class LiveOperations(Operations):
         return Later(start)
 
     def when_due(self) -> Later[None]:
+        """Answers once this process has run all that is due, and looked at its sockets."""
         return Later(lambda reply: self.runtime.when_due(lambda: reply(None)))

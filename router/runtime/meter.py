@@ -2,6 +2,11 @@
 
 A meter notes which packets were sent, delivered and dropped, by their numbers. The controller sets
 the notes of all processes side by side, to find who lost which packet, and why.
+
+A member is owed only the packets sent while it is a member. So the controller gives the meters a
+*mark* for each join and leave: a number and a time. The sender's meter notes which packet was the
+next after each mark, as a `Checkpoint`. Every meter notes the packets that were still in the
+network at a mark, since a member that left then is not owed those.
 """
 
 import bisect
@@ -10,9 +15,9 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
-from router.links.wire import HOST_FLOWS, Packet
+from router.links.packet import Packet
+from router.links.wire import HOST_FLOWS
 from router.multicast.duplicates import DuplicateWindow
-from router.runtime.resending import FrameLog
 
 LATE = 0.005  # Seconds behind schedule from which a packet counts as late.
 
@@ -27,7 +32,7 @@ def extend(runs: Runs, first: int, count: int) -> None:
 
 
 class DeliveryRun(NamedTuple):
-    """Deliveries to one member, with no leave among them."""
+    """The deliveries to one member in a time during which it did not leave."""
 
     node: int
     numbers: Runs
@@ -84,7 +89,6 @@ class FlowMeter:
         self.transmissions = self.received = self.cost = self.sent = 0
         self.marks: list[tuple[float, int]] = []  # Time and number, in order.
         self._known_marks: set[int] = set()
-        self.frames: FrameLog | None = None
         self._pending_marks: list[
             tuple[float, int]
         ] = []  # The marks that no packet has followed yet.
@@ -117,7 +121,7 @@ class FlowMeter:
         if mark not in self._known_marks:
             self._known_marks.add(mark)
             bisect.insort(self._pending_marks, (when, mark))
-            if when > -math.inf:  # Nothing was under way then, and looking costs every hop.
+            if when > -math.inf:  # No packet is older than the start, so none need be checked.
                 bisect.insort(self.marks, (when, mark))
 
     # What happens to packets
@@ -132,7 +136,7 @@ class FlowMeter:
         self._last_sent_at = now
 
     def sight(self, packet: Packet, now: float) -> None:
-        """It still exists, so it was under way at every mark since it was sent."""
+        """The packet is still in the network, so it was there at every mark since it was sent."""
         if packet.stamps:
             for single in packet.split():
                 self.sight(single, now)
@@ -145,7 +149,8 @@ class FlowMeter:
     def drop(self, cause: str, packet: Packet, now: float) -> None:
         extend(self._drops[cause], packet.first, packet.count)
         if self.marks:
-            self.sight(packet, math.nextafter(now, 0))  # A leave after a drop excuses nothing.
+            # A member that leaves at the very time of the drop was still owed this packet.
+            self.sight(packet, math.nextafter(now, 0))
 
     def note_lateness(self, lateness: float, packets: int) -> None:
         if lateness > LATE:

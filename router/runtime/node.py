@@ -1,4 +1,13 @@
-"""A router with its links and meters around it. Both clocks use this same class."""
+"""A router with its emulated links around it. Both clocks use this same class.
+
+The node is the router's `Output`. It puts what the router sends on the link behind the interface,
+and passes what the router counts and reports to the emulator.
+
+The router does nothing by itself, so whoever calls into it calls `finish` afterwards. That sends
+what the router has queued, sets a wake-up for its next timer, and notes whether it is busy. A node
+is also busy while its router is wrong about which neighbours are up. Only the emulator can know
+that, and it is used only to tell when the network has settled: the router is never told.
+"""
 
 from __future__ import annotations
 
@@ -12,8 +21,9 @@ from typing import Any
 
 from router.core import Router
 from router.events import Delivered, HostTrouble, RouterEvent
+from router.links.config import InterfaceConfig
 from router.links.context import RouterContext
-from router.links.wire import Packet
+from router.links.packet import Packet
 from router.runtime import buffers
 from router.runtime.emulator import Emulator
 from router.runtime.meter import FlowMeter
@@ -23,31 +33,33 @@ from router.runtime.shaping import EmulatedLink, LinkSpec, LinkUse
 
 
 class EmulatedNode:
-    """The router's Output. Whoever calls into the router calls `finish` afterwards."""
-
     def __init__(
         self, emulator: Emulator, node: int, boot: int, specs: dict[int, LinkSpec]
     ) -> None:
+        """`specs` has each link by the router at its far end."""
         self.emulator = emulator
         self.node = node
+        self._boot = boot
         self.running = True
-        self.links = {
-            neighbor: self._link(neighbor, spec, boot) for neighbor, spec in specs.items()
-        }
+        self.links: list[EmulatedLink] = []  # The outgoing ones, by the index of their interface.
+        self.interface_from: dict[int, int] = {}  # By which each neighbour's datagrams come in.
+        interfaces = [self._add_link(neighbor, specs[neighbor]) for neighbor in sorted(specs)]
         self.should_be_adjacent = {neighbor for neighbor, spec in specs.items() if spec.usable}
-        self._alarms = [math.inf]  # Times in the runtime's queue, the earliest last.
+        self._alarms = [math.inf]  # The wake-ups that are in the emulator's queue, earliest last.
         self._meters, self._land = emulator.meters, emulator.land_packet
         self.ports: dict[int, Port] = {}
-        links = {neighbor: spec.link_config for neighbor, spec in specs.items()}
-        self.router = Router(
-            RouterContext(node, emulator.settings.router, emulator, self, boot), links
-        )
+        context = RouterContext(node, emulator.settings.router, emulator, self, boot)
+        self.router = Router(context, interfaces, emulator.make_transport)
 
-    def _link(self, neighbor: int, spec: LinkSpec, boot: int) -> EmulatedLink:
+    def _add_link(self, neighbor: int, spec: LinkSpec) -> InterfaceConfig:
         settings = self.emulator.settings
-        return EmulatedLink(
-            self.node, neighbor, spec, f"{settings.seed}/{boot}", shaped=settings.shaped
-        )
+        seed = f"{settings.seed}/{self._boot}"
+        self.interface_from[neighbor] = len(self.links)
+        self.links.append(EmulatedLink(self.node, neighbor, spec, seed, shaped=settings.shaped))
+        return InterfaceConfig(neighbor, spec.link_config)
+
+    def link_to(self, neighbor: int) -> EmulatedLink:
+        return self.links[self.interface_from[neighbor]]
 
     # Running the router
 
@@ -58,8 +70,8 @@ class EmulatedNode:
 
     def finish(self) -> None:
         router, emulator = self.router, self.emulator
-        if router.links.to_flush:
-            router.links.flush()
+        if (outbox := router.links.outbox).to_flush:
+            outbox.flush()
         deadline = router.context.timers.deadline
         if deadline < self._alarms[-1]:
             self._alarms.append(deadline)
@@ -69,10 +81,14 @@ class EmulatedNode:
             emulator.set_busy(self.node, busy)
 
     def rewire(self, neighbor: int, spec: LinkSpec) -> None:
-        """What is queued meets the new settings. What has left goes on, unless the link is cut."""
-        if neighbor not in self.links:
-            self.links[neighbor] = self._link(neighbor, spec, self.router.context.boot)
-        link = self.links[neighbor]
+        """Add a link, or change one.
+
+        Packets in its queue are queued again under the new settings. Those that have left the queue
+        arrive as planned, unless the link has been cut.
+        """
+        if neighbor not in self.interface_from:
+            self.router.add_interface(self._add_link(neighbor, spec))
+        link = self.link_to(neighbor)
         if not spec.up:
             self._lose_all(link, "link_down")
         waiting = link.recall_queue(self.emulator.now)
@@ -83,13 +99,14 @@ class EmulatedNode:
         self.should_be_adjacent.discard(neighbor)
         if spec.usable:
             self.should_be_adjacent.add(neighbor)
-        self.run(self.router.configure_link, neighbor, spec.link_config)
+        self.run(self.router.configure_interface, self.interface_from[neighbor], spec.link_config)
 
     def uses(self) -> list[tuple[Arc, LinkUse]]:
-        used = (link for link in self.links.values() if link.packets or link.dropped)
+        used = (link for link in self.links if link.packets or link.dropped)
         return [((link.tail, link.head), link.use) for link in used]
 
     def attach(self, host: int, cable: socket.socket) -> None:
+        """Plug in the IP host with that address."""
         emulator, gateway, room = self.emulator, self.router.gateway, buffers.room(cable)
 
         def on_frames(frames: list[bytes], overflows: int) -> None:
@@ -109,7 +126,7 @@ class EmulatedNode:
     def crash(self) -> None:
         self.running = False
         self.unplug()
-        for link in self.links.values():
+        for link in self.links:
             self._lose_all(link, "router_down")
 
     def _lose_all(self, link: EmulatedLink, cause: str) -> None:
@@ -123,9 +140,11 @@ class EmulatedNode:
 
     # Output
 
-    def send_control(self, neighbor: int, datagram: bytes, *, routine: bool = False) -> None:
+    def send_control(
+        self, interface: int, neighbor: int, datagram: bytes, *, routine: bool = False
+    ) -> None:
         """Control traffic has priority: it meets delay and loss, but never the data queue."""
-        link, emulator = self.links[neighbor], self.emulator
+        link, emulator = self.links[interface], self.emulator
         if not link.open:
             return
         for delay in link.erratic_delays() if link.erratic else (link.delay,):
@@ -138,8 +157,8 @@ class EmulatedNode:
             else:
                 emulator.land_control(link, datagram)
 
-    def send_packet(self, neighbor: int, packet: Packet) -> None:
-        link, emulator = self.links[neighbor], self.emulator
+    def send_packet(self, interface: int, neighbor: int, packet: Packet) -> None:
+        link, emulator = self.links[interface], self.emulator
         meter = self._meters[packet.flow]
         if not link.open:
             emulator.drop_on_closed(link, packet)
@@ -158,6 +177,7 @@ class EmulatedNode:
     def _put_on(
         self, link: EmulatedLink, packet: Packet, meter: FlowMeter, leaves_at: float | None
     ) -> None:
+        """Plan the arrival of a packet that leaves the queue then. None means that it is full."""
         emulator = self.emulator
         if leaves_at is None:
             emulator.drop_on(link, "queue_full", packet)
@@ -166,7 +186,7 @@ class EmulatedNode:
         else:
             meter.held += 1
             link.data[ticket := next(emulator.order)] = leaves_at, packet, meter
-            if link.erratic:  # Its fate is drawn as it leaves, by the settings of that moment.
+            if link.erratic:  # Loss is drawn as it leaves, by the settings of that moment.
                 heappush(emulator.queue, (leaves_at, ticket, self._on_left, (link, ticket)))
             else:
                 what = link, packet, meter, ticket
@@ -178,7 +198,7 @@ class EmulatedNode:
             entry[2].release()
 
     def _scatter(self, link: EmulatedLink, train: Packet, meter: FlowMeter) -> None:
-        """Each packet has a draw of its own. Those next to each other that fare alike stay so."""
+        """Draw each packet's loss and delay. A run with equal results stays one train."""
         emulator, stop = self.emulator, 0
         for delays, alike in groupby([link.erratic_delays(data=True) for _ in train.payloads]):
             start, stop = stop, stop + len(list(alike))
@@ -206,8 +226,8 @@ class EmulatedNode:
         meter.received += packet.count
         if meter.marks:
             meter.sight(packet, self.emulator.now)
-        if meter.frames is not None:
-            meter.frames.arrived(neighbor, self.node, packet)
+        if (log := self.emulator.frame_logs.get(packet.flow)) is not None:
+            log.arrived(neighbor, self.node, packet)
 
     def deliver(self, packet: Packet) -> None:
         emulator = self.emulator

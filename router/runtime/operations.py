@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from router import plugins
 from router.algorithms import ALGORITHMS, protocol_of
 from router.config import GroupConfig, Joining
-from router.links.wire import Packet, unpack
+from router.links.packet import Probe
+from router.links.wire import unpack
 from router.multicast.groups import GroupSnapshot
 from router.multicast.view import RouterView
 from router.routing.flooding import LINKS
@@ -19,7 +20,8 @@ from router.runtime.shaping import LinkSpec, LinkUse
 from router.runtime.source import FlowPosition, Source
 
 if TYPE_CHECKING:  # The controller imports this, and must not wait for numpy.
-    from router.multicast.forwarding import Step
+    from router.multicast.flows import FlowMemory
+    from router.multicast.tracing import Step
     from router.runtime.base import Runtime
 
 
@@ -63,7 +65,7 @@ class Operations:
         return self.runtime.nodes[node].router.routes.routes(metric)
 
     def tables(self, nodes: list[int]) -> dict[int, tuple[bytes, bytes]]:
-        """Distances and next hops."""
+        """The bytes of each router's distances and next hops."""
         routes = {n: self.runtime.nodes[n].router.routes for n in nodes if n in self.runtime.nodes}
         return {n: (r.distances.tobytes(), r.next_hops().tobytes()) for n, r in routes.items()}
 
@@ -76,7 +78,7 @@ class Operations:
             emulated.run(emulated.router.widen, routers)
 
     def uses(self) -> list[tuple[Arc, LinkUse]]:
-        """Of the links that have had data. One comes again for each start of its router."""
+        """The counts of each link that has had data, once for each start of its router."""
         emulated_nodes = self.runtime.nodes.values()
         return self.runtime.past_uses + [
             use for emulated in emulated_nodes for use in emulated.uses()
@@ -84,10 +86,10 @@ class Operations:
 
     def reservations(self) -> dict[Arc, float]:
         return {
-            (node, neighbor): sum(link.reserved.values())
+            (node, neighbor): sum(interface.reserved.values())
             for node, emulated in self.runtime.nodes.items()
-            for neighbor, link in emulated.router.links.items()
-            if link.reserved
+            for neighbor, interface in emulated.router.links.interface_to.items()
+            if interface.reserved
         }
 
     def acknowledge(self) -> None:
@@ -110,8 +112,8 @@ class Operations:
                 reasons.append(
                     Busy(node, "has yet to learn the state of its link to", sorted(unsure))
                 )
-            elif router.links.awaiting_acks:
-                reasons.append(Busy(node, "is sending to", sorted(router.links.awaiting_acks)))
+            elif sessions := router.links.outbox.awaiting_acks:
+                reasons.append(Busy(node, "is sending to", sorted(s.neighbor for s in sessions)))
             else:
                 reasons.append(
                     Busy(node, "is computing" if router.context.jobs else "has work pending", [])
@@ -148,7 +150,7 @@ class Operations:
             emulated.run(emulated.router.groups.define, *group)
 
     def start_group(self, group: int) -> None:
-        """Apart from its definition, so that no first message finds a router that lacks that."""
+        """A step of its own, so that every router knows the group before any sends a message."""
         for emulated in self.runtime.nodes.values():
             emulated.run(emulated.router.groups.get, group)
 
@@ -182,7 +184,7 @@ class Operations:
         return dict(self.runtime.totals.by_join.pop((group, node), {}))
 
     def snapshots(self, group: int) -> dict[int, GroupSnapshot]:
-        """Of each router that has a part in the group."""
+        """The state of each router that has a part in the group."""
         found = ((node, self.snapshot(node, group)) for node in self.runtime.nodes)
         return {n: p for n, p in found if p and p.has_a_part}
 
@@ -203,16 +205,16 @@ class Operations:
         links = sum(len(unpack(encoded)[3]) for encoded in records)
         return FloodedState(sum(len(each.get(group, ())) for each in topics), links)
 
-    def probe(self, node: int, packet: Packet, sender: int | None, fresh: bool) -> Step:
+    def probe(self, node: int, probe: Probe, sender: int | None, memory: FlowMemory | None) -> Step:
         emulated = self.runtime.nodes[node]
-        step = emulated.router.forwarding.trace(sender, packet, fresh)
+        step = emulated.router.trace(sender, probe, memory)
         emulated.finish()
         return step
 
     # Hosts
 
     def open_descriptor_receiver(self, node: int) -> tuple[bytes, bytes]:
-        """Its name, and the token that must come with the socket."""
+        """Returns its address, and the token that must come with the host's socket."""
         self._descriptor_receiver = DescriptorReceiver()
         return self._descriptor_receiver.name, self._descriptor_receiver.token
 
@@ -237,7 +239,7 @@ class Operations:
         return None if meter is None else meter.read()
 
     def end_delivery_run(self, node: int, flow: int) -> None:
-        """The time since its last packet is no gap: it had left the group."""
+        """The router is joining again, so the time since its last packet is not a gap."""
         if (meter := self.runtime.meters.get(flow)) is not None:
             meter.end_delivery_run(node)
 
@@ -249,7 +251,7 @@ class Operations:
     def recall_flow(self, flow: int) -> None:
         """Take its packets off the links. They count as under way, not as dropped."""
         for emulated in self.runtime.nodes.values():
-            for link in emulated.links.values():
+            for link in emulated.links:
                 for ticket, (_, packet, meter) in list(link.data.items()):
                     if packet.flow == flow:
                         del link.data[ticket]
@@ -258,6 +260,7 @@ class Operations:
 
     def close_flow(self, flow: int) -> None:
         self.stop_source(flow)
+        self.runtime.frame_logs.pop(flow, None)
         if (meter := self.runtime.meters.pop(flow, None)) is not None:
             meter.wake()
             self.runtime.totals.counters["packets_sent"] += meter.sent

@@ -1,4 +1,4 @@
-"""What the controller and a runtime agree on. Light to import."""
+"""What the controller and a runtime agree on. It is quick to import."""
 
 from typing import NamedTuple
 
@@ -16,12 +16,12 @@ class Settings(NamedTuple):
 
 
 class WorkerConfig(NamedTuple):
-    """What one live process is told of its place."""
+    """What one worker process is told at its start."""
 
     epoch: float  # The launch, on its machine's monotonic clock.
     host: str
-    secret: bytes | None  # Seals datagrams.
-    token: bytes  # Shows that a question to its heartbeat is from this network.
+    secret: bytes | None  # The key with which datagrams between hosts are authenticated.
+    token: bytes  # Shows that a heartbeat request is from this network.
 
 
 class NodeAddresses(NamedTuple):

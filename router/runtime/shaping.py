@@ -1,4 +1,13 @@
-"""One direction of an emulated link: when, whether and how often what is sent arrives."""
+"""One direction of an emulated link: when, whether and how often what is sent arrives.
+
+A data packet first waits in the link's queue, if the link has a bandwidth, and is dropped if that
+is full. The queue is only a list of the times at which its packets will have left. As a packet
+leaves, chance decides its loss, duplication and jitter, and it then takes the link's delay. Control
+messages skip the queue, as they do on a real router.
+
+Whatever is on the link is an event in the emulator's queue, and is also listed here under that
+event's number, its ticket. To cancel an arrival, as when the link is cut, the ticket is removed.
+"""
 
 import random
 from bisect import bisect
@@ -6,13 +15,13 @@ from collections.abc import Iterator
 from itertools import accumulate, repeat
 from typing import NamedTuple
 
-from router.links.link import LinkConfig
-from router.links.wire import Packet
+from router.links.config import LinkConfig
+from router.links.packet import Packet
 from router.runtime.meter import FlowMeter
 
 
 class LinkSpec(NamedTuple):
-    """The truth about a link. Its router is told only `link_config`."""
+    """One direction of a link as it really is. Its router is told only `link_config`."""
 
     cost: int
     delay: int  # Microseconds.
@@ -24,7 +33,7 @@ class LinkSpec(NamedTuple):
     burst: float | None
     round_trip: float
     up: bool
-    up_back: bool
+    up_back: bool  # Whether the other direction is up.
     peer_running: bool
     usable: bool  # Whether the two routers should, in the end, count each other as neighbours.
 
@@ -43,7 +52,7 @@ class LinkUse(NamedTuple):
 
 
 class EmulatedLink:
-    """What is on it is kept by ticket. To take a ticket out is to cancel its arrival."""
+    """From the router `tail` to the router `head`."""
 
     __slots__ = (
         "_backlog",
@@ -108,7 +117,13 @@ class EmulatedLink:
     def enqueue_train(
         self, now: float, train: Packet, tick: float
     ) -> Iterator[tuple[Packet, float | None]]:
-        """The same for a train, in parts that leave within a `tick` and all find room."""
+        """The same for a train, whose packets came `spacing` apart, the last of them `now`.
+
+        It is cut into parts, each with the time at which its last packet will have left. A part's
+        packets all find room, and leave within one `tick` of each other. Only its first is queued
+        by itself. The others are taken to leave at even gaps after it: the time to transmit one,
+        or longer if they came more slowly than that.
+        """
         backlog, payloads, spacing = self._backlog, train.payloads, train.spacing
         count, size, start = train.count, train.size, 0
         most = int(tick / max(size / count * self.seconds_a_byte, spacing, 1e-9))
@@ -161,7 +176,7 @@ class EmulatedLink:
         return [max(0.0, self.delay + jitter * (2 * draw() - 1)) for _ in range(copies)]
 
     def _chance_of_losing_data(self) -> float:
-        """Gilbert's two states: a run ends with chance 1 / burst, and as many begin as end."""
+        """Gilbert's model. A run of losses ends with chance 1 / burst, and as many begin as end."""
         loss, burst = self.spec.loss, self.spec.burst
         if burst is None or self._losing is None or loss == 1:
             return loss

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from router.links.wire import Packet, train_length
+from router.links.packet import Packet
+from router.links.wire import train_length
 
 if TYPE_CHECKING:  # The controller imports this, and must not wait for numpy.
     from router.runtime.node import EmulatedNode
 
-LONGEST_BURST = 256  # A source that is behind still lets the routers run.
+LONGEST_BURST = 256  # Packets at a time, so that a source that is behind lets the routers run.
 
 
 class FlowPosition(NamedTuple):
@@ -29,7 +30,7 @@ class Source:
         self._pacing = False
 
     def send(self, payloads: list[bytes]) -> None:
-        """Packets that are ready together travel together."""
+        """Send these now, in as few trains as will hold them."""
         settings, router = self._emulator.settings, self._emulated.router
         length = 1
         if settings.batch and len(payloads) > 1:
@@ -39,7 +40,13 @@ class Source:
         for start in range(0, len(payloads), length):
             train = tuple(payloads[start : start + length])
             packet = Packet(
-                self._group, self.node, self._flow, self._next, now, self._header, train
+                group=self._group,
+                source=self.node,
+                flow=self._flow,
+                first=self._next,
+                sent_at=now,
+                payloads=train,
+                header=self._header,
             )
             self._next += len(train)
             router.forwarding.receive(None, packet)

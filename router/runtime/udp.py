@@ -1,4 +1,8 @@
-"""A live router: an actor that owns one UDP socket and wakes when something arrives on it."""
+"""A live router's UDP socket. The router is an actor, which wakes when something arrives on it.
+
+All of a router's interfaces share the socket. The sender's address says which neighbour a datagram
+is from, and so by which interface it has come in.
+"""
 
 import asyncio
 import hashlib
@@ -61,14 +65,14 @@ class UdpEndpoint:
 
     def _on_readable(self, emulated: EmulatedNode) -> None:
         emulator, router, receive = self._emulator, emulated.router, self._socket.recvfrom
-        emulator.read_clock()  # The first had come by now.
+        emulator.read_clock()  # One datagram at least has come, so it needs no later time.
         for earlier in range(DATAGRAMS_A_WAKE):
             try:
                 datagram, address = receive(65536)
             except OSError:
                 break
             neighbor = emulator.routers_by_address.get(address, -1)
-            if neighbor not in emulated.links:
+            if (interface := emulated.interface_from.get(neighbor)) is None:
                 emulator.drop("stranger")
                 continue
             if self._secret is not None:
@@ -80,7 +84,7 @@ class UdpEndpoint:
                     continue
             if earlier:
                 emulator.read_clock()
-            router.receive(neighbor, datagram)
+            router.receive(interface, neighbor, datagram)
         else:
             emulator.backlogs += 1
         emulated.finish()

@@ -1,28 +1,29 @@
-"""Virtual time: the clock jumps from one event to the next, and a datagram is a function call.
-
-While every link is steady, hellos can only say what is known, and would be most of the work. So the
-routers then doze. Before anything changes, they are woken as if they had said hello all along.
-"""
+"""Virtual time: the clock jumps from one event to the next, and a datagram is a function call."""
 
 from collections.abc import Callable, Collection
 from heapq import heappop
 from typing import Any
 
-from router.links.wire import Packet
+from router.links.packet import Packet
+from router.multicast.transport import ControlTransport, TransportFactory
 from router.runtime.base import Runtime
+from router.runtime.hello_suppression import HelloSuppression
 from router.runtime.meter import FlowMeter
-from router.runtime.settings import Arc
+from router.runtime.settings import Arc, Settings
 from router.runtime.shaping import EmulatedLink, LinkSpec
-
-SUPPRESS_HELLOS_AFTER = 10  # Hello intervals.
 
 
 class VirtualRuntime(Runtime):
     queues_everything = True
     tick = 0.0
     interrupted = False
-    lag: Callable[[], float] = float  # Behind the wall clock, while it keeps pace with that.
-    _hellos_suppressed = _suppression_planned = False
+    lag: Callable[[], float] = float  # How far it is behind the wall clock, when it follows that.
+
+    def __init__(
+        self, settings: Settings, make_transport: TransportFactory = ControlTransport
+    ) -> None:
+        super().__init__(settings, make_transport)
+        self._hello_suppression = HelloSuppression(self)
 
     def run(self, until: float, most: int) -> None:
         """Run at most that many events, stopping at `until` or when `interrupted` is set."""
@@ -41,7 +42,7 @@ class VirtualRuntime(Runtime):
 
     def carry_control(self, link: EmulatedLink, datagram: bytes) -> None:
         emulated = self.nodes[link.head]
-        emulated.router.receive(link.tail, datagram)
+        emulated.router.receive(emulated.interface_from[link.tail], link.tail, datagram)
         emulated.finish()
 
     def carry_packet(self, link: EmulatedLink, packet: Packet, meter: FlowMeter) -> None:
@@ -61,58 +62,20 @@ class VirtualRuntime(Runtime):
     def compute(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None:
         self.at(self.now, done, job())
 
-    # Dozing
+    # Changes, which end the suppression of hellos
 
     def boot(self, node: int, boot: int, specs: dict[int, LinkSpec]) -> None:
-        self._wake()
+        self._hello_suppression.before_change()
         super().boot(node, boot, specs)
 
     def rewire(self, node: int, neighbor: int, spec: LinkSpec) -> None:
-        self._wake()
+        self._hello_suppression.before_change()
         super().rewire(node, neighbor, spec)
 
     def crash(self, node: int) -> None:
-        self._wake()
+        self._hello_suppression.before_change()
         super().crash(node)
 
     def capture(self, arcs: Collection[Arc] | None) -> None:
-        self._wake()
+        self._hello_suppression.before_change()
         super().capture(arcs)
-
-    def _suppress_hellos_later(self) -> None:
-        if not self._suppression_planned:
-            self._suppression_planned = True
-            self.at(
-                self.now + SUPPRESS_HELLOS_AFTER * self.settings.router.hello, self._suppress_hellos
-            )
-
-    def _suppress_hellos(self) -> None:
-        self._suppression_planned = False
-        self._hellos_suppressed = not self.capturing and all(
-            emulated.router.links.adjacent == emulated.should_be_adjacent
-            and not any(link.erratic for link in emulated.links.values())
-            and not any(adjacency.is_suspect for adjacency in emulated.router.links.values())
-            for emulated in self.nodes.values()
-        )
-        if not self._hellos_suppressed:
-            self._suppress_hellos_later()
-        for emulated in self.nodes.values() if self._hellos_suppressed else ():
-            emulated.router.links.pause_hellos()
-            emulated.router.failure_detector.pause()
-
-    def _wake(self) -> None:
-        self._suppress_hellos_later()
-        interval = self.settings.router.hello
-        for emulated in self.nodes.values() if self._hellos_suppressed else ():
-            following = emulated.router.links.schedule_hellos()
-            emulated.router.failure_detector.resume()
-            emulated.finish()
-            for adjacency in emulated.router.links.up():
-                link = emulated.links[adjacency.neighbor]
-                arrival = following + link.delay
-                while (arrival := arrival - interval) > self.now:
-                    link.control[ticket := next(self.order)] = adjacency.own_hello
-                    self.at(arrival, self.control_due, link, ticket)
-                far_end = self.nodes[adjacency.neighbor].router.links[emulated.node]
-                far_end.heard = max(far_end.heard, arrival)
-        self._hellos_suppressed = False

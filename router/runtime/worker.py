@@ -66,5 +66,5 @@ def serve(connection: socket.socket) -> None:
 
     sys.setswitchinterval(0.0005)  # A computing thread must give way quickly.
     gc.set_threshold(50_000, 20, 100)  # Routers make little cyclic garbage, and pauses are delay.
-    bytes(1 << 24)  # Once it has freed this much, glibc stops handing scratch arrays back.
+    bytes(1 << 24)  # After freeing this, glibc keeps large blocks instead of unmapping them.
     uvloop.run(run())

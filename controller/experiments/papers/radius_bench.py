@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 from controller.experiments.papers.radius_queues import PACKET_TIME, BenchFlow, ChargedNode, Transit
 from controller.experiments.papers.radius_traffic import Arrival, OfferedTraffic
 from controller.experiments.testbed import Testbed, TestbedGroup
-from router.links.wire import UNICAST, Packet
+from router.links.packet import Packet
+from router.links.wire import UNICAST
 from router.protocols.mospf import Mospf
 from topologies import Topology
 
@@ -115,14 +116,22 @@ class RadiusBench:
             group, header = self._groups[arrival.group].number, None
             members = self._traffic.groups[arrival.group]
             flow.due += len(members) - (arrival.source in members)
-        place = group, arrival.source, flow.number, flow.sent, self._transit.now
-        self._nodes[arrival.source].receive(None, Packet(*place, header, (b"",)))
+        packet = Packet(
+            group=group,
+            source=arrival.source,
+            flow=flow.number,
+            first=flow.sent,
+            sent_at=self._transit.now,
+            payloads=(b"",),
+            header=header,
+        )
+        self._nodes[arrival.source].receive(None, packet)
         flow.sent += 1
 
     def _busy_seconds(self) -> tuple[list[float], list[float]]:
         """Of each link and of each processor."""
         return (
-            [line.packets * PACKET_TIME for s in self._nodes for line in s.lines.values()],
+            [queue.packets * PACKET_TIME for s in self._nodes for queue in s.queues],
             [s.router.context.work * self._transit.seconds_a_step for s in self._nodes],
         )
 

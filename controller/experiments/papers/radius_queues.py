@@ -11,7 +11,7 @@ from collections import Counter, deque
 from collections.abc import Sequence
 from heapq import heappop, heappush
 
-from router.links.wire import Packet
+from router.links.packet import Packet
 from router.runtime.node import EmulatedNode
 
 QUEUE = 100  # Packets that may wait for a link or a processor.
@@ -52,10 +52,10 @@ class Transit:
     def run(self, until: float = math.inf) -> None:
         arrivals, flows = self.arrivals, self.flows
         while arrivals and arrivals[0][0] <= until:
-            self.now, _, line, packet = heappop(arrivals)
-            line.packets += 1
+            self.now, _, queue, packet = heappop(arrivals)
+            queue.packets += 1
             flows[packet.flow].crossings += 1
-            line.head.receive(line.tail, packet)
+            queue.head.receive(queue.tail, packet)
         self.now = until
 
 
@@ -63,9 +63,9 @@ class ChargedNode(EmulatedNode):
     """Packets pass the router's one processor in order of arrival, and then join a link's queue."""
 
     def start_run(self, transit: Transit, emulated_nodes: Sequence["ChargedNode"]) -> None:
-        self.lines = {
-            n: OutputQueue(self.node, emulated_nodes[n], w.delay) for n, w in self.links.items()
-        }
+        self.queues = [
+            OutputQueue(self.node, emulated_nodes[link.head], link.delay) for link in self.links
+        ]
         self.router.context.work = 0.0
         self._transit = transit
         self._backlog: deque[float] = deque()  # When each waiting packet will be done.
@@ -85,20 +85,20 @@ class ChargedNode(EmulatedNode):
         if seconds or backlog:
             backlog.append(done := (backlog[-1] if backlog else now) + seconds)
         # Only this processor feeds these links, and in order, so their state at `done` is known.
-        for neighbor, copy in self._copies:
-            line = self.lines[neighbor]
-            queue = line.backlog
-            while queue and queue[0] <= done:
-                queue.popleft()
-            if len(queue) <= QUEUE:  # The one being transmitted takes no place.
-                queue.append(left := (queue[-1] if queue else done) + PACKET_TIME)
-                heappush(transit.arrivals, (left + line.delay, next(transit.order), line, copy))
+        for interface, copy in self._copies:
+            queue = self.queues[interface]
+            waiting = queue.backlog
+            while waiting and waiting[0] <= done:
+                waiting.popleft()
+            if len(waiting) <= QUEUE:  # The one being transmitted takes no place.
+                waiting.append(left := (waiting[-1] if waiting else done) + PACKET_TIME)
+                heappush(transit.arrivals, (left + queue.delay, next(transit.order), queue, copy))
         self._copies.clear()
 
     # The router's Output
 
-    def send_packet(self, neighbor: int, packet: Packet) -> None:
-        self._copies.append((neighbor, packet))
+    def send_packet(self, interface: int, neighbor: int, packet: Packet) -> None:
+        self._copies.append((interface, packet))
 
     def deliver(self, packet: Packet) -> None:
         if not self._own:  # A member that hears itself says nothing about delay.

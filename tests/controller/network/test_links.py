@@ -182,5 +182,5 @@ async def test_suppressing_hellos_does_not_change_when_a_fault_is_noticed(seed, 
             return sorted((round(e.time, 6), e.kind, e.node) for e in net.events)
 
     suppressed = await events()
-    monkeypatch.setattr("router.runtime.virtual.SUPPRESS_HELLOS_AFTER", 1e9)
+    monkeypatch.setattr("router.runtime.hello_suppression.SUPPRESS_AFTER", 1e9)
     assert suppressed == await events()

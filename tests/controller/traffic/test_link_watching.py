@@ -14,12 +14,13 @@ import pytest
 
 from controller import InputError, Network
 from router.links import wire
+from router.links.packet import Packet
 from tests.controller.traffic.test_pcap import needs_tshark, records, tshark
 
 
 def packets_in(path):
     frames = ((sender, wire.decode(datagram)) for _, sender, _, datagram in records(path))
-    return [(sender - 1, frame) for sender, frame in frames if isinstance(frame, wire.Packet)]
+    return [(sender - 1, frame) for sender, frame in frames if isinstance(frame, Packet)]
 
 
 @pytest.mark.parametrize("virtual", [True, False])

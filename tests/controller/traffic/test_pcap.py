@@ -21,8 +21,10 @@ from controller import InputError, Network, NetworkError
 from controller.cli import main
 from controller.traffic import pcap, pcap_file
 from router.links import wire
+from router.links.packet import Packet
 from router.links.reliable import ReliableStream
 from tests.messages import built_in_messages
+from tests.packets import packet_of
 
 needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
 PLUGIN = Path(__file__).parents[3] / "docs" / "examples" / "reverse_path.py"
@@ -181,7 +183,7 @@ def test_long_messages_odd_values_and_rubbish(tmp_path):
     segments = [wire.ControlFrame(1, 2, 0, s.sequence, s.pieces, s.more) for s in channel.cut()]
     good = [*map(wire.encode_control, segments)]
     good += [wire.encode_bundle([wire.encode_hello(1, 2, True)] * 2)]
-    good += [wire.Packet(1, 0, -2, 3, 0.5, None, (b"",)).encode()]
+    good += [wire.encode_packet(packet_of(b"", flow=-2, first=3, sent_at=0.5))]
     rubbish = [b"\xc1", b"\x91" * 500, b"\xdd\xff\xff\xff\xff", good[0][:-3], wire.pack([1, 9, 0])]
     path = captured(tmp_path / "odd.pcap", good + rubbish)
     columns = "_ws.col.Info", "mcastlab.custom.value", "mcastlab.prune.token"
@@ -231,7 +233,7 @@ async def test_virtual_captures_repeat_and_count_only_what_crossed(tmp_path, mon
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
     found = list(records(tmp_path / "a"))
     assert all(a[0] <= b[0] for a, b in itertools.pairwise(found))
-    packets = sum(isinstance(wire.decode(record[3]), wire.Packet) for record in found)
+    packets = sum(isinstance(wire.decode(record[3]), Packet) for record in found)
     assert report.lost and packets == report.transmissions
 
 

@@ -6,10 +6,11 @@ import pytest
 
 from controller import Network
 from router.links import wire
-from router.links.link import Link
+from router.links.session import Session
 from tests.graphs import random_graph
 from tests.junk import mutate
 from tests.messages import built_in_messages
+from tests.packets import packet_of
 from tests.sizes import slow
 
 GROUPS = [("radius", {"listed": 1}), ("mospf", {}), ("kmb", {}), ("wave", {"max_delay": 99})]
@@ -18,14 +19,14 @@ GROUPS += [("pim-sm", {"rp": "r4", "period": 1}), ("pim-ssm", {}), ("pim-dm", {"
 
 
 async def real_traffic(net, monkeypatch):
-    sent, send = [], Link.send
+    sent, send = [], Session.send
 
-    def recording(link, message, background=False):
-        sent.append((link._context.id, link.neighbor, wire.unpack(message)))
-        send(link, message, background)
+    def recording(session, messages, background=False):
+        sent.extend((session._context.id, session.neighbor, wire.unpack(m)) for m in messages)
+        send(session, messages, background)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Link, "send", recording)
+        patch.setattr(Session, "send", recording)
         for name, options in GROUPS:
             group = await net.group(name, "r0", name, **options)
             await group.join("r3", "r5", "r7", "r2")
@@ -55,17 +56,18 @@ async def test_damaged_messages_are_dropped_or_harmless(seed, monkeypatch):
         emulated_nodes = net._control.driver.runtime.nodes
         for step in range(3000):
             sender, receiver, message = rng.choice(rng.choice(list(by_kind.values())))
-            link = emulated_nodes[sender].router.links[receiver]
-            emulated_nodes[sender].run(link.send, wire.pack(mutate(rng, message)))
+            session = emulated_nodes[sender].router.links.adjacency_with[receiver].session
+            emulated_nodes[sender].run(session.send, [wire.pack(mutate(rng, message))])
             header = mutate(rng, rng.choice([(5000, (1, 2)), (1, b"\x0f")]))
             to, number = (
                 mutate(rng, None) if step % 4 == 0 else None,
                 rng.randrange(len(GROUPS) + 2),
             )
-            packet = wire.Packet(number, rng.randrange(-1, 9), step, 0, 0.0, header, (b"",), to)
-            emulated_nodes[receiver].run(
-                emulated_nodes[receiver].router.receive, sender, packet.encode()
-            )
+            source = rng.randrange(-1, 9)
+            packet = packet_of(b"", group=number, source=source, flow=step, header=header, to=to)
+            emulated = emulated_nodes[receiver]
+            arrival = emulated.interface_from[sender], sender, wire.encode_packet(packet)
+            emulated.run(emulated.router.receive, *arrival)
             if step % 50 == 0:
                 await net.wait(0.01)
         await net.wait(1)

@@ -5,12 +5,13 @@ import itertools
 import pytest
 
 from router.links import wire
+from tests.packets import packet_of
 
 
 def test_a_packet_is_passed_on_in_the_bytes_that_it_came_in():
-    datagram = wire.Packet(1, 0, 2, 3, 0.5, None, (b"a", b"b")).encode()
+    datagram = wire.encode_packet(packet_of(b"a", b"b", first=3))
     packet = wire.decode(datagram)
-    assert packet.encode() is datagram
+    assert wire.encode_packet(packet) is datagram
     assert [(p.first, p.payloads) for p in packet.split()] == [(3, (b"a",)), (4, (b"b",))]
 
 
@@ -18,7 +19,7 @@ def test_every_truncation_and_other_version_is_malformed():
     frames = [
         wire.encode_hello(5, 6, True),
         wire.encode_control(wire.ControlFrame(5, 6, 0, 0, (b"xy",), False)),
-        wire.Packet(1, 0, 2, 3, 0.5, None, (b"abc",)).encode(),
+        wire.encode_packet(packet_of(b"abc")),
         wire.encode_bundle([b"a", b"b"]),
     ]
     for frame in frames:

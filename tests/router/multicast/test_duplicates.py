@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from controller import Network
-from router.multicast import duplicates, forwarding
+from router.multicast import duplicates, flows
 
 
 def triangle(detour_delay):
@@ -53,7 +53,7 @@ async def test_many_slow_flows_behind_a_long_queue_lose_nothing():
 
 
 async def test_with_more_flows_than_a_router_remembers_packets_are_lost_not_repeated(monkeypatch):
-    monkeypatch.setattr(forwarding, "MOST_FLOWS", 40)
+    monkeypatch.setattr(flows, "MOST_FLOWS", 40)
     async with Network(triangle(40), virtual=True) as net:
         group = await watched_by_m(net)
         reports = await asyncio.gather(*(group.send(count=10, rate=100) for _ in range(100)))

@@ -1,11 +1,11 @@
 """Which frames of an unpaced send are sent again."""
 
-from router.links.wire import Packet
-from router.runtime.resending import FrameLog
+from router.runtime.resending import FrameLog, Window
+from tests.packets import packet_of
 
 
 def packet(number):
-    return Packet(1, 0, 1, number, 0.0, None, (b"x",))
+    return packet_of(b"x", first=number)
 
 
 def resent(frames, receipts):
@@ -13,7 +13,7 @@ def resent(frames, receipts):
 
 
 def test_a_frame_sent_after_the_receipts_were_taken_is_not_missing():
-    frames = FrameLog(packet(0))
+    frames = FrameLog(Window(1, 0, 1, 0, b"x"))
     frames.sent(0, 1, packet(0))
     frames.sent(0, 1, packet(1))
     frames.arrived(0, 1, packet(1))
@@ -23,7 +23,7 @@ def test_a_frame_sent_after_the_receipts_were_taken_is_not_missing():
 
 
 def test_frames_that_came_before_their_window_was_announced_are_kept():
-    frames = FrameLog(packet(0))
+    frames = FrameLog(Window(1, 0, 1, 0, b"x"))
     frames.sent(0, 1, packet(4))
     frames.sent(0, 1, packet(5))
     frames.forget_before(5)

@@ -10,9 +10,9 @@ import pytest
 
 from controller import Network
 from router.links import wire
-from router.links.wire import Packet
 from router.runtime.meter import FlowMeter
 from router.runtime.shaping import EmulatedLink, LinkSpec
+from tests.packets import packet_of
 
 
 class ModelLink:
@@ -68,7 +68,7 @@ def bare_link(net):
     runtime.carry_packet = lambda link, packet, meter: arrivals.update({packet.first: runtime.now})
 
     def send(name, size):
-        runtime.nodes[0].send_packet(1, Packet(1, 0, 1, name, runtime.now, None, (bytes(size),)))
+        runtime.nodes[0].send_packet(0, 1, packet_of(bytes(size), first=name, sent_at=runtime.now))
 
     return send, arrivals
 
@@ -129,10 +129,10 @@ async def test_a_control_message_in_flight_dies_at_a_cut():
     async with Network(nx.Graph([("A", "B", {"delay": 100})]), virtual=True) as net:
         runtime, landed = net._control.driver.runtime, []
         runtime.carry_control = lambda link, datagram: landed.append(datagram)
-        runtime.nodes[0].send_control(1, b"before")
+        runtime.nodes[0].send_control(0, 1, b"before")
         await net.link("A", "B").down()
         await net.link("A", "B").up()
-        runtime.nodes[0].send_control(1, b"after")
+        runtime.nodes[0].send_control(0, 1, b"after")
         await net.wait(1)
         assert (b"before" in landed, b"after" in landed) == (False, True)
 
@@ -142,7 +142,7 @@ def test_a_train_leaves_as_its_packets_would_one_by_one(seed):
     """Down three links. None is early, and being kept together does not add up along the way."""
     rng, tick = random.Random(seed), 0.00025
     sizes = [rng.choice([100, 1000])] * rng.randint(2, 64)
-    trains = [(Packet(1, 0, 1, 0, 0.0, None, tuple(map(bytes, sizes))), 0.0)]
+    trains = [(packet_of(*map(bytes, sizes)), 0.0)]
     singles = dict.fromkeys(range(len(sizes)), 0.0)
     for _ in range(3):
         spec = LinkSpec(
@@ -170,9 +170,9 @@ async def test_each_packet_of_a_train_has_its_own_draw_for_loss():
 
 
 def test_packets_that_share_a_train_keep_their_own_times():
-    first, second = (Packet(1, 0, 1, n, sent, None, (b"",)) for n, sent in [(0, 1.0), (1, 3.0)])
+    first, second = (packet_of(b"", first=n, sent_at=sent) for n, sent in [(0, 1.0), (1, 3.0)])
     assert (first.leads(second), second.leads(first)) == (True, False)
-    train, meter = wire.decode(first.joined(second).encode()), FlowMeter()
+    train, meter = wire.decode(wire.encode_packet(first.joined(second))), FlowMeter()
     meter.mark(7, 2.0)
     meter.sight(train, 4.0)
     meter.deliver(5, train, 4.0)

@@ -21,7 +21,7 @@ async def crossed(net, group, sender=None):
 
     def counts():
         emulated_nodes = net._control.driver.runtime.nodes.values()
-        return {(w.tail, w.head): w.packets for s in emulated_nodes for w in s.links.values()}
+        return {(w.tail, w.head): w.packets for s in emulated_nodes for w in s.links}
 
     before, report, names = counts(), await group.send(sender=sender), net.topology.nodes
     links = {(names[a], names[b]) for (a, b), n in counts().items() if n > before[a, b]}

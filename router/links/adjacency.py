@@ -1,0 +1,291 @@
+"""One neighbour on one interface. This is the only place that decides whether it is alive.
+
+Coming up
+---------
+Each end has an epoch: a number that rises whenever that end starts afresh, and even across a crash.
+Every hello and control frame carries the sender's epoch, and echoes the latest that it has heard
+from the receiver. An end is DOWN until it hears the other, INIT until the other echoes its epoch,
+and then UP. That is the three-way handshake of OSPF and BFD, and shows that the link works both
+ways. Only then is the session opened, and routing told of the neighbour.
+
+A higher epoch from the neighbour means that it has started afresh: it has crashed and come back, or
+it has given us up. We then end the session too, so both ends always discard their state together.
+
+Noticing a crash
+----------------
+Nobody tells a router that its neighbour has crashed. The neighbour's hellos just stop. Since hellos
+can also be lost or late, we do not give it up at once, but go through two steps that are named as
+in IPv6's neighbour unreachability detection (RFC 4861):
+
+1. DELAY. A hello is overdue, and we wait until 2.1 hello intervals have passed since the last. Fast
+   failure detection (routing/failure_detector.py) enters this state sooner, by calling `check`:
+   we then ask for a hello, and wait for one round trip.
+2. PROBE. We send five hellos that ask for a reply, and wait for a round trip or 50 ms. Before that
+   wait ends, both routers' processes must have caught up with their work, so that a busy CPU is not
+   taken for a crash (runtime/heartbeat.py). This is repeated for five rounds.
+
+If the neighbour is heard meanwhile, the next timeout returns to UP. Otherwise we give it up, take a
+new epoch, and are DOWN. With hellos every 0.5 s, that is 1.3 s after the last one was heard.
+
+    DISABLED <-> DOWN -> INIT <-> INIT_DELAY -> INIT_PROBE -> DOWN
+                          |
+                          UP  <->  UP_DELAY  ->  UP_PROBE  -> DOWN
+
+A silent neighbour is probed in INIT too. It may believe that the adjacency is up, and our new epoch
+is what tells it otherwise.
+"""
+
+from __future__ import annotations
+
+import enum
+import math
+import typing
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from router.links.config import LinkConfig
+from router.links.context import RouterContext
+from router.links.session import Outbox, Session
+from router.links.wire import ControlFrame, Hello, encode_hello
+from router.timers import Timer
+
+OVERDUE_AFTER = 1.1  # Hello intervals since the neighbour was last heard.
+PROBE_AFTER = 2.1
+PROBE_ROUNDS = 5
+PROBES_A_ROUND = 5
+SHORTEST_ROUND = 0.05  # Seconds.
+
+
+class AdjacencyState(enum.Enum):
+    DISABLED = enum.auto()  # The interface is down. Nothing is sent, and what arrives is ignored.
+    DOWN = enum.auto()
+    INIT = enum.auto()
+    INIT_DELAY = enum.auto()
+    INIT_PROBE = enum.auto()
+    UP = enum.auto()
+    UP_DELAY = enum.auto()
+    UP_PROBE = enum.auto()
+
+
+class AdjacencyEvent(enum.Enum):
+    RESET = enum.auto()  # The router has started, or the interface has gone down or come up.
+    HELLO_DUE = enum.auto()  # It is time for our own periodic hello.
+    OVERDUE = enum.auto()  # The neighbour's periodic hello has not come.
+    CHECK = enum.auto()  # Fast failure detection wants a sign of life.
+    TIMEOUT = enum.auto()
+    NEW_EPOCH = enum.auto()  # A frame has come with a higher epoch than any before.
+    ONE_WAY = enum.auto()  # A frame has come that does not echo our epoch.
+    TWO_WAY = enum.auto()  # A frame has come that does.
+
+
+_INIT = AdjacencyState.INIT, AdjacencyState.INIT_DELAY, AdjacencyState.INIT_PROBE
+_UP = AdjacencyState.UP, AdjacencyState.UP_DELAY, AdjacencyState.UP_PROBE
+_PROBING = AdjacencyState.UP_PROBE, AdjacencyState.INIT_PROBE
+
+
+class NeighborLoss(NamedTuple):
+    neighbor: int
+    was_silent: bool  # It was being probed. Otherwise it restarted, or the interface went down.
+    noticed_by: float  # The time by which the neighbour is sure to have given us up as well.
+
+
+class AdjacencyListener(typing.Protocol):
+    def on_adjacency_up(self, neighbor: int) -> None: ...
+
+    def on_adjacency_down(self, loss: NeighborLoss) -> None: ...
+
+
+class Adjacency:
+    def __init__(
+        self,
+        context: RouterContext,
+        listener: AdjacencyListener,
+        outbox: Outbox,
+        interface: int,
+        neighbor: int,
+        config: LinkConfig,
+    ) -> None:
+        self._context, self._listener = context, listener
+        self._interface, self.neighbor = interface, neighbor
+        self.state = AdjacencyState.DISABLED
+        self.session = Session(context, outbox, interface, neighbor)
+        self._config, self.session.round_trip = config, config.round_trip
+        self._epoch, self._peer_epoch = context.serial(), 0
+        # While the adjacency is up, the periodic hellos never change, so they are kept encoded.
+        self.own_hello = b""
+        self.expected_hello: bytes | None = None
+        self._last_heard = context.clock.now
+        self._doubted_since = 0.0  # When DELAY was entered.
+        self._rounds_left = 0  # Of probes.
+        self._retry_interval = (
+            0.0  # Between the first hellos, which come sooner than periodic ones.
+        )
+        self._timer = Timer(context.timers, lambda: self.on(AdjacencyEvent.TIMEOUT), work=False)
+
+    @property
+    def is_probing(self) -> bool:
+        return self.state in _PROBING
+
+    def longest_unnoticed(self) -> float:
+        """After this many seconds, a neighbour that has heard nothing has given this router up."""
+        return PROBE_AFTER * self._context.config.hello + (PROBE_ROUNDS + 1) * self._round()
+
+    # The state machine
+
+    def on(self, event: AdjacencyEvent) -> None:
+        """Any pair of event and state that is not listed changes nothing."""
+        match event, self.state:
+            case AdjacencyEvent.HELLO_DUE, state if state in _UP:
+                self._send(self.own_hello, routine=True)
+            case AdjacencyEvent.HELLO_DUE, state if state is not AdjacencyState.DISABLED:
+                self._ask_for_hello()
+
+            # Noticing that the neighbour has gone
+            case AdjacencyEvent.CHECK, AdjacencyState.UP | AdjacencyState.UP_DELAY:
+                self._ask_for_hello(routine=True)
+                rounds = 1 + math.ceil(self._config.round_trip / SHORTEST_ROUND)
+                self._delay(AdjacencyState.UP_DELAY, self._now + SHORTEST_ROUND * rounds)
+            case AdjacencyEvent.OVERDUE, AdjacencyState.UP:
+                self._delay(AdjacencyState.UP_DELAY, self._probing_due)
+            case AdjacencyEvent.OVERDUE, AdjacencyState.INIT:
+                self._delay(AdjacencyState.INIT_DELAY, self._probing_due)
+            case AdjacencyEvent.TIMEOUT, AdjacencyState.UP_DELAY | AdjacencyState.UP_PROBE:
+                self._probe_unless_heard(AdjacencyState.UP_PROBE, if_heard=AdjacencyState.UP)
+            case AdjacencyEvent.TIMEOUT, AdjacencyState.INIT_DELAY | AdjacencyState.INIT_PROBE:
+                self._probe_unless_heard(AdjacencyState.INIT_PROBE, if_heard=AdjacencyState.INIT)
+
+            # The handshake
+            case AdjacencyEvent.RESET, _:
+                self._start_afresh()
+            case AdjacencyEvent.TIMEOUT, AdjacencyState.DOWN | AdjacencyState.INIT:
+                self._retry_hello()
+            case AdjacencyEvent.NEW_EPOCH, AdjacencyState.DOWN:
+                self.state = AdjacencyState.INIT
+            case AdjacencyEvent.NEW_EPOCH, state if state in _UP:
+                self._go_down(AdjacencyState.INIT, noticed_by=self._now)
+            case AdjacencyEvent.ONE_WAY, state if state in _INIT:
+                self._last_heard = self._now
+                self._ask_for_hello()
+            case AdjacencyEvent.TWO_WAY, state if state in _INIT:
+                self._last_heard = self._now
+                self._come_up()
+
+    # Where its events come from
+
+    def configure(self, config: LinkConfig) -> None:
+        was_enabled = self._config.enabled
+        self._config, self.session.round_trip = config, config.round_trip
+        if config.enabled != was_enabled:
+            self.on(AdjacencyEvent.RESET)
+
+    def tick(self) -> None:
+        """Called once a hello interval."""
+        self.on(AdjacencyEvent.HELLO_DUE)
+        context = self._context
+        if context.clock.now - self._last_heard > OVERDUE_AFTER * context.config.hello:
+            self.on(AdjacencyEvent.OVERDUE)
+
+    def check(self) -> None:
+        """Ask for a sign of life now, and start probing if none comes."""
+        self.on(AdjacencyEvent.CHECK)
+
+    def receive_expected_hello(self, when: float) -> None:
+        """`expected_hello` arrived at that time. It does not have to be decoded."""
+        if when > self._last_heard:
+            self._last_heard = when
+
+    def receive_hello(self, hello: Hello) -> None:
+        was_up = self.state in _UP
+        if self._accepts(hello.epoch, hello.echo):
+            self._last_heard = self._now
+            # If it has only now come up, the routing table that we send is reply enough.
+            if hello.wants_reply and was_up:
+                self._send(self.own_hello, routine=True)
+
+    def receive_control(self, frame: ControlFrame) -> Sequence[bytes]:
+        """The messages that the frame completes."""
+        if not self._accepts(frame.epoch, frame.echo):
+            return []
+        if self.state in _PROBING:  # Any frame will do as the answer to a probe.
+            self._last_heard = self._now
+        return self.session.receive(frame)
+
+    def _accepts(self, epoch: int, echo: int) -> bool:
+        """Do the handshake with a frame's epochs, and say if it belongs to the open session."""
+        if epoch != self._peer_epoch or self.state not in _UP:
+            if epoch < self._peer_epoch or self.state is AdjacencyState.DISABLED:
+                return False
+            if epoch > self._peer_epoch:
+                self.on(AdjacencyEvent.NEW_EPOCH)
+                self._peer_epoch = epoch
+            self.on(AdjacencyEvent.TWO_WAY if echo == self._epoch else AdjacencyEvent.ONE_WAY)
+        return echo == self._epoch
+
+    # Its actions
+
+    def _start_afresh(self) -> None:
+        state = AdjacencyState.DOWN if self._config.enabled else AdjacencyState.DISABLED
+        if self.state in _UP:
+            unnoticed_for = 0.0 if self._config.unplugged else self.longest_unnoticed()
+            self._go_down(state, noticed_by=self._now + unnoticed_for)
+        self.state = state
+        self._epoch, self._peer_epoch = self._context.serial(), 0
+        self._retry_interval = max(SHORTEST_ROUND, 2 * self._config.round_trip)
+        if self._config.enabled:
+            self._retry_hello()
+
+    def _retry_hello(self) -> None:
+        """The interval doubles each time, until the periodic hellos are as frequent."""
+        self._ask_for_hello()
+        if self._retry_interval < self._context.config.hello:
+            self._timer.set(self._now + self._retry_interval)
+            self._retry_interval *= 2
+
+    def _come_up(self) -> None:
+        self.state = AdjacencyState.UP
+        self._timer.cancel()
+        self.own_hello = encode_hello(self._epoch, self._peer_epoch, False)
+        self.expected_hello = encode_hello(self._peer_epoch, self._epoch, False)
+        self.session.open(self._epoch, self._peer_epoch)
+        self._listener.on_adjacency_up(self.neighbor)
+
+    def _go_down(self, state: AdjacencyState, *, noticed_by: float) -> None:
+        loss = NeighborLoss(self.neighbor, self.is_probing, noticed_by)
+        self.state, self.expected_hello = state, None
+        self.session.close()
+        self._listener.on_adjacency_down(loss)
+
+    def _delay(self, state: AdjacencyState, until: float) -> None:
+        self.state, self._doubted_since, self._rounds_left = state, self._now, PROBE_ROUNDS
+        self._timer.set(until)
+
+    def _probe_unless_heard(self, probing: AdjacencyState, *, if_heard: AdjacencyState) -> None:
+        if self._last_heard >= self._doubted_since:
+            self.state = if_heard
+        elif not self._rounds_left:
+            self._start_afresh()
+        else:
+            self.state, self._rounds_left = probing, self._rounds_left - 1
+            for _ in range(PROBES_A_ROUND):
+                self._ask_for_hello()
+            round_ends = self._now + self._round()
+            self._context.output.after_catching_up(
+                self.neighbor, lambda: self._timer.set(round_ends)
+            )
+
+    def _ask_for_hello(self, *, routine: bool = False) -> None:
+        self._send(encode_hello(self._epoch, self._peer_epoch, True), routine=routine)
+
+    def _send(self, hello: bytes, *, routine: bool) -> None:
+        self._context.output.send_control(self._interface, self.neighbor, hello, routine=routine)
+
+    def _round(self) -> float:
+        return max(SHORTEST_ROUND, self._config.round_trip)
+
+    @property
+    def _probing_due(self) -> float:
+        return self._last_heard + PROBE_AFTER * self._context.config.hello
+
+    @property
+    def _now(self) -> float:
+        return self._context.clock.now

@@ -1,0 +1,169 @@
+"""Reliable, ordered delivery of messages to one neighbour, for as long as its adjacency is up.
+
+`ReliableStream` cuts the messages into numbered segments and puts them together again. This module
+adds the timing. Sending only queues a message; the queue is flushed when the router has finished
+handling an event, so that all the messages caused by one event share datagrams. Every frame also
+acknowledges what has arrived, and a frame with nothing else in it is sent only if need be.
+
+A segment that is not acknowledged within a round trip is sent again, with exponential backoff. A
+session never gives up by itself. Whether the neighbour is still there is for adjacency.py to say,
+and when it closes the session, whatever was on its way is discarded.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from router.events import MessageSent
+from router.links.context import RouterContext
+from router.links.reliable import ReliableStream, Segment
+from router.links.wire import FRAME_OVERHEAD, ControlFrame, encode_control
+from router.timers import Timer
+
+TIMEOUT_MARGIN = 0.05  # Seconds beyond the round trip.
+LONGEST_BACKOFF = 4
+RESEND_SEGMENTS, RESEND_BYTES = 8, 4096  # The most that one retransmission sends.
+PROMPT_ACK_BYTES = 12_000  # No acknowledgement is delayed past this, as the sender has to keep it.
+
+_BARE_ACK = Segment(0, (), False, 0)
+
+
+class Outbox:
+    """What all the sessions of one router have yet to send, and to have acknowledged."""
+
+    def __init__(self) -> None:
+        self.to_flush: dict[Session, None] = {}  # A set, in the order of first use.
+        self.awaiting_acks: set[Session] = set()  # Background messages do not count.
+        self.acks_can_wait = False  # Routing sets this while an update to everybody is due.
+        self.delayed_acks: dict[Session, None] = {}
+
+    def flush(self) -> None:
+        sessions, self.to_flush = self.to_flush, {}
+        for session in sessions:
+            session.flush()
+
+    def release_acks(self) -> None:
+        self.to_flush.update(self.delayed_acks)
+        self.acks_can_wait, self.delayed_acks = False, {}
+
+
+class Session:
+    def __init__(
+        self, context: RouterContext, outbox: Outbox, interface: int, neighbor: int
+    ) -> None:
+        self._context, self._outbox = context, outbox
+        self._interface, self.neighbor = interface, neighbor
+        self.round_trip = 0.0
+        self._epoch = self._peer_epoch = 0
+        self._unacknowledged_bytes = 0  # Of the segments that we have received.
+        self._resend_at = 0.0
+        self._resend_timer = Timer(context.timers, self._resend_when_due, work=False)
+        self._reset()
+
+    def _reset(self) -> None:
+        self._stream = ReliableStream(self._context.config.datagram - FRAME_OVERHEAD)
+        self._ack_due = False
+        self._backoff = 1
+        self._recovering_until = 0  # The segments before this one were sent before a timeout.
+        self._work_until: float = 0  # The segments from this one on hold only background messages.
+
+    def open(self, epoch: int, peer_epoch: int) -> None:
+        """Every frame of the session will carry these two epochs."""
+        self._epoch, self._peer_epoch = epoch, peer_epoch
+
+    def close(self) -> None:
+        self._reset()
+        self._outbox.awaiting_acks.discard(self)
+
+    # Sending
+
+    def send(self, messages: Sequence[bytes], background: bool = False) -> None:
+        """Unless they are `background`, the router is busy until they are acknowledged."""
+        if not background:
+            self._work_until = math.inf  # Until they have been given segments.
+            self._outbox.awaiting_acks.add(self)
+        if self._context.narrating:
+            for message in messages:
+                self._context.output.emit(MessageSent(self.neighbor, message))
+        self._stream.waiting += messages
+        self._outbox.to_flush[self] = None
+
+    def flush(self) -> None:
+        stream = self._stream
+        if stream.waiting:
+            if not stream.unacknowledged:
+                self._resend_at = self._context.clock.now + self._timeout()
+                self._resend_timer.set(self._resend_at)
+            for segment in stream.cut():
+                self._transmit(segment)
+            if self._work_until == math.inf and not stream.waiting:
+                self._work_until = stream.next_sequence
+        if not self._ack_due:
+            return
+        if self._outbox.acks_can_wait and self._unacknowledged_bytes < PROMPT_ACK_BYTES:
+            self._outbox.delayed_acks[self] = None
+        else:
+            self._transmit(_BARE_ACK)
+
+    def _transmit(self, segment: Segment) -> None:
+        self._ack_due, self._unacknowledged_bytes = False, 0
+        sequence, pieces, more, _ = segment
+        frame = self._epoch, self._peer_epoch, self._stream.expected, sequence, pieces, more
+        self._context.output.send_control(self._interface, self.neighbor, encode_control(frame))
+
+    # Receiving
+
+    def receive(self, frame: ControlFrame) -> Sequence[bytes]:
+        """The messages that this frame completes, in order."""
+        stream = self._stream
+        if frame.pieces or stream.waiting:  # An acknowledgement is owed, or the window may open.
+            self._outbox.to_flush[self] = None
+        if stream.acknowledge(frame.ack):
+            self._backoff = 1
+            self._resend_at = self._context.clock.now + self._timeout()
+            if frame.ack >= self._work_until:
+                self._outbox.awaiting_acks.discard(self)
+            if stream.unacknowledged and frame.ack < self._recovering_until:
+                # As in TCP's NewReno, a partial acknowledgement shows that the next is lost too.
+                self._resend()
+        if not frame.pieces:
+            return []
+        self._ack_due = True
+        self._unacknowledged_bytes += sum(map(len, frame.pieces))
+        return stream.accept(frame)
+
+    # Retransmission
+
+    def _timeout(self) -> float:
+        return (self.round_trip + TIMEOUT_MARGIN) * self._backoff
+
+    def _resend_when_due(self, overdue: Segment | None = None) -> None:
+        """Resend the oldest unacknowledged segments, if their time is up.
+
+        Wait first for both processes to catch up, so that a busy CPU is not taken for loss.
+        `overdue` is the segment that has had that wait.
+        """
+        context, pending = self._context, self._stream.unacknowledged
+        if not pending:
+            return
+        if context.clock.now >= self._resend_at:
+            if (oldest := pending[0]) is not overdue:
+                context.output.after_catching_up(
+                    self.neighbor, lambda: self._resend_when_due(oldest)
+                )
+                return
+            self._backoff = min(2 * self._backoff, LONGEST_BACKOFF)
+            self._recovering_until = self._stream.next_sequence
+            self._resend()
+        self._resend_timer.set(self._resend_at)
+
+    def _resend(self) -> None:
+        self._resend_at = self._context.clock.now + self._timeout()
+        budget = RESEND_BYTES
+        for segment in self._stream.unacknowledged[:RESEND_SEGMENTS]:
+            self._context.output.count("resent_segments")
+            self._transmit(segment)
+            budget -= segment.size
+            if budget <= 0:
+                break

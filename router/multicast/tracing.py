@@ -1,0 +1,67 @@
+"""What a router would do with a packet, found by handing its forwarding code a probe.
+
+The probe goes through `Forwarding.receive` like any packet. Only the output differs: the copies are
+collected instead of sent, and nothing is delivered or counted. What the router remembers of the
+probe is given back to the caller, to be handed in with the next copy, so the router keeps nothing.
+"""
+
+import math
+from typing import NamedTuple, NoReturn
+
+from router.links.packet import Packet, Probe
+from router.multicast.flows import FlowMemory
+from router.multicast.forwarding import Forwarding
+from router.multicast.groups import Groups
+from router.multicast.view import RouterServices
+
+
+class Step(NamedTuple):
+    seen: bool  # Whether a member here would get it. In a tunnel, it only passes through.
+    copies: list[tuple[int, Probe]]  # Each with the neighbour that it goes to.
+    memory: FlowMemory
+
+
+def trace(
+    services: RouterServices,
+    groups: Groups,
+    sender: int | None,
+    probe: Probe,
+    memory: FlowMemory | None,
+) -> Step:
+    """`memory` is that of this router's last step for the same probe, if there was one."""
+    memory, output = memory or FlowMemory(probe.source), _CollectedCopies()
+    memory.last_heard = -math.inf  # Forwarding sets it if the probe gets as far as the protocol.
+    forwarding = Forwarding(services, groups, output, lambda _: None, _raise)
+    if (state := groups.states.get(probe.group)) is not None:
+        state.flows.by_number[probe.flow] = memory
+        try:
+            forwarding.receive(sender, probe)
+        finally:
+            del state.flows.by_number[probe.flow]
+        if state.on_packet is None:  # The children are a set, which has no order of its own.
+            output.copies.sort(key=lambda copy: copy[0])
+    elif probe.to not in (None, services.context.id):  # A real packet would open the group here.
+        forwarding.receive(sender, probe)
+    return Step(memory.last_heard > -math.inf, output.copies, memory)
+
+
+class _CollectedCopies:
+    def __init__(self) -> None:
+        self.copies: list[tuple[int, Probe]] = []
+
+    def send_packet(self, interface: int, neighbor: int, packet: Packet) -> None:
+        assert isinstance(packet, Probe)
+        self.copies.append((neighbor, packet))
+
+    def deliver(self, packet: Packet) -> None:
+        pass
+
+    def drop(self, cause: str, packet: Packet | None = None) -> None:
+        pass
+
+    def count(self, name: str, what: Packet | int = 1) -> None:
+        pass
+
+
+def _raise(error: Exception) -> NoReturn:
+    raise error

@@ -1,0 +1,75 @@
+"""Hello suppression, which lets virtual time pass quickly while nothing is wrong.
+
+While every adjacency is as it should be and no link loses or delays at random, a hello can only
+confirm what its receiver knows already. Yet in a long wait, hellos would be nearly all the work. So
+the routers' hello timers are stopped, as OSPF stops them on a demand circuit (RFC 1793).
+
+This must not change any result. So before anything happens to a link or a router, the timers are
+started again, in step with where they would have been, and the latest suppressed hellos are sent
+after all. One that would still be on its link is put there. One that would have arrived is handed
+to its receiver, with the time of that arrival. A crash is thus noticed at exactly the same moment
+as without suppression.
+"""
+
+from router.links.adjacency import Adjacency
+from router.runtime.base import Runtime
+from router.runtime.node import EmulatedNode
+
+SUPPRESS_AFTER = 10  # Hello intervals since the last change.
+
+
+class HelloSuppression:
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
+        self._is_active = self._is_planned = False
+
+    def before_change(self) -> None:
+        """Hellos flow again from now on, until the network has been steady for a while."""
+        self._plan()
+        if self._is_active:
+            self._is_active = False
+            for emulated in self._runtime.nodes.values():
+                self._resume(emulated)
+
+    def _plan(self) -> None:
+        runtime = self._runtime
+        if not self._is_planned:
+            self._is_planned = True
+            runtime.at(runtime.now + SUPPRESS_AFTER * runtime.settings.router.hello, self._try)
+
+    def _try(self) -> None:
+        self._is_planned, nodes = False, self._runtime.nodes.values()
+        self._is_active = not self._runtime.capturing and all(map(_is_steady, nodes))
+        if not self._is_active:
+            self._plan()
+            return
+        for emulated in nodes:
+            emulated.router.links.suppress_hellos()
+            emulated.router.failure_detector.suppress()
+
+    def _resume(self, emulated: EmulatedNode) -> None:
+        links = emulated.router.links
+        next_hello = links.schedule_hellos()
+        emulated.router.failure_detector.resume()
+        emulated.finish()
+        for neighbor in links.up():
+            self._send_suppressed(emulated, links.adjacency_with[neighbor], next_hello)
+
+    def _send_suppressed(self, sender: EmulatedNode, adjacency: Adjacency, next_at: float) -> None:
+        """Go back through the hellos before the one due at `next_at`, to the last that arrived."""
+        runtime, link = self._runtime, sender.link_to(adjacency.neighbor)
+        arrival = next_at + link.delay
+        while (arrival := arrival - runtime.settings.router.hello) > runtime.now:
+            link.control[ticket := next(runtime.order)] = adjacency.own_hello
+            runtime.at(arrival, runtime.control_due, link, ticket)
+        receiver = runtime.nodes[adjacency.neighbor].router
+        receiver.links.adjacency_with[sender.node].receive_expected_hello(arrival)
+
+
+def _is_steady(emulated: EmulatedNode) -> bool:
+    links = emulated.router.links
+    return (
+        links.adjacent == emulated.should_be_adjacent
+        and not any(link.erratic for link in emulated.links)
+        and not any(adjacency.is_probing for adjacency in links.adjacency_with.values())
+    )
