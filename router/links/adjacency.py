@@ -80,6 +80,7 @@ class AdjacencyEvent(enum.Enum):
 
 _INIT = AdjacencyState.INIT, AdjacencyState.INIT_DELAY, AdjacencyState.INIT_PROBE
 _UP = AdjacencyState.UP, AdjacencyState.UP_DELAY, AdjacencyState.UP_PROBE
+_STEADY = AdjacencyState.UP  # In Python 3.11, looking up a member of an enum is slow.
 _PROBING = AdjacencyState.UP_PROBE, AdjacencyState.INIT_PROBE
 
 
@@ -140,20 +141,6 @@ class Adjacency:
             case AdjacencyEvent.HELLO_DUE, state if state is not AdjacencyState.DISABLED:
                 self._ask_for_hello()
 
-            # Noticing that the neighbour has gone
-            case AdjacencyEvent.CHECK, AdjacencyState.UP | AdjacencyState.UP_DELAY:
-                self._ask_for_hello(routine=True)
-                rounds = 1 + math.ceil(self._config.round_trip / SHORTEST_ROUND)
-                self._delay(AdjacencyState.UP_DELAY, self._now + SHORTEST_ROUND * rounds)
-            case AdjacencyEvent.OVERDUE, AdjacencyState.UP:
-                self._delay(AdjacencyState.UP_DELAY, self._probing_due)
-            case AdjacencyEvent.OVERDUE, AdjacencyState.INIT:
-                self._delay(AdjacencyState.INIT_DELAY, self._probing_due)
-            case AdjacencyEvent.TIMEOUT, AdjacencyState.UP_DELAY | AdjacencyState.UP_PROBE:
-                self._probe_unless_heard(AdjacencyState.UP_PROBE, if_heard=AdjacencyState.UP)
-            case AdjacencyEvent.TIMEOUT, AdjacencyState.INIT_DELAY | AdjacencyState.INIT_PROBE:
-                self._probe_unless_heard(AdjacencyState.INIT_PROBE, if_heard=AdjacencyState.INIT)
-
             # The handshake
             case AdjacencyEvent.RESET, _:
                 self._start_afresh()
@@ -169,6 +156,20 @@ class Adjacency:
             case AdjacencyEvent.TWO_WAY, state if state in _INIT:
                 self._last_heard = self._now
                 self._come_up()
+
+            # Noticing that the neighbour has gone
+            case AdjacencyEvent.CHECK, AdjacencyState.UP | AdjacencyState.UP_DELAY:
+                self._ask_for_hello(routine=True)
+                rounds = 1 + math.ceil(self._config.round_trip / SHORTEST_ROUND)
+                self._delay(AdjacencyState.UP_DELAY, self._now + SHORTEST_ROUND * rounds)
+            case AdjacencyEvent.OVERDUE, AdjacencyState.UP:
+                self._delay(AdjacencyState.UP_DELAY, self._probing_due)
+            case AdjacencyEvent.OVERDUE, AdjacencyState.INIT:
+                self._delay(AdjacencyState.INIT_DELAY, self._probing_due)
+            case AdjacencyEvent.TIMEOUT, AdjacencyState.UP_DELAY | AdjacencyState.UP_PROBE:
+                self._probe_unless_heard(AdjacencyState.UP_PROBE, if_heard=AdjacencyState.UP)
+            case AdjacencyEvent.TIMEOUT, AdjacencyState.INIT_DELAY | AdjacencyState.INIT_PROBE:
+                self._probe_unless_heard(AdjacencyState.INIT_PROBE, if_heard=AdjacencyState.INIT)
 
     # Where its events come from
 
@@ -204,6 +205,8 @@ class Adjacency:
 
     def receive_control(self, frame: ControlFrame) -> Sequence[bytes]:
         """The messages that the frame completes."""
+        if self.state is _STEADY and frame.epoch == self._peer_epoch and frame.echo == self._epoch:
+            return self.session.receive(frame)  # The usual case, without a further call.
         if not self._accepts(frame.epoch, frame.echo):
             return []
         if self.state in _PROBING:  # Any frame will do as the answer to a probe.

@@ -181,16 +181,17 @@ class EmulatedNode:
         emulator = self.emulator
         if leaves_at is None:
             emulator.drop_on(link, "queue_full", packet)
-        elif link.erratic and leaves_at <= emulator.now:
-            self._scatter(link, packet, meter)
-        else:
+        elif not link.erratic:
             meter.held += 1
             link.data[ticket := next(emulator.order)] = leaves_at, packet, meter
-            if link.erratic:  # Loss is drawn as it leaves, by the settings of that moment.
-                heappush(emulator.queue, (leaves_at, ticket, self._on_left, (link, ticket)))
-            else:
-                what = link, packet, meter, ticket
-                heappush(emulator.queue, (leaves_at + link.delay, ticket, self._land, what))
+            what = link, packet, meter, ticket
+            heappush(emulator.queue, (leaves_at + link.delay, ticket, self._land, what))
+        elif leaves_at <= emulator.now:
+            self._scatter(link, packet, meter)
+        else:  # Loss is drawn as it leaves, by the settings of that moment.
+            meter.held += 1
+            link.data[ticket := next(emulator.order)] = leaves_at, packet, meter
+            heappush(emulator.queue, (leaves_at, ticket, self._on_left, (link, ticket)))
 
     def _on_left(self, link: EmulatedLink, ticket: int) -> None:
         if (entry := link.data.pop(ticket, None)) is not None:

@@ -103,14 +103,13 @@ class EmulatedLink:
     def enqueue(self, now: float, size: float) -> float | None:
         """When a data packet will have been transmitted; None if the queue is full."""
         backlog = self._backlog
-        if not backlog or backlog[-1] <= now:
-            backlog.clear()
-        else:
-            del backlog[: bisect(backlog, now)]
-            if len(backlog) > self.spec.queue:  # The one being transmitted takes no place.
-                return None
-            now = backlog[-1]
-        done = now + size * self.seconds_a_byte
+        if len(backlog) == 1 and backlog[0] <= now:  # The usual case, on a link that keeps up.
+            backlog[0] = done = now + size * self.seconds_a_byte
+            return done
+        del backlog[: bisect(backlog, now)]
+        if len(backlog) > self.spec.queue:  # The one being transmitted takes no place.
+            return None
+        done = (backlog[-1] if backlog else now) + size * self.seconds_a_byte
         backlog.append(done)
         return done
 
