@@ -22,20 +22,25 @@ __all__ = [
     "load_plugin",
 ]
 
+# The module that defines each name.
+_HOMES = {
+    "Group": "network.group",
+    "InputError": "errors",
+    "JoinRefused": "errors",
+    "JoinReport": "reports",
+    "Network": "network.network",
+    "NetworkError": "errors",
+    "SendReport": "reports",
+    "Tree": "reports",
+    "load_plugin": "shipping.loading",
+}
+
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
         """Each name is imported on first use, so that importing a part does not import all."""
-        if name in __all__:
-            for home in (
-                "errors",
-                "reports",
-                "shipping.loading",
-                "network.group",
-                "network.network",
-            ):
-                if name in vars(module := importlib.import_module(f"controller.{home}")):
-                    return vars(module)[name]
+        if name in _HOMES:
+            return getattr(importlib.import_module(f"controller.{_HOMES[name]}"), name)
         raise AttributeError(f"module 'controller' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
