@@ -16,8 +16,6 @@ import json
 import os
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from concurrent.futures import Executor
-from contextlib import contextmanager
 from pathlib import Path
 
 from controller import values
@@ -28,7 +26,7 @@ from controller.errors import InputError, NetworkError
 from controller.experiments import results
 from controller.experiments.model import Experiment
 from controller.experiments.papers import PAPERS, paper
-from controller.experiments.pool import LocalExecutor
+from controller.experiments.pool import workers
 from controller.experiments.report import PLOT_FORMATS
 from controller.experiments.runner import rough_time
 from topologies import hints
@@ -73,7 +71,7 @@ def main(args: Namespace) -> None:
     progress = terminal.Progress()
     try:
         finished = results.run_experiment(
-            experiment, folder, _workers(args.cluster, slots), progress, args.format
+            experiment, folder, workers(args.cluster, slots), progress, args.format
         )
     except KeyboardInterrupt:
         terminal.say(f"interrupted; the same command resumes from what is in {folder}")
@@ -113,18 +111,6 @@ def _experiment(args: Namespace, folder: Path) -> Experiment:
     if args.full:
         raise InputError("--full goes with a paper; a sweep file sets its own size")
     return read_sweep(path, args.seed, samples, quick=args.quick, more_plugins=args.plugins)
-
-
-@contextmanager
-def _workers(address: str | None, slots: int) -> Iterator[tuple[Executor, int]]:
-    if address is None:
-        with LocalExecutor(slots) as executor:
-            yield executor, slots
-    else:
-        from controller.drivers.cluster.sweeps import cluster_executor
-
-        with cluster_executor(address) as workers:
-            yield workers
 
 
 def _summary(finished: results.Finished, folder: Path) -> Iterator[str]:

@@ -23,6 +23,7 @@ from controller.commands.terminal import ticking
 from controller.errors import InputError, NetworkError
 from controller.experiments import steady
 from controller.experiments.measures import quiet_network, seed_plugins
+from controller.experiments.placement import connected_part
 from controller.network.group import Group, record_of
 from controller.network.network import (
     Network,
@@ -124,15 +125,6 @@ def choose_group(
     if not set(members) - {source}:
         raise InputError(f"there is nothing to compare: {shown(source)} has no member to send to")
     return source, members
-
-
-def connected_part(topology: Topology, around: str | None = None) -> list[str]:
-    """The routers connected to `around`, or the largest such set."""
-    import networkx as nx
-
-    parts = nx.connected_components(topology.to_networkx().to_undirected(as_view=True))
-    part = max(parts, key=lambda part: (around in part, len(part)))
-    return [name for name in topology.nodes if name in part]
 
 
 def entrant(label: str, words: Sequence[str], max_delay: float | None = None) -> Entrant:

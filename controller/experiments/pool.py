@@ -12,7 +12,7 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection, Pipe
 from typing import Any, TypeVar
@@ -20,6 +20,22 @@ from typing import Any, TypeVar
 from controller.drivers.fork_server import start_server
 
 T = TypeVar("T")
+
+
+@contextlib.contextmanager
+def workers(address: str | None, slots: int) -> Iterator[tuple[Executor, int]]:
+    """Yield an executor, and the number of calls that it runs at once.
+
+    It has `slots` local processes, or else the workers of the Dask scheduler at `address`.
+    """
+    if address is None:
+        with LocalExecutor(slots) as executor:
+            yield executor, slots
+    else:
+        from controller.drivers.cluster.sweeps import cluster_executor
+
+        with cluster_executor(address) as on_cluster:
+            yield on_cluster
 
 
 class LocalExecutor(Executor):

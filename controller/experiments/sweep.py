@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from controller.errors import InputError, NetworkError
 from controller.experiments import script, steady
-from controller.experiments.compare import Entrant, connected_part
+from controller.experiments.compare import Entrant
 from controller.experiments.measures import generate, quiet_network, seed_plugins
 from controller.experiments.model import Row, Tables, stream
+from controller.experiments.placement import connected_part
 from controller.experiments.script import Script
 from controller.network.group import Group, record_of
 from controller.network.network import Network, telemetry_of

@@ -3,7 +3,7 @@ import shlex
 import pytest
 
 from controller.cli import main
-from controller.experiments import results
+from controller.experiments import pool, results
 
 
 @pytest.fixture
@@ -18,5 +18,5 @@ def in_process(monkeypatch):
     """Saves starting workers and drawing plots, where a test is about neither."""
     from concurrent.futures import ThreadPoolExecutor
 
-    monkeypatch.setattr("controller.cli.experiment.LocalExecutor", lambda _: ThreadPoolExecutor(1))
+    monkeypatch.setattr(pool, "LocalExecutor", lambda _: ThreadPoolExecutor(1))
     monkeypatch.setattr(results, "can_plot", lambda: False)
