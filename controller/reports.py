@@ -88,7 +88,7 @@ class Backdrop(NamedTuple):
     topology: Topology
     costs: dict[tuple[str, str], float]  # Of each direction of a link that works.
     title: str
-    root: str  # What the tree's `source` is: "source" or "rendezvous point".
+    root: str  # What the tree's `source` is: "source", "rendezvous point" or "core".
 
 
 @dataclass(frozen=True)

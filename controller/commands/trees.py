@@ -17,8 +17,9 @@ async def show_tree(session: Interpreter, words: list[str], options: Options) ->
     """Draw a group's tree, as its routers report it.
 
     save= also writes it to a file: .dot, .graphml, .json, .svg, .pdf or .png.
-    from= gives another sender's, and from=* PIM's shared tree. Where there is
-    no one tree, these are the links that a traced probe crossed.
+    from= gives another sender's, and from=* the tree that all senders share,
+    from its core or rendezvous point. Where there is no one tree, these are
+    the links that a traced probe crossed.
     """
     group = session.network.get_group(words[0])
     path = session.output_path(options["save"]) if "save" in options else None

@@ -3,8 +3,9 @@
 These checks apply to any protocol. A protocol adds its own with the class keyword `check`.
 """
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 
+from controller.fabric import Fabric
 from controller.network.collect import Survey, survey
 from controller.network.control import Control
 from controller.network.group_record import GroupRecord
@@ -33,10 +34,12 @@ async def tree_problems(control: Control, group: GroupRecord) -> list[str]:
     missing, extra = {n for n in wanted - acting if not fabric.is_out(n)}, acting - wanted_before
     problems = [f"{shown(names[n])} does not know that it is a member" for n in sorted(missing)]
     problems += [f"{shown(names[n])} has left, but acts as a member" for n in sorted(extra)]
+    if found.roots:
+        problems += _shape_problems(group, found)
     if group.traits.tree:
-        problems += _shape_problems(found)
         problems += _reservation_problems(group, found)
-        problems += _delay_problems(group, found)
+        if found.roots[0] == group.source:
+            problems += _delay_problems(group, found)
     if found.pair:
         problems += _redundancy_problems(found)
     if group.traits.check is not None:
@@ -49,10 +52,18 @@ async def tree_problems(control: Control, group: GroupRecord) -> list[str]:
     return problems[:MOST_PROBLEMS]
 
 
-def _shape_problems(found: Survey) -> Iterator[str]:
-    """Parents and children must agree, and every branch must lead from the source to a member."""
+def _shape_problems(group: GroupRecord, found: Survey) -> Iterator[str]:
+    """Parents and children must agree, and every branch must lead from the root to a member.
+
+    Each connected part of the network may have one root.
+    """
     fabric, snapshots = found.fabric, found.snapshots
-    reached = {found.source, *(crossing.head for crossing in found.crossings)}
+    roots = found.roots[:1]
+    for other in found.roots[1:]:
+        if _least_delays(fabric, other).keys().isdisjoint(roots):
+            roots.append(other)
+    reached = {crossing.head for root in roots for crossing in found.branches(root)}
+    top = "source" if roots == [group.source] else "root"
 
     def name(node: int) -> str:
         return shown(fabric.names[node]) if node in range(len(fabric.names)) else repr(node)
@@ -64,12 +75,12 @@ def _shape_problems(found: Survey) -> Iterator[str]:
             elif child not in snapshots or snapshots[child].parent != node:
                 yield f"{name(node)} has {name(child)} as a child, which does not agree"
         if parent is None:
-            if children and node != found.source:
+            if children and node not in roots:
                 yield f"{name(node)} has children but no parent"
         elif parent not in snapshots or node not in snapshots[parent].children:
             yield f"{name(node)} has {name(parent)} as its parent, which does not agree"
-        elif node == found.source or node not in reached:
-            yield f"{name(node)} is on a loop, or on a branch that does not lead to the source"
+        elif node in roots or node not in reached:
+            yield f"{name(node)} is on a loop, or on a branch that does not lead to the {top}"
         elif not member and not children:
             yield f"{name(node)} ends a dangling branch"
 
@@ -110,7 +121,7 @@ def _reservation_problems(group: GroupRecord, found: Survey) -> Iterator[str]:
     if "bandwidth" in group.algorithm.join_options:
         served = (n for n, at in found.snapshots.items() if n in group.members and not at.stranded)
         needs = {node: group.option(node, "bandwidth") or 0.0 for node in served}
-    for tail, head, *_ in reversed(found.crossings):
+    for tail, head, *_ in reversed(found.branches(found.roots[0])):
         need = needs.get(head, 0.0)
         needs[tail] = max(needs.get(tail, 0.0), need)
         held = found.snapshots[tail].details.get("reserved", {}).get(head, 0.0)
@@ -128,7 +139,7 @@ def _delay_problems(group: GroupRecord, found: Survey) -> Iterator[str]:
     fabric, members = found.fabric, group.members
     computed = group.algorithm.function is not None
     units = {found.source: 0}
-    for tail, head, arrival, *_ in found.crossings:
+    for tail, head, arrival, *_ in found.branches(found.source):
         units[head] = units[tail] + fabric.delay_units(fabric.channels[tail, head])
         bound = group.option(head, "max_delay") if head in members else None
         held_to_it = computed or not found.snapshots[head].children
@@ -138,36 +149,62 @@ def _delay_problems(group: GroupRecord, found: Survey) -> Iterator[str]:
 
 
 async def _coverage_problems(control: Control, group: GroupRecord, found: Survey) -> list[str]:
-    """Each member that the sender can reach gets its packets, unless the protocol excuses it."""
-    unserved = list(_unserved_members(group, found))
-    if unserved and group.traits.excuse is not None:
-        network = Inspector(control, group, found.snapshots)
-        excused = await run_function(group.traits.excuse, network, found.source)
-        unserved = [node for node in unserved if node not in excused]
+    """Each member gets the sender's packets, unless it is not owed them."""
+    served = found.served()
+    unserved = await owed(control, group, found, [n for n in found.members if n not in served])
     names = found.fabric.names
     sender = "" if found.source == group.source else f" from {shown(names[found.source])}"
     return [f"{shown(names[n])} can be reached, but gets no packets{sender}" for n in unserved]
 
 
-def _unserved_members(group: GroupRecord, found: Survey) -> Iterator[int]:
-    """The members that get no packets, though they can be reached and no constraint forbids it."""
-    fabric, tree = found.fabric, found.tree()
-    if fabric.is_out(found.source):
-        return
+async def owed(
+    control: Control, group: GroupRecord, found: Survey, unserved: Iterable[int]
+) -> list[int]:
+    """Of these members, which want the surveyed sender's packets and get none, those owed them.
+
+    A member is not owed them if the sender cannot reach it, if its own constraints forbid it, or if
+    the protocol is excused. A protocol with an `excuse` function is excused by that alone. Any
+    other is excused while a router that it depends on is out of the sender's reach.
+    """
+    fabric, nodes = found.fabric, list(unserved)
+    if not nodes or fabric.is_out(found.source):
+        return []
+    least = reach = _least_delays(fabric, found.source)
+    if found.starts_in_tunnel:
+        if group.source not in reach:
+            return []
+        least = _least_delays(fabric, group.source)
+    nodes = [n for n in nodes if n in reach and not _is_held_back(group, n, least[n])]
+    if nodes and group.traits.excuse is not None:
+        network = Inspector(control, group, found.snapshots)
+        excused = await run_function(group.traits.excuse, network, found.source)
+        return [node for node in nodes if node not in excused]
+    return nodes if _depended_on(group, found) <= reach.keys() else []
+
+
+def _is_held_back(group: GroupRecord, member: int, least_delay: float) -> bool:
+    bound = group.option(member, "max_delay")
+    if group.algorithm.function is not None:
+        return bound is not None and least_delay > bound
+    # Whether a constrained join succeeds depends on the tree that it finds.
+    return bound is not None or group.option(member, "bandwidth") is not None
+
+
+def _depended_on(group: GroupRecord, found: Survey) -> set[int]:
+    """The routers without which the protocol cannot be expected to carry the sender's packets."""
+    ends = (end for end in found.tunnel_ends if end in range(len(found.fabric.names)))
+    routers = {*group.named_routers, *ends}
+    # A protocol with `on_inspect` may keep a tree for each sender, and show only the source's.
+    hangs_from_source = found.roots[:1] == [group.source] and "on_inspect" not in group.hooks
+    if hangs_from_source or "on_packet" not in group.hooks:
+        routers.add(group.source)
+    return routers
+
+
+def _least_delays(fabric: Fabric, start: int) -> dict[int, float]:
+    """The least delay to each router that can be reached over the links that work."""
     graph = {
         a: {b: {"delay": fabric.channels[a, b].delay} for b in neighbors if fabric.usable(a, b)}
         for a, neighbors in enumerate(fabric.neighbors)
     }
-    least = shortest_paths(graph, found.source, "delay")[0]
-    computed = group.algorithm.function is not None
-    if found.starts_in_tunnel:
-        least = shortest_paths(graph, group.source, "delay")[0] if group.source in least else {}
-    for name in tree.unreachable:
-        node = fabric.ids[name]
-        bound = group.option(node, "max_delay")
-        if computed:
-            excused = bound is not None and node in least and least[node] > bound
-        else:  # Whether a constrained join succeeds depends on the tree that it finds.
-            excused = bound is not None or group.option(node, "bandwidth") is not None
-        if node in least and not excused:
-            yield node
+    return shortest_paths(graph, start, "delay")[0]

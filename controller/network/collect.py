@@ -3,17 +3,16 @@
 import itertools
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any, cast
+from dataclasses import dataclass, field
+from typing import Any
 
 from controller.fabric import Fabric
 from controller.network.control import Control
 from controller.network.group_record import GroupRecord
-from controller.network.probe import Crossing, probe
+from controller.network.probe import Crossing, walk_probe
+from controller.network.roots import declares_tree, root_title, roots_of
 from controller.reports import Backdrop, Tree, with_backdrop
-from router.algorithms import protocol_of
 from router.multicast.groups import GroupSnapshot
-from router.multicast.registry import hooks_of
 from router.runtime.operations import Operations
 from router.runtime.settings import Arc
 from router.trees.redundant import shared_parts
@@ -31,18 +30,33 @@ class Survey:
     starts_in_tunnel: bool = False
     # The two redundant trees from the group's source, if the protocol has them.
     pair: tuple[list[Arc], ...] = ()
+    # The routers at the top of the tree that `parent` and `children` declare, if they do.
+    roots: list[int] = field(default_factory=list)
+    tunnel_ends: set[int] = field(default_factory=set)  # Of the tunnels that a probe was put into.
 
-    def tree(self) -> Tree:
-        names, channels = self.fabric.names, self.fabric.channels
+    def branches(self, root: int) -> list[Crossing]:
+        """The links of the declared tree below that router, parents before children."""
+        return _descend(self.fabric, root, {n: at.children for n, at in self.snapshots.items()})
+
+    def arrivals(self) -> dict[int, float]:
+        """When each router that gets the packet first does so, in milliseconds."""
         hears_itself = not (self.fabric.is_out(self.source) or self.starts_in_tunnel)
         delays = {self.source: 0.0} if hears_itself else {}
         for crossing in self.crossings:
             if crossing.seen:
                 delays.setdefault(crossing.head, crossing.arrival)
+        return delays
+
+    def served(self) -> set[int]:
+        """The members that get the packet."""
+        placed = {node for node, snapshot in self.snapshots.items() if not snapshot.stranded}
+        return placed.intersection(self.members, self.arrivals())
+
+    def tree(self) -> Tree:
+        names, channels = self.fabric.names, self.fabric.channels
+        delays, served = self.arrivals(), self.served()
         crossed = [(crossing.tail, crossing.head) for crossing in self.crossings]
         arcs: list[Arc] = list(dict.fromkeys(itertools.chain(crossed, *self.pair)))
-        placed = {node for node, snapshot in self.snapshots.items() if not snapshot.stranded}
-        served = {node for node in self.members if node in placed and node in delays}
         return Tree(
             source=names[self.source],
             members=[names[node] for node in self.members],
@@ -74,15 +88,15 @@ class Survey:
 
 async def group_tree(control: Control, group: GroupRecord, sender: int | None, title: str) -> Tree:
     """The survey's tree, with all that a picture of it needs."""
-    tree = (await survey(control, group, sender)).tree()
+    found = await survey(control, group, sender)
     fabric, names = control.fabric, control.fabric.names
     costs = {
         (names[a], names[b]): channel.cost
         for (a, b), channel in fabric.channels.items()
         if not ((a, b) in fabric.down or fabric.is_out(a) or fabric.is_out(b))
     }
-    root = "rendezvous point" if sender is None and "rp" in group.algorithm.options else "source"
-    return with_backdrop(tree, Backdrop(fabric.topology, costs, title, root))
+    root = root_title(group, found.source) if sender is None else "source"
+    return with_backdrop(found.tree(), Backdrop(fabric.topology, costs, title, root))
 
 
 async def survey(control: Control, group: GroupRecord, sender: int | None) -> Survey:
@@ -90,23 +104,33 @@ async def survey(control: Control, group: GroupRecord, sender: int | None) -> Su
     fabric = control.fabric
     answers = await control.driver.ask_all(Operations.snapshots, group.number)
     snapshots = {node: snapshot for each in answers.values() for node, snapshot in each.items()}
-    root = group.options.get("rp", group.source) if sender is None else sender
-    if group.traits.tree and root == group.source:
-        crossings = _descend(fabric, root, {n: at.children for n, at in snapshots.items()})
+    roots = roots_of(group, snapshots) if await declares_tree(control, group) else []
+    chooses = "on_packet" in group.hooks
+    start = sender
+    if start is None:
+        start = [*roots, *(group.named_routers if chooses else ()), group.source][0]
+    members = {node for node, snapshot in snapshots.items() if snapshot.member}
+    members.update(filter(fabric.is_out, group.members))
+    wanting = [n for n in sorted(members) if n not in group.joins or _wants(group, n, sender)]
+    tunnelled = start != group.source and not chooses
+    pair = _pair(fabric, group, snapshots) if group.traits.redundant else ()
+    found = Survey(fabric, start, wanting, snapshots, [], tunnelled, pair, roots)
+    # `on_packet` need not follow `children`, so only a probe shows where it sends packets. A tree
+    # that `on_inspect` works out for the purpose is taken at its word.
+    follows_tree = roots == [group.source] == [sender] and (
+        not chooses or "on_inspect" in group.hooks
+    )
+    if follows_tree or (roots and sender is None):
+        found.crossings = found.branches(start)
     elif sender is None:
         shared = {
             n: e.outgoing for n, at in snapshots.items() for e in at.entries if e.source is None
         }
-        crossings = _descend(fabric, root, shared)
+        found.crossings = _descend(fabric, start, shared)
     else:
-        crossings = await probe(control, group, sender)
-    members = {node for node, snapshot in snapshots.items() if snapshot.member}
-    members.update(filter(fabric.is_out, group.members))
-    wanting = [n for n in sorted(members) if n not in group.joins or _wants(group, n, sender)]
-    hooks = hooks_of(cast(type, protocol_of(group.algorithm)))
-    tunnelled = root != group.source and "on_packet" not in hooks
-    pair = _pair(fabric, group, snapshots) if group.traits.redundant else ()
-    return Survey(fabric, root, wanting, snapshots, crossings, tunnelled, pair)
+        walk = await walk_probe(control, group, sender)
+        found.crossings, found.tunnel_ends = walk.crossings, walk.tunnel_ends
+    return found
 
 
 def _pair(

@@ -10,6 +10,7 @@ from controller.errors import InputError, JoinRefused, NetworkError
 from controller.network import checks, collect
 from controller.network.control import Control
 from controller.network.group_record import GroupRecord
+from controller.network.roots import declares_tree
 from controller.reports import JoinReport, Records, SendReport, Tree
 from controller.traffic.gateways import Egress, Gateway, Ingress, port_number
 from controller.traffic.group_sender import GroupSender
@@ -133,6 +134,8 @@ class Group:
         driver, fabric, group_record = self._control.driver, self._control.fabric, self._record
         counts = await driver.ask_all(Operations.join_messages, group_record.number, node)
         messages: Counter[str] = sum(map(Counter, counts.values()), Counter())
+        # Note the use of `parent` and `children` now, before a crash can make a router forget it.
+        await declares_tree(self._control, group_record)
         details = {label: messages[kind] for kind, label in group_record.traits.counted.items()}
         attached, reachable = None, False
         if not fabric.is_out(node) and (
@@ -297,6 +300,19 @@ class Group:
 def record_of(group: Group) -> GroupRecord:
     """Return what the controller knows of a group. This is for our own front ends."""
     return group._record  # noqa: SLF001
+
+
+async def unexcused(group: Group, sender: str, members: Iterable[str]) -> list[str]:
+    """Of these members, which got nothing from that sender, return those that were owed it."""
+    control, group_record = group._control, record_of(group)  # noqa: SLF001
+    origin, joins = control.fabric.id(sender), group_record.members
+    wanting = [n for n in map(control.fabric.id, members) if n in joins and joins[n].wants(origin)]
+    if not wanting:
+        return []
+    found = await collect.survey(control, group_record, origin)
+    return [
+        control.fabric.names[n] for n in await checks.owed(control, group_record, found, wanting)
+    ]
 
 
 async def survey_of(group: Group, sender: int | None) -> collect.Survey:

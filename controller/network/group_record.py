@@ -2,13 +2,14 @@
 
 import math
 from collections import ChainMap
-from typing import Any
+from typing import Any, cast
 
 from controller.reports import SendReport
 from controller.traffic.flow import Flow, Traffic
 from controller.traffic.group_sender import GroupSender
-from router.algorithms import Algorithm, traits_of
+from router.algorithms import Algorithm, protocol_of, traits_of
 from router.config import Joining
+from router.multicast.registry import hooks_of
 
 
 class GroupRecord:
@@ -29,6 +30,15 @@ class GroupRecord:
         self.source = source
         self.algorithm = algorithm
         self.traits = traits_of(algorithm)
+        protocol = protocol_of(algorithm)
+        self.hooks = frozenset(hooks_of(cast(type, protocol)))
+        # Whether only the routers' use of `parent` and `children` can tell if there is a tree.
+        self.may_declare_tree = (
+            protocol.__traits__.tree is None
+            and "on_packet" in self.hooks
+            and "on_inspect" not in self.hooks
+        )
+        self.tree_use: set[str] = set()  # Which of those two the routers are known to have used.
         self.ends_at = traffic.driver.now + options.get("duration", math.inf)
         # The joins that commands asked for, by router. They are repeated when a router restarts.
         self.commanded: dict[int, Joining] = {}
@@ -43,6 +53,16 @@ class GroupRecord:
         now = self._traffic.driver.now
         joins = self.commanded.items()
         return self._by_hosts | {n: j for n, j in joins if (j.departure or math.inf) > now}
+
+    @property
+    def has_used_tree(self) -> bool:
+        return self.tree_use == {"parent", "children"}
+
+    @property
+    def named_routers(self) -> list[int]:
+        """The value of each option that names a router. One that is unset means the source."""
+        options = self.algorithm.options.items()
+        return [self.options.get(k, self.source) for k, each in options if each.kind == "router"]
 
     @property
     def flows(self) -> list[Flow]:

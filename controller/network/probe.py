@@ -53,6 +53,7 @@ class ProbeWalk:
         self._in_flight = [Copy(0, 0, None, source, 0.0, first)]
         self.memories: dict[int, FlowMemory] = {}  # What each router remembers of this probe.
         self.crossings: list[Crossing] = []
+        self.tunnel_ends: set[int] = set()
 
     def __iter__(self) -> Iterator[Copy]:
         while self._in_flight and len(self.crossings) < MOST_PROBE_COPIES:
@@ -63,6 +64,7 @@ class ProbeWalk:
     def follow(self, copy: Copy, step: Step) -> None:
         due, _, sender, node, arrival, packet = copy
         self.memories[node] = step.memory
+        self.tunnel_ends |= step.tunnel_ends
         if sender is not None:
             self.crossings.append(Crossing(sender, node, arrival, packet.header, step.seen))
         for neighbor, onward in step.copies:
@@ -75,10 +77,15 @@ class ProbeWalk:
 
 async def probe(control: Control, group: GroupRecord, source: int) -> list[Crossing]:
     """Every link crossing of one packet from that sender, in order of arrival."""
+    return (await walk_probe(control, group, source)).crossings
+
+
+async def walk_probe(control: Control, group: GroupRecord, source: int) -> ProbeWalk:
+    """Follow one packet from that sender until no copy of it is left."""
     driver = control.driver
     walk = ProbeWalk(control.fabric, group.number, source, next(control.serials), driver.now)
     for copy in walk:
         memory = walk.memories.get(copy.node)
         step = await driver.ask(copy.node, Operations.probe, copy.probe, copy.sender, memory)
         walk.follow(copy, step)
-    return walk.crossings
+    return walk

@@ -24,6 +24,7 @@ _BLUE, _ORANGE, _RED = "#1565c0", "#e07b00", "#c62828"
 _MARKS = {
     "source": (4, 9.0, _ORANGE, _INK),
     "rendezvous point": (6, 8.0, _ORANGE, _INK),
+    "core": (6, 8.0, _ORANGE, _INK),
     "unreachable": (3, 8.0, _RED, _INK),
     "member": (0, 6.0, _BLUE, _INK),
     "relay": (0, 4.5, "white", _BLUE),

@@ -14,6 +14,7 @@ from controller.network.network import (
     fabric_of,
     telemetry_of,
 )
+from controller.network.roots import root_title
 from controller.render.display import place_of_joining
 from controller.render.layout import Point
 from controller.reports import Event
@@ -87,22 +88,18 @@ def _group(group: Group) -> Json:
         "departures": {node: when for node in members if (when := joins[node].departure)},
         "asks_for": {n: sorted(senders) for n in members if (senders := joins[n].senders)},
         "streams": group_record.streams,
-        "rp": _rendezvous_point(group_record),
-    }
+    } | _root(group_record, [*group_record.named_routers, group_record.source][0])
 
 
-def _rendezvous_point(group_record: GroupRecord) -> int | None:
-    option = group_record.algorithm.options.get("rp")
-    return (
-        group_record.options.get("rp", group_record.source)
-        if option and option.kind == "router"
-        else None
-    )
+def _root(group_record: GroupRecord, root: int) -> Json:
+    """The router to mark as the root of a shared tree, and what to call it."""
+    kind = root_title(group_record, root)
+    return {"rp": None if kind == "source" else root, "root": kind}
 
 
 async def state(network: Network, shown: Collection[str], history: History) -> Json:
     """Describe the faults and the groups, with the tree of each group that is in `shown`."""
-    trees = {name: await _tree(network, name) for name in shown if name in network.groups}
+    drawn = {name: await _drawn(network, name) for name in shown if name in network.groups}
     fabric = fabric_of(network)
     return {
         "dead": sorted(fabric.crashed - fabric.removed),
@@ -110,16 +107,24 @@ async def state(network: Network, shown: Collection[str], history: History) -> J
         "hosts": [(fabric.ids[at.node], at.name, at.address) for at in network.hosts.values()],
         "groups": [
             _group(group)
-            | {
-                "tree": trees.get(name),
-                "history": history.of(record_of(group)),
-            }
+            | drawn.get(name, {"tree": None})
+            | {"history": history.of(record_of(group))}
             for name, group in network.groups.items()
         ],
     }
 
 
-async def _tree(network: Network, name: str) -> Json:
+async def _drawn(network: Network, name: str) -> Json:
+    """A group's trees, and the root of its shared tree as the routers now have it."""
+    group = network.get_group(name)
+    group_record = record_of(group)
+    root = _root(group_record, group_record.source)
+    if "on_packet" in group_record.hooks:
+        root = _root(group_record, (await survey_of(group, None)).source)
+    return root | {"tree": await _tree(network, name, shared=root["rp"] is not None)}
+
+
+async def _tree(network: Network, name: str, *, shared: bool) -> Json:
     group = network.get_group(name)
     tree, ids = await group.tree(), fabric_of(network).ids
     report = group.last_report
@@ -132,11 +137,11 @@ async def _tree(network: Network, name: str) -> Json:
         "fanout": tree.max_fanout,
         "unreachable": [ids[name] for name in tree.unreachable],
         "sent": report and (sum(report.delivered.values()), report.lost, report.transmissions),
-        "others": await _other_trees(network, name),
+        "others": await _other_trees(network, name, shared=shared),
     }
 
 
-async def _other_trees(network: Network, name: str) -> list[Json]:
+async def _other_trees(network: Network, name: str, *, shared: bool) -> list[Json]:
     """Return the shared tree, if any, and the trees of senders other than the source.
 
     A router counts as a sender if it has sent to the group, or if a member has asked for it.
@@ -145,7 +150,7 @@ async def _other_trees(network: Network, name: str) -> list[Json]:
     group_record, ids = record_of(group), fabric_of(network).ids
     asked_for = (sender for join in group_record.members.values() for sender in join.senders or ())
     known = dict.fromkeys([*group_record.streams, *reversed(group_record.senders), *asked_for])
-    senders: list[int | None] = [None] * (_rendezvous_point(group_record) is not None)
+    senders: list[int | None] = [None] * shared
     senders += sorted([sender for sender in known if sender != group_record.source][:MOST_SENDERS])
     trees = []
     for sender in senders:

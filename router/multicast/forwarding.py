@@ -109,7 +109,10 @@ class Forwarding:
                 if fresh and sender is not None:
                     self._on_traffic_from(sender)
                 for neighbor, copy in self._ask_hook(state, flow, packet, sender, fresh):
-                    output.send_packet(interface_to[neighbor].index, neighbor, copy)
+                    if neighbor is None:
+                        output.drop("no_route", copy)
+                    else:
+                        output.send_packet(interface_to[neighbor].index, neighbor, copy)
                     is_accounted_for = True
             elif fresh:  # Since old packets stop here, a loop during a repair does no harm.
                 for neighbor in protocol.children:
@@ -143,8 +146,10 @@ class Forwarding:
 
     def _ask_hook(
         self, state: GroupState, flow: FlowMemory, packet: Packet, sender: int | None, fresh: bool
-    ) -> list[tuple[int, Packet]]:
+    ) -> list[tuple[int | None, Packet]]:
         """The copies that `on_packet` asks for, each with the neighbour that it goes to.
+
+        The neighbour is None for a copy in a tunnel whose end there is no route to.
 
         A hook may well name a neighbour again when a second copy comes. So that this does not make
         a storm, a packet goes to each neighbour only once, unless the hook gives it a header. A
@@ -159,14 +164,14 @@ class Forwarding:
         if chosen is None and packet.count > 1:  # It wants this train's packets one by one.
             singles = packet.split()
             return [c for one in singles for c in self._ask_hook(state, flow, one, sender, fresh)]
-        copies: list[tuple[int, Packet]] = []
+        copies: list[tuple[int | None, Packet]] = []
         trusted = state.traits.batches
         if type(chosen) is not list and isinstance(chosen, Mapping):  # The second test is slow.
             chosen = chosen.items()
         for each in chosen or ():
             if type(each) is Tunnel:
-                if (next_hop := self._next_hop(each.router)) is not None:
-                    copies.append((next_hop, packet.changed(None, each.router)))
+                if each.router != self._context.id:
+                    copies.append((self._next_hop(each.router), packet.changed(None, each.router)))
                 continue
             neighbor: Any = each[0] if type(each) is tuple else each
             if neighbor not in self._interface_to:

@@ -57,6 +57,7 @@ class GroupState:
         self.claims: dict[bool, Joining] = {}
         self.senders: frozenset[int] | None = None  # Whose packets the member wants; None for all.
         self.since: float | None = None  # Since when it has been a member or on the tree.
+        self.tree_use: set[str] = set()  # Which of "parent" and "children" have ever been set.
         self.refusal: str | None = None
         self.departure: Timer | None = None
         # The attributes are set before __init__ runs, so that it needs no arguments.
@@ -86,8 +87,18 @@ class GroupState:
         protocol = self.protocol
         if not (protocol.member or protocol.children or protocol.parent is not None):
             self.since = None
-        elif self.since is None:
+            return
+        if self.since is None:
             self.since = self.view.now
+        if self.on_packet is not None:
+            self.note_tree_use()
+
+    def note_tree_use(self) -> set[str]:
+        if self.protocol.parent is not None:
+            self.tree_use.add("parent")
+        if self.protocol.children:
+            self.tree_use.add("children")
+        return self.tree_use
 
     def snapshot(self) -> GroupSnapshot:
         inspect: Any = self.hooks.get("on_inspect", Protocol.on_inspect)

@@ -49,7 +49,8 @@ class Traits(NamedTuple):
     next_hops: bool = False
     batches: bool = False  # `on_packet` can take several packets at once.
     # Whether `parent` and `children` describe where packets go. By default they are taken to do so
-    # unless the protocol overrides `on_packet`.
+    # unless the protocol overrides `on_packet`. If it does, and has no `on_inspect`, they count as
+    # a tree once its routers have used both.
     tree: bool | None = None
     redundant: bool = False  # The entries flagged "r" and "b" are two maximally redundant trees.
     data_driven: bool = False  # Its first packets change its state, so a send goes slowly at first.

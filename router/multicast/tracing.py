@@ -19,6 +19,7 @@ class Step(NamedTuple):
     seen: bool  # Whether a member here would get it. In a tunnel, it only passes through.
     copies: list[tuple[int, Probe]]  # Each with the neighbour that it goes to.
     memory: FlowMemory
+    tunnel_ends: set[int]  # Of the tunnels that copies were put into, even those with no route.
 
 
 def trace(
@@ -42,22 +43,26 @@ def trace(
             output.copies.sort(key=lambda copy: copy[0])
     elif probe.to not in (None, services.context.id):  # A real packet would open the group here.
         forwarding.receive(sender, probe)
-    return Step(memory.last_heard > -math.inf, output.copies, memory)
+    return Step(memory.last_heard > -math.inf, output.copies, memory, output.tunnel_ends)
 
 
 class _CollectedCopies:
     def __init__(self) -> None:
         self.copies: list[tuple[int, Probe]] = []
+        self.tunnel_ends: set[int] = set()
 
     def send_packet(self, interface: int, neighbor: int, packet: Packet) -> None:
         assert isinstance(packet, Probe)
         self.copies.append((neighbor, packet))
+        if packet.to is not None:
+            self.tunnel_ends.add(packet.to)
 
     def deliver(self, packet: Packet) -> None:
         pass
 
     def drop(self, cause: str, packet: Packet | None = None) -> None:
-        pass
+        if packet is not None and packet.to is not None:
+            self.tunnel_ends.add(packet.to)
 
     def count(self, name: str, what: Packet | int = 1) -> None:
         pass

@@ -188,6 +188,11 @@ class Operations:
         found = ((node, self.snapshot(node, group)) for node in self.runtime.nodes)
         return {n: p for n, p in found if p and p.has_a_part}
 
+    def tree_use(self, group: int) -> set[str]:
+        """Which of "parent" and "children" these routers have ever set for the group."""
+        states = (each.router.groups.states.get(group) for each in self.runtime.nodes.values())
+        return {name for state in states if state for name in state.note_tree_use()}
+
     def longest_protocol_timer(self) -> float:
         """Return the seconds until the last of the protocols' timers is due, or 0 with none."""
         waits = (

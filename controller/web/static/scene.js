@@ -39,7 +39,7 @@ export function groupScene(group, other) {
   const [others, rp] = [otherTrees(group), group?.rp ?? null];
   for (const { sender } of others) if (sender !== null && !notes.has(sender)) notes.set(sender, { text: "sender" });
   if (group) notes.set(group.source, { text: "source" });
-  addNote(notes, rp, "RP");
+  addNote(notes, rp, group?.root === "core" ? "core" : "RP");
   for (const node of tree?.unprotected ?? []) addNote(notes, node, "unprotected");
   for (const node of new Set(model.hosts.map(([node]) => node))) {
     const hosts = hostsAt(node);
