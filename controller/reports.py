@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
+from controller.errors import InputError
 from topologies import Channel, Link, Topology
 from topologies.model import Displayable
 
@@ -158,6 +160,8 @@ class SendReport(Displayable):
     the packets sent while a router was a member that it asked for and was never handed.
     """
 
+    __slots__ = ("_find_waste",)  # This is not a dataclass field, so that `asdict` leaves it out.
+
     sent: int
     delivered: dict[str, int]
     duplicates: int
@@ -172,6 +176,24 @@ class SendReport(Displayable):
     drops: dict[str, int]
     warnings: list[str]
     sender: str = ""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the measurements of each link out of a pickle."""
+        return vars(self)
+
+
+def with_waste(report: SendReport, find: Callable[[], list[tuple[str, str]]]) -> SendReport:
+    """Give a report the means to find its wasted links, which is too slow to do for every one."""
+    object.__setattr__(report, "_find_waste", find)
+    return report
+
+
+def wasted_links(report: SendReport) -> list[tuple[str, str]]:
+    """The links that a packet crossed on the way to no member, each as (from, to)."""
+    find: Callable[[], list[tuple[str, str]]] | None = getattr(report, "_find_waste", None)
+    if find is None:
+        raise InputError("this report is a copy, which does not know the links that were crossed")
+    return find()
 
 
 @dataclass(frozen=True)

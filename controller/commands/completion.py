@@ -104,6 +104,10 @@ def _candidates(session: Interpreter, before: list[str], partial: str) -> list[t
 
     names: list[str] = []
     if argument := command.argument_at(len(words)):
+        if equals and name in argument.router_lists:
+            earlier = value[: value.rfind(",") + 1]
+            routers = _matching(network.topology.nodes, value.removeprefix(earlier))
+            return [(f"{name}={quote(earlier + each)}", each) for each in routers]
         if argument.is_path:
             names = _paths(session, partial)
         else:

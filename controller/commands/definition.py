@@ -40,6 +40,8 @@ class Argument(NamedTuple):
     likely: Choices = _nothing
     # The words are a program's command line, and are passed on without being parsed.
     verbatim: bool = False
+    # The choices that take a list of routers, as in path=A,B,C.
+    router_lists: tuple[str, ...] = ()
 
     @property
     def usage(self) -> str:

@@ -1,19 +1,22 @@
 """`expect`: the assertions that make a script a test."""
 
+import itertools
 import math
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from controller.commands.definition import GROUP, Argument, Options, command
+from controller.commands.groups import split_names
 from controller.commands.interpreter import Interpreter
 from controller.commands.result import Result
 from controller.errors import InputError
-from controller.network.group import Group, record_of
+from controller.network.group import Group, findings_of, path_of, record_of
+from controller.network.network import Network, telemetry_of
 from controller.render.display import StyledLine, listed
-from controller.reports import SendReport, Tree
+from controller.reports import SendReport, Tree, wasted_links
 from topologies.names import counted, unknown
 from topologies.units import parse_delay, parse_number
 
@@ -35,9 +38,12 @@ _OF_THE_LAST_SEND: dict[str, Callable[[SendReport], float]] = {
     "duplicates": lambda report: report.duplicates,
     "redundant": lambda report: report.redundant,
     "transmissions": lambda report: report.transmissions,
+    "wasted": lambda report: len(wasted_links(report)),
     "gap": lambda report: max(report.longest_gap.values(), default=0),
 }
-_NAMES = list(dict.fromkeys(["delivered", "valid", *_OF_THE_TREE, *_OF_THE_LAST_SEND]))
+_NAMES = list(
+    dict.fromkeys(["delivered", "valid", "path", "entries", *_OF_THE_TREE, *_OF_THE_LAST_SEND])
+)
 _IN_MILLISECONDS = {"delay", "mean_delay", "gap"}
 _COMPARISONS = {
     "<=": operator.le,
@@ -49,6 +55,7 @@ _COMPARISONS = {
     ">": operator.gt,
 }
 _SIGN = re.compile(r" ?([<>=!]+) ?")
+_PATH = re.compile(r"path!?=+[^=]")
 _NOTHING_SENT = "nothing has been sent to the group yet"
 
 
@@ -58,12 +65,29 @@ class _Condition:
     name: str
     sign: str = ""
     limit: float = 0
+    path: tuple[str, ...] = ()
 
 
-def _parse(text: str) -> _Condition:
+def _split(words: list[str]) -> Iterator[str]:
+    """Give each condition's text. A sign may have spaces around it, and a path's names within."""
+    for is_path, run in itertools.groupby(words, lambda word: bool(_PATH.match(word))):
+        texts = list(run)
+        yield from texts if is_path else _SIGN.sub(r"\1", " ".join(texts)).split()
+
+
+def _parse(text: str, network: Network) -> _Condition:
     name, *comparison = _SIGN.split(text, maxsplit=1)
     if name not in _NAMES:
         raise InputError(unknown("condition", name, _NAMES))
+    if name == "path":
+        sign, names = comparison or ("", "")
+        path = tuple(split_names(network, names))
+        if sign not in ("=", "==", "!=") or len(path) < 2:
+            raise InputError("path needs the routers from a sender on, such as path=A,B,C")
+        for router in path:
+            if router not in network.topology.nodes:
+                raise InputError(unknown("router", router, network.topology.nodes))
+        return _Condition(text, name, sign, path=path)
     if not comparison:
         if name not in ("delivered", "valid"):
             raise InputError(f"{name} needs a comparison, such as {name}<=10")
@@ -77,23 +101,29 @@ def _parse(text: str) -> _Condition:
     return _Condition(text, name, sign, parse(limit, name))
 
 
-@command("expect", GROUP, Argument("CONDITION", lambda *_: _NAMES, many=True))
+@command(
+    "expect", GROUP, Argument("CONDITION", lambda *_: _NAMES, many=True, router_lists=("path",))
+)
 async def expect(session: Interpreter, words: list[str], options: Options) -> Result:
     """Check a group. A failure ends a script with exit status 1.
 
       delivered   every member got every packet of the last send, exactly once;
                   or of what has come through an ingress since the last check
-      valid       routes are shortest, and the tree is sound and covers the members
+      valid       routes are shortest, and the tree is sound and covers the members;
+                  it says what it could not check
+      path=A,B,C  packets that A sends now reach C by these routers
 
     Or compare, with <, <=, =, !=, >= or >, as in cost<=11 or gap<500ms:
 
       the tree        cost, delay (largest), mean_delay, members, links, fanout,
                       unreachable
+      the routers     entries (the lines of `mroute`, in the whole network)
       the last send   sent, delivered (to the member that got fewest), lost,
-      or stream       duplicates, redundant, transmissions, gap (longest)
+      or stream       duplicates, redundant, transmissions, gap (longest),
+                      wasted (links crossed on the way to no member)
     """  # fmt: skip
     group = session.network.get_group(words[0])
-    conditions = [_parse(text) for text in _SIGN.sub(r"\1", " ".join(words[1:])).split()]
+    conditions = [_parse(text, session.network) for text in _split(words[1:])]
     if not conditions:
         raise InputError("the condition is empty")
     if any(each.name in _OF_THE_LAST_SEND for each in conditions):
@@ -101,10 +131,19 @@ async def expect(session: Interpreter, words: list[str], options: Options) -> Re
     tree = await group.tree() if any(each.name in _OF_THE_TREE for each in conditions) else None
     checks: list[dict[str, Any]] = []
     for condition in conditions:
-        actual, problems = await _judge(condition, group, tree)
+        actual: float | list[str] | None = None
+        unchecked: list[str] = []
+        if condition.name == "valid":
+            problems, unchecked = await findings_of(group)
+        elif condition.name == "path":
+            actual = await path_of(group, condition.path[0], condition.path[-1])
+            problems = _path_problems(condition, actual)
+        else:
+            actual, problems = await _judge(condition, session.network, group, tree)
         checks.append(
             {"condition": condition.text, "ok": not problems, "actual": actual}
             | {"problems": problems}
+            | ({"unchecked": unchecked} if unchecked else {})
         )
     failures = [
         f"expected {check['condition']} of {group.name}, but {listed(check['problems'], most=3)}"
@@ -112,20 +151,28 @@ async def expect(session: Interpreter, words: list[str], options: Options) -> Re
         if not check["ok"]
     ]
     held = [check["condition"] for check in checks if check["ok"]]
+    lines = [StyledLine(f"ok: {group.name} {' '.join(held)}", "green")] if held else []
+    lines += [
+        StyledLine(f"not checked: {what}")
+        for check in checks
+        for what in check.get("unchecked", ())
+    ]
     return Result(
         {"group": group.name, "ok": not failures, "checks": checks},
-        [StyledLine(f"ok: {group.name} {' '.join(held)}", "green")] if held else [],
+        lines,
         failure="; ".join(failures) or None,
     )
 
 
 async def _judge(
-    condition: _Condition, group: Group, tree: Tree | None
+    condition: _Condition, network: Network, group: Group, tree: Tree | None
 ) -> tuple[float | None, list[str]]:
     """The measured value, if the condition has one, and what is wrong."""
-    if condition.name == "valid":
-        return None, await group.check()
-    if tree and condition.name in _OF_THE_TREE:
+    actual: float
+    if condition.name == "entries":
+        snapshots = await telemetry_of(network).snapshots(record_of(group).number)
+        actual = sum(len(at.entries) for at in snapshots)
+    elif tree and condition.name in _OF_THE_TREE:
         actual = _OF_THE_TREE[condition.name](tree)
     elif group.last_report is None:
         return None, [_NOTHING_SENT]
@@ -139,6 +186,14 @@ async def _judge(
         return actual, []
     unit = " ms" if condition.name in _IN_MILLISECONDS else ""
     return actual, [f"{condition.name} is {actual:.12g}{unit}"]
+
+
+def _path_problems(condition: _Condition, actual: list[str]) -> list[str]:
+    if not actual:
+        return [f"packets from {condition.path[0]} do not reach {condition.path[-1]}"]
+    if (tuple(actual) == condition.path) == (condition.sign != "!="):
+        return []
+    return [f"the path is {','.join(actual)}"]
 
 
 def _delivery_problems(report: SendReport) -> list[str]:

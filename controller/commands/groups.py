@@ -15,7 +15,7 @@ from controller.commands.definition import (
 from controller.commands.interpreter import Interpreter
 from controller.commands.result import Result
 from controller.errors import InputError
-from controller.network.group import Group
+from controller.network.group import Group, record_of
 from controller.network.network import Network
 from controller.render.display import StyledLine, listed, place_of_joining, table
 from controller.reports import JoinReport
@@ -92,7 +92,7 @@ async def join(session: Interpreter, words: list[str], options: Options) -> Resu
     group = session.network.get_group(name)
     settings = [f"{key}={quote(value)}" for key, value in options.items()]
     stay = options.pop("for", None)
-    senders = _names(session.network, options.pop("from")) if "from" in options else None
+    senders = split_names(session.network, options.pop("from")) if "from" in options else None
     reports: list[JoinReport] = []
     joined: list[str] = []
     for step in await _steps(session.network, group, nodes):
@@ -109,7 +109,7 @@ async def join(session: Interpreter, words: list[str], options: Options) -> Resu
         }
         for report in reports
     ]
-    return Result({"group": name, "joins": joins}, _show_joins(name, reports))
+    return Result({"group": name, "joins": joins}, _show_joins(group, reports))
 
 
 async def _steps(network: Network, group: Group, nodes: list[str]) -> list[list[str]]:
@@ -125,7 +125,7 @@ async def _steps(network: Network, group: Group, nodes: list[str]) -> list[list[
     return [nodes]
 
 
-def _names(network: Network, text: str) -> list[str]:
+def split_names(network: Network, text: str) -> list[str]:
     """Split at the commas that are no part of a router's name."""
     parts, names, known = text.split(","), [], set(network.topology.nodes)
     start, most = 0, max((name.count(",") + 1 for name in known), default=1)
@@ -137,13 +137,15 @@ def _names(network: Network, text: str) -> list[str]:
     return names
 
 
-def _show_joins(group: str, reports: list[JoinReport]) -> Iterator[str]:
+def _show_joins(group: Group, reports: list[JoinReport]) -> Iterator[str]:
+    by_route = record_of(group).serves_all_in_reach
+    lack = "cannot be reached from its source" if by_route else "packets do not reach it"
     for report in reports:
         if not report.reachable:
-            yield f"{report.node} joined {group}, but cannot be reached from its source yet"
+            yield f"{report.node} joined {group.name}, but {lack} yet"
             continue
         place = place_of_joining(report.node, report.attached_to)
-        yield f"{report.node} joined {group}{place} ({counted(report.messages, 'message')})"
+        yield f"{report.node} joined {group.name}{place} ({counted(report.messages, 'message')})"
 
 
 @command("leave", GROUP, Argument("NODE", _members, many=True))

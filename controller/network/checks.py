@@ -4,6 +4,7 @@ These checks apply to any protocol. A protocol adds its own with the class keywo
 """
 
 from collections.abc import Container, Iterable, Iterator
+from typing import NamedTuple
 
 from controller.fabric import Fabric
 from controller.network.collect import Survey, survey
@@ -16,6 +17,13 @@ from topologies.names import shown
 MOST_PROBLEMS = 20
 
 
+class Findings(NamedTuple):
+    """Sentences that say what is wrong, and what could not be checked."""
+
+    problems: list[str]
+    unchecked: list[str]
+
+
 async def route_problems(control: Control) -> list[str]:
     # Imported late, because numpy would slow every launch.
     from controller.network import route_checks
@@ -24,6 +32,10 @@ async def route_problems(control: Control) -> list[str]:
 
 
 async def tree_problems(control: Control, group: GroupRecord) -> list[str]:
+    return (await tree_findings(control, group)).problems
+
+
+async def tree_findings(control: Control, group: GroupRecord) -> Findings:
     wanted_before = group.members.keys()
     found = await survey(control, group, group.source)
     wanted = group.members.keys()
@@ -46,10 +58,19 @@ async def tree_problems(control: Control, group: GroupRecord) -> list[str]:
         network = Inspector(control, group, found.snapshots)
         problems += map(str, await run_function(group.traits.check, network))
     named = (sender for join in group.members.values() for sender in join.senders or ())
+    anyone_owed = False
     for sender in sorted({group.source, *group.senders, *named}):
         seen = found if sender == group.source else await survey(control, group, sender)
-        problems += await _coverage_problems(control, group, seen)
-    return problems[:MOST_PROBLEMS]
+        unserved = await _coverage_problems(control, group, seen)
+        anyone_owed = anyone_owed or bool(unserved or seen.served())
+        problems += unserved
+    unchecked = []
+    if not (found.roots or found.pair or group.traits.check):
+        unchecked.append("loops and dead branches, as the routers declare no tree")
+    if not anyone_owed:
+        reason = "no member is owed packets now" if wanted else "the group has no members"
+        unchecked.append(f"delivery, as {reason}")
+    return Findings(problems[:MOST_PROBLEMS], unchecked)
 
 
 def _shape_problems(group: GroupRecord, found: Survey) -> Iterator[str]:

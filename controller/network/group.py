@@ -7,11 +7,11 @@ from typing import Any
 
 from controller import values
 from controller.errors import InputError, JoinRefused, NetworkError
-from controller.network import checks, collect
+from controller.network import checks, collect, probe
 from controller.network.control import Control
 from controller.network.group_record import GroupRecord
 from controller.network.roots import declares_tree
-from controller.reports import JoinReport, Records, SendReport, Tree
+from controller.reports import JoinReport, Records, SendReport, Tree, wasted_links
 from controller.traffic.gateways import Egress, Gateway, Ingress, port_number
 from controller.traffic.group_sender import GroupSender
 from router.algorithms import Option
@@ -147,7 +147,10 @@ class Group:
                 )
             attached = None if at.attached_to is None else fabric.names[at.attached_to]
             details = at.join_counts | details
-            reachable = await driver.ask(node, Operations.reaches, group_record.source)
+            if group_record.serves_all_in_reach:
+                reachable = await driver.ask(node, Operations.reaches, group_record.source)
+            else:
+                reachable = await probe.gets_packets(self._control, group_record, node)
         return JoinReport(fabric.names[node], attached, messages.total(), reachable, details)
 
     def _withdraw(self, node: int) -> None:
@@ -244,9 +247,7 @@ class Group:
 
     async def check(self) -> list[str]:
         """What is wrong with the routes or with this tree. Empty once the network has settled."""
-        self._require_open()
-        routes = await checks.route_problems(self._control)
-        return routes + await checks.tree_problems(self._control, self._record)
+        return (await findings_of(self)).problems
 
     async def close(self) -> None:
         """Remove the group, with its tree and reservations, from every router."""
@@ -300,6 +301,32 @@ class Group:
 def record_of(group: Group) -> GroupRecord:
     """Return what the controller knows of a group. This is for our own front ends."""
     return group._record  # noqa: SLF001
+
+
+async def findings_of(group: Group) -> checks.Findings:
+    """Like `Group.check`, but it also says what could not be checked."""
+    group._require_open()  # noqa: SLF001
+    control = group._control  # noqa: SLF001
+    routes = await checks.route_problems(control)
+    problems, unchecked = await checks.tree_findings(control, record_of(group))
+    return checks.Findings(routes + problems, unchecked)
+
+
+async def path_of(group: Group, sender: str, receiver: str) -> list[str]:
+    """The routers by which that sender's packets now reach the receiver, or none if they do not."""
+    control = group._control  # noqa: SLF001
+    start, end = control.fabric.id(sender), control.fabric.id(receiver)
+    walk = await probe.walk_probe(control, record_of(group), start, until=end)
+    return [control.fabric.names[node] for node in walk.path_to(end)]
+
+
+async def wasted_of(group: Group) -> int:
+    """Count the links that a packet of the last report crossed on the way to no member.
+
+    Each direction of a link counts once, however many packets crossed it. With no report, it is 0.
+    """
+    report = group.last_report
+    return 0 if report is None else len(wasted_links(report))
 
 
 async def unexcused(group: Group, sender: str, members: Iterable[str]) -> list[str]:

@@ -55,6 +55,11 @@ class GroupRecord:
         return self._by_hosts | {n: j for n, j in joins if (j.departure or math.inf) > now}
 
     @property
+    def serves_all_in_reach(self) -> bool:
+        """Whether our own code serves members, so that a route to the source is proof enough."""
+        return self.algorithm.built_in or self.algorithm.function is not None
+
+    @property
     def has_used_tree(self) -> bool:
         return self.tree_use == {"parent", "children"}
 

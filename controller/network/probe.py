@@ -11,6 +11,7 @@ import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from controller.errors import NetworkError
 from controller.fabric import Fabric
 from controller.network.control import Control
 from controller.network.group_record import GroupRecord
@@ -41,6 +42,7 @@ class Copy(NamedTuple):
     node: int
     arrival: float  # In milliseconds.
     probe: Probe
+    cause: int | None = None  # The index of the crossing that led to it, unless it is the first.
 
 
 class ProbeWalk:
@@ -54,6 +56,9 @@ class ProbeWalk:
         self.memories: dict[int, FlowMemory] = {}  # What each router remembers of this probe.
         self.crossings: list[Crossing] = []
         self.tunnel_ends: set[int] = set()
+        self._causes: list[int | None] = []  # Of each crossing.
+        # For each router that has got the probe, the crossing that first brought it.
+        self._brought_by: dict[int, int | None] = {}
 
     def __iter__(self) -> Iterator[Copy]:
         while self._in_flight and len(self.crossings) < MOST_PROBE_COPIES:
@@ -62,17 +67,31 @@ class ProbeWalk:
                 yield copy
 
     def follow(self, copy: Copy, step: Step) -> None:
-        due, _, sender, node, arrival, packet = copy
+        due, _, sender, node, arrival, packet, cause = copy
         self.memories[node] = step.memory
         self.tunnel_ends |= step.tunnel_ends
         if sender is not None:
             self.crossings.append(Crossing(sender, node, arrival, packet.header, step.seen))
+            self._causes.append(cause)
+            cause = len(self._causes) - 1
+        if step.seen:
+            self._brought_by.setdefault(node, cause)
         for neighbor, onward in step.copies:
             channel = self._fabric.channels[node, neighbor]
             when = due + self._fabric.delay_units(channel), next(self._order)
-            heapq.heappush(
-                self._in_flight, Copy(*when, node, neighbor, arrival + channel.delay, onward)
-            )
+            sent = Copy(*when, node, neighbor, arrival + channel.delay, onward, cause)
+            heapq.heappush(self._in_flight, sent)
+
+    def has_reached(self, node: int) -> bool:
+        return node in self._brought_by
+
+    def path_to(self, node: int) -> list[int]:
+        """The routers that the first copy to reach that one has passed, or none if no copy has."""
+        path, index = [node] * self.has_reached(node), self._brought_by.get(node)
+        while index is not None:
+            path.append(self.crossings[index].tail)
+            index = self._causes[index]
+        return path[::-1]
 
 
 async def probe(control: Control, group: GroupRecord, source: int) -> list[Crossing]:
@@ -80,12 +99,60 @@ async def probe(control: Control, group: GroupRecord, source: int) -> list[Cross
     return (await walk_probe(control, group, source)).crossings
 
 
-async def walk_probe(control: Control, group: GroupRecord, source: int) -> ProbeWalk:
-    """Follow one packet from that sender until no copy of it is left."""
+async def walk_probe(
+    control: Control, group: GroupRecord, source: int, until: int | None = None
+) -> ProbeWalk:
+    """Follow one packet from that sender, until no copy is left or the router `until` has one."""
     driver = control.driver
     walk = ProbeWalk(control.fabric, group.number, source, next(control.serials), driver.now)
     for copy in walk:
         memory = walk.memories.get(copy.node)
         step = await driver.ask(copy.node, Operations.probe, copy.probe, copy.sender, memory)
         walk.follow(copy, step)
+        if until is not None and walk.has_reached(until):
+            break
     return walk
+
+
+async def gets_packets(control: Control, group: GroupRecord, member: int) -> bool:
+    """Whether the source's packets would now reach a member, or those of each sender it named."""
+    join = group.joins.get(member)
+    senders = sorted(join.senders) if join and join.senders else [group.source]
+    if senders == [group.source] and await _hangs_from_source(control, group, member):
+        return True
+    for sender in senders:
+        try:
+            walk = await walk_probe(control, group, sender, until=member)
+        except NetworkError:
+            control.require_running()
+            return False  # The protocol fails on a packet. The first `send` will report that.
+        if not walk.has_reached(member):
+            return False
+    return True
+
+
+async def _hangs_from_source(control: Control, group: GroupRecord, member: int) -> bool:
+    """Whether packets follow `children`, and a chain of children leads from the source to here.
+
+    This asks only the routers on the member's own branch, where a probe asks the whole tree.
+    """
+    if group.hooks & {"on_packet", "on_inspect"}:
+        return False
+    fabric, node, passed = control.fabric, member, set[int]()
+    child = None
+    while node not in passed and not fabric.is_out(node):
+        passed.add(node)
+        at = await control.driver.ask(node, Operations.snapshot, group.number)
+        if at is None or (child is not None and child not in at.children):
+            return False
+        if node == group.source:
+            return True
+        parent = at.parent
+        if (
+            parent is None
+            or parent not in fabric.neighbors[node]
+            or not fabric.usable(node, parent)
+        ):
+            return False
+        child, node = node, parent
+    return False

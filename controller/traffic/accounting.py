@@ -8,15 +8,17 @@ Sets of packet numbers are kept as `Runs`: flat lists of the start and the end o
 """
 
 import bisect
+import functools
 import itertools
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from controller.fabric import Fabric
-from controller.reports import SendReport
-from router.runtime.meter import Checkpoint, DeliveryRun, FlowReading, Runs, extend
+from controller.reports import SendReport, with_waste
+from router.runtime.meter import Checkpoint, DeliveryRun, FlowReading, Hop, Runs, extend
+from router.runtime.settings import Arc
 
 # The report warns that the machine fell behind if more than this share of packets ran late.
 LATE_SHARE = 0.05
@@ -57,6 +59,8 @@ class FlowStatistics:
         self._drops: defaultdict[str, Runs] = defaultdict(list)
         self._checkpoints: dict[int, Checkpoint] = {}
         self._under_way: defaultdict[int | None, Runs] = defaultdict(list)
+        self._hops: defaultdict[Hop, Runs] = defaultdict(list)
+        self._lost_on: defaultdict[Arc, Runs] = defaultdict(list)
 
     def add(self, reading: FlowReading) -> None:
         self._transmissions += reading.transmissions
@@ -70,6 +74,10 @@ class FlowStatistics:
             self._drops[cause] += runs
         for mark, runs in reading.under_way.items():
             self._under_way[mark] += runs
+        for hop, runs in reading.hops.items():
+            self._hops[hop] += runs
+        for arc, runs in reading.lost_on.items():
+            self._lost_on[arc] += runs
         for run in reading.delivery_runs:
             self.delivery_runs[run.node].append(run)
         for checkpoint in reading.checkpoints:
@@ -109,7 +117,7 @@ class FlowStatistics:
         }
         twice = sum(_size(handed[node]) - count for node, count in delivered.items())
         first = self._checkpoints.get(START)
-        return SendReport(
+        report = SendReport(
             sent=_size(sent),
             delivered={names[node]: count for node, count in delivered.items()},
             duplicates=twice
@@ -126,6 +134,10 @@ class FlowStatistics:
             warnings=[],
             sender=names[sender],
         )
+        find = functools.partial(
+            _wasted_links, names, self._hops, self._lost_on, self.delivery_runs
+        )
+        return with_waste(report, find)
 
     def lateness(self) -> str | None:
         late, events = self._late, self._transmissions + _size(self._sent)
@@ -214,6 +226,54 @@ class FlowStatistics:
             if lost and own and lost[-1] >= own[-1].numbers[-1]:
                 gaps.append(ends - own[-1].last_sent_at)
         return max(gaps)
+
+
+def _wasted_links(
+    names: Sequence[str],
+    hops: Mapping[Hop, Runs],
+    lost_on: Mapping[Arc, Runs],
+    delivery_runs: Mapping[int, list[DeliveryRun]],
+) -> list[tuple[str, str]]:
+    """Find the links that some packet crossed on the way to no member.
+
+    A packet was of use on the link that brought it to a member, and so on the link that brought it
+    to that link, and so on back to its sender. Copies of a packet on one link count as one.
+    """
+    put_on: defaultdict[Arc, Runs] = defaultdict(list)
+    feeders: defaultdict[Arc, list[tuple[Arc, Runs]]] = defaultdict(list)
+    for (came_from, tail, head), runs in hops.items():
+        put_on[tail, head] += runs
+        if came_from is not None:
+            feeders[tail, head].append(((came_from, tail), runs))
+    pending: defaultdict[Arc, Runs] = defaultdict(list)
+    for run in itertools.chain.from_iterable(delivery_runs.values()):
+        if run.came_from is not None:
+            pending[run.came_from, run.node] += run.numbers
+    useful: defaultdict[Arc, Runs] = defaultdict(list)
+    while pending:
+        arc, runs = pending.popitem()
+        if new := _where(lambda found, known: found and not known, runs, useful[arc]):
+            useful[arc] += new
+            for feeder, fed in feeders[arc]:
+                pending[feeder] += _where(min, new, fed)
+    return [
+        (names[a], names[b])
+        for (a, b), runs in sorted(put_on.items())
+        if _where(_crossed_in_vain, runs, lost_on.get((a, b), []), useful[a, b])
+    ]
+
+
+def _crossed_in_vain(put_on: int, lost: int, useful: int) -> bool:
+    return put_on > lost and not useful
+
+
+def _where(holds: Callable[..., object], *layers: Runs) -> Runs:
+    """The packets for which `holds` is true of how many runs of each layer cover them."""
+    found: Runs = []
+    for first, count, depths in _overlay(layers):
+        if holds(*depths):
+            extend(found, first, count)
+    return found
 
 
 def _size(runs: Runs) -> int:

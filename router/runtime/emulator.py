@@ -94,6 +94,8 @@ class Emulator(abc.ABC):
 
     def drop_on(self, link: EmulatedLink, cause: str, packet: Packet) -> None:
         link.dropped += packet.count
+        if (meter := self.meters[packet.flow]) is not self.meters.unread:
+            meter.lose_on((link.tail, link.head), packet)
         self.drop(cause, packet)
 
     def drop_on_closed(self, link: EmulatedLink, packet: Packet) -> None:

@@ -7,6 +7,9 @@ A member is owed only the packets sent while it is a member. So the controller g
 *mark* for each join and leave: a number and a time. The sender's meter notes which packet was the
 next after each mark, as a `Checkpoint`. Every meter notes the packets that were still in the
 network at a mark, since a member that left then is not owed those.
+
+With each copy that is sent or delivered, the meter notes the neighbour that the packet had come
+from. So the controller can follow each delivery back, and tell which links led to no member.
 """
 
 import bisect
@@ -18,10 +21,13 @@ from typing import NamedTuple
 from router.links.packet import Packet
 from router.links.wire import HOST_FLOWS
 from router.multicast.duplicates import DuplicateWindow
+from router.runtime.settings import Arc
 
 LATE = 0.005  # Seconds behind schedule from which a packet counts as late.
 
 Runs = list[int]  # Packet numbers, as the start and the end of each run. Runs may overlap.
+# The neighbour that a packet came from (None at its sender), the router, and where a copy went.
+Hop = tuple[int | None, int, int]
 
 
 def extend(runs: Runs, first: int, count: int) -> None:
@@ -32,7 +38,7 @@ def extend(runs: Runs, first: int, count: int) -> None:
 
 
 class DeliveryRun(NamedTuple):
-    """The deliveries to one member in a time during which it did not leave."""
+    """The deliveries to one member, from one neighbour, in a time during which it did not leave."""
 
     node: int
     numbers: Runs
@@ -43,6 +49,7 @@ class DeliveryRun(NamedTuple):
     last_at: float
     first_sent_at: float
     last_sent_at: float
+    came_from: int | None
 
 
 class Checkpoint(NamedTuple):
@@ -69,10 +76,13 @@ class FlowReading(NamedTuple):
     delivery_runs: list[DeliveryRun]
     checkpoints: list[Checkpoint]
     under_way: dict[int, Runs]  # For each mark, the packets that were in the network then.
+    hops: dict[Hop, Runs]  # The packets that were put on each link.
+    lost_on: dict[Arc, Runs]  # Those of them that did not get across.
 
 
 class _Receiver:
-    def __init__(self, now: float, sent_at: float) -> None:
+    def __init__(self, now: float, sent_at: float, came_from: int | None) -> None:
+        self.came_from = came_from
         self.numbers: Runs = []
         self.duplicates = 0
         self.delay_sum = self.gap = 0.0
@@ -106,6 +116,9 @@ class FlowMeter:
         self._delivery_runs: list[DeliveryRun] = []
         self._checkpoints: list[Checkpoint] = []
         self._under_way: defaultdict[int, Runs] = defaultdict(list)
+        # Each starts with an empty run, so that there is always a last one to extend.
+        self.hops: defaultdict[Hop, Runs] = defaultdict(lambda: [0, 0])
+        self._lost_on: defaultdict[Arc, Runs] = defaultdict(list)
 
     def release(self) -> None:
         self.held -= 1
@@ -152,19 +165,23 @@ class FlowMeter:
             # A member that leaves at the very time of the drop was still owed this packet.
             self.sight(packet, math.nextafter(now, 0))
 
+    def lose_on(self, arc: Arc, packet: Packet) -> None:
+        extend(self._lost_on[arc], packet.first, packet.count)
+
     def note_lateness(self, lateness: float, packets: int) -> None:
         if lateness > LATE:
             self._late += packets
             self._worst_lateness = max(self._worst_lateness, lateness)
 
-    def deliver(self, node: int, packet: Packet, now: float) -> None:
+    def deliver(self, node: int, packet: Packet, now: float, came_from: int | None = None) -> None:
         receiver = self._receivers.get(node)
-        if receiver is None:
-            receiver = self._receivers[node] = _Receiver(now, packet.sent_at)
+        if receiver is None or receiver.came_from != came_from:
+            self.end_delivery_run(node)
+            receiver = self._receivers[node] = _Receiver(now, packet.sent_at, came_from)
         seen, count = self._seen[node], packet.count
         if count > 1 and seen.is_mixed(packet.first, count):
             for single in packet.split():
-                self.deliver(node, single, now)
+                self.deliver(node, single, now, came_from)
         elif seen.admit(packet.first, count):
             extend(receiver.numbers, packet.first, count)
             if packet.stamps:
@@ -183,7 +200,7 @@ class FlowMeter:
         if (r := self._receivers.pop(node, None)) is not None:
             times = r.first_at, r.last_at, r.first_sent_at, r.last_sent_at
             self._delivery_runs.append(
-                DeliveryRun(node, r.numbers, r.duplicates, r.delay_sum, r.gap, *times)
+                DeliveryRun(node, r.numbers, r.duplicates, r.delay_sum, r.gap, *times, r.came_from)
             )
 
     def read(self) -> FlowReading:
@@ -204,6 +221,8 @@ class FlowMeter:
             delivery_runs=self._delivery_runs,
             checkpoints=self._checkpoints,
             under_way=dict(self._under_way),
+            hops=dict(self.hops),
+            lost_on=dict(self._lost_on),
         )
         self._start_afresh()
         return reading

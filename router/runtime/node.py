@@ -41,6 +41,7 @@ class EmulatedNode:
         self.node = node
         self._boot = boot
         self.running = True
+        self.came_from: int | None = None  # The neighbour whose packet the router is handling.
         self.links: list[EmulatedLink] = []  # The outgoing ones, by the index of their interface.
         self.interface_from: dict[int, int] = {}  # By which each neighbour's datagrams come in.
         interfaces = [self._add_link(neighbor, specs[neighbor]) for neighbor in sorted(specs)]
@@ -160,6 +161,11 @@ class EmulatedNode:
     def send_packet(self, interface: int, neighbor: int, packet: Packet) -> None:
         link, emulator = self.links[interface], self.emulator
         meter = self._meters[packet.flow]
+        numbers = meter.hops[self.came_from, self.node, neighbor]
+        if numbers[-1] == packet.first:  # This is `extend`, inlined for speed.
+            numbers[-1] += packet.count
+        elif meter is not self._meters.unread:
+            numbers += packet.first, packet.first + packet.count
         if not link.open:
             emulator.drop_on_closed(link, packet)
         elif link.seconds_a_byte:
@@ -169,8 +175,13 @@ class EmulatedNode:
             else:
                 for train, when in link.enqueue_train(emulator.now, packet, emulator.tick):
                     self._put_on(link, train, meter, when)
-        elif link.delay or link.erratic or emulator.queues_everything:
-            self._put_on(link, packet, meter, emulator.now)
+        elif link.erratic:
+            self._scatter(link, packet, meter)
+        elif link.delay or emulator.queues_everything:  # The usual case of `_put_on`, inlined.
+            meter.held += 1
+            link.data[ticket := next(emulator.order)] = emulator.now, packet, meter
+            what = link, packet, meter, ticket
+            heappush(emulator.queue, (emulator.now + link.delay, ticket, self._land, what))
         else:
             emulator.land_packet(link, packet, meter, None)
 
@@ -220,9 +231,11 @@ class EmulatedNode:
             self.emulator.totals.drops["socket_refused"] += refused
 
     def entered(self, packet: Packet) -> None:
+        self.came_from = None
         self._meters[packet.flow].send(packet.first, packet.count, self.emulator.now)
 
     def arrived(self, neighbor: int, packet: Packet) -> None:
+        self.came_from = neighbor
         meter = self._meters[packet.flow]
         meter.received += packet.count
         if meter.marks:
@@ -233,7 +246,7 @@ class EmulatedNode:
     def deliver(self, packet: Packet) -> None:
         emulator = self.emulator
         if (meter := self._meters[packet.flow]) is not self._meters.unread:
-            meter.deliver(self.node, packet, emulator.now)
+            meter.deliver(self.node, packet, emulator.now, self.came_from)
         if emulator.taps and (packet.group, self.node) in emulator.taps:
             self.emit(Delivered(packet.group, packet.payloads))
 

@@ -261,6 +261,7 @@ class Operations:
                     if packet.flow == flow:
                         del link.data[ticket]
                         meter.sight(packet, self.runtime.now)
+                        meter.lose_on((link.tail, link.head), packet)
                         meter.release()
 
     def close_flow(self, flow: int) -> None:

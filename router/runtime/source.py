@@ -37,6 +37,7 @@ class Source:
             length = train_length(settings.router.datagram, payloads)
         now = self._emulator.now
         self._meter.send(self._next, len(payloads), now)
+        self._emulated.came_from = None
         for start in range(0, len(payloads), length):
             train = tuple(payloads[start : start + length])
             packet = Packet(

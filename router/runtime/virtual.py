@@ -50,6 +50,7 @@ class VirtualRuntime(Runtime):
         if meter.marks:
             meter.sight(packet, self.now)
         emulated = self.nodes[link.head]
+        emulated.came_from = link.tail
         if emulated.router.forwarding.receive(link.tail, packet):
             emulated.finish()
 

@@ -75,7 +75,7 @@ async def test_every_command_works(cluster, tmp_path, monkeypatch):
         join ls Houston Chicago
         explain ls Houston
         send ls count=100 size=60000
-        expect ls delivered valid
+        expect ls delivered valid wasted=0 entries>2
         ungroup ls
         stream tv rate=100
         link Denver "Kansas City" down
@@ -88,7 +88,7 @@ async def test_every_command_works(cluster, tmp_path, monkeypatch):
         capture Boston Chicago boston.pcap
         join tv Boston
         send tv
-        expect tv delivered members=3
+        expect tv delivered members=3 wasted=0 path=Seattle,Sunnyvale
         capture stop
         router Boston remove
         save saved.txt
