@@ -5,6 +5,7 @@ import importlib
 TYPE_CHECKING = False  # Importing typing would delay the command line's start.
 if TYPE_CHECKING:
     from controller.errors import InputError, JoinRefused, NetworkError
+    from controller.experiments.studies import compare, sweep
     from controller.network.group import Group
     from controller.network.network import Network
     from controller.reports import JoinReport, SendReport, Tree
@@ -19,7 +20,9 @@ __all__ = [
     "NetworkError",
     "SendReport",
     "Tree",
+    "compare",
     "load_plugin",
+    "sweep",
 ]
 
 # The module that defines each name.
@@ -32,7 +35,9 @@ _HOMES = {
     "NetworkError": "errors",
     "SendReport": "reports",
     "Tree": "reports",
+    "compare": "experiments.studies",
     "load_plugin": "shipping.loading",
+    "sweep": "experiments.studies",
 }
 
 if not TYPE_CHECKING:

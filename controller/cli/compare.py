@@ -65,8 +65,7 @@ def main(args: Namespace) -> None:
 def _compare(args: Namespace) -> Comparison:
     for path in args.plugins:
         load_plugin(path)
-    given = values.options({"max_delay": args.max_delay}, ALGORITHMS["cspt"].options, "compare")
-    bound = given.get("max_delay")
+    bound = compare.delay_bound(args.max_delay)
     time_limit = values.positive_duration(args.time_limit, "--time-limit")
     size = None if args.size is None else values.count(args.size, "--size")
     specs = args.algorithms and split_names(args.algorithms, "--algorithms", ALGORITHMS)
@@ -89,12 +88,7 @@ def _compare(args: Namespace) -> Comparison:
     try:
         run_until_stopped(measure())
         if not args.no_optimum:
-            progress("looking for the optimum")
-            try:
-                comparison.best = compare.solve(comparison.case, time_limit)
-                compare.fill_gaps(comparison.rows, comparison.best)
-            except InputError as reason:
-                comparison.why_no_optimum = str(reason)
+            comparison.add_optimum(time_limit, progress)
     finally:
         progress.clear()
     return comparison

@@ -26,14 +26,13 @@ from controller.errors import InputError, NetworkError
 from controller.experiments import results
 from controller.experiments.model import Experiment
 from controller.experiments.papers import PAPERS, paper
-from controller.experiments.pool import workers
+from controller.experiments.pool import MOST_PROCESSES, workers
 from controller.experiments.report import PLOT_FORMATS
 from controller.experiments.runner import rough_time
 from topologies import hints
 from topologies.names import counted, printable, unknown
 
 MOST_SAMPLES = 10_000
-MOST_PROCESSES = 1024
 _VERDICTS = {"yes": "reproduced", "no": "not reproduced", "unclear": "unclear"}
 
 
@@ -114,7 +113,7 @@ def _experiment(args: Namespace, folder: Path) -> Experiment:
 
 
 def _summary(finished: results.Finished, folder: Path) -> Iterator[str]:
-    report, summary = finished
+    report, summary = finished.report, finished.summary
     for claim in report.claims:
         yield f"{_VERDICTS[claim.reproduced.word]}: {claim.paper}"
         yield f"    {claim.ours}"

@@ -1,6 +1,5 @@
 """The arguments that subcommands share, and the launch of the network that they describe."""
 
-import os
 import shlex
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import AsyncIterator
@@ -19,7 +18,7 @@ from controller.network.network import (
 from controller.reports import Event
 from topologies import hints
 from topologies.files import is_among
-from topologies.generators import has_seed, names_generator
+from topologies.generators import seeded
 from topologies.names import counted
 from topologies.units import parse_duration
 
@@ -101,8 +100,8 @@ def add_network_options(parser: ArgumentParser, *only: str) -> None:
 
 def reconcile(args: Namespace) -> None:
     """Adjust and check the arguments that depend on one another."""
-    if getattr(args, "topology", None) and getattr(args, "seed", 0):
-        args.topology = _seeded(args.topology, args.seed)
+    if getattr(args, "topology", None):
+        args.topology = seeded(args.topology, getattr(args, "seed", 0))
     if getattr(args, "virtual", False) and getattr(args, "processes", None) is not None:
         terminal.say("warning: --processes is ignored: virtual time runs in one process")
     _protect_inputs(args)
@@ -114,13 +113,6 @@ def _protect_inputs(args: Namespace) -> None:
     for option in ("csv", "pcap"):
         if given.get(option) and is_among(given[option], inputs):
             raise InputError(f"--{option} would overwrite {given[option]}, which this run reads")
-
-
-def _seeded(spec: str, seed: int) -> str:
-    """A generator takes the run's seed, unless it names its own."""
-    if not names_generator(spec) or os.path.isfile(spec) or has_seed(spec):
-        return spec
-    return f"{spec},seed={seed}"
 
 
 def network_settings(args: Namespace) -> dict[str, Any]:

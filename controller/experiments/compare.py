@@ -23,7 +23,7 @@ from controller.commands.terminal import ticking
 from controller.errors import InputError, NetworkError
 from controller.experiments import steady
 from controller.experiments.measures import quiet_network, seed_plugins
-from controller.experiments.placement import connected_part
+from controller.experiments.placement import Placement, check_routers, connected_part
 from controller.network.group import Group, record_of
 from controller.network.network import (
     Network,
@@ -54,6 +54,11 @@ class Entrant(NamedTuple):
     algorithm: str
     options: dict[str, Any]
 
+    def placed(self, placement: Placement) -> tuple["Entrant", dict[str, str]]:
+        """Return it with routers for `@center` and `@random`, and the columns that record them."""
+        options, columns = placement.resolve(self.algorithm, self.options)
+        return self._replace(options=options), columns
+
 
 @dataclass
 class Row:
@@ -77,6 +82,9 @@ class Row:
     forwarding_entries: int | None = None
     messages_at_rest: float | None = None  # Control messages a minute.
     links: list[tuple[str, str]] = field(default_factory=list)
+    # The routers that `@center` and `@random` stood for, if an option used them.
+    center: str | None = None
+    random: str | None = None
 
 
 @dataclass
@@ -127,6 +135,12 @@ def choose_group(
     return source, members
 
 
+def delay_bound(given: object) -> float | None:
+    """Parse the bound on delay, which is in milliseconds unless it has a unit."""
+    options = values.options({"max_delay": given}, ALGORITHMS["cspt"].options, "compare")
+    return options.get("max_delay")
+
+
 def entrant(label: str, words: Sequence[str], max_delay: float | None = None) -> Entrant:
     """Parse an algorithm and its options.
 
@@ -172,6 +186,11 @@ async def measure(
     A failure may leave routers stuck or dead, so the next algorithm then gets a new network even if
     networks are being shared.
     """
+    for each in lineup:
+        check_routers(each.algorithm, each.options, case.topology)
+    placement = Placement(case.topology, case.source, seed)
+    placed = [each.placed(placement) for each in lineup]
+    lineup = [each for each, _ in placed]
     rows: list[Row] = []
     need_replicas: list[tuple[Entrant, Row]] = []
 
@@ -207,6 +226,8 @@ async def measure(
                     replica, case.source, case.members, algorithm, options
                 )
                 await _note_rest(row, count)
+    for row, (_, columns) in zip(rows, placed, strict=True):
+        vars(row).update(columns)
     return rows
 
 

@@ -3,23 +3,26 @@
 import csv
 import io
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
+from controller.errors import InputError
+from controller.experiments import compare, placement
 from controller.experiments.compare import Best, Case, Row
 from controller.render.display import Cell, StyledLine, listed, number, table
 from topologies.names import counted, printable
 
 WIDTH = 80
 _HEADERS = ["Cost", "Excess %", "Mean", "Max", "Fan", "Copies", "All msgs", "Rest", "State", "Fwd"]
-_LEGEND = (
+LEGEND = (
     "Excess: cost above the optimum. Mean, Max: delay to a member, in ms. Fan: largest fan-out. "
     "Copies: link crossings a packet. All msgs: control messages, link state included. "
     "Rest: control messages a minute at rest. State: all that the routers keep. "
     "Fwd: their forwarding entries."
 )
-_COLUMNS = [each.name for each in fields(Row) if each.name != "links"]
+_PLACED = list(placement.COLUMNS.values())  # CSV has these columns only if they are used.
+_COLUMNS = [each.name for each in fields(Row) if each.name not in ("links", *_PLACED)]
 
 
 @dataclass
@@ -28,6 +31,15 @@ class Comparison:
     rows: list[Row]
     best: Best | None = None
     why_no_optimum: str | None = None
+
+    def add_optimum(self, time_limit: float, progress: Callable[[str], None]) -> None:
+        """Find the optimum and each row's excess over it, or note why not. This blocks."""
+        progress("looking for the optimum")
+        try:
+            self.best = compare.solve(self.case, time_limit)
+            compare.fill_gaps(self.rows, self.best)
+        except InputError as reason:
+            self.why_no_optimum = str(reason)
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -42,31 +54,45 @@ class Comparison:
         }
 
     def as_csv(self) -> str:
+        placed = [c for c in _PLACED if any(getattr(row, c) for row in self.rows)]
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(_COLUMNS)
+        writer.writerow(columns := _COLUMNS + placed)
         for row in self._rows_and_optimum():
-            writer.writerow(_inert(getattr(row, column)) for column in _COLUMNS)
+            writer.writerow(_inert(getattr(row, column)) for column in columns)
         return text.getvalue()
 
     def as_table(self) -> Iterator[StyledLine | str]:
+        yield from _wrapped(self.heading())
+        yield ""
+        yield from table(*self.cells())
+        yield ""
+        yield from (StyledLine(line, "dim") for line in textwrap.wrap(LEGEND, WIDTH))
+        for note in self.notes():
+            yield from _wrapped(note)
+
+    def heading(self) -> str:
         case = self.case
         bound = "" if case.max_delay is None else f", within {number(case.max_delay)} ms"
         members = f"{counted(len(case.members), 'member')}{bound}: {listed(case.members)}"
-        yield from _wrapped(f"{case.topology.name}, from {case.source} to {members}")
-        yield ""
-        rows = self._rows_and_optimum()
-        yield from table(["Algorithm", *_HEADERS], map(_cells, rows))
-        yield ""
-        yield from (StyledLine(line, "dim") for line in textwrap.wrap(_LEGEND, WIDTH))
+        return f"{case.topology.name}, from {case.source} to {members}"
+
+    def cells(self) -> tuple[list[str], list[list[Cell]]]:
+        """Return the table's header and its rows."""
+        return ["Algorithm", *_HEADERS], [_cells(row) for row in self._rows_and_optimum()]
+
+    def notes(self) -> Iterator[str]:
+        for word, column in placement.COLUMNS.items():
+            for router in {getattr(row, column) for row in self.rows} - {None}:
+                yield f"{word} is {router}"
         notes: dict[str, list[str]] = {}
-        for row in rows:
+        for row in self._rows_and_optimum():
             if row.note:
                 notes.setdefault(row.note, []).append(row.algorithm)
         for note, names in notes.items():
-            yield from _wrapped(f"* {', '.join(names)}: {note}")
+            yield f"* {', '.join(names)}: {note}"
         if self.why_no_optimum:
-            yield from _wrapped(f"no optimum: {self.why_no_optimum}")
+            yield f"no optimum: {self.why_no_optimum}"
 
     def _optimum_note(self) -> str | None:
         if self.best is None or self.best.proven:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from enum import IntEnum
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -98,7 +98,11 @@ def estimate(rows: Rows, measure: Measure, unit: str = "network") -> Estimate:
         value = row[measure] if isinstance(measure, str) else measure(row)
         if value is not None:
             by_unit[row[unit]].append(value)
-    values = [fmean(each) for each in by_unit.values()]
+    return mean_of([fmean(each) for each in by_unit.values()])
+
+
+def mean_of(values: Sequence[float]) -> Estimate:
+    """Estimate a mean from independent samples."""
     if len(values) < 2:
         return Estimate(values[0] if values else math.nan, math.nan)
     mean, count = fmean(values), len(values)

@@ -24,12 +24,22 @@ def heading(experiment: Experiment) -> dict[str, Any]:
     return fields | {"parameters": json.loads(json.dumps(dict(experiment.parameters)))}
 
 
-class Journal:
+class MemoryJournal:
+    """The finished tasks of an experiment that has no folder."""
+
+    def __init__(self) -> None:
+        self.done: dict[str, Outcome] = {}
+
+    def record(self, key: str, outcome: Outcome) -> None:
+        self.done[key] = outcome
+
+
+class Journal(MemoryJournal):
     """An open journal. It locks the folder against other experiments until it is closed."""
 
     def __init__(self, folder: Path, experiment: Experiment) -> None:
+        super().__init__()
         self.folder = folder
-        self.done: dict[str, Outcome] = {}
         path = folder / NAME
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -54,7 +64,7 @@ class Journal:
 
     def record(self, key: str, outcome: Outcome) -> None:
         self._append({"task": key, "cpu_seconds": outcome.cpu_seconds, "tables": outcome.tables})
-        self.done[key] = outcome
+        super().record(key, outcome)
 
     def _append(self, entry: dict[str, Any]) -> None:
         self._file.write(json.dumps(entry, separators=(",", ":")).encode() + b"\n")

@@ -6,11 +6,13 @@ from random import Random
 from typing import Any
 
 from controller.errors import InputError
-from router.algorithms import Option
+from router.algorithms import ALGORITHMS
 from topologies import Topology
 from topologies.names import unknown
 
-CENTER, RANDOM = PLACEMENTS = "@center", "@random"
+CENTER, RANDOM = "@center", "@random"
+# The column of a row that says which router each of them stood for.
+COLUMNS = {CENTER: "center", RANDOM: "random"}
 
 
 class Placement:
@@ -23,14 +25,21 @@ class Placement:
     def __init__(self, topology: Topology, source: str, seed: int) -> None:
         self._topology, self._source, self._seed = topology, source, seed
 
-    def resolve(self, options: Mapping[str, Any], known: Mapping[str, Option]) -> dict[str, str]:
-        """Return the router for each option that asks for one to be placed."""
-        return {
-            key: self._center if value == CENTER else self._random
-            for key, value in options.items()
-            if key in known and known[key].kind == "router"
-            if value in PLACEMENTS and value not in self._topology.nodes
-        }
+    def router(self, word: str) -> str | None:
+        """Return the router that `@center` or `@random` stands for, and None for other words."""
+        if word not in COLUMNS or word in self._topology.nodes:
+            return None
+        return self._center if word == CENTER else self._random
+
+    def resolve(
+        self, algorithm: str, options: Mapping[str, Any]
+    ) -> tuple[dict[str, Any], dict[str, str]]:
+        """Return the options with their routers placed, and the columns that record them."""
+        resolved, columns = dict(options), {}
+        for key, word in routers_in(algorithm, options).items():
+            if router := self.router(word):
+                resolved[key] = columns[COLUMNS[word]] = router
+        return resolved, columns
 
     @functools.cached_property
     def _center(self) -> str:
@@ -41,14 +50,18 @@ class Placement:
         return Random(f"{self._seed}/{RANDOM}").choice(connected_part(self._topology, self._source))
 
 
-def check_routers(
-    options: Mapping[str, Any], known: Mapping[str, Option], topology: Topology
-) -> None:
+def routers_in(algorithm: str, options: Mapping[str, Any]) -> dict[str, str]:
+    """Return those of an algorithm's options that name a router."""
+    known = ALGORITHMS[algorithm].options
+    return {key: value for key, value in options.items() if known[key].kind == "router"}
+
+
+def check_routers(algorithm: str, options: Mapping[str, Any], topology: Topology) -> None:
     """Raise InputError if an option names a router that is neither there nor to be placed."""
-    choices = (*PLACEMENTS, *topology.nodes)
-    for key, value in options.items():
-        if known[key].kind == "router" and value not in choices:
-            raise InputError(unknown("router", value, choices))
+    choices = (*COLUMNS, *topology.nodes)
+    for key, name in routers_in(algorithm, options).items():
+        if name not in choices:
+            raise InputError(f"{key}= of {algorithm}: {unknown('router', name, choices)}")
 
 
 def center_of(topology: Topology, around: str | None = None) -> str:
@@ -65,7 +78,7 @@ def center_of(topology: Topology, around: str | None = None) -> str:
     if not topology.nodes:
         raise InputError("a network with no routers has no center")
     graph = topology.to_networkx().to_directed(as_view=True)
-    reverse = nx.reverse_view(graph)
+    reverse = graph.reverse(copy=False)
     bounds = dict.fromkeys(connected_part(topology, around), 0.0)
     tried = set()
     while (best := min(bounds, key=bounds.__getitem__)) not in tried:

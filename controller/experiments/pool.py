@@ -21,6 +21,8 @@ from controller.drivers.fork_server import start_server
 
 T = TypeVar("T")
 
+MOST_PROCESSES = 1024
+
 
 @contextlib.contextmanager
 def workers(address: str | None, slots: int) -> Iterator[tuple[Executor, int]]:

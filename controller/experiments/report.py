@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from controller.experiments.estimates import Curve, Verdict
 from topologies.names import printable
@@ -31,6 +31,9 @@ class Panel(NamedTuple):
     log: bool = False
     signed: bool = False  # Otherwise no value can be negative, and bands end at zero.
     level: tuple[float, str] | None = None  # A line to compare with, and its name.
+    # The names of x = 0, 1, ... If there are any, the curves stand side by side at each x, with
+    # bars for their intervals. Unlike bands, those stay apart however many curves there are.
+    slots: Sequence[str] = ()
 
 
 class Plot(NamedTuple):
@@ -39,6 +42,8 @@ class Plot(NamedTuple):
     panels: list[Panel]
     columns: int = 2
     title: str = ""  # Drawn in the picture. The caption is for the report.
+    # The order that gives each curve its look, so that the look is the same in several plots.
+    labels: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -50,12 +55,14 @@ class Report:
     plots: list[Plot] = field(default_factory=list)
     cuts: list[str] = field(default_factory=list)  # How the run is smaller than the paper's.
     failures: list[str] = field(default_factory=list)  # Samples in which an algorithm broke.
+    # Further CSV tables, by name, that are worked out from the samples.
+    derived: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
 
     def markdown(self, *, with_plots: bool, plot_format: str = "png") -> str:
         parts = [f"# {_text(self.title)}", self.method]
         if self.cuts:
             parts.append(f"**Smaller than the paper:** {'; '.join(self.cuts)}.")
-        parts.append("Figures are means, with ± and bands for 95% confidence intervals.")
+        parts.append("Figures are means, with ±, bands and bars for 95% confidence intervals.")
         tables = self.tables
         if self.claims:
             rows = [(c.paper, c.ours, c.reproduced.word) for c in self.claims]
@@ -69,7 +76,7 @@ class Report:
             parts.append("## Plots")
             show = "" if plot_format == "pdf" else "!"  # Markdown can only link to a PDF.
             for plot in self.plots:
-                parts += [plot.caption, f"{show}[{plot.name}]({plot.name}.{plot_format})"]
+                parts += [_text(plot.caption), f"{show}[{plot.name}]({plot.name}.{plot_format})"]
         return "\n\n".join(parts) + "\n"
 
 

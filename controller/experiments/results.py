@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from controller.errors import NetworkError
-from controller.experiments.journal import Journal, heading
+from controller.experiments.journal import Journal, MemoryJournal, heading
 from controller.experiments.model import Experiment, Row, Tables
 from controller.experiments.report import Report
 from controller.experiments.runner import run_tasks
@@ -24,6 +24,7 @@ Workers = AbstractContextManager[tuple[Executor, int]]
 class Finished(NamedTuple):
     report: Report
     summary: dict[str, Any]  # What run.json holds.
+    tables: Tables
 
 
 def can_plot() -> bool:
@@ -56,33 +57,51 @@ def run_experiment(
                 with workers as (executor, slots):
                     run_tasks(experiment.tasks, journal, executor, slots, progress)
         except NetworkError:
-            _write_tables(experiment, journal)
+            _write_tables(folder, _tables(experiment, journal))
             raise
         progress("writing the report")
-        return _write_results(experiment, journal, plot_format)
+        return _write_results(experiment, journal, progress, plot_format)
 
 
-def _write_tables(experiment: Experiment, journal: Journal) -> Tables:
-    """Write the CSV files, with rows in the order of the tasks and not of their finishing."""
+def run_in_memory(
+    experiment: Experiment, workers: Workers, progress: Callable[[str], None]
+) -> tuple[Tables, Report]:
+    """Run all the tasks, and write nothing."""
+    journal = MemoryJournal()
+    with workers as (executor, slots):
+        run_tasks(experiment.tasks, journal, executor, slots, progress)
+    tables = _tables(experiment, journal)
+    return tables, experiment.report(tables)
+
+
+def _tables(experiment: Experiment, journal: MemoryJournal) -> Tables:
+    """Gather the rows, in the order of the tasks and not of their finishing."""
     tables: Tables = {}
     for task in experiment.tasks:
         if task.key in journal.done:
             for name, rows in journal.done[task.key].tables.items():
                 tables.setdefault(name, []).extend(rows)
-    for name, rows in tables.items():
-        write_atomically(journal.folder / f"{Path(name).name}.csv", _csv(rows))
     return tables
 
 
-def _write_results(experiment: Experiment, journal: Journal, plot_format: str) -> Finished:
-    folder = journal.folder
-    tables = _write_tables(experiment, journal)
+def _write_tables(folder: Path, tables: Tables) -> None:
+    for name, rows in tables.items():
+        write_atomically(folder / f"{Path(name).name}.csv", _csv(rows))
+
+
+def _write_results(
+    experiment: Experiment, journal: Journal, progress: Callable[[str], None], plot_format: str
+) -> Finished:
+    folder, tables = journal.folder, _tables(experiment, journal)
+    _write_tables(folder, tables)
     report = experiment.report(tables)
-    files = [f"{name}.csv" for name in tables]
+    _write_tables(folder, report.derived)
+    files = [f"{name}.csv" for name in tables | report.derived]
     if can_plot():
         from controller.experiments.plots import image
 
         for plot in report.plots:
+            progress("drawing the plots")
             files.append(f"{plot.name}.{plot_format}")
             write_atomically(folder / files[-1], image(plot, plot_format))
     markdown = report.markdown(with_plots=can_plot(), plot_format=plot_format)
@@ -98,7 +117,7 @@ def _write_results(experiment: Experiment, journal: Journal, plot_format: str) -
         "failures": report.failures,
     }
     write_atomically(folder / "run.json", json.dumps(summary, indent=2) + "\n")
-    return Finished(report, summary)
+    return Finished(report, summary, tables)
 
 
 def _csv(rows: list[Row]) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 
 from controller.errors import NetworkError
-from controller.experiments.journal import Journal
+from controller.experiments.journal import MemoryJournal
 from controller.experiments.model import Outcome, Task, perform
 from topologies.names import counted
 
@@ -16,7 +16,7 @@ MOST_FAILURES = 10  # After this many failed tasks the fault is probably general
 
 def run_tasks(
     tasks: list[Task],
-    journal: Journal,
+    journal: MemoryJournal,
     executor: Executor,
     slots: int,
     progress: Callable[[str], None] = lambda text: None,

@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 
 from controller.commands import Result, Session
 from controller.errors import InputError, NetworkError
-from controller.experiments import script_names, steady
+from controller.experiments import placement, script_names, steady
 from controller.experiments.model import Row
+from controller.experiments.placement import Placement
 from controller.network.group import Group, record_of
 from controller.network.network import (
     Network,
     fabric_of,
     hello_interval_of,
 )
+from router.algorithms import ALGORITHMS
 from topologies import TopologyError
 from topologies.errors import located
 from topologies.words import split_words
@@ -37,6 +39,17 @@ class Script(NamedTuple):
     @property
     def names(self) -> list[str]:
         return list(dict.fromkeys(script_names.names_in(w for line in self.lines for w in line)))
+
+    @property
+    def placements(self) -> set[str]:
+        """Which of `@center` and `@random` it uses."""
+        routers = (_as_router(word, line)[1] for line in self.lines for word in line[1:])
+        return placement.COLUMNS.keys() & routers
+
+    @property
+    def algorithms(self) -> set[str]:
+        """The algorithms of the further groups that it makes."""
+        return {name for line in self.lines if (name := _algorithm_of(line))}
 
     def needs(self, kind: str) -> int:
         """Return the highest number among the $names of one kind, such as 3 for $member3."""
@@ -91,6 +104,7 @@ async def play(
     members: list[str],
     others: list[str],
     draws: Random,
+    places: Placement,
 ) -> None:
     """Run the script on a group, and put the results in `row`.
 
@@ -105,6 +119,13 @@ async def play(
     bindings = script_names.NameBindings(network, group, members, outsiders, draws)
     row["members"], drawn = script_names.as_line(members), script.drawn
 
+    def placed(word: str, line: list[str]) -> str:
+        option, name = _as_router(word, line)
+        if (router := places.router(name)) is None:
+            return word
+        row[placement.COLUMNS[name]] = router
+        return option + router.replace("$", "$$")
+
     async def lines() -> AsyncIterator[str]:
         for number, words in enumerate(script.lines, 1):
             try:
@@ -112,6 +133,7 @@ async def play(
             except NetworkError as error:
                 raise NetworkError(str(located(script.name, number, error))) from None
             row.update({n: script_names.as_line(meanings[n]) for n in meanings if n in drawn})
+            words = [*words[:1], *(placed(word, words) for word in words[1:])]
             yield script_names.as_line(script_names.filled_in(words, meanings))
 
     sends: list[dict[str, Any]] = []
@@ -128,6 +150,23 @@ async def play(
     messages, tree = await _messages(network, group) - before, await group.tree()
     row |= _traffic(sends) | {"script_messages": messages}
     row |= {"final_cost": tree.cost, "final_unreachable": len(tree.unreachable)}
+
+
+def _algorithm_of(line: list[str]) -> str | None:
+    """Return the algorithm that a `group` command names, or None for any other line."""
+    match [word for word in line if "=" not in word]:
+        case ["group", _, _, algorithm] if algorithm in ALGORITHMS:
+            return algorithm
+    return None
+
+
+def _as_router(word: str, line: list[str]) -> tuple[str, str]:
+    """Split `OPTION=` off a word of this line, if that option names a router."""
+    key, equals, value = word.partition("=")
+    algorithm = _algorithm_of(line)
+    option = ALGORITHMS[algorithm].options.get(key) if algorithm else None
+    names_router = key == "from" or (option is not None and option.kind == "router")
+    return (key + equals, value) if equals and names_router else ("", word)
 
 
 async def _messages(network: Network, group: Group) -> int:

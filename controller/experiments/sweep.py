@@ -8,11 +8,11 @@ from statistics import fmean
 from typing import NamedTuple
 
 from controller.errors import InputError, NetworkError
-from controller.experiments import script, steady
+from controller.experiments import placement, script, steady
 from controller.experiments.compare import Entrant
 from controller.experiments.measures import generate, quiet_network, seed_plugins
 from controller.experiments.model import Row, Tables, stream
-from controller.experiments.placement import connected_part
+from controller.experiments.placement import Placement, connected_part
 from controller.experiments.script import Script
 from controller.network.group import Group, record_of
 from controller.network.network import Network, telemetry_of
@@ -33,6 +33,18 @@ class SweepDesign(NamedTuple):
     seed: int
     script: Script | None = None
 
+    @property
+    def placed(self) -> list[str]:
+        """The columns for `@center` and `@random`, of those that the sweep uses."""
+        used = set(self.script.placements if self.script else ())
+        for entrant in self.entrants:
+            used.update(placement.routers_in(entrant.algorithm, entrant.options).values())
+        return [column for word, column in placement.COLUMNS.items() if word in used]
+
+
+class EntrantError(InputError):
+    """An algorithm's group cannot be made with its options, whatever the script may say."""
+
 
 class _RandomCase:
     """The topology, source and order of members that one seed gives to every algorithm.
@@ -49,9 +61,13 @@ class _RandomCase:
         drawn = draws.sample(topology.nodes, len(topology.nodes))
         self.source, *self.others = sorted(drawn, key=lambda name: name not in largest_part)
         self.topology, self.seed = topology, draws.getrandbits(48)
+        self.placement = Placement(topology, self.source, self.seed)
 
     async def group(self, network: Network, entrant: Entrant) -> Group:
-        return await network.group("sweep", self.source, entrant.algorithm, **entrant.options)
+        try:
+            return await network.group("sweep", self.source, entrant.algorithm, **entrant.options)
+        except InputError as error:
+            raise EntrantError(str(error)) from None
 
 
 async def measure(design: SweepDesign, spec: str, place: Topology | str, number: int) -> Tables:
@@ -61,7 +77,8 @@ async def measure(design: SweepDesign, spec: str, place: Topology | str, number:
     for entrant, size in product(design.entrants, design.sizes):
         row: Row = {"topology": spec, "seed": number, "algorithm": entrant.label}
         row |= {"group_size": size, "source": draw.source, **dict.fromkeys([*COLUMNS, *scripted])}
-        samples.append((entrant, row))
+        entrant, routers = entrant.placed(draw.placement)
+        samples.append((entrant, row | dict.fromkeys(design.placed) | routers))
     for (entrant, row), take in product(samples, (_sample, _rest)):
         if _is_unfinished(row):
             async with quiet_network(draw.topology, draw.seed) as network:
@@ -84,8 +101,8 @@ async def rehearse(
 ) -> None:
     """Play the script on one sample's smallest group, only to find out whether it has errors."""
     assert design.script
-    row = {"group_size": design.sizes[0]}
-    await _play(design.script, row, entrant, _RandomCase(place, design.seed, number))
+    row, draw = {"group_size": design.sizes[0]}, _RandomCase(place, design.seed, number)
+    await _play(design.script, row, entrant.placed(draw.placement)[0], draw)
 
 
 async def _play(commands: Script, row: Row, entrant: Entrant, draw: _RandomCase) -> None:
@@ -99,9 +116,8 @@ async def _play(commands: Script, row: Row, entrant: Entrant, draw: _RandomCase)
         group = await draw.group(network, entrant)
         _, refusals = await steady.grow(network, group, members)
         try:
-            await script.play(
-                commands, row, network, group, members, others, stream(draw.seed, "script")
-            )
+            draws = stream(draw.seed, "script")
+            await script.play(commands, row, network, group, members, others, draws, draw.placement)
         except InputError as error:
             # The script may be correct, and have relied on a member whose join was refused.
             if refusals:

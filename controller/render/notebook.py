@@ -4,6 +4,7 @@
 A table is headed by the names of the record's fields, and takes its colours from the theme.
 """
 
+import base64
 import dataclasses
 from collections.abc import Mapping, Sequence
 from html import escape
@@ -28,6 +29,8 @@ MOST_ROWS = 50
 _UNITS = dict.fromkeys(("delay", "delays", "jitter", "longest_gap"), "ms")
 _UNITS |= {"bandwidth": "bit/s", "reserved": "bit/s", "uptime": "s"}
 _BY_MEMBER = ("delivered", "loss", "delays", "longest_gap")
+# Between dollar signs, MathJax would read a formula.
+_NO_FORMULAS = 'class="tex2jax_ignore mathjax_ignore"'
 
 Row = dict[str, Any]
 
@@ -70,13 +73,33 @@ def html(value: object) -> str | None:
     return _table([_fields(value)])
 
 
+def heading(text: str) -> str:
+    return f"<p {_NO_FORMULAS}><b>{_text(text)}</b></p>"
+
+
+def paragraph(text: str) -> str:
+    return f"<p {_NO_FORMULAS}>{_text(text)}</p>"
+
+
+def grid(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    """Return a table with these headings. Like any other, it shows only its first rows."""
+    return _table([dict(zip(header, row, strict=True)) for row in rows])
+
+
+def figure(png: bytes, caption: str) -> str:
+    """Return a picture and its caption. The picture is held in the HTML itself."""
+    source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    image = f'<img src="{source}" alt="{_text(caption)}" style="width:50em;max-width:100%"/>'
+    return f"<div>{image}</div>{paragraph(caption)}"
+
+
 def _fits(topology: Topology) -> bool:
     return len(topology.nodes) <= MOST_ROUTERS and len(topology.links) <= MOST_LINKS
 
 
-def _unless_drawn(topology: Topology, heading: str) -> str | None:
+def _unless_drawn(topology: Topology, title: str) -> str | None:
     limit = f"the most is {MOST_ROUTERS:,} routers and {MOST_LINKS:,} links"
-    return None if _fits(topology) else f"<p>{_text(heading)}. Too large to draw: {limit}.</p>"
+    return None if _fits(topology) else f"<p>{_text(title)}. Too large to draw: {limit}.</p>"
 
 
 def _backdrop(tree: Tree) -> Backdrop:
@@ -120,15 +143,14 @@ def _table(rows: list[Row], total: int = 0, note: str = "") -> str:
         if any(map(_plain, cells)):
             is_numeric = any(type(cell) in (int, float) for cell in cells)
             style = f'style="text-align:{"right" if is_numeric else "left"}"'
-            heading = f"{name} ({_UNITS[name]})" if name in _UNITS else name
-            lines[0] += f"<th {style}>{_text(heading)}</th>"
+            title = f"{name} ({_UNITS[name]})" if name in _UNITS else name
+            lines[0] += f"<th {style}>{_text(title)}</th>"
             for index, cell in enumerate(cells, 1):
                 text = str(cell) if cell and name in ("pid", "port") else _plain(cell)
                 lines[index] += f"<td {style}>{_text(text)}</td>"
     head, *body = (f"<tr>{line}</tr>" for line in lines)
-    # Between dollar signs, MathJax would read a formula.
     table = (
-        '<table class="tex2jax_ignore mathjax_ignore" style="margin-left:0">'
+        f'<table {_NO_FORMULAS} style="margin-left:0">'
         f"<thead>{head}</thead><tbody>{''.join(body)}</tbody></table>"
     )
     return (table if rows else "") + (f"<p>{note.strip()}</p>" if note else "")

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 from controller.errors import InputError
@@ -9,7 +10,8 @@ from controller.shipping.siblings import Siblings, read_source
 from router import failures, plugins
 from router.algorithms import ALGORITHMS, Algorithm
 
-_from_files: dict[str, tuple[Algorithm, plugins.Modules]] = {}
+# The pickle, if any, and the modules that each algorithm was loaded from.
+_origins: dict[str, tuple[Algorithm, bytes | None, plugins.Modules]] = {}
 
 
 def load_plugin(path: str | os.PathLike[str]) -> list[str]:
@@ -33,16 +35,24 @@ def load_plugin(path: str | os.PathLike[str]) -> list[str]:
         raise InputError(
             f'{filename} adds no algorithm; mark a function or a class with @algorithm("name")'
         )
-    _from_files.update({name: (ALGORITHMS[name], siblings.modules) for name in added})
+    _origins.update({name: (ALGORITHMS[name], None, siblings.modules) for name in added})
     return added
+
+
+def receive(shipments: Mapping[str, tuple[Any, ...]]) -> None:
+    """Install the shipment of each named algorithm, and keep it to pass on to router processes."""
+    for packed, modules, search_path in shipments.values():
+        plugins.install(packed, modules, search_path)
+    for name, (packed, modules, _) in shipments.items():
+        _origins[name] = ALGORITHMS[name], packed, modules
 
 
 def shipment(algorithm: str) -> tuple[Any, ...]:
     """Return the arguments for router.plugins.install to add this algorithm in another process."""
     search_path = [os.path.abspath(folder) for folder in sys.path]
-    loaded, modules = _from_files.get(algorithm, (None, {}))
+    loaded, packed, modules = _origins.get(algorithm, (None, None, {}))
     if loaded is ALGORITHMS[algorithm]:
-        return None, modules, search_path
+        return packed, modules, search_path
     from controller.shipping.pickling import pickled  # Only this needs cloudpickle.
 
     return *pickled(algorithm), search_path

@@ -93,7 +93,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if not isinstance(value, FunctionType | type | typing.TypeVar):
             return _special(value)
         home = sys.modules.get(value.__module__)
-        if home and _is_users(home.__name__):
+        if home and is_users(home.__name__):
             if self._by_name(home.__name__.partition(".")[0]) and _is_global(value):
                 return getattr, (home, value.__name__)
             self._send_by_value(home)
@@ -109,7 +109,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             # Leave out cloudpickle's tracking id. With it, a copy of the class that is shipped for
             # a later group would overwrite the one that this group uses.
             return make, (*arguments[:-2], None, arguments[-1]), *rest
-        if _is_users(value.__globals__.get("__name__", "")):
+        if is_users(value.__globals__.get("__name__", "")):
             folder = os.path.dirname(os.path.abspath(value.__code__.co_filename))
             for module in _imported(value.__code__):
                 self._siblings.find(module, folder)
@@ -141,7 +141,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             raise TypeError("the running program cannot be imported there")
         if sys.modules.get(name) is not module:
             return NotImplemented
-        if _is_users(name):
+        if is_users(name):
             self._siblings.find(name, os.path.dirname(_place(name.partition(".")[0])))
         self._modules.append(name)
         return PluginLoader.module, (_LOADER, name)
@@ -155,7 +155,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             for package in filter(name.startswith, (f"{each}." for each in self._modules)):
                 used = self._words.issuperset(name.removeprefix(package).split("."))
                 is_alias = getattr(getattr(module, "__spec__", None), "name", None) != name
-                if not is_alias and (used or _is_users(name)):
+                if not is_alias and (used or is_users(name)):
                     yield module
 
 
@@ -176,11 +176,11 @@ def _special(value: Any) -> Any:
     if isinstance(value, MethodType | BuiltinMethodType):
         # random.choice is a method of a hidden generator, which each process seeds for itself.
         home, name = type(value.__self__).__module__, value.__name__
-        if not _is_users(home) and getattr(sys.modules.get(home), name, None) is value:
+        if not is_users(home) and getattr(sys.modules.get(home), name, None) is value:
             return pkgutil.resolve_name, (f"{home}:{name}",)
     elif value is dataclasses.MISSING:
         return pkgutil.resolve_name, ("dataclasses:MISSING",)
-    elif type(value) is _CACHED and _is_users(value.__module__):
+    elif type(value) is _CACHED and is_users(value.__module__):
         return PluginLoader.cached, (value.__wrapped__, value.cache_parameters())
     elif isinstance(value, functools.cached_property):
         return type(value), (value.func,), {"attrname": value.attrname}
@@ -190,14 +190,14 @@ def _special(value: Any) -> Any:
         # Send only its text, because a ForwardRef may refer to its whole module.
         return type(value), (value.__forward_arg__,)
     elif isinstance(value, typing.NewType):
-        if _is_users(value.__module__) or not _is_global(value):
+        if is_users(value.__module__) or not _is_global(value):
             return type(value), (value.__name__, value.__supertype__)
     elif type(value).__name__ == "TypeAliasType":
         return type(value), (value.__name__, object)
     return NotImplemented
 
 
-def _is_users(module: str) -> bool:
+def is_users(module: str) -> bool:
     """Whether it is the user's own code, and not a library that a router's process may import."""
     top = module.partition(".")[0]
     if top in OUR_PACKAGES or top in (*sys.builtin_module_names, "cloudpickle"):

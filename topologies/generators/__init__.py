@@ -7,6 +7,7 @@ that changing `cost=` leaves the links and the delays as they were.
 
 import inspect
 import math
+import os
 from collections.abc import Callable
 from random import Random
 from typing import Any, NamedTuple, get_args
@@ -166,6 +167,13 @@ def name_in(spec: str) -> str:
 
 def names_generator(spec: str) -> bool:
     return name_in(spec) in GENERATORS
+
+
+def seeded(spec: str, seed: int) -> str:
+    """Give a generator the run's seed, unless it names its own. Other specs stay as they are."""
+    if not seed or not names_generator(spec) or os.path.isfile(spec) or has_seed(spec):
+        return spec
+    return f"{spec},seed={seed}"
 
 
 def has_seed(spec: str) -> bool:

@@ -11,8 +11,9 @@ import pytest
 from PIL import Image
 
 from controller.experiments.estimates import Estimate
-from controller.experiments.plots import image
+from controller.experiments.plots import _figure, image
 from controller.experiments.report import PLOT_FORMATS, Panel, Plot
+from controller.experiments.sweep_report import report
 
 CURVES = {name: {1: Estimate(1, 0.1), 2: Estimate(len(name), 0.1)} for name in ("$a^$", "<b> & c")}
 PLOT = Plot("p", "", [Panel("Costs", "members", "cost", CURVES, level=(2, "claim"))], title="All")
@@ -42,6 +43,46 @@ def test_the_legend_names_intervals_only_where_there_are_some(drawn):
     once = Panel("Once", "x", "y", {"a": {1: Estimate(3, math.nan)}})
     assert b"confidence" in drawn["svg"]
     assert b"confidence" not in image(Plot("p", "", [once]), "svg")
+
+
+def sweep_plots(names, labels):
+    figures = ("packet_cost", "mean_delay", "messages")
+    rows = [
+        {"topology": spec, "group_size": size, "algorithm": label, "seed": seed}
+        | dict.fromkeys(figures, float(size + seed * place))
+        | {"messages": place}
+        for spec in names
+        for size in (2, 5)
+        for place, label in enumerate(labels)
+        for seed in range(3)
+    ]
+    return {plot.name: plot for plot in report({"samples": rows}, labels[0], names).plots}
+
+
+def test_eight_algorithms_have_a_place_and_a_look_each_that_need_no_colour():
+    plots = sweep_plots({"a.gml": "A"}, list("abcdefgh"))
+
+    def points(name):
+        lines = [line for line in _figure(plots[name]).axes[0].lines if line.get_marker() != "None"]
+        xs = [x for line in lines for x in line.get_xdata()]
+        assert len(set(xs)) == len(xs)
+        return [(line.get_marker(), line.get_markerfacecolor() == "white") for line in lines]
+
+    looks = points("topology-1")
+    assert len(set(looks)) == 8 and points("topology-1-difference") == looks[1:]
+
+
+def test_plots_name_their_topology_and_one_spans_them_all():
+    names = {"maps/a.gml": "$A^$ <b>", "b": "B"}
+    plots = sweep_plots(names, ["base", "other"])
+    assert plots["topology-1"].caption.startswith("$A^$ <b>")
+    assert plots["topology-2-difference"].title == "B: difference from base"
+    picture = ElementTree.fromstring(image(plots["topologies"], "svg"))
+    assert {each.text for each in picture.iterfind(".//{*}text")} >= {*names.values()}
+    cost, _, messages = plots["topologies"].panels
+    assert (cost.y, cost.curves["other"][1].mean) == ("Difference (%)", pytest.approx(20))
+    assert messages.curves["other"][1].mean == 1  # The baseline sends none, so it is no share.
+    assert list(sweep_plots(names, ["alone"])) == ["topologies", "topology-1", "topology-2"]
 
 
 def test_another_format_redraws_a_finished_folder(experiment, drawn, monkeypatch):

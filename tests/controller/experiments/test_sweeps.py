@@ -32,7 +32,10 @@ def test_the_manuals_sweep_runs_and_its_outputs_are_all_described(experiment):
     status, out, _ = experiment(f"{line} --quick --json")
     summary, rows = json.loads(out), samples("results")
     assert status == 0 and summary["failures"] == []
-    assert summary["files"] == ["report.md", "samples.csv", "topology-1.png", "topology-2.png"]
+    assert summary["files"] == [
+        *("report.md", "samples.csv", "differences.csv", "topologies.png"),
+        *(f"topology-{n}{kind}.png" for n in (1, 2) for kind in ("", "-difference")),
+    ]
     assert len(rows) == 2 * 5 * 3 * 2
     assert {row["unreachable"] for row in rows} == {row["refused"] for row in rows} == {"0"}
     assert [name for name in [*summary, *rows[0]] if f"`{name}`" not in page] == []
@@ -159,6 +162,11 @@ def test_files_as_people_save_them(data, tmp_path):
         ('"spt"', '"spt", "spt"', "line 2: algorithms has 'spt' twice"),
         ('"spt"', '{name = "spt"}', "line 2: algorithms takes text in quotes"),
         ('"spt"', "", "line 2: a sweep needs algorithms"),
+        ('"spt"', '"pim-sm rp=Denvr"', "line 2: rp= of pim-sm: unknown router 'Denvr'"),
+        ('"spt"', '"pim-sm rp=@centre"', "did you mean '@center'?"),
+        ('"spt"', '\n"spt",\n# "wav"\n"wav",\n', "line 5: unknown algorithm 'wav'"),
+        ("seeds = 2", 'baseline = "sp"', "line 4: unknown baseline 'sp'; did you mean 'spt'?"),
+        ("seeds = 2", "baseline = [1]", "line 4: unknown baseline"),
         ("[2]", "[0]", "line 3: a group size must be from 1"),
         ("[2]", "[2.5]", "line 3: group_sizes takes whole numbers"),
         ("[2]", "[11]", "has 11 routers: too few for a source and 11 members"),
