@@ -12,16 +12,22 @@ With each copy that is sent or delivered, the meter notes the neighbour that the
 from. So the controller can follow each delivery back, and tell which links led to no member.
 """
 
+from __future__ import annotations
+
 import bisect
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 from router.links.packet import Packet
 from router.links.wire import HOST_FLOWS
 from router.multicast.duplicates import DuplicateWindow
 from router.runtime.settings import Arc
+
+if TYPE_CHECKING:
+    from router.runtime.shaping import EmulatedLink
 
 LATE = 0.005  # Seconds behind schedule from which a packet counts as late.
 
@@ -80,6 +86,15 @@ class FlowReading(NamedTuple):
     lost_on: dict[Arc, Runs]  # Those of them that did not get across.
 
 
+@dataclass(slots=True)
+class LinkRun:
+    """Consecutive packets that came from one neighbour and were put on one link."""
+
+    came_from: int | None
+    first: int
+    end: int
+
+
 class _Receiver:
     def __init__(self, now: float, sent_at: float, came_from: int | None) -> None:
         self.came_from = came_from
@@ -116,8 +131,8 @@ class FlowMeter:
         self._delivery_runs: list[DeliveryRun] = []
         self._checkpoints: list[Checkpoint] = []
         self._under_way: defaultdict[int, Runs] = defaultdict(list)
-        # Each starts with an empty run, so that there is always a last one to extend.
-        self.hops: defaultdict[Hop, Runs] = defaultdict(lambda: [0, 0])
+        self.link_runs: dict[EmulatedLink, LinkRun] = {}  # The latest on each link.
+        self._hops: defaultdict[Hop, Runs] = defaultdict(list)  # The runs that have ended.
         self._lost_on: defaultdict[Arc, Runs] = defaultdict(list)
 
     def release(self) -> None:
@@ -165,6 +180,14 @@ class FlowMeter:
             # A member that leaves at the very time of the drop was still owed this packet.
             self.sight(packet, math.nextafter(now, 0))
 
+    def start_link_run(self, link: EmulatedLink, came_from: int | None, packet: Packet) -> None:
+        self._end_link_run(link)
+        self.link_runs[link] = LinkRun(came_from, packet.first, packet.first + packet.count)
+
+    def _end_link_run(self, link: EmulatedLink) -> None:
+        if (run := self.link_runs.pop(link, None)) is not None:
+            extend(self._hops[run.came_from, link.tail, link.head], run.first, run.end - run.first)
+
     def lose_on(self, arc: Arc, packet: Packet) -> None:
         extend(self._lost_on[arc], packet.first, packet.count)
 
@@ -183,7 +206,11 @@ class FlowMeter:
             for single in packet.split():
                 self.deliver(node, single, now, came_from)
         elif seen.admit(packet.first, count):
-            extend(receiver.numbers, packet.first, count)
+            numbers, first = receiver.numbers, packet.first
+            if numbers and numbers[-1] == first:  # This is `extend`, inlined for speed.
+                numbers[-1] = first + count
+            else:
+                numbers += first, first + count
             if packet.stamps:
                 receiver.delay_sum += count * now - sum(packet.stamps)
                 receiver.last_sent_at = packet.stamps[-1]
@@ -206,6 +233,8 @@ class FlowMeter:
     def read(self) -> FlowReading:
         for node in list(self._receivers):
             self.end_delivery_run(node)
+        for link in list(self.link_runs):
+            self._end_link_run(link)
         transmissions, received, cost = self._already_read
         self._already_read = self.transmissions, self.received, self.cost
         reading = FlowReading(
@@ -221,7 +250,7 @@ class FlowMeter:
             delivery_runs=self._delivery_runs,
             checkpoints=self._checkpoints,
             under_way=dict(self._under_way),
-            hops=dict(self.hops),
+            hops=dict(self._hops),
             lost_on=dict(self._lost_on),
         )
         self._start_afresh()

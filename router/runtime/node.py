@@ -161,11 +161,11 @@ class EmulatedNode:
     def send_packet(self, interface: int, neighbor: int, packet: Packet) -> None:
         link, emulator = self.links[interface], self.emulator
         meter = self._meters[packet.flow]
-        numbers = meter.hops[self.came_from, self.node, neighbor]
-        if numbers[-1] == packet.first:  # This is `extend`, inlined for speed.
-            numbers[-1] += packet.count
+        run = meter.link_runs.get(link)
+        if run is not None and run.end == packet.first and run.came_from == self.came_from:
+            run.end += packet.count
         elif meter is not self._meters.unread:
-            numbers += packet.first, packet.first + packet.count
+            meter.start_link_run(link, self.came_from, packet)
         if not link.open:
             emulator.drop_on_closed(link, packet)
         elif link.seconds_a_byte:
