@@ -12,22 +12,17 @@ With each copy that is sent or delivered, the meter notes the neighbour that the
 from. So the controller can follow each delivery back, and tell which links led to no member.
 """
 
-from __future__ import annotations
-
 import bisect
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 from router.links.packet import Packet
 from router.links.wire import HOST_FLOWS
 from router.multicast.duplicates import DuplicateWindow
 from router.runtime.settings import Arc
-
-if TYPE_CHECKING:
-    from router.runtime.shaping import EmulatedLink
 
 LATE = 0.005  # Seconds behind schedule from which a packet counts as late.
 
@@ -86,6 +81,11 @@ class FlowReading(NamedTuple):
     lost_on: dict[Arc, Runs]  # Those of them that did not get across.
 
 
+class _Link(Protocol):
+    tail: int
+    head: int
+
+
 @dataclass(slots=True)
 class LinkRun:
     """Consecutive packets that came from one neighbour and were put on one link."""
@@ -131,7 +131,7 @@ class FlowMeter:
         self._delivery_runs: list[DeliveryRun] = []
         self._checkpoints: list[Checkpoint] = []
         self._under_way: defaultdict[int, Runs] = defaultdict(list)
-        self.link_runs: dict[EmulatedLink, LinkRun] = {}  # The latest on each link.
+        self.link_runs: dict[_Link, LinkRun] = {}  # The latest on each link.
         self._hops: defaultdict[Hop, Runs] = defaultdict(list)  # The runs that have ended.
         self._lost_on: defaultdict[Arc, Runs] = defaultdict(list)
 
@@ -180,11 +180,11 @@ class FlowMeter:
             # A member that leaves at the very time of the drop was still owed this packet.
             self.sight(packet, math.nextafter(now, 0))
 
-    def start_link_run(self, link: EmulatedLink, came_from: int | None, packet: Packet) -> None:
+    def start_link_run(self, link: _Link, came_from: int | None, packet: Packet) -> None:
         self._end_link_run(link)
         self.link_runs[link] = LinkRun(came_from, packet.first, packet.first + packet.count)
 
-    def _end_link_run(self, link: EmulatedLink) -> None:
+    def _end_link_run(self, link: _Link) -> None:
         if (run := self.link_runs.pop(link, None)) is not None:
             extend(self._hops[run.came_from, link.tail, link.head], run.first, run.end - run.first)
 
