@@ -19,17 +19,19 @@ in IPv6's neighbour unreachability detection (RFC 4861):
 
 1. DELAY. A hello is overdue, and we wait until 2.1 hello intervals have passed since the last. Fast
    failure detection (routing/failure_detector.py) enters this state sooner, by calling `check`:
-   we then ask for a hello, and wait for one round trip.
+   we then ask for a hello, and wait for a round trip and 50 to 100 ms more.
 2. PROBE. We send five hellos that ask for a reply, and wait for a round trip or 50 ms. Before that
    wait ends, both routers' processes must have caught up with their work, so that a busy CPU is not
    taken for a crash (runtime/heartbeat.py). This is repeated for five rounds.
 
-If the neighbour is heard meanwhile, the next timeout returns to UP. Otherwise we give it up, take a
-new epoch, and are DOWN. With hellos every 0.5 s, that is 1.3 s after the last one was heard.
+If the neighbour is heard meanwhile, the next timeout returns to UP. In DELAY only a hello counts,
+and in PROBE a control frame does too; a data packet never does. Otherwise we give it up, take a new
+epoch, and are DOWN. With hellos every 0.5 s, that is 1.3 s after the last one was heard.
 
-    DISABLED <-> DOWN -> INIT <-> INIT_DELAY -> INIT_PROBE -> DOWN
+    DISABLED <-> DOWN -> INIT -> INIT_DELAY -> INIT_PROBE -> DOWN     heard: back to INIT
                           |
-                          UP  <->  UP_DELAY  ->  UP_PROBE  -> DOWN
+                          UP  ->  UP_DELAY  ->  UP_PROBE  -> DOWN     heard: back to UP
+                                                                      a new epoch: to INIT
 
 A silent neighbour is probed in INIT too. It may believe that the adjacency is up, and our new epoch
 is what tells it otherwise.
@@ -116,7 +118,7 @@ class Adjacency:
         self.own_hello = b""
         self.expected_hello: bytes | None = None
         self._last_heard = context.clock.now
-        self._doubted_since = 0.0  # When DELAY was entered.
+        self._doubted_since = self._delay_ends = 0.0  # The start and the end of DELAY.
         self._rounds_left = 0  # Of probes.
         self._retry_interval = (
             0.0  # Between the first hellos, which come sooner than periodic ones.
@@ -128,7 +130,11 @@ class Adjacency:
         return self.state in _PROBING
 
     def longest_unnoticed(self) -> float:
-        """After this many seconds, a neighbour that has heard nothing has given this router up."""
+        """After this many seconds, a neighbour that has heard nothing has given this router up.
+
+        That is its DELAY, its rounds of probes, and one more round for the time that our last hello
+        took to reach it. Live, it holds only if the neighbour's process is not behind.
+        """
         return PROBE_AFTER * self._context.config.hello + (PROBE_ROUNDS + 1) * self._round()
 
     # The state machine
@@ -160,8 +166,7 @@ class Adjacency:
             # Noticing that the neighbour has gone
             case AdjacencyEvent.CHECK, AdjacencyState.UP | AdjacencyState.UP_DELAY:
                 self._ask_for_hello(routine=True)
-                rounds = 1 + math.ceil(self._config.round_trip / SHORTEST_ROUND)
-                self._delay(AdjacencyState.UP_DELAY, self._now + SHORTEST_ROUND * rounds)
+                self._delay(AdjacencyState.UP_DELAY, self._now + self._check_timeout())
             case AdjacencyEvent.OVERDUE, AdjacencyState.UP:
                 self._delay(AdjacencyState.UP_DELAY, self._probing_due)
             case AdjacencyEvent.OVERDUE, AdjacencyState.INIT:
@@ -259,7 +264,11 @@ class Adjacency:
         self._listener.on_adjacency_down(loss)
 
     def _delay(self, state: AdjacencyState, until: float) -> None:
-        self.state, self._doubted_since, self._rounds_left = state, self._now, PROBE_ROUNDS
+        if self.state is state and self._last_heard < self._doubted_since:
+            until = min(until, self._delay_ends)  # A further check must not put off the probes.
+        else:
+            self._doubted_since = self._now
+        self.state, self._delay_ends, self._rounds_left = state, until, PROBE_ROUNDS
         self._timer.set(until)
 
     def _probe_unless_heard(self, probing: AdjacencyState, *, if_heard: AdjacencyState) -> None:
@@ -281,6 +290,10 @@ class Adjacency:
 
     def _send(self, hello: bytes, *, routine: bool) -> None:
         self._context.output.send_control(self._interface, self.neighbor, hello, routine=routine)
+
+    def _check_timeout(self) -> float:
+        """A round trip and a margin, in whole steps so that many checks share a wake-up."""
+        return SHORTEST_ROUND * (1 + math.ceil(self._config.round_trip / SHORTEST_ROUND))
 
     def _round(self) -> float:
         return max(SHORTEST_ROUND, self._config.round_trip)

@@ -16,7 +16,10 @@ class RouterConfig(NamedTuple):
 
 
 class LinkConfig(NamedTuple):
-    """An interface's link in the outgoing direction, in cost units, microseconds and bit/s."""
+    """An interface's link in the outgoing direction, in cost units, microseconds and bit/s.
+
+    The cost and the delay are at least 1, which routing needs to stay free of loops.
+    """
 
     cost: int
     delay: int

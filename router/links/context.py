@@ -31,7 +31,7 @@ class RouterContext:
         self.clock = clock
         self.output = output
         self.boot = boot
-        self.timers = Timers()
+        self.timers = Timers()  # While one that was made with `work=True` is set, it is busy.
         # Each call gives a higher number, even than those from before a crash.
         self.serial = itertools.count((boot << _BOOT_SHIFT) + 1).__next__
         self.tracing = False  # Whether a join's messages and notes are reported, for `explain`.

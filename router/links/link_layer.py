@@ -23,6 +23,7 @@ class LinkLayer:
         on_up: Callable[[int], None],
         on_down: Callable[[NeighborLoss], None],
     ) -> None:
+        """core.py passes each neighbour that comes up or goes down on to routing and the groups."""
         self._context, self._on_up, self._on_down = context, on_up, on_down
         self.interfaces: list[Interface] = []  # By index.
         # For every neighbour, even one that is down: the interface and adjacency that reach it.

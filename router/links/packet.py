@@ -167,7 +167,10 @@ class IpPacket(Packet):
 
 
 class Probe(Packet):
-    """It only asks where a packet would go, as the `tree` command does. It never crosses a link."""
+    """It only asks where a packet would go, as the `tree` command does. It never crosses a link.
+
+    It has nothing to do with the probes by which an adjacency looks for its neighbour.
+    """
 
     __slots__ = ()
     probe = True

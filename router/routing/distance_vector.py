@@ -3,7 +3,9 @@
 A router keeps the distances that each neighbour has reported, beside its own (table.py has the
 layout). An update is only stored when it comes. A timer then works out the routes that updates have
 touched: each is the least of a neighbour's distance plus the link to it, with ties going to the
-lowest id. Changes are announced at once, but no more often than every UPDATE_INTERVAL.
+lowest id. Changes are announced as soon as they are worked out. That is at most every
+UPDATE_INTERVAL, and less often while replies are awaited, but at once for a lost neighbour, a query
+or its last reply.
 
 While routes only get shorter, that is all there is to it. Once one gets worse, the shortest offer
 may be stale and lead into a loop. From then on feasibility.py says which offers are safe, and which
@@ -70,7 +72,7 @@ class DistanceVector:
         self._next_update_at = 0.0
         # For each neighbour that we have given up, when it will have given us up too.
         self._unaware_until: dict[int, float] = {}
-        self._all_aware = Timer(context.timers, self._review_unaware, work=True)
+        self._unaware_timer = Timer(context.timers, self._review_unaware, work=True)
         # After a restart, the neighbours that may still route through us on our old word.
         self._may_rely_on_us = set(self._rows) if context.boot else set()
         self._quarantine = Timer(context.timers, self._end_quarantine, work=True)
@@ -114,6 +116,9 @@ class DistanceVector:
         if self._feasible is not None:
             self._feasible.widen(columns)
         self._renew_tables()
+
+    def _neighbor_in(self, row: int) -> int:
+        return self._by_rank[len(self._rows) - row]  # The first row has the highest rank.
 
     def _metrics(self, neighbor: int) -> tuple[int, int]:
         return self._links.interface_to[neighbor].config.metrics
@@ -351,7 +356,7 @@ class DistanceVector:
 
     def _release_hold_downs(self) -> None:
         for row, columns in self._feasibility().release_hold_downs():
-            self._reply(self._by_rank[-1 - row], columns)
+            self._reply(self._neighbor_in(row), columns)
 
     def _review_unaware(self) -> None:
         """Stop waiting for lost neighbours that must have noticed by now, and time the rest."""
@@ -363,9 +368,9 @@ class DistanceVector:
                 self._schedule()
             elif feasible.waits_for(self._rows[neighbor]):
                 waits.append(until)
-        self._all_aware.cancel()
+        self._unaware_timer.cancel()
         if waits:
-            self._all_aware.set(min(waits))
+            self._unaware_timer.set(min(waits))
 
     def _feasibility(self) -> FeasibleDistances:
         """Made on first use, since it takes much memory, and many runs never need it."""

@@ -10,6 +10,11 @@ probes and gives up (links/adjacency.py). A neighbour is checked in two cases:
 2. When another router reports that it has gone. Whoever gives a silent neighbour up floods a
    `FailureNotice`. The silent router's other neighbours then check it at once.
 
+The controller sets both intervals at the launch (controller/network/network.py). Among 1,000
+routers, hellos go every 4 s. A relay that crashes is checked by its children within a second, and
+given up 0.35 s later. Its other neighbours follow 0.35 s after the notice has reached them. A
+router that nobody checks is given up after 2.1 hello intervals and the probes, which is then 8.7 s.
+
 A notice is only a hint, since it may be the link that has failed and not the router. No route is
 withdrawn because of it. Routing just becomes more cautious about that destination (`doubt` in
 feasibility.py).

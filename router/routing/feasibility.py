@@ -1,7 +1,9 @@
 """The rules that keep routes free of loops. They follow Garcia-Luna-Aceves's DUAL, as in EIGRP.
 
-Everything here is per destination and metric. Each of those is one column of the arrays, so that
-numpy can treat thousands together, and each neighbour is one row.
+The promise is that the routers' next hops, taken at any one instant, form no cycle. It rests on
+every link having a metric of at least 1, which the controller sees to, and on one timing assumption
+that is stated below. Everything here is per destination and metric. Each of those is one column of
+the arrays, so that numpy can treat thousands together, and each neighbour is one row.
 
 The feasibility condition
 -------------------------
@@ -16,7 +18,10 @@ The neighbour's own FD is no greater than what it has reported. So
     FD(router) > FD(its next hop)
 
 holds at every hop of every route. A loop would need a router's FD to be greater than itself.
-Lowering an FD cannot break this for the routers that route through it, so only raising needs care.
+An FD falls only to the router's distance, which is more than its next hop reported, so falling
+keeps the inequality on both sides. A router may also keep its next hop whatever that comes to
+report, since neither FD has changed. (DUAL itself would start a query then.) So only raising needs
+care.
 
 Raising the feasible distance
 -----------------------------
@@ -25,7 +30,8 @@ announces its new distance. It then sends all its neighbours a *query* with the 
 and raises its FD only when all have replied. It has one query out at a time for a destination.
 
 - A neighbour that does not route through the asker replies at once. It has heard the new distance,
-  since messages on a link stay in order, so it cannot turn to the asker on the old one.
+  since messages on a link stay in order, so it cannot turn to the asker on the old one. For the
+  same reason, a neighbour that comes up during a query need not be asked.
 - A neighbour that does route through the asker replies when the inequality is sure to survive: when
   it has turned elsewhere, or its own FD is above the one wanted, or its FD has caught up with its
   distance, which includes the asker's new one. To get there it may have to send a query in turn.
@@ -38,7 +44,9 @@ A neighbour that cannot reply
 -----------------------------
 When we give a neighbour up, it may not have noticed yet, and may still route through us. It is
 *unaware*. For the destinations where that is possible, a query waits for it all the same, and the
-time by which it must have noticed stands in for its reply.
+time by which it must have noticed stands in for its reply. This is the timing assumption. It always
+holds in virtual time. Live, a neighbour whose process is seconds behind may notice later than that,
+and a loop through it is then possible until it does.
 
 Hold-down
 ---------
@@ -48,6 +56,15 @@ such stale routes could keep spreading ahead of their withdrawal, ever longer. S
 loses a route again, and a longer one than before, *holds down*: it takes no offer until its old
 next hop replies. That neighbour replies only when it has no query out and is not held down itself.
 By then the whole stale tree has been withdrawn.
+
+A hold-down waits up the tree and a query down it, but they cannot wait for each other in a circle.
+A router holds down only after its own query has ended, when it has replied to its next hop, and it
+then has no route, so it answers every further query at once. Nor can their replies be confused,
+since a router that holds down has no query out.
+
+For example, A - B - C is a line, and the link from A to the destination fails. A asks B. B routes
+through A and has no feasible offer, so it asks A and C. A replies at once, and C after it has asked
+B in turn. B raises its FD and replies, and A raises its own. No stale route was ever used.
 
 A restarted router has forgotten its FDs; distance_vector.py says how that is made safe.
 """
@@ -146,7 +163,8 @@ class FeasibleDistances:
         """`reported` are its last distances, and `routed_there` where it was our next hop."""
         self._hop_wants[routed_there] = 0
         self._held_for_us.pop(row, None)
-        # Had it routed through us, its distance would be above ours, and so above our FD.
+        # To route through us its FD must be above ours. That FD is at most what it reported, and
+        # cannot rise without our reply. And where we routed through it, its FD is below ours.
         self._unaware[row] = may_route_through_us = reported > self._feasible
         may_route_through_us[routed_there] = False
         self._awaited[row] &= may_route_through_us
@@ -166,8 +184,11 @@ class FeasibleDistances:
         self._any_lost_again = self._any_lost_again or bool(np.count_nonzero(again))
 
     def doubt(self, columns: slice) -> None:
-        """Their destination may be gone, so even the first loss of a route leads to a hold-down."""
-        self._shortest_lost[columns] = 1
+        """Their destination may be gone, so even the first loss of a route leads to a hold-down.
+
+        The doubt is never withdrawn, since a needless hold-down costs only a round trip.
+        """
+        self._shortest_lost[columns] = 1  # As if the shortest possible route had been lost.
 
     # Choosing routes
 
@@ -178,7 +199,8 @@ class FeasibleDistances:
 
         `reported` has a row of distances from each neighbour, and `offers` the same with the link
         to that neighbour added. `best` are the neighbours with the least offers, and `hops` the
-        next hops in use. Below, multiplying by flags sets a number to 0 where its flag is false.
+        next hops in use. Each step below is explained for one destination. A number that is 0 means
+        "none", and multiplying by flags sets a number to 0 where its flag is false.
         """
         # Where every reply has come, the query is over, and the FD rises to what was asked for.
         wanted = self._wanted.take(columns)
@@ -226,5 +248,5 @@ class FeasibleDistances:
         for row, may_route_through_us in self._unaware.items():
             self._awaited[row][queries] = may_route_through_us.take(queries)
         self._wanted[columns] = wanted
-        self.active[columns] = wanted | self._held_down.take(columns)
+        self.active[columns] = (wanted != 0) | self._held_down.take(columns)
         return Choice(distances, chosen, queries, needed, replies, hold_downs)

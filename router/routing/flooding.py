@@ -50,7 +50,7 @@ class FailureNotice(NamedTuple):
 
 @message("alive")
 class AliveNotice(NamedTuple):
-    """A router's answer to its own `Silence`, which it replaces."""
+    """A router's answer to its own `FailureNotice`, which it replaces."""
 
     origin: Node
     version: int

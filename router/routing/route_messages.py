@@ -38,7 +38,10 @@ class Reply(NamedTuple):
 
 @message("route_rest")
 class HoldDown(NamedTuple):
-    """The sender takes no route until the receiver, its last next hop, replies."""
+    """The sender takes no route until the receiver, its last next hop, replies.
+
+    This message's kind, and the name of `Query.bounds`, are fixed by captures and `stats`.
+    """
 
     columns: bytes
 

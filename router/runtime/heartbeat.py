@@ -3,11 +3,14 @@
 Many routers share a few cores, so a neighbour may be silent only because its process has had no CPU
 time. Before a router counts a round of probes as unanswered, or resends a message, it therefore
 waits until the neighbour's process, and then its own, have caught up: they have run all their due
-timers and read all their sockets. Anything that the neighbour was going to say has then arrived.
+timers and read all their sockets. The neighbour has then answered whatever had reached it. A probe
+that was still on the emulated link is answered during the next round, which is one reason for
+having five.
 
-To find that out, a process sends the other a request, which is answered once that one has caught
-up. The request goes beside the emulated links, to a UDP port that each process has for this. The
-answer says nothing about whether any router or link is up, so it can only delay a verdict.
+Despite the name, nothing is sent periodically. When a router waits, its process sends the other a
+request, which is answered once that one has caught up. The request goes beside the emulated links,
+to a UDP port that each process has for this. The answer says nothing about whether any router or
+link is up, so it can only delay a verdict.
 
 If the other process has ended, the kernel refuses the request, and the wait ends at once. If it is
 frozen, the wait ends after LONGEST_LAG, and nobody waits for it again until it has answered.

@@ -4,18 +4,22 @@ While every adjacency is as it should be and no link loses or delays at random, 
 confirm what its receiver knows already. Yet in a long wait, hellos would be nearly all the work. So
 the routers' hello timers are stopped, as OSPF stops them on a demand circuit (RFC 1793).
 
-This must not change any result. So before anything happens to a link or a router, the timers are
+This should not change a result. So before anything happens to a link or a router, the timers are
 started again, in step with where they would have been, and the latest suppressed hellos are sent
 after all. One that would still be on its link is put there. One that would have arrived is handed
-to its receiver, with the time of that arrival. A crash is thus noticed at exactly the same moment
-as without suppression.
+to its receiver, with the time of that arrival. Hellos thus reveal a crash at exactly the same
+moment as without suppression.
+
+Fast failure detection's checks are suppressed too, and start again at their usual times. The one
+difference is that a check which would have been on its way at the moment of a crash is not made up
+for, so that crash is noticed by the next check, a second later.
 """
 
 from router.links.adjacency import Adjacency
 from router.runtime.base import Runtime
 from router.runtime.node import EmulatedNode
 
-SUPPRESS_AFTER = 10  # Hello intervals since the last change.
+SUPPRESS_AFTER = 10  # Hello intervals from a change to the first attempt, and between attempts.
 
 
 class HelloSuppression:

@@ -51,7 +51,7 @@ class LiveRuntime(Runtime):
         super().__init__(settings)
         self.slack = min(0.01, settings.router.hello / 400)
         self._worker_config = worker_config
-        self._epoch = worker_config.epoch
+        self._launched_at = worker_config.launched_at
         self.heartbeat = WorkerHeartbeat(
             worker_config.host, worker_config.token, self._when_caught_up
         )
@@ -70,7 +70,7 @@ class LiveRuntime(Runtime):
         self._heartbeats: dict[int, Address] = {}  # Of each router's process.
 
     def read_clock(self) -> float:
-        self.now = now = time.monotonic() - self._epoch
+        self.now = now = time.monotonic() - self._launched_at
         return now
 
     def bind(self, node: int) -> NodeAddresses:
@@ -106,13 +106,13 @@ class LiveRuntime(Runtime):
         if self.events:
             self.report_events()
         if self.timers:
-            self._alarm.set(self._epoch + self.timers[0][0])
+            self._alarm.set(self._launched_at + self.timers[0][0])
         if self.queue:
             when, _, callback, args = self.queue[0]
             if when > self.now + LONG_SLEEP and callback == self.land_packet:
                 when -= HEAD_START
                 encode_packet(args[1])  # Now, while there is time to spare.
-            self._alarm.set(self._epoch + when)
+            self._alarm.set(self._launched_at + when)
 
     def from_outside(self, callback: Callable[..., None], *args: Any) -> None:
         self.read_clock()
@@ -215,11 +215,13 @@ class LiveRuntime(Runtime):
                 self._when_caught_up(callback, deadline)
 
         self.when_due(lambda: self.when_due(judge))
-        self._alarm.set(self._epoch + self.now)  # No `finish` follows a heartbeat's request.
+        self._alarm.set(self._launched_at + self.now)  # No `finish` follows a heartbeat's request.
 
     def when_due(self, callback: Callable[[], None]) -> None:
         """Call back after all that is due in both queues, and another look at every socket."""
         now, soon = self.read_clock(), self._loop.call_soon
+        # Three steps: to the end of what is due on the links, then to the end of the due timers,
+        # and then to the event loop, which reads the sockets before it calls back.
         last = now, next(self.order), soon, (self.from_outside, callback)
         self.at(now, heappush, self.timers, last)
 

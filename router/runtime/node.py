@@ -7,6 +7,9 @@ The router does nothing by itself, so whoever calls into it calls `finish` after
 what the router has queued, sets a wake-up for its next timer, and notes whether it is busy. A node
 is also busy while its router is wrong about which neighbours are up. Only the emulator can know
 that, and it is used only to tell when the network has settled: the router is never told.
+
+To crash a router, the controller first has `rewire` close each neighbour's link to it, which
+changes nothing that those routers can see, and then calls `crash`.
 """
 
 from __future__ import annotations

@@ -18,7 +18,7 @@ class Settings(NamedTuple):
 class WorkerConfig(NamedTuple):
     """What one worker process is told at its start."""
 
-    epoch: float  # The launch, on its machine's monotonic clock.
+    launched_at: float  # On its machine's monotonic clock.
     host: str
     secret: bytes | None  # The key with which datagrams between hosts are authenticated.
     token: bytes  # Shows that a heartbeat request is from this network.

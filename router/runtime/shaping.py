@@ -39,8 +39,14 @@ class LinkSpec(NamedTuple):
 
     @property
     def link_config(self) -> LinkConfig:
-        state = self.up, not (self.up or self.up_back)
-        return LinkConfig(self.cost, self.delay, self.bandwidth, self.round_trip, *state)
+        return LinkConfig(
+            cost=self.cost,
+            delay=self.delay,
+            bandwidth=self.bandwidth,
+            round_trip=self.round_trip,
+            enabled=self.up,
+            unplugged=not (self.up or self.up_back),
+        )
 
 
 class LinkUse(NamedTuple):

@@ -143,6 +143,15 @@ def test_a_check_notices_silence_without_waiting_for_hellos():
     assert [loss.was_silent for loss in end.log] == [True]
 
 
+def test_checks_that_come_faster_than_the_round_trip_do_not_put_off_the_probes():
+    end = end_in(State.UP)
+    end.links.interfaces[0].configure(LINK._replace(round_trip=1.5))
+    for second in range(1, 12):
+        end.run_until(second)
+        end.adjacency.check()
+    assert [loss.was_silent for loss in end.log] == [True]
+
+
 @pytest.mark.parametrize("unplugged", [True, False])
 def test_only_a_link_that_is_down_both_ways_is_noticed_at_the_far_end_at_once(unplugged):
     end = end_in(State.UP)
