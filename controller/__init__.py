@@ -4,6 +4,7 @@ import importlib
 
 TYPE_CHECKING = False  # Importing typing would delay the command line's start.
 if TYPE_CHECKING:
+    from controller.checking.campaign import check
     from controller.errors import InputError, JoinRefused, NetworkError
     from controller.experiments.studies import compare, sweep
     from controller.network.group import Group
@@ -20,6 +21,7 @@ __all__ = [
     "NetworkError",
     "SendReport",
     "Tree",
+    "check",
     "compare",
     "load_plugin",
     "sweep",
@@ -35,6 +37,7 @@ _HOMES = {
     "NetworkError": "errors",
     "SendReport": "reports",
     "Tree": "reports",
+    "check": "checking.campaign",
     "compare": "experiments.studies",
     "load_plugin": "shipping.loading",
     "sweep": "experiments.studies",

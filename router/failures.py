@@ -12,6 +12,16 @@ class Located(ValueError):
     """An error whose message already names the file and line at fault."""
 
 
+class Runaway(BaseException):
+    """Raised by a watchdog in code that has run for too long. A router does not catch it."""
+
+
+def is_users_file(filename: str) -> bool:
+    """Whether the code is neither a router's own nor a library's."""
+    generated = "<frozen ", "<class "  # By Python itself, and by networkx's decorators.
+    return not (filename.startswith((_PACKAGE, *generated)) or is_installed(filename))
+
+
 def explain(error: BaseException) -> str:
     """Describe an error in one line, with the innermost place in the user's own code."""
     if isinstance(error, Located):
@@ -20,7 +30,7 @@ def explain(error: BaseException) -> str:
     # A compiled library, such as msgpack, names its .pyx files without their folder.
     sources = [frame for frame in frames if not frame.filename.endswith(".pyx")]
     outside = [frame for frame in sources if not frame.filename.startswith(_PACKAGE)]
-    users = [frame for frame in outside if not is_installed(frame.filename)]
+    users = [frame for frame in outside if is_users_file(frame.filename)]
     text = " ".join(f"{type(error).__name__}: {error}".split())
     if not frames:
         return text

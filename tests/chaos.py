@@ -1,10 +1,14 @@
-"""A seeded, stateful property test: random commands and faults, checked after each settling.
+"""The built-in algorithms under `mcastlab check`'s schedules, with stricter demands than its own.
+
+Here three groups share a network with a stream, joins overlap each other and the faults, routes are
+compared with networkx's, and every change of a table is searched for a loop.
 
 python -m tests.chaos FIRST LAST      runs a range of seeds, and prints those that fail
 """
 
 import asyncio
 import itertools
+import math
 import random
 import sys
 import traceback
@@ -14,9 +18,18 @@ from unittest import mock
 import networkx as nx
 
 from controller import InputError, JoinRefused, Network, NetworkError, load_plugin
+from controller.checking.schedules import (
+    PERMANENT_ROUTERS,
+    SHORT_STAY,
+    Size,
+    building_ends,
+    draw_schedule,
+    first_topology,
+)
+from controller.commands import Session
 from router.algorithms import ALGORITHMS, BUILT_IN
 from router.routing.distance_vector import DistanceVector
-from tests.graphs import assert_routes_are_dijkstras, paths_of, random_graph, working_graph
+from tests.graphs import assert_routes_are_dijkstras, paths_of, working_graph
 
 PLUGIN = Path(__file__).parent.parent / "docs" / "examples" / "reverse_path.py"
 KEEP_PATHS = {"dmg", "greedy", "naive", "wave"}
@@ -41,83 +54,104 @@ VARIANTS = [(name, {}) for name in BUILT_IN] + [
     ("pim-dm", {"period": 0.4, "refresh": False}),
     ("bier", {"bits": 3}),
 ]
-ROUNDS = 6
-SHORT_STAY = 0.004  # Often over before the join is.
+SIZE = Size(most_routers=14, rounds=6, most_steps=9)
 
 
 class Scenario:
     def __init__(self, seed):
         self.seed = seed
         self.rng = rng = random.Random(seed)
-        nodes = rng.randint(4, 14)
-        ties, directed = rng.random() < 0.5, rng.random() < 0.3
-        self.graph = random_graph(seed, nodes, rng.randint(0, nodes), ties=ties, directed=directed)
-        for _, _, link in self.graph.edges(data=True):
-            link["bandwidth"] = rng.choice([5e6, 10e6, 1e9, 1e9])
-        self.nodes = list(self.graph)
-        self.links = list(nx.Graph(self.graph).edges)
-        self.loss = {}
-        self.cut = []
-        self.dead = []
+        variants = [VARIANTS[seed % len(VARIANTS)], *rng.sample(VARIANTS, 2)]
+        self.variants = {f"g{index}": variant for index, variant in enumerate(variants)}
+        self.groups, self.tasks, self.lonely = [], [], None
         self.ever_dead = set()
-        self.removed = []
-        self.touched = set()  # Routers and links that a fault has hit in this round.
-        self.moved = set()  # (group, member) that joined or left in this round.
         self.asked = {}  # The senders that each (group, member) named.
-        self.new_names = (f"n{number}" for number in itertools.count())
-        self.tasks = []
+        self.senders = {}  # The other sender that is demanded of each group in this round.
+        self.paths_before = None
 
     async def run(self):
-        rng = self.rng
-        async with Network(self.graph, virtual=True, seed=self.seed) as self.net:
-            variants = [VARIANTS[self.seed % len(VARIANTS)], *rng.sample(VARIANTS, 2)]
-            self.groups = [
-                await self.net.group(f"g{index}", rng.choice(self.nodes), name, **options)
-                for index, (name, options) in enumerate(variants)
-            ]
-            name, options = variants[0]
-            source, self.viewer = rng.sample(self.nodes, 2)
-            self.lonely = await self.net.group("one member", source, name, **options)
-            await self.lonely.stream(rate=40)
-            if rng.random() < 0.5:
-                await self.set_loss(dict.fromkeys(self.links, rng.choice([0.05, 0.2])))
-            for _ in range(ROUNDS):
-                await self.round()
-            await self.heal_everything()
-            await self.verify({})
+        schedule = draw_schedule(self.seed, SIZE, list(self.variants))
+        # Launched and not built, so that the hello interval is chosen for its size.
+        topology, schedule = first_topology(schedule), schedule[building_ends(schedule) :]
+        self.links = {frozenset((link.a, link.b)) for link in topology.links}
+        async with Network(topology, virtual=True, seed=self.seed) as self.net:
+            self.session = Session(self.net)
+            for line, following in itertools.pairwise([*schedule, ""]):
+                await self.step(*line.split())
+                if line.startswith("demand") and not following.startswith("demand"):
+                    await self.end_round()
             assert_losses_have_causes(report := await self.lonely.stop_stream())
             # That cause is deduced, not counted. With one member it takes a packet that went round.
             assert report.drops.get("passed_by", 0) <= report.redundant, report
             await self.leave_nothing_behind()
 
-    async def round(self):
+    async def step(self, *words):
+        settings = dict(word.split("=") for word in words if "=" in word)
+        if words[0] not in ("group", "demand") and self.paths_before is None:
+            await self.begin_round()
+        match words:
+            case "group", name, source:
+                algorithm, options = self.variants[name]
+                self.groups.append(await self.net.group(name, source, algorithm, **options))
+            case "demand", "delivery", name, sender:
+                self.senders[name] = sender
+            case "demand", *_:
+                pass
+            case "join", name, node, *_:
+                await self.join(self.net.groups[name], node, settings)
+            case "leave", name, node:
+                if node in (group := self.net.groups[name]).members:
+                    self.moved.add((group, node))
+                    await self.in_background(group.leave(node))
+            case "send", name, *_:
+                await self.in_background(self.never_twice(self.net.groups[name], settings["from"]))
+            case _:
+                await self.session.run(" ".join(words))
+                self.note_change(words, settings)
+
+    async def begin_round(self):
         rng = self.rng
-        before = {g: paths_of(await g.tree()) for g in self.groups if g.algorithm in KEEP_PATHS}
-        self.touched, self.moved, self.retimed = set(), set(), False
-        steps = [self.join] * 5 + [self.leave, self.leave, self.send, self.change, self.impair]
-        steps += [self.cut_link, self.mend_link, self.kill, self.restart, self.partition, self.heal]
-        steps += [
-            self.add_link,
-            self.add_link,
-            self.remove_link,
-            self.add_router,
-            self.remove_router,
-        ]
+        if self.lonely is None:
+            name, options = self.variants["g0"]
+            source, self.viewer = rng.sample(PERMANENT_ROUTERS, 2)
+            self.lonely = await self.net.group("one member", source, name, **options)
+            await self.lonely.stream(rate=40)
+        keeping = [group for group in self.groups if group.algorithm in KEEP_PATHS]
+        self.paths_before = {group: paths_of(await group.tree()) for group in keeping}
+        self.touched = set()  # Routers and links that a fault has hit in this round.
+        self.moved = set()  # (group, member) that joined or left in this round.
+        self.retimed = False
         if self.viewer not in self.lonely.members:
-            self.in_background(self.lonely.join(self.viewer, stay=rng.choice([None, None, 3000])))
+            stay = rng.choice([None, None, 30_000])
+            await self.in_background(self.lonely.join(self.viewer, stay=stay))
         elif rng.random() < 0.1:
-            self.in_background(self.lonely.leave(self.viewer))
-        for _ in range(rng.randint(2, 9)):
-            await rng.choice(steps)()
-            await self.net.wait(rng.choice([0, 0.0005, 0.003, 0.01, 0.05, 0.3, 1.2]))
+            await self.in_background(self.lonely.leave(self.viewer))
+
+    async def end_round(self):
         await asyncio.gather(*self.tasks)
         self.tasks.clear()
         await self.net.wait(SHORT_STAY)
-        await self.verify(before)
+        await self.verify(self.paths_before or {})
+        self.paths_before = None
 
-    # Commands. They run in the background, so that they overlap each other and the faults.
+    def note_change(self, words, settings):
+        if words[0] == "router" and words[2] in ("kill", "remove"):
+            self.touched.add(words[1])
+            self.ever_dead.add(words[1])
+        elif words[0] == "link" and {"down", "remove", "loss=100%"}.intersection(words):
+            self.touched.add(frozenset(words[1:3]))
+        match words:
+            case "link", a, b, "add", *_:
+                self.links.add(frozenset((a, b)))
+            case "link", a, b, "remove":
+                self.links.remove(frozenset((a, b)))
+            case "router", name, "remove":
+                self.links = {link for link in self.links if name not in link}
+        self.retimed |= "add" not in words and "delay" in settings
 
-    def in_background(self, command):
+    # These commands run in the background, so that they overlap each other and the faults.
+
+    async def in_background(self, command):
         async def tolerant():
             try:
                 await command
@@ -129,165 +163,47 @@ class Scenario:
                 assert "has been removed" in str(error), error
 
         self.tasks.append(asyncio.ensure_future(tolerant()))
+        await asyncio.sleep(0)
 
-    async def join(self):
-        group = self.rng.choice(self.groups)
-        for node in self.rng.sample(self.nodes, self.rng.randint(1, 3)):
-            if node not in group.members and (group, node) not in self.moved:
-                self.moved.add((group, node))
-                stay = self.rng.choice([None, None, None, SHORT_STAY, 3000, 5000])
-                senders = self.rng.sample(self.senders(group), self.rng.randint(1, 2))
-                self.asked[group, node] = senders = senders if self.rng.random() < 0.25 else None
-                # Group.join would wait for the last fault's repair; routers must not rely on that.
-                self.net._control.disturbed = False
-                self.in_background(group.join(node, stay=stay, senders=senders))
-                await asyncio.sleep(0)
-
-    async def leave(self):
-        group = self.rng.choice(self.groups)
-        if group.members:
-            node = self.rng.choice(group.members)
+    async def join(self, group, node, settings):
+        if node not in group.members and (group, node) not in self.moved:
             self.moved.add((group, node))
-            self.in_background(group.leave(node))
-            await asyncio.sleep(0)
+            senders = settings["from"].split(",") if "from" in settings else None
+            self.asked[group, node] = senders
+            # Group.join would wait for the last fault's repair; routers must not rely on that.
+            self.net._control.disturbed = False
+            await self.in_background(group.join(node, stay=settings.get("for"), senders=senders))
 
-    async def send(self):
-        async def never_twice(group, sender):
-            report = await group.send(count=20, rate=200, sender=sender)
-            assert report.duplicates == 0
-            assert_losses_have_causes(report)
-
-        group = self.rng.choice(self.groups)
-        self.in_background(never_twice(group, self.rng.choice(self.senders(group))))
-
-    def senders(self, group):
-        return [group.source, "r1", "r3"]
+    async def never_twice(self, group, sender):
+        report = await group.send(count=20, rate=200, sender=sender)
+        assert report.duplicates == 0
+        assert_losses_have_causes(report)
 
     def wanting(self, group, sender):
         usual = [group.source] if group.algorithm == "pim-ssm" else [sender]
         return [node for node in group.members if sender in (self.asked[group, node] or usual)]
 
-    # Building
-
-    async def add_link(self, a=None):
-        rng = self.rng
-        a, b = a or rng.choice(self.nodes), rng.choice(self.nodes)
-        if a != b and (a, b) not in self.links and (b, a) not in self.links:
-            self.links.append((a, b))
-            settings = {"cost": rng.randint(1, 9), "delay": rng.randint(1, 9)}
-            await self.net.add_link(a, b, bandwidth=rng.choice([5e6, 1e9]), **settings)
-
-    async def remove_link(self):
-        if len(self.links) > 1:
-            self.forget_link(link := self.rng.choice(self.links))
-            await self.net.link(*link).remove()
-
-    def forget_link(self, link):
-        self.links.remove(link)
-        self.cut = [each for each in self.cut if each[0] != link]
-        self.loss = {each: loss for each, loss in self.loss.items() if each != link}
-        self.touched.add(frozenset(link))
-
-    async def add_router(self):
-        comes_back = self.removed and self.rng.random() < 0.5
-        node = self.removed.pop() if comes_back else next(self.new_names)
-        await self.net.add_router(node)
-        self.nodes.append(node)
-        for _ in range(self.rng.randint(0, 3)):
-            await self.add_link(node)
-
-    async def remove_router(self):
-        needed = {self.viewer, "r0", "r1", "r2", "r3"}  # Senders and RPs.
-        needed |= {group.source for group in [*self.groups, self.lonely]}
-        node = self.rng.choice(self.nodes)
-        links = [link for link in self.links if node in link]
-        if node not in needed and len(links) < len(self.links):
-            for link in links:
-                self.forget_link(link)
-            self.nodes.remove(node)
-            self.dead = [each for each in self.dead if each != node]
-            self.removed.append(node)
-            self.touched.add(node)
-            await self.net.router(node).remove()
-
-    # Faults
-
-    def some_link(self):
-        a, b = self.rng.choice(self.links)
-        return self.net.link(a, b, oneway=self.rng.random() < 0.25)
-
-    async def change(self):
-        await self.some_link().set(**{self.rng.choice(["cost", "delay"]): self.rng.randint(1, 9)})
-        self.retimed = True
-
-    async def impair(self):
-        await self.some_link().set(jitter=self.rng.choice([0, 4]), duplicate=self.rng.random() / 4)
-
-    async def set_loss(self, loss):
-        self.loss = loss
-        for link in self.links:
-            if link not in [cut for cut, how in self.cut if how == "silent"]:
-                await self.net.link(*link).set(loss=loss.get(link, 0))
-
-    async def cut_link(self, link=None):
-        link = link or self.rng.choice(self.links)
-        how = self.rng.choice(["both", "both", "one way", "silent"])
-        if link not in dict(self.cut):
-            self.cut.append((link, how))
-            self.touched.add(frozenset(link))
-            handle = self.net.link(*link, oneway=how == "one way")
-            await (handle.set(loss=1) if how == "silent" else handle.down())
-
-    async def mend_link(self):
-        if self.cut:
-            link, _ = self.cut.pop(self.rng.randrange(len(self.cut)))
-            await self.net.link(*link).up()
-            await self.net.link(*link).set(loss=self.loss.get(link, 0))
-
-    async def partition(self):
-        side = set(self.rng.sample(self.nodes, len(self.nodes) // 3))
-        for a, b in self.links:
-            if (a in side) != (b in side):
-                await self.cut_link((a, b))
-
-    async def heal(self):
-        while self.cut:
-            await self.mend_link()
-
-    async def kill(self):
-        node = self.rng.choice([self.rng.choice(self.groups).source, *self.nodes[:6]])
-        if node not in self.dead:
-            self.dead.append(node)
-            self.ever_dead.add(node)
-            self.touched.add(node)
-            await self.net.router(node).kill()
-            if self.rng.random() < 0.4:  # Before its neighbours have noticed.
-                await self.net.wait(self.rng.choice([0, 0, 0.002, 0.02, 0.5]))
-                await self.restart()
-
-    async def restart(self):
-        if self.dead:
-            await self.net.router(self.dead.pop()).start()
-
-    async def heal_everything(self):
-        await self.heal()
-        while self.dead:
-            await self.restart()
+    async def set_loss(self, losses):
+        for (a, b), loss in losses.items():
+            await self.net.link(a, b, oneway=True).set(loss=loss)
 
     # What must hold
 
     async def verify(self, paths_before):
-        net, loss = self.net, self.loss
+        net = self.net
         await net.settled()
         assert not (problems := await net.check()), problems
-        await self.set_loss({})  # Data is best effort; only lossless links promise delivery.
-        assert {frozenset(link) for link in self.links} == {
-            frozenset((link.a, link.b)) for link in await net.links()
-        }
+        losses = {}
+        for link in await net.links():
+            losses |= {(link.a, link.b): link.forward.loss, (link.b, link.a): link.backward.loss}
+        losses = {arc: loss for arc, loss in losses.items() if 0 < loss < 1}
+        # Data is best effort; only lossless links promise delivery.
+        await self.set_loss(dict.fromkeys(losses, 0))
+        assert self.links == {frozenset((link.a, link.b)) for link in await net.links()}
         graph = await working_graph(net)
         await assert_routes_are_dijkstras(net, graph)
         for group in self.groups:
-            for sender in (self.rng.choice(self.senders(group)), group.source):
+            for sender in (self.senders[group.name], group.source):
                 await self.verify_delivery(group, sender, graph)
             tree = await group.tree()
             if group.source in graph:
@@ -296,10 +212,10 @@ class Scenario:
             if group in paths_before and not (self.retimed and "max_delay" in group.options):
                 self.verify_paths_kept(group, tree, paths_before[group])
         for link in await net.links():
-            assert link.reserved[0] <= link.forward.bandwidth
-            assert link.reserved[1] <= link.backward.bandwidth
+            assert link.reserved[0] <= (link.forward.bandwidth or math.inf)
+            assert link.reserved[1] <= (link.backward.bandwidth or math.inf)
         assert "malformed" not in (await net.stats()).drops
-        await self.set_loss(loss)
+        await self.set_loss(losses)
 
     async def verify_delivery(self, group, sender, graph):
         rp = group.options.get("rp", group.source)
@@ -339,13 +255,18 @@ class Scenario:
                 assert now[member] == path
 
     async def leave_nothing_behind(self):
-        for link in self.links:  # Steady links let the long waits go quickly.
-            await self.net.link(*link).set(loss=0, jitter=0, duplicate=0)
+        nodes = self.net.topology.nodes
+        for link in self.net.topology.links:  # Steady links let the long waits go quickly.
+            await self.net.link(link.a, link.b).set(loss=0, jitter=0, duplicate=0)
+            await self.net.link(link.a, link.b).up()
+        for node in nodes:
+            await self.net.router(node).start()
+        await self.net.settled()
         for group in [*self.groups, self.lonely]:
             await group.leave(*group.members)
             if group.algorithm.startswith("pim"):  # Packets go on to the RP, or flood.
                 await self.net.wait(12 * group.options["period"])
-                assert not [e for n in self.nodes for e in await self.net.mroute(n, group.name)]
+                assert not [e for n in nodes for e in await self.net.mroute(n, group.name)]
             else:
                 assert (await group.tree()).links == []
         assert await self.net.check() == []

@@ -26,6 +26,7 @@ SUBCOMMANDS = (
     "run",
     "web",
     "compare",
+    "check",
     "topology",
     "dissector",
     "experiment",

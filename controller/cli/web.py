@@ -12,6 +12,7 @@ from pathlib import Path
 from controller.cli import options
 from controller.commands import Session, terminal
 from controller.commands.result import Result
+from controller.errors import NetworkError
 from controller.explain.recorder import record_joins
 from controller.web.history import History
 from topologies.text import read_text
@@ -29,6 +30,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--port", type=_port, default=0, metavar="N", help="the port on 127.0.0.1 (any free one)"
     )
     parser.add_argument("--script", metavar="FILE", help="commands to run first, to set the scene")
+    parser.add_argument(
+        "--stay-open", action="store_true", help="show the network even if the script fails"
+    )
     options.add_network_options(parser)
 
 
@@ -50,7 +54,12 @@ async def main(args: Namespace) -> None:
             if script is not None:
                 await record_joins(network)
                 session = Session(network, show=lambda result: _report(history, result))
-                await session.run_file(Path(args.script), script)
+                try:
+                    await session.run_file(Path(args.script), script)
+                except NetworkError as error:
+                    if not args.stay_open:
+                        raise
+                    terminal.say(f"the script stopped here: {error}")
             async with serve(network, listener, history) as url:
                 print(url, flush=True)
                 if sys.stderr.isatty():

@@ -1,6 +1,7 @@
 """Runs lines of the command language against one network."""
 
 import asyncio
+import contextlib
 import functools
 import os
 import re
@@ -11,6 +12,7 @@ from pathlib import Path
 from controller.commands.definition import Command
 from controller.commands.jobs import Job
 from controller.commands.result import Result
+from controller.commands.watchdog import cpu_limit
 from controller.errors import InputError, NetworkError
 from controller.network.network import Network, transcript_of
 from controller.network.transcript import PartialCommand
@@ -47,6 +49,7 @@ class Interpreter:
         self.at_terminal = False  # Whether a program may take over the keyboard and the screen.
         self.jobs: list[Job] = []
         self.show = show
+        self.cpu_limit: float | None = None  # Seconds for each command, as `watchdog` sets them.
         self._scripts: list[Path] = []
         self._progress: PartialCommand | None = None
 
@@ -66,7 +69,10 @@ class Interpreter:
             if found.is_verbatim:
                 typed = _as_typed(line)
             call = functools.partial(found.handler, self, *found.parse(self.network, typed[1:]))
-            result = await (self._transcribed(line, call) if found.replayed else call())
+            # `source` is no command of the network's, and each of its lines has its own limit.
+            limit = None if found.name == "source" else self.cpu_limit
+            with cpu_limit(limit) if limit else contextlib.nullcontext():
+                result = await (self._transcribed(line, call) if found.replayed else call())
         except TopologyError as error:
             raise InputError(str(error)) from None
         result.data = {"command": found.name, **result.data}

@@ -1,8 +1,11 @@
 """Commands about the session itself: scripts and leaving."""
 
+from controller import values
 from controller.commands.definition import Argument, Options, command
 from controller.commands.interpreter import Interpreter
 from controller.commands.result import Result
+from controller.commands.watchdog import require_main_thread
+from controller.errors import InputError
 from controller.network.network import transcript_of
 from topologies.files import write_atomically
 from topologies.names import counted
@@ -30,6 +33,23 @@ async def save(session: Interpreter, words: list[str], options: Options) -> Resu
     commands = sum(not line.startswith("#") for line in script.split("\n")[:-1])
     said = f"wrote {counted(commands, 'command')} to {path}"
     return Result({"file": str(path), "commands": commands}, [said])
+
+
+@command("watchdog", Argument("DURATION|off"))
+async def watchdog(session: Interpreter, words: list[str], options: Options) -> Result:
+    """Fail any later command that uses more CPU time than this.
+
+    In virtual time, that stops a protocol which loops for ever or makes a
+    storm, and names the line where it is stuck.
+    """
+    session.require_host_access("a watchdog")
+    if not session.network.virtual:
+        raise InputError("a watchdog is for virtual time; live, --timeout limits each wait")
+    require_main_thread()
+    seconds = None if words[0] == "off" else values.positive_duration(words[0], "a watchdog's time")
+    session.cpu_limit = seconds and max(seconds, 0.01)
+    said = f"each command may use {seconds:g} s of CPU time" if seconds else "watchdog off"
+    return Result({"seconds": seconds}, [said])
 
 
 @command("quit", aliases=("exit",), replayed=False)

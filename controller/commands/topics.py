@@ -98,6 +98,7 @@ TOPICS: dict[str, list[Command]] = {
         *commands_in(expect),
         scripting.source,
         scripting.save,
+        scripting.watchdog,
         show_help,
         scripting.leave_session,
     ],

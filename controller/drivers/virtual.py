@@ -123,6 +123,8 @@ class VirtualDriver(Driver):
                 for future, deadline in self._deadlines.items():
                     if deadline <= self.now and not future.done():
                         future.set_result(False)
+        except failures.Runaway as runaway:
+            self._fail_all(NetworkError(str(runaway)))
         except Exception as error:
             failure = NetworkError(failures.explain(error))
             failure.__cause__ = error

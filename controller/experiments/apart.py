@@ -24,7 +24,7 @@ Tick = Callable[[], None]
 Shipments = Mapping[str, tuple[Any, ...]]  # By the algorithm's name.
 
 
-class _Stopped(BaseException):
+class _CallerCancelled(BaseException):
     """Unwinds a thread whose caller was cancelled."""
 
 
@@ -34,7 +34,7 @@ async def in_thread(work: Callable[[Tick], T]) -> T:
 
     def tick() -> None:
         if stopping.is_set():
-            raise _Stopped
+            raise _CallerCancelled
 
     loop = asyncio.get_running_loop()
     future = loop.run_in_executor(None, contextvars.copy_context().run, work, tick)

@@ -35,7 +35,7 @@ REHEARSAL = 5.0  # The seconds of real time spent on trial runs, to find mistake
 LARGEST_REHEARSED = 1000
 
 
-class _Place(NamedTuple):
+class _SweptTopology(NamedTuple):
     """One entry of `topologies`.
 
     It is loaded here, so that workers need no files. A generator with no seed stays as text in
@@ -50,7 +50,7 @@ class _Place(NamedTuple):
         return len(self.example.nodes)
 
 
-Places = dict[str, _Place]
+Places = dict[str, _SweptTopology]
 
 
 class _Mistake(InputError):
@@ -238,7 +238,9 @@ def _places(fields: dict[str, Any], folder: Path, largest_group: int, tick: apar
             tick()
             with _reading("topologies", spec):
                 ready = loaded.get(spec)
-                places[spec] = place = _Place(ready, ready) if ready else _load(spec, folder)
+                places[spec] = place = (
+                    _SweptTopology(ready, ready) if ready else _load(spec, folder)
+                )
                 if largest_group >= place.routers:
                     raise InputError(
                         f"{shown(spec)} has {counted(place.routers, 'router')}:"
@@ -247,12 +249,12 @@ def _places(fields: dict[str, Any], folder: Path, largest_group: int, tick: apar
     return places
 
 
-def _load(spec: str, folder: Path) -> _Place:
+def _load(spec: str, folder: Path) -> _SweptTopology:
     beside = os.path.join(folder, os.path.expanduser(spec))
     generated = names_generator(spec) and not os.path.isfile(beside)
     is_file = os.path.exists(beside) or (Path(spec).suffix and not generated and ":" not in spec)
     topology = load(beside if is_file and spec else spec)
-    return _Place(spec if generated and not has_seed(spec) else topology, topology)
+    return _SweptTopology(spec if generated and not has_seed(spec) else topology, topology)
 
 
 def _names(places: Places) -> dict[str, str]:

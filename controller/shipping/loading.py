@@ -47,6 +47,13 @@ def receive(shipments: Mapping[str, tuple[Any, ...]]) -> None:
         _origins[name] = ALGORITHMS[name], packed, modules
 
 
+def plugin_files(algorithm: str) -> list[str]:
+    """The file that added this algorithm, as it was named, if one did."""
+    loaded, _, modules = _origins.get(algorithm, (None, None, {}))
+    is_from_a_file = loaded is ALGORITHMS[algorithm] and plugins.ENTRY in modules
+    return [modules[plugins.ENTRY][0]] if is_from_a_file else []
+
+
 def shipment(algorithm: str) -> tuple[Any, ...]:
     """Return the arguments for router.plugins.install to add this algorithm in another process."""
     search_path = [os.path.abspath(folder) for folder in sys.path]

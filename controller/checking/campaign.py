@@ -1,0 +1,176 @@
+"""Hands ranges of seeds to the workers, has the first few distinct failures shrunk, and reports.
+
+The answers are read in the order of their seeds, whichever worker finishes first. So the result
+does not depend on the number of workers.
+"""
+
+import asyncio
+import contextlib
+import os
+import re
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import BrokenExecutor, Executor
+from pathlib import Path
+from typing import Any, TypeVar
+
+from controller import values
+from controller.checking import tasks
+from controller.checking.report import CheckResult, write_failure
+from controller.checking.schedules import PERMANENT_ROUTERS
+from controller.checking.tasks import Job, Searched
+from controller.checking.trial import Finding, Subject
+from controller.drivers.launcher import cores
+from controller.errors import InputError, NetworkError
+from controller.experiments.apart import shipments_of
+from controller.experiments.pool import workers
+from controller.shipping import loading
+from router.algorithms import ALGORITHMS
+from topologies.names import counted, shown, unknown
+
+T = TypeVar("T")
+StrPath = str | os.PathLike[str]
+
+DEFAULT_SEEDS = 1000
+MOST_SEEDS = 10**9
+MOST_PROCESSES = 1024
+SEEDS_A_TASK = 25
+MOST_FAILURES = 3  # The search stops at this many distinct ones,
+MOST_FAILING_SEEDS = 20  # or when this many schedules have failed, however alike.
+ATTEMPTS = 3
+
+
+async def check(
+    algorithm: str,
+    /,
+    *,
+    seeds: int | str | range = DEFAULT_SEEDS,
+    within: float | str | None = None,
+    out: StrPath | None = None,
+    plugins: Iterable[StrPath] | StrPath = (),
+    processes: int | None = None,
+    cluster: Any = None,
+    options: Mapping[str, object] | None = None,
+    progress: Callable[[str], None] | None = None,
+    **more_options: object,
+) -> CheckResult:
+    """Run random schedules of joins and faults against an algorithm, and shrink those that fail.
+
+    Further keywords are the algorithm's options; `options` takes any whose names clash with these.
+    Each failure's script is written in the folder `out`, by default `check-ALGORITHM`.
+    """
+    chosen = _seed_range(seeds)
+    slots = cores() if processes is None else values.count(processes, "processes", MOST_PROCESSES)
+    for path in [plugins] if isinstance(plugins, str | os.PathLike) else plugins:
+        loading.load_plugin(path)
+    job = _job(algorithm, {**(options or {}), **more_options}, within)
+    folder = Path(os.path.expanduser(f"check-{algorithm}" if out is None else out))
+    if out == "" or (folder.exists() and not folder.is_dir()):
+        raise InputError(f"{shown(os.fspath(out or folder))} is not a folder")
+    with contextlib.ExitStack() as stack:
+        executor, slots = await asyncio.to_thread(stack.enter_context, workers(cluster, slots))
+        stack.callback(executor.shutdown, cancel_futures=True)
+        campaign = _Campaign(job, executor, progress or (lambda text: None))
+        findings = await campaign.run(chosen, slots)
+    files = loading.plugin_files(algorithm)
+    failures = [write_failure(seed, finding, folder, files) for seed, finding in findings]
+    return CheckResult(algorithm, campaign.schedules, failures)
+
+
+def _seed_range(seeds: object) -> range:
+    if isinstance(seeds, range):
+        chosen = seeds
+    elif ends := re.fullmatch(r"(\d{1,18})-(\d{1,18})", str(seeds), re.ASCII):
+        chosen = range(int(ends[1]), int(ends[2]) + 1)
+    elif re.fullmatch(r"\d+-.*", str(seeds)):
+        chosen = range(0)
+    else:
+        chosen = range(values.count(seeds, "seeds", MOST_SEEDS))
+    if not chosen or chosen[MOST_SEEDS:] or min(chosen[0], chosen[-1]) < 0:
+        raise InputError(
+            f"seeds must be a number of them, or FIRST-LAST with from 1 to {MOST_SEEDS:,} in it,"
+            f" not {shown(seeds)}"
+        )
+    return chosen
+
+
+def _job(algorithm: str, given: Mapping[str, object], within: object) -> Job:
+    if algorithm not in ALGORITHMS:
+        raise InputError(unknown("algorithm", algorithm, ALGORITHMS))
+    entry = ALGORITHMS[algorithm]
+    options = values.options(given, entry.options, algorithm)
+    values.check_weights(values.defaults(entry.options) | options)
+    if "duration" in options:
+        raise InputError("duration= cannot be checked: the group would end during a schedule")
+    routers: dict[str, str | None] = {}
+    for name, option in entry.options.items():
+        if option.kind == "router":
+            routers[name] = router = options.pop(name, None)
+            if router is None and option.default is not None:
+                routers[name] = "@random"  # Its default names a router of some other network.
+            elif router not in (None, "@center", "@random", *PERMANENT_ROUTERS):
+                raise InputError(
+                    f"the networks are random, so {name}= takes @center, @random or one of"
+                    f" {', '.join(PERMANENT_ROUTERS)}, not {shown(router)}"
+                )
+    seconds = 0.0 if within is None else values.duration(within, "within")
+    subject = Subject(algorithm, {name: str(given[name]) for name in options}, seconds)
+    return Job(subject, routers, shipments_of([algorithm]).get(algorithm))
+
+
+class _Campaign:
+    def __init__(self, job: Job, executor: Executor, progress: Callable[[str], None]) -> None:
+        self._job, self._executor, self._progress = job, executor, progress
+        self.schedules = self._failing = 0
+        self._first_of_kind: dict[str, tuple[int, Finding]] = {}
+
+    async def run(self, seeds: range, slots: int) -> list[tuple[int, Finding]]:
+        await self._search(seeds, slots)
+        found = list(self._first_of_kind.values())[:MOST_FAILURES]
+        if found:
+            self._progress(f"shrinking {counted(len(found), 'failure')}")
+        calls = (self._call(f"seed {seed}", tasks.shrunk, finding) for seed, finding in found)
+        shrunk = await asyncio.gather(*calls)
+        # One fault often shows in several ways, which only become alike once they are shrunk.
+        distinct: dict[tuple[str, ...], tuple[int, Finding]] = {}
+        for (seed, _), finding in zip(found, shrunk, strict=True):
+            distinct.setdefault(tuple(finding.script), (seed, finding))
+        return list(distinct.values())
+
+    async def _search(self, seeds: range, slots: int) -> None:
+        starts = iter(range(0, len(seeds), SEEDS_A_TASK))
+        running: deque[asyncio.Task[Searched]] = deque()
+        try:
+            while len(self._first_of_kind) < MOST_FAILURES and self._failing < MOST_FAILING_SEEDS:
+                while len(running) < 2 * slots and (start := next(starts, None)) is not None:
+                    share = seeds[start : start + SEEDS_A_TASK]
+                    what, known = f"seeds {share[0]}-{share[-1]}", list(self._first_of_kind)
+                    running.append(
+                        asyncio.create_task(self._call(what, tasks.search, share, known))
+                    )
+                if not running:
+                    return
+                self._note(await running[0])
+                running.popleft()
+                self._progress(
+                    f"{self.schedules:,} of {counted(len(seeds), 'schedule')} run,"
+                    f" {self._failing:,} failed"
+                )
+        finally:
+            for task in running:
+                task.cancel()
+            await asyncio.gather(*running, return_exceptions=True)
+
+    def _note(self, searched: Searched) -> None:
+        self.schedules += searched.schedules
+        self._failing += len(searched.findings)
+        for seed, finding in searched.findings:
+            self._first_of_kind.setdefault(finding.kind, (seed, finding))
+
+    async def _call(self, what: str, task: Callable[..., T], *arguments: object) -> T:
+        for _ in range(ATTEMPTS):
+            try:
+                return await asyncio.wrap_future(self._executor.submit(task, self._job, *arguments))
+            except BrokenExecutor as error:
+                cause = str(error)
+        raise NetworkError(f"the worker for {what} was lost {ATTEMPTS} times: {cause}")

@@ -1,0 +1,88 @@
+"""What `check` found, and the script that it writes for each failure."""
+
+import os
+import shlex
+import textwrap
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
+from html import escape
+from pathlib import Path
+
+from controller.checking.trial import Finding
+from controller.errors import InputError
+from topologies import hints
+from topologies.files import write_atomically
+from topologies.names import counted, printable
+
+
+@dataclass(frozen=True)
+class Failure:
+    """`property` names what was broken, and `script` is the path of a script that shows it."""
+
+    seed: int
+    property: str
+    message: str
+    script: str
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    """`seeds` is how many schedules ran. The protocol passed them all if `failures` is empty."""
+
+    algorithm: str
+    seeds: int
+    failures: list[Failure]
+
+    def __str__(self) -> str:
+        if not self.failures:
+            return f"{self.algorithm} passed {counted(self.seeds, 'schedule')}"
+        found = counted(len(self.failures), "distinct failure")
+        return f"{self.algorithm}: {found} in {counted(self.seeds, 'schedule')}"
+
+    def _repr_html_(self) -> str:
+        from controller.render import notebook
+
+        parts = [notebook.heading(str(self))]
+        if self.failures:
+            rows = [astuple(failure) for failure in self.failures]
+            parts.append(notebook.grid(("seed", "property", "message", "script"), rows))
+        for failure in self.failures:
+            commands = escape("\n".join(commands_in(failure)))
+            parts += notebook.paragraph(failure.script), f"<pre>{commands}</pre>"
+        return "".join(parts)
+
+
+def write_failure(seed: int, finding: Finding, folder: Path, plugins: Sequence[str]) -> Failure:
+    """The script opens with comments: what went wrong, and the commands that show it."""
+    path = str(folder / f"seed-{seed}.txt")
+    program = hints.program()
+    flags = shlex.join(["--virtual", *(word for each in plugins for word in ("--plugin", each))])
+    quoted = shlex.quote(os.path.join(".", path) if path.startswith("-") else path)
+    replay = f"{program} run {quoted} {flags}"
+    watch = f"{program} web --script {quoted} --stay-open {flags}"
+    comments = [*textwrap.wrap(finding.message, 98), f"Replay: {replay}", f"Watch:  {watch}"]
+    if finding.has_refusal:  # Only the shell goes on after a join that is refused.
+        comments[-2:] = [f"Replay: {program} shell {flags} < {quoted}"]
+    lines = [*(f"# {printable(comment)}" for comment in comments), *finding.script]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
+    write_atomically(path, "".join(f"{line}\n" for line in lines).encode(errors="replace"))
+    return Failure(seed, finding.property, finding.message, path)
+
+
+def commands_in(failure: Failure) -> list[str]:
+    return [line for line in _lines_of(failure) if not line.startswith("#")]
+
+
+def hints_in(failure: Failure) -> list[str]:
+    """The commands that replay it and show it, as its script's comments give them."""
+    return [line[2:] for line in _lines_of(failure) if line.startswith(("# Replay:", "# Watch:"))]
+
+
+def _lines_of(failure: Failure) -> list[str]:
+    try:
+        return Path(failure.script).read_text("utf-8", errors="replace").splitlines()
+    except OSError:  # It has been moved since.
+        return []

@@ -1,0 +1,143 @@
+"""Makes a failing schedule small, in its commands and in its network.
+
+Each pass proposes simpler schedules, and one is kept if it still fails in the same way. The passes
+are repeated until none makes progress. A proposal need not make sense, because a trial skips the
+lines that cannot be carried out, and reports the ones that it did carry out.
+
+Hypothesis shrinks the random choices that a generator made, and does not know what they mean. The
+step that does most here, merging two routers into one, changes many choices at once, so it would
+not be found that way. Its seeds would also not name the same schedule from one version to the next.
+"""
+
+import itertools
+import re
+import time
+from collections.abc import Callable, Collection, Iterator
+
+from controller.checking.schedules import Schedule, building_ends
+from controller.checking.trial import Finding
+
+_ROUTER = re.compile(r"\br\d+\b")
+_SETTING = re.compile(r" (?:[\w.-]+=\S+|oneway)")
+
+
+def shrink(
+    finding: Finding,
+    run: Callable[[Schedule], Finding | None],
+    kept_options: Collection[str],
+    cpu_seconds: float,
+) -> Finding:
+    """`kept_options` must stay on the group's line. It gives up after `cpu_seconds`."""
+    deadline = time.process_time() + cpu_seconds
+    tried: set[tuple[str, ...]] = set()
+
+    def attempt(schedule: Schedule) -> Finding | None:
+        if tuple(schedule) in tried or time.process_time() > deadline:
+            return None
+        tried.add(tuple(schedule))
+        found = run(schedule)
+        return found if found is not None and found.kind == finding.kind else None
+
+    def without_settings(schedule: Schedule) -> Iterator[Schedule]:
+        return _without_settings(schedule, kept_options)
+
+    passes = _without_lines, _with_fewer_routers, without_settings, _simpler_steps, _other_routers
+    before = None
+    while finding is not before:
+        before = finding
+        for proposals in passes:
+            # After a success, the same pass starts again from the smaller schedule.
+            while smaller := next(
+                (
+                    found
+                    for found in map(attempt, proposals(finding.schedule))
+                    if found is not None and _size(found) < _size(finding)
+                ),
+                None,
+            ):
+                finding = smaller
+            if finding is not before and proposals is not _without_lines:
+                finding = attempt(_renumbered(finding.schedule)) or finding
+    return attempt(_renumbered(finding.schedule)) or finding
+
+
+def _size(finding: Finding) -> tuple[int, ...]:
+    """Smaller is simpler. A refused join comes first, since `mcastlab run` would stop at it."""
+    schedule, script = finding.schedule, finding.script
+    after_building = len(script) - building_ends(script)
+    mentions = [int(name[1:]) for line in schedule for name in _ROUTER.findall(line)]
+    text = sum(map(len, [*schedule, *script]))
+    return finding.has_refusal, len(set(mentions)), after_building, len(script), text, sum(mentions)
+
+
+def _routers(schedule: Schedule) -> list[str]:
+    return list(dict.fromkeys(name for line in schedule for name in _ROUTER.findall(line)))
+
+
+def _renamed(line: str, names: dict[str, str]) -> str:
+    return _ROUTER.sub(lambda name: names.get(name[0], name[0]), line)
+
+
+def _renumbered(schedule: Schedule) -> Schedule:
+    names = {name: f"r{number}" for number, name in enumerate(_routers(schedule))}
+    return [_renamed(line, names) for line in schedule]
+
+
+# The passes
+
+
+def _without_lines(schedule: Schedule) -> Iterator[Schedule]:
+    """Runs of lines are left out, the longest runs first. The last demand always stays."""
+    group = building_ends(schedule)
+    # A failure may need no demand, but a shorter way to the same exception may.
+    ending = len(schedule) - schedule[-1].startswith("demand")
+    length = len(schedule)
+    while length := length // 2:
+        for first, stop in (group + 1, ending), (0, group):
+            for start in reversed(range(first, stop, length)):
+                yield schedule[:start] + schedule[min(start + length, stop) :]
+
+
+def _with_fewer_routers(schedule: Schedule) -> Iterator[Schedule]:
+    """A router is left out, or merged into another, which takes over its links and its part."""
+    routers = _routers(schedule)
+    for router in reversed(routers):
+        yield [line for line in schedule if router not in _ROUTER.findall(line)]
+    for kept, merged in itertools.permutations(routers, 2):
+        addition = f"router {merged} add"
+        lines = [_renamed(line, {merged: kept}) for line in schedule if line != addition]
+        additions = [line for line in lines[: building_ends(lines)] if line.startswith("router")]
+        yield additions + lines  # A link may now come before its router. The second is skipped.
+
+
+def _without_settings(schedule: Schedule, kept_options: Collection[str]) -> Iterator[Schedule]:
+    yield [_SETTING.sub("", line) if " add " in line else line for line in schedule]
+    for index, line in enumerate(schedule):
+        for setting in _SETTING.finditer(line):
+            if not (line.startswith("group") and setting[0][1:].split("=")[0] in kept_options):
+                shorter = line[: setting.start()] + line[setting.end() :]
+                yield [*schedule[:index], shorter, *schedule[index + 1 :]]
+
+
+def _simpler_steps(schedule: Schedule) -> Iterator[Schedule]:
+    """A fault becomes a plain cut, a pause a plain `wait`, or later building comes at the start."""
+    group = building_ends(schedule)
+    yield [line.replace("loss=100%", "down").replace("loss=0", "up") for line in schedule]
+    for index, line in enumerate(schedule[group + 1 :], group + 1):
+        before, after = schedule[:index], schedule[index + 1 :]
+        if line.startswith(("wait ", "demand", "send")):
+            yield [*before, "wait", *after]
+        elif " add" in line or re.match(r"link .*(cost|delay)=", line):
+            yield [*before[:group], line, *before[group:], *after]
+        elif line.startswith("link") and line.endswith("remove"):
+            yield [*before, line.replace("remove", "down"), *after]
+
+
+def _other_routers(schedule: Schedule) -> Iterator[Schedule]:
+    """One mention of a router is changed to another, which may leave the first with no part."""
+    routers = _routers(schedule)
+    for index, line in enumerate(schedule):
+        for name in _ROUTER.finditer(line) if line.startswith(("group", "demand", "send")) else ():
+            for other in routers:
+                changed = line[: name.start()] + other + line[name.end() :]
+                yield [*schedule[:index], changed, *schedule[index + 1 :]]

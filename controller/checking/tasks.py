@@ -1,0 +1,91 @@
+"""What a worker process does: search a range of seeds, or shrink what one of them found.
+
+A protocol that runs away is stopped by a limit on each command's CPU time. A short limit keeps the
+search and the shrinking quick, but might stop a protocol that is only slow. So nothing is reported
+unless it also fails under the long limit.
+"""
+
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+from controller.checking.schedules import (
+    Schedule,
+    Size,
+    building_ends,
+    draw_schedule,
+    first_topology,
+)
+from controller.checking.shrinking import shrink
+from controller.checking.trial import Finding, Subject, run_trial
+from controller.experiments.model import stream
+from controller.experiments.placement import center_of
+from router import plugins
+
+# Seconds of CPU time for one command.
+SHRINKING_LIMIT, SEARCH_LIMIT, LONG_LIMIT = 0.1, 0.25, 4.0
+SHRINKING_SECONDS = 15.0  # For one failure, after which the smallest schedule so far will do.
+MOST_FINDINGS = 4  # In one range of seeds. The rest of it is then left out.
+
+
+class Job(NamedTuple):
+    subject: Subject
+    # Each option that names a router: a name, "@center", "@random", or None to draw it mostly.
+    routers: dict[str, str | None]
+    shipment: tuple[Any, ...] | None  # The code of a plugin.
+
+
+class Searched(NamedTuple):
+    schedules: int  # How many were run.
+    findings: list[tuple[int, Finding]]  # Each after its seed.
+
+
+def search(job: Job, seeds: range, known_kinds: Collection[str]) -> Searched:
+    """A runaway of one of the `known_kinds` has been seen under the long limit already."""
+    _install(job)
+    findings, known = [], set(known_kinds)
+    for count, seed in enumerate(seeds, 1):
+        schedule = schedule_for(job, seed)
+        finding = run_trial(job.subject, schedule, SEARCH_LIMIT)
+        if finding is not None and finding.ran_away and finding.kind not in known:
+            finding = run_trial(job.subject, schedule, LONG_LIMIT)
+        if finding is not None:
+            known.add(finding.kind)
+            findings.append((seed, finding))
+            if len(findings) == MOST_FINDINGS:
+                return Searched(count, findings)
+    return Searched(len(seeds), findings)
+
+
+def shrunk(job: Job, finding: Finding) -> Finding:
+    # A runaway uses up the limit at each try. Any other failure may be in a slow protocol.
+    usual = SHRINKING_LIMIT if finding.property in ("storm", "loop") else LONG_LIMIT / 4
+
+    def run(schedule: Schedule, limit: float = usual) -> Finding | None:
+        _install(job)  # Afresh, as for a replay, in case the plugin keeps state in its globals.
+        return run_trial(job.subject, schedule, limit)
+
+    given = [name for name, value in job.routers.items() if value is not None]
+    smallest = shrink(finding, run, given, SHRINKING_SECONDS)
+    for candidate in smallest, finding:
+        if (confirmed := run(candidate.schedule, LONG_LIMIT)) is not None:
+            return confirmed
+    advice = " It did not fail again when run alone, so look for state in globals or on the class."
+    return finding._replace(message=finding.message + advice)
+
+
+def schedule_for(job: Job, seed: int) -> Schedule:
+    drawn = [name for name, value in job.routers.items() if value is None]
+    schedule = draw_schedule(seed, Size(), router_options=drawn)
+    for name, value in job.routers.items():
+        if value is not None:
+            if value == "@center":
+                value = center_of(first_topology(schedule))
+            elif value == "@random":
+                value = stream(seed, name).choice(first_topology(schedule).nodes)
+            schedule[building_ends(schedule)] += f" {name}={value}"
+    return schedule
+
+
+def _install(job: Job) -> None:
+    if job.shipment is not None:
+        plugins.install(*job.shipment)
