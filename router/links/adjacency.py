@@ -123,7 +123,10 @@ class Adjacency:
         self._retry_interval = (
             0.0  # Between the first hellos, which come sooner than periodic ones.
         )
-        self._timer = Timer(context.timers, lambda: self.on(AdjacencyEvent.TIMEOUT), work=False)
+        self._timer = Timer(context.timers, self._on_timeout, work=False)
+        # The last round's probes may all be lost already, even if the link works again. So this
+        # timer keeps the router busy, and the network does not count as settled before the verdict.
+        self._last_round_timer = Timer(context.timers, self._on_timeout, work=True)
 
     @property
     def is_probing(self) -> bool:
@@ -184,6 +187,9 @@ class Adjacency:
         if config.enabled != was_enabled:
             self.on(AdjacencyEvent.RESET)
 
+    def _on_timeout(self) -> None:
+        self.on(AdjacencyEvent.TIMEOUT)
+
     def tick(self) -> None:
         """Called once a hello interval."""
         self.on(AdjacencyEvent.HELLO_DUE)
@@ -237,6 +243,7 @@ class Adjacency:
             unnoticed_for = 0.0 if self._config.unplugged else self.longest_unnoticed()
             self._go_down(state, noticed_by=self._now + unnoticed_for)
         self.state = state
+        self._last_round_timer.cancel()
         self._epoch, self._peer_epoch = self._context.serial(), 0
         self._retry_interval = max(SHORTEST_ROUND, 2 * self._config.round_trip)
         if self._config.enabled:
@@ -252,6 +259,7 @@ class Adjacency:
     def _come_up(self) -> None:
         self.state = AdjacencyState.UP
         self._timer.cancel()
+        self._last_round_timer.cancel()
         self.own_hello = encode_hello(self._epoch, self._peer_epoch, False)
         self.expected_hello = encode_hello(self._peer_epoch, self._epoch, False)
         self.session.open(self._epoch, self._peer_epoch)
@@ -280,10 +288,10 @@ class Adjacency:
             self.state, self._rounds_left = probing, self._rounds_left - 1
             for _ in range(PROBES_A_ROUND):
                 self._ask_for_hello()
+            timer = self._timer if self._rounds_left else self._last_round_timer
+            timer.set(math.inf)  # Until both processes have caught up.
             round_ends = self._now + self._round()
-            self._context.output.after_catching_up(
-                self.neighbor, lambda: self._timer.set(round_ends)
-            )
+            self._context.output.after_catching_up(self.neighbor, lambda: timer.set(round_ends))
 
     def _ask_for_hello(self, *, routine: bool = False) -> None:
         self._send(encode_hello(self._epoch, self._peer_epoch, True), routine=routine)

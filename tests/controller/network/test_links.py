@@ -184,3 +184,16 @@ async def test_suppressing_hellos_does_not_change_when_a_fault_is_noticed(seed, 
     suppressed = await events()
     monkeypatch.setattr("router.runtime.hello_suppression.SUPPRESS_AFTER", 1e9)
     assert suppressed == await events()
+
+
+@pytest.mark.parametrize("silence", [1.2 + step / 100 for step in range(12)])
+async def test_a_link_that_comes_back_too_late_to_be_kept_is_not_taken_for_settled(silence):
+    """In the last round of probes, all of them may be lost already, though the link works again."""
+    async with Network("line,nodes=2", virtual=True) as net:
+        await net.link("0", "1").set(loss=1)
+        await net.wait(silence)
+        await net.link("0", "1").set(loss=0)
+        await net.settled()
+        settled = net.now
+        await net.wait(5)
+        assert [event for event in net.events if event.time > settled] == []
