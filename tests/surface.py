@@ -59,6 +59,8 @@ NOT_PROMISED = (
     ),
 )
 EVERY_COMMAND = """
+watchdog 100s
+watchdog off
 group g S wave
 group d S dmg
 group r S radius
@@ -218,6 +220,7 @@ def json_fields():
             "run tan-harris hosts.txt",
             "demo --virtual",
             "compare tan-harris --source S --members E,F --algorithms wave",
+            "check spt --seeds 1",
             "topology show abilene",
             "topology convert abilene out.json",
             "topology list",
@@ -226,7 +229,7 @@ def json_fields():
             with contextlib.redirect_stdout(io.StringIO()) as out:
                 assert main([*line.split(), "--json"]) == 0, line
             for result in map(json.loads, out.getvalue().splitlines()):
-                yield from fields(result["command"], result)
+                yield from fields(result.get("command", line.split()[0]), result)
 
 
 def surface():

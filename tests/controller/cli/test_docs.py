@@ -71,6 +71,8 @@ def test_compare_prints_what_its_page_shows(sh, tmp_path):
 def test_the_plugins_page(sh, tmp_path):
     out = sh("plugins.md")
     assert re.search(r"^nearest-first +\d.*\nreverse-path +\d", out, re.MULTILINE)
+    assert examples("plugins.md", "text")[0] in out
+    assert out.endswith("ok: g valid\n")
     function, protocol, *_, script = examples("plugins.md", "python")
     assert (DOCS / "examples" / "nearest_first.py").read_text().endswith(function)
     assert (DOCS / "examples" / "reverse_path.py").read_text().endswith(protocol)
@@ -78,6 +80,12 @@ def test_the_plugins_page(sh, tmp_path):
     subprocess.run([sys.executable, tmp_path / "script.py"], check=True)
     public = [name for name in (*vars(Protocol), *Protocol.__annotations__) if name[0] != "_"]
     assert all(f"`{name}" in (DOCS / "plugins.md").read_text() for name in public)
+
+
+def test_the_check_page(sh, tmp_path):
+    assert sh("check.md") == examples("check.md", "text")[0]
+    (tmp_path / "script.py").write_text(examples("check.md", "python")[0])
+    subprocess.run([sys.executable, "script.py"], check=True, cwd=tmp_path)
 
 
 @pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")

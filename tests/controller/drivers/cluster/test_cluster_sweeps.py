@@ -11,8 +11,9 @@ from pathlib import Path
 import psutil
 import pytest
 
-from controller import NetworkError
+from controller import NetworkError, check
 from tests.clusters import MCASTLAB, Cluster, alive, until
+from tests.controller.checking.mutants import MUTANTS
 
 # It draws from the shared generator and goes through a set of strings, as a careless plugin would.
 PLUGIN = """
@@ -120,3 +121,13 @@ def test_a_crash_costs_one_call_and_a_lost_cluster_ends_the_wait(monkeypatch):
             with pytest.raises(NetworkError, match="the same command resumes"):
                 executor.submit(abs, 1)
         until(lambda: not alive(processes), "the call's process ends")
+
+
+@pytest.mark.ci
+async def test_check_finds_on_a_cluster_what_it_finds_locally(tmp_path):
+    path = MUTANTS["never prunes"].write(tmp_path)
+    settings = {"plugins": path, "seeds": 60, "out": tmp_path}
+    with Cluster() as cluster:
+        remote = await check("reverse-path", cluster=cluster.address, **settings)
+    assert remote.failures
+    assert remote == await check("reverse-path", **settings)
