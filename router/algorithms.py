@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from router.config import GroupConfig
 from router.failures import Located
@@ -18,8 +18,10 @@ from router.multicast.registry import (
     signature_of,
 )
 from router.protocols.computed import Computed
-from router.routing.link_state import Graph
 from router.trees.graph import as_tree
+
+if TYPE_CHECKING:
+    from router.routing.link_state import Graph
 
 __all__ = [
     "ALGORITHMS",

@@ -18,7 +18,7 @@ from controller import values
 from controller.checking import tasks
 from controller.checking.report import CheckResult, write_failure
 from controller.checking.schedules import PERMANENT_ROUTERS
-from controller.checking.tasks import Job, Searched
+from controller.checking.tasks import Assignment, Searched
 from controller.checking.trial import Finding, Subject
 from controller.drivers.launcher import cores
 from controller.errors import InputError, NetworkError
@@ -63,14 +63,14 @@ async def check(
     slots = cores() if processes is None else values.count(processes, "processes", MOST_PROCESSES)
     for path in [plugins] if isinstance(plugins, str | os.PathLike) else plugins:
         loading.load_plugin(path)
-    job = _job(algorithm, {**(options or {}), **more_options}, within)
+    assignment = _assignment(algorithm, {**(options or {}), **more_options}, within)
     folder = Path(os.path.expanduser(f"check-{algorithm}" if out is None else out))
     if out == "" or (folder.exists() and not folder.is_dir()):
         raise InputError(f"{shown(os.fspath(out or folder))} is not a folder")
     with contextlib.ExitStack() as stack:
         executor, slots = await asyncio.to_thread(stack.enter_context, workers(cluster, slots))
         stack.callback(executor.shutdown, cancel_futures=True)
-        campaign = _Campaign(job, executor, progress or (lambda text: None))
+        campaign = _Campaign(assignment, executor, progress or (lambda text: None))
         findings = await campaign.run(chosen, slots)
     files = loading.plugin_files(algorithm)
     failures = [write_failure(seed, finding, folder, files) for seed, finding in findings]
@@ -94,7 +94,7 @@ def _seed_range(seeds: object) -> range:
     return chosen
 
 
-def _job(algorithm: str, given: Mapping[str, object], within: object) -> Job:
+def _assignment(algorithm: str, given: Mapping[str, object], within: object) -> Assignment:
     if algorithm not in ALGORITHMS:
         raise InputError(unknown("algorithm", algorithm, ALGORITHMS))
     entry = ALGORITHMS[algorithm]
@@ -115,12 +115,14 @@ def _job(algorithm: str, given: Mapping[str, object], within: object) -> Job:
                 )
     seconds = 0.0 if within is None else values.duration(within, "within")
     subject = Subject(algorithm, {name: str(given[name]) for name in options}, seconds)
-    return Job(subject, routers, shipments_of([algorithm]).get(algorithm))
+    return Assignment(subject, routers, shipments_of([algorithm]).get(algorithm))
 
 
 class _Campaign:
-    def __init__(self, job: Job, executor: Executor, progress: Callable[[str], None]) -> None:
-        self._job, self._executor, self._progress = job, executor, progress
+    def __init__(
+        self, assignment: Assignment, executor: Executor, progress: Callable[[str], None]
+    ) -> None:
+        self._assignment, self._executor, self._progress = assignment, executor, progress
         self.schedules = self._failing = 0
         self._first_of_kind: dict[str, tuple[int, Finding]] = {}
 
@@ -170,7 +172,9 @@ class _Campaign:
     async def _call(self, what: str, task: Callable[..., T], *arguments: object) -> T:
         for _ in range(ATTEMPTS):
             try:
-                return await asyncio.wrap_future(self._executor.submit(task, self._job, *arguments))
+                return await asyncio.wrap_future(
+                    self._executor.submit(task, self._assignment, *arguments)
+                )
             except BrokenExecutor as error:
                 cause = str(error)
         raise NetworkError(f"the worker for {what} was lost {ATTEMPTS} times: {cause}")

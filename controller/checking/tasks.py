@@ -27,7 +27,7 @@ SHRINKING_SECONDS = 15.0  # For one failure, after which the smallest schedule s
 MOST_FINDINGS = 4  # In one range of seeds. The rest of it is then left out.
 
 
-class Job(NamedTuple):
+class Assignment(NamedTuple):
     subject: Subject
     # Each option that names a router: a name, "@center", "@random", or None to draw it mostly.
     routers: dict[str, str | None]
@@ -39,15 +39,15 @@ class Searched(NamedTuple):
     findings: list[tuple[int, Finding]]  # Each after its seed.
 
 
-def search(job: Job, seeds: range, known_kinds: Collection[str]) -> Searched:
+def search(assignment: Assignment, seeds: range, known_kinds: Collection[str]) -> Searched:
     """A runaway of one of the `known_kinds` has been seen under the long limit already."""
-    _install(job)
+    _install(assignment)
     findings, known = [], set(known_kinds)
     for count, seed in enumerate(seeds, 1):
-        schedule = schedule_for(job, seed)
-        finding = run_trial(job.subject, schedule, SEARCH_LIMIT)
+        schedule = schedule_for(assignment, seed)
+        finding = run_trial(assignment.subject, schedule, SEARCH_LIMIT)
         if finding is not None and finding.ran_away and finding.kind not in known:
-            finding = run_trial(job.subject, schedule, LONG_LIMIT)
+            finding = run_trial(assignment.subject, schedule, LONG_LIMIT)
         if finding is not None:
             known.add(finding.kind)
             findings.append((seed, finding))
@@ -56,15 +56,17 @@ def search(job: Job, seeds: range, known_kinds: Collection[str]) -> Searched:
     return Searched(len(seeds), findings)
 
 
-def shrunk(job: Job, finding: Finding) -> Finding:
+def shrunk(assignment: Assignment, finding: Finding) -> Finding:
     # A runaway uses up the limit at each try. Any other failure may be in a slow protocol.
     usual = SHRINKING_LIMIT if finding.property in ("storm", "loop") else LONG_LIMIT / 4
 
     def run(schedule: Schedule, limit: float = usual) -> Finding | None:
-        _install(job)  # Afresh, as for a replay, in case the plugin keeps state in its globals.
-        return run_trial(job.subject, schedule, limit)
+        _install(
+            assignment
+        )  # Afresh, as for a replay, in case the plugin keeps state in its globals.
+        return run_trial(assignment.subject, schedule, limit)
 
-    given = [name for name, value in job.routers.items() if value is not None]
+    given = [name for name, value in assignment.routers.items() if value is not None]
     smallest = shrink(finding, run, given, SHRINKING_SECONDS)
     for candidate in smallest, finding:
         if (confirmed := run(candidate.schedule, LONG_LIMIT)) is not None:
@@ -73,10 +75,10 @@ def shrunk(job: Job, finding: Finding) -> Finding:
     return finding._replace(message=finding.message + advice)
 
 
-def schedule_for(job: Job, seed: int) -> Schedule:
-    drawn = [name for name, value in job.routers.items() if value is None]
+def schedule_for(assignment: Assignment, seed: int) -> Schedule:
+    drawn = [name for name, value in assignment.routers.items() if value is None]
     schedule = draw_schedule(seed, Size(), router_options=drawn)
-    for name, value in job.routers.items():
+    for name, value in assignment.routers.items():
         if value is not None:
             if value == "@center":
                 value = center_of(first_topology(schedule))
@@ -86,6 +88,6 @@ def schedule_for(job: Job, seed: int) -> Schedule:
     return schedule
 
 
-def _install(job: Job) -> None:
-    if job.shipment is not None:
-        plugins.install(*job.shipment)
+def _install(assignment: Assignment) -> None:
+    if assignment.shipment is not None:
+        plugins.install(*assignment.shipment)

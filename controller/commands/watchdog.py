@@ -29,7 +29,7 @@ def require_main_thread() -> None:
 @contextlib.contextmanager
 def cpu_limit(seconds: float) -> Iterator[None]:
     """Raises NetworkError if the code inside uses more CPU time than that."""
-    watchdog = _Watchdog(seconds)
+    watchdog = _CpuWatchdog(seconds)
     before = signal.signal(signal.SIGPROF, watchdog.on_signal)
     signal.setitimer(signal.ITIMER_PROF, seconds / 2, seconds / 2)
     try:
@@ -41,7 +41,7 @@ def cpu_limit(seconds: float) -> Iterator[None]:
         signal.signal(signal.SIGPROF, before)
 
 
-class _Watchdog:
+class _CpuWatchdog:
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds
         self._signals = 0

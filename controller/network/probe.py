@@ -6,19 +6,23 @@ came first, so the copies are handed over one at a time, in the order that the l
 The result is then the same on both clocks, whatever the machine's scheduling.
 """
 
+from __future__ import annotations
+
 import heapq
 import itertools
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from controller.errors import NetworkError
 from controller.fabric import Fabric
 from controller.network.control import Control
 from controller.network.group_record import GroupRecord
 from router.links.packet import Probe
-from router.multicast.flows import FlowMemory
-from router.multicast.tracing import Step
 from router.runtime.operations import Operations
+
+if TYPE_CHECKING:  # A live controller has no need of the forwarding code.
+    from router.multicast.flows import FlowMemory
+    from router.multicast.tracing import Step
 
 MOST_PROBE_COPIES = 1_000_000
 

@@ -99,20 +99,21 @@ def algorithm(name: str, /, **defaults: Any) -> Callable[[T], T]:
     caller = sys._getframe(1).f_globals.get("__name__")  # noqa: SLF001
 
     def register(definition: T) -> T:
-        found = dict(defaults)
+        found, is_built_in = dict(defaults), str(caller).startswith("router.protocols.")
         if not isinstance(definition, type):
             extra = list(signature_of(definition).parameters.values())[3:]
             found = {p.name: p.default for p in extra if p.default is not p.empty} | found
             _check_call(definition, ["graph", "source", "members"], found)
         elif issubclass(definition, Protocol):
-            _check_call(definition.__init__, ["self"], {})
-            hooks_of(cast(type, definition))
+            if not is_built_in:  # Checking ours would only slow the start of every process.
+                _check_call(definition.__init__, ["self"], {})
+                hooks_of(cast(type, definition))
         else:
             raise TypeError(f"{definition.__name__} must be a subclass of router.Protocol")
         if taken := sorted(_RESERVED_OPTIONS & found.keys()):
             raise ValueError(f"an option cannot be called {taken[0]!r}")
         options = {key: _option(key, each) for key, each in found.items()}
-        entry = Algorithm(definition, options, str(caller).startswith("router.protocols."))
+        entry = Algorithm(definition, options, is_built_in)
         if entry.built_in:
             BUILT_IN[name] = entry
             ALGORITHMS.setdefault(name, entry)

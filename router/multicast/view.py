@@ -13,16 +13,16 @@ from router.config import Joining
 from router.events import Announced, Noted
 from router.links.config import LinkConfig
 from router.links.context import RouterContext
-from router.links.link_layer import LinkLayer
 from router.links.messages import MessageCodec, flatten
 from router.links.packet import Packet
 from router.links.wire import Malformed, pack, plain, unpack
 from router.multicast.transport import ControlTransport, Custom
-from router.routing.link_state import Graph, LinkState
 from router.timers import Timer
 
-if TYPE_CHECKING:  # It needs numpy, which a live controller does not otherwise import.
+if TYPE_CHECKING:  # A live controller needs none of these, and starts sooner without them.
+    from router.links.link_layer import LinkLayer
     from router.routing.distance_vector import DistanceVector
+    from router.routing.link_state import Graph, LinkState
     from router.routing.table import Table
 
 

@@ -171,20 +171,22 @@ class EmulatedNode:
             meter.start_link_run(link, self.came_from, packet)
         if not link.open:
             emulator.drop_on_closed(link, packet)
-        elif link.seconds_a_byte:
-            if packet.count == 1:
-                leaves_at = link.enqueue(emulator.now, packet.size)
-                self._put_on(link, packet, meter, leaves_at)
-            else:
-                for train, when in link.enqueue_train(emulator.now, packet, emulator.tick):
-                    self._put_on(link, train, meter, when)
-        elif link.erratic:
-            self._scatter(link, packet, meter)
+            return
+        if not link.seconds_a_byte:
+            leaves_at: float | None = emulator.now
+        elif packet.count == 1:
+            leaves_at = link.enqueue(emulator.now, packet.size)
+        else:
+            for train, when in link.enqueue_train(emulator.now, packet, emulator.tick):
+                self._put_on(link, train, meter, when)
+            return
+        if leaves_at is None or link.erratic:
+            self._put_on(link, packet, meter, leaves_at)
         elif link.delay or emulator.queues_everything:  # The usual case of `_put_on`, inlined.
             meter.held += 1
-            link.data[ticket := next(emulator.order)] = emulator.now, packet, meter
+            link.data[ticket := next(emulator.order)] = leaves_at, packet, meter
             what = link, packet, meter, ticket
-            heappush(emulator.queue, (emulator.now + link.delay, ticket, self._land, what))
+            heappush(emulator.queue, (leaves_at + link.delay, ticket, self._land, what))
         else:
             emulator.land_packet(link, packet, meter, None)
 

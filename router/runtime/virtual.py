@@ -16,13 +16,13 @@ from router.runtime.shaping import EmulatedLink, LinkSpec
 class VirtualRuntime(Runtime):
     queues_everything = True
     tick = 0.0
-    interrupted = False
     lag: Callable[[], float] = float  # How far it is behind the wall clock, when it follows that.
 
     def __init__(
         self, settings: Settings, make_transport: TransportFactory = ControlTransport
     ) -> None:
         super().__init__(settings, make_transport)
+        self.interrupted = False
         self._hello_suppression = HelloSuppression(self)
 
     def run(self, until: float, most: int) -> None:

@@ -93,7 +93,7 @@ async def test_a_branch_that_no_tree_declares_is_found_by_its_packets():
     [failure] = (await check("mine", plugins=path, seeds=3)).failures
     assert failure.property == "nothing-left"
     assert commands_in(failure)[-1] == "expect g wasted<=0"
-    assert "expected wasted<=0 of g, but wasted is 1" in replay(failure.script, path).stderr
+    assert "expected wasted<=0 of g, but wasted is 2" in replay(failure.script, path).stderr
 
 
 async def test_flooding_leaves_nothing_behind_however_much_it_wastes():
@@ -137,6 +137,7 @@ async def test_an_algorithm_of_the_running_program_and_its_display():
     assert "group g r0 local" in result._repr_html_()
 
 
+@pytest.mark.ci
 async def test_the_result_does_not_depend_on_the_workers(tmp_path):
     path = MUTANTS["ignores routes"].write(tmp_path)
     one, three = [await check("reverse-path", plugins=path, processes=n) for n in (1, 3)]

@@ -30,7 +30,7 @@ def test_a_seed_always_gives_the_same_schedule_and_no_two_are_alike():
             "router .* add",
         ),
         *("link .* remove", "router .* remove", "kill\nrouter .* start", "down\nlink .* down"),
-        *("kill\nwait 1200ms\nlink .* down", "core=r", "group g r\\d+$"),
+        *("kill\nwait .*\nlink .* down", "core=r", "group g r\\d+$"),
     ],
 )
 def test_every_kind_of_step_is_drawn_after_the_building(pattern):

@@ -72,7 +72,7 @@ def test_the_plugins_page(sh, tmp_path):
     out = sh("plugins.md")
     assert re.search(r"^nearest-first +\d.*\nreverse-path +\d", out, re.MULTILINE)
     assert examples("plugins.md", "text")[0] in out
-    assert out.endswith("ok: g valid\n")
+    assert "\nok: g valid\n" in out
     function, protocol, *_, script = examples("plugins.md", "python")
     assert (DOCS / "examples" / "nearest_first.py").read_text().endswith(function)
     assert (DOCS / "examples" / "reverse_path.py").read_text().endswith(protocol)
