@@ -18,7 +18,7 @@ from controller import values
 from controller.checking import tasks
 from controller.checking.report import CheckResult, write_failure
 from controller.checking.schedules import PERMANENT_ROUTERS
-from controller.checking.tasks import Assignment, Searched
+from controller.checking.tasks import Assignment, Findings
 from controller.checking.trial import Finding, Subject
 from controller.drivers.launcher import cores
 from controller.errors import InputError, NetworkError
@@ -35,8 +35,6 @@ DEFAULT_SEEDS = 1000
 MOST_SEEDS = 10**9
 MOST_PROCESSES = 1024
 SEEDS_A_TASK = 25
-MOST_FAILURES = 3  # The search stops at this many distinct ones,
-MOST_FAILING_SEEDS = 20  # or when this many schedules have failed, however alike.
 ATTEMPTS = 3
 
 
@@ -72,7 +70,9 @@ async def check(
         stack.callback(executor.shutdown, cancel_futures=True)
         campaign = _Campaign(assignment, executor, progress or (lambda text: None))
         findings = await campaign.run(chosen, slots)
-    files = loading.plugin_files(algorithm)
+    # An algorithm of the running program has to be put in a file before it can be replayed.
+    is_built_in = ALGORITHMS[algorithm].built_in
+    files = loading.plugin_files(algorithm) or ([] if is_built_in else ["FILE_WITH_YOUR_CODE.py"])
     failures = [write_failure(seed, finding, folder, files) for seed, finding in findings]
     return CheckResult(algorithm, campaign.schedules, failures)
 
@@ -86,17 +86,19 @@ def _seed_range(seeds: object) -> range:
         chosen = range(0)
     else:
         chosen = range(values.count(seeds, "seeds", MOST_SEEDS))
-    if not chosen or chosen[MOST_SEEDS:] or min(chosen[0], chosen[-1]) < 0:
+    if not chosen or min(chosen[0], chosen[-1]) < 0:
         raise InputError(
-            f"seeds must be a number of them, or FIRST-LAST with from 1 to {MOST_SEEDS:,} in it,"
-            f" not {shown(seeds)}"
+            f"seeds must be a count, or FIRST-LAST with the lower one first, not {shown(seeds)}"
         )
+    if chosen[MOST_SEEDS:]:
+        raise InputError(f"seeds must be at most {MOST_SEEDS:,} in number")
     return chosen
 
 
 def _assignment(algorithm: str, given: Mapping[str, object], within: object) -> Assignment:
     if algorithm not in ALGORITHMS:
-        raise InputError(unknown("algorithm", algorithm, ALGORITHMS))
+        advice = "give its name, and for one of your own also its file, with --plugin or plugins="
+        raise InputError(f"{unknown('algorithm', algorithm, ALGORITHMS)} ({advice})")
     entry = ALGORITHMS[algorithm]
     options = values.options(given, entry.options, algorithm)
     values.check_weights(values.defaults(entry.options) | options)
@@ -123,13 +125,15 @@ class _Campaign:
         self, assignment: Assignment, executor: Executor, progress: Callable[[str], None]
     ) -> None:
         self._assignment, self._executor, self._progress = assignment, executor, progress
-        self.schedules = self._failing = 0
-        self._first_of_kind: dict[str, tuple[int, Finding]] = {}
+        self.schedules = 0  # From the first seed up to the one at which the search stopped.
+        self._findings: Findings = []
 
-    async def run(self, seeds: range, slots: int) -> list[tuple[int, Finding]]:
+    async def run(self, seeds: range, slots: int) -> Findings:
         await self._search(seeds, slots)
-        found = list(self._first_of_kind.values())[:MOST_FAILURES]
-        if found:
+        first_of_kind: dict[str, tuple[int, Finding]] = {}
+        for seed, finding in self._findings:
+            first_of_kind.setdefault(finding.kind, (seed, finding))
+        if found := list(first_of_kind.values()):
             self._progress(f"shrinking {counted(len(found), 'failure')}")
         calls = (self._call(f"seed {seed}", tasks.shrunk, finding) for seed, finding in found)
         shrunk = await asyncio.gather(*calls)
@@ -141,33 +145,30 @@ class _Campaign:
 
     async def _search(self, seeds: range, slots: int) -> None:
         starts = iter(range(0, len(seeds), SEEDS_A_TASK))
-        running: deque[asyncio.Task[Searched]] = deque()
+        running: deque[asyncio.Task[Findings]] = deque()
         try:
-            while len(self._first_of_kind) < MOST_FAILURES and self._failing < MOST_FAILING_SEEDS:
+            while self.schedules < len(seeds):
                 while len(running) < 2 * slots and (start := next(starts, None)) is not None:
-                    share = seeds[start : start + SEEDS_A_TASK]
-                    what, known = f"seeds {share[0]}-{share[-1]}", list(self._first_of_kind)
-                    running.append(
-                        asyncio.create_task(self._call(what, tasks.search, share, known))
-                    )
-                if not running:
-                    return
-                self._note(await running[0])
-                running.popleft()
+                    running.append(self._start(seeds[start : start + SEEDS_A_TASK]))
+                for seed, finding in await running.popleft():
+                    self._findings.append((seed, finding))
+                    if tasks.is_enough(self._findings):
+                        self.schedules = seeds.index(seed) + 1
+                        return
+                self.schedules = min(len(seeds), self.schedules + SEEDS_A_TASK)
                 self._progress(
                     f"{self.schedules:,} of {counted(len(seeds), 'schedule')} run,"
-                    f" {self._failing:,} failed"
+                    f" {len(self._findings):,} failed"
                 )
         finally:
             for task in running:
                 task.cancel()
             await asyncio.gather(*running, return_exceptions=True)
 
-    def _note(self, searched: Searched) -> None:
-        self.schedules += searched.schedules
-        self._failing += len(searched.findings)
-        for seed, finding in searched.findings:
-            self._first_of_kind.setdefault(finding.kind, (seed, finding))
+    def _start(self, seeds: range) -> asyncio.Task[Findings]:
+        known = {finding.kind for _, finding in self._findings}
+        what = f"seeds {seeds[0]}-{seeds[-1]}"
+        return asyncio.create_task(self._call(what, tasks.search, seeds, known))
 
     async def _call(self, what: str, task: Callable[..., T], *arguments: object) -> T:
         for _ in range(ATTEMPTS):

@@ -33,6 +33,10 @@ class CheckResult:
     seeds: int
     failures: list[Failure]
 
+    def __bool__(self) -> bool:
+        """True for a pass, so that `assert await check(...)` means what it seems to."""
+        return not self.failures
+
     def __str__(self) -> str:
         if not self.failures:
             return f"{self.algorithm} passed {counted(self.seeds, 'schedule')}"

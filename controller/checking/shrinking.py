@@ -75,7 +75,8 @@ def _routers(schedule: Schedule) -> list[str]:
 
 
 def _renamed(line: str, names: dict[str, str]) -> str:
-    return _ROUTER.sub(lambda name: names.get(name[0], name[0]), line)
+    line = _ROUTER.sub(lambda name: names.get(name[0], name[0]), line)
+    return re.sub(r"\b(r\d+),\1\b", r"\1", line)  # A join's two senders may have become one.
 
 
 def _renumbered(schedule: Schedule) -> Schedule:

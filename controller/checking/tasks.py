@@ -24,7 +24,10 @@ from router import plugins
 # Seconds of CPU time for one command.
 SHRINKING_LIMIT, SEARCH_LIMIT, LONG_LIMIT = 0.1, 0.25, 4.0
 SHRINKING_SECONDS = 15.0  # For one failure, after which the smallest schedule so far will do.
-MOST_FINDINGS = 4  # In one range of seeds. The rest of it is then left out.
+MOST_FAILURES = 3  # The search stops at this many distinct ones,
+MOST_FAILING_SEEDS = 20  # or when this many schedules have failed, however alike,
+MOST_RUNAWAYS = 4  # or when this many have used up their CPU time.
+TRIED_WITHIN = 60.0  # Seconds, to see whether time would mend a failure.
 
 
 class Assignment(NamedTuple):
@@ -34,16 +37,22 @@ class Assignment(NamedTuple):
     shipment: tuple[Any, ...] | None  # The code of a plugin.
 
 
-class Searched(NamedTuple):
-    schedules: int  # How many were run.
-    findings: list[tuple[int, Finding]]  # Each after its seed.
+Findings = list[tuple[int, Finding]]  # Each after its seed.
 
 
-def search(assignment: Assignment, seeds: range, known_kinds: Collection[str]) -> Searched:
+def is_enough(findings: Findings) -> bool:
+    return (
+        len({finding.kind for _, finding in findings}) >= MOST_FAILURES
+        or len(findings) >= MOST_FAILING_SEEDS
+        or sum(finding.ran_away for _, finding in findings) >= MOST_RUNAWAYS
+    )
+
+
+def search(assignment: Assignment, seeds: range, known_kinds: Collection[str]) -> Findings:
     """A runaway of one of the `known_kinds` has been seen under the long limit already."""
     _install(assignment)
     findings, known = [], set(known_kinds)
-    for count, seed in enumerate(seeds, 1):
+    for seed in seeds:
         schedule = schedule_for(assignment, seed)
         finding = run_trial(assignment.subject, schedule, SEARCH_LIMIT)
         if finding is not None and finding.ran_away and finding.kind not in known:
@@ -51,9 +60,9 @@ def search(assignment: Assignment, seeds: range, known_kinds: Collection[str]) -
         if finding is not None:
             known.add(finding.kind)
             findings.append((seed, finding))
-            if len(findings) == MOST_FINDINGS:
-                return Searched(count, findings)
-    return Searched(len(seeds), findings)
+            if is_enough(findings):
+                break
+    return findings
 
 
 def shrunk(assignment: Assignment, finding: Finding) -> Finding:
@@ -70,9 +79,21 @@ def shrunk(assignment: Assignment, finding: Finding) -> Finding:
     smallest = shrink(finding, run, given, SHRINKING_SECONDS)
     for candidate in smallest, finding:
         if (confirmed := run(candidate.schedule, LONG_LIMIT)) is not None:
-            return confirmed
+            return _with_advice(assignment, confirmed)
     advice = " It did not fail again when run alone, so look for state in globals or on the class."
     return finding._replace(message=finding.message + advice)
+
+
+def _with_advice(assignment: Assignment, finding: Finding) -> Finding:
+    """Soft state may only have been given too little time."""
+    subject = assignment.subject
+    if subject.within or finding.property not in ("delivery", "valid", "nothing-left"):
+        return finding
+    _install(assignment)
+    if run_trial(subject._replace(within=TRIED_WITHIN), finding.schedule, SEARCH_LIMIT) is None:
+        advice = f" Time mends this one. If that is meant, use --within {TRIED_WITHIN:g}s."
+        return finding._replace(message=finding.message + advice)
+    return finding
 
 
 def schedule_for(assignment: Assignment, seed: int) -> Schedule:

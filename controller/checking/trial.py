@@ -28,7 +28,7 @@ from controller.commands import Session, watchdog
 from controller.errors import InputError, JoinRefused, NetworkError
 from controller.experiments.measures import seed_plugins
 from controller.network.group import record_of, unexcused, wasted_of
-from controller.network.network import Network, fabric_of, telemetry_of
+from controller.network.network import Network, fabric_of
 from topologies import TopologyError
 from topologies.names import counted
 from topologies.words import quote
@@ -90,23 +90,17 @@ class _Trial:
                 except (InputError, TopologyError):  # It names a router that is gone, or the like.
                     carried_out.pop()
                 except _Failed as failed:
-                    return await self._finding(failed, carried_out)
+                    return self._finding(failed, carried_out)
         return None
 
-    async def _finding(self, failed: _Failed, schedule: Schedule) -> Finding:
+    def _finding(self, failed: _Failed, schedule: Schedule) -> Finding:
         script, message = [*self._script, failed.expect], failed.message
         if ran_away := watchdog.STORM in message or watchdog.STUCK in message:
             script.insert(0, f"watchdog {self._cpu_seconds:g}s")
-        may_be_early = failed.property in ("delivery", "valid", "nothing-left")
-        if may_be_early and not self._subject.within and await self._has_timers():
-            message += " If its timers would mend that, give them time with --within."
         kind = f"{failed.property}: {failed.kind}"
         return Finding(
             failed.property, message, kind, schedule, script, self._has_refusal, ran_away
         )
-
-    async def _has_timers(self) -> bool:
-        return await telemetry_of(self._network).longest_protocol_timer() > 0
 
     async def _step(self, *words: str) -> None:
         match words:
@@ -220,10 +214,13 @@ class _Trial:
     async def _be_valid(self, group: str) -> None:
         (check,) = (await self._run("expect", group, "valid", noted=False))["checks"]
         if not check["ok"]:
-            problem = check["problems"][0]
-            message = f"Its state should be valid once the network has settled, but {problem}."
-            kind = re.sub(r"'\w+'|\br\d+\b|[\d.,]+", "", problem)
-            raise _Failed("valid", message, kind, f"expect {group} valid")
+            first, expect = check["problems"][0], f"expect {group} valid"
+            if "gets no packets" in first:  # It is from a sender that no other demand has tried.
+                message = f"Every member that can be reached is owed packets. Yet {first}."
+                raise _Failed("delivery", message, "lost", expect)
+            problems = "; and ".join(check["problems"][:2])
+            message = f"The routers' state should be sound once it has settled. Yet {problems}."
+            raise _Failed("valid", message, re.sub(r"'\w+'|\br\d+\b|[\d.,]+", "", first), expect)
 
     async def _leave_nothing(self, group: str, sender: str) -> None:
         if self._network.get_group(group).members:

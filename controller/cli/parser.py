@@ -41,7 +41,11 @@ class Parser(argparse.ArgumentParser):
                     self.error(f"{name} goes after the command")
                 chosen.error(unknown("option", name, list(known)))
         if extra:
-            chosen.error(f"unexpected argument {extra[0]!r}")
+            lists = [each for each in chosen._get_positional_actions() if each.nargs == "*"]
+            if not lists:
+                chosen.error(f"unexpected argument {extra[0]!r}")
+            # Older versions of argparse end a list of arguments at the first option.
+            setattr(parsed, lists[0].dest, [*getattr(parsed, lists[0].dest), *extra])
         return parsed
 
     def error(self, message: str) -> NoReturn:

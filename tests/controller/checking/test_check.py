@@ -62,7 +62,7 @@ async def test_a_mutant_is_caught_with_a_short_script_that_the_original_passes(n
 async def test_the_examples_pass(example, seeds):
     name, within = PROTOCOLS[example]
     result = await check(name, plugins=EXAMPLES / f"{example}.py", within=within, seeds=seeds)
-    assert (result.seeds, result.failures) == (seeds, [])
+    assert (bool(result), result.seeds, result.failures) == (True, seeds, [])
     assert not Path(f"check-{name}").exists()
 
 
@@ -132,6 +132,8 @@ async def test_an_algorithm_of_the_running_program_and_its_display():
 
     result = await check("local", seeds=2)
     assert [failure.property for failure in result.failures] == ["exception"]
+    assert not result
+    assert "--plugin FILE_WITH_YOUR_CODE.py" in hints_in(result.failures[0])[0]
     assert "&lt;b&gt;" in result._repr_html_()
     assert "ValueError: <b>" not in result._repr_html_()
     assert "group g r0 local" in result._repr_html_()
@@ -142,6 +144,7 @@ async def test_the_result_does_not_depend_on_the_workers(tmp_path):
     path = MUTANTS["ignores routes"].write(tmp_path)
     one, three = [await check("reverse-path", plugins=path, processes=n) for n in (1, 3)]
     assert one == three
+    assert one.seeds > max(failure.seed for failure in one.failures)
 
 
 async def test_cancelling_leaves_no_process():
@@ -185,6 +188,8 @@ def test_the_command_and_its_hints(tmp_path, capsys):
         ("wave dmg", "is not OPTION=VALUE"),
         ("wave wx=1", "unknown wave option"),
         ("wave wc=fast", "wc"),
+        ("wave --seeds 1 wx=1", "unknown wave option"),
+        ("mine", "--plugin"),
         ("wave duration=3s", "duration= cannot be checked"),
         ("pim-sm rp=Seattle", "@center, @random"),
         ("wave --seeds 0", "seeds must be"),

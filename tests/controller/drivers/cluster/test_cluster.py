@@ -137,6 +137,7 @@ async def test_every_command_works(cluster, tmp_path, monkeypatch):
     assert "mcastlab-cluster" not in [thread.name for thread in threading.enumerate()]
     assert b"hello" in Path("all.pcapng").read_bytes()
     used = {*re.findall(r"^ *(\w+)", script, re.MULTILINE), "egress", "groups", "host", "on", "job"}
+    used.add("watchdog")  # It is for virtual time, which does not run on a cluster.
     assert {command.name for topic in TOPICS.values() for command in topic} <= used
 
 
