@@ -128,6 +128,7 @@ async def test_check_finds_on_a_cluster_what_it_finds_locally(tmp_path):
     path = MUTANTS["never prunes"].write(tmp_path)
     settings = {"plugins": path, "seeds": 60, "out": tmp_path}
     with Cluster() as cluster:
+        cluster.add({})
         remote = await check("reverse-path", cluster=cluster.address, **settings)
     assert remote.failures
     assert remote == await check("reverse-path", **settings)

@@ -52,7 +52,8 @@ def workers():
 @pytest.mark.parametrize("name", PAPERS)
 @pytest.mark.ci
 def test_each_paper_writes_samples_plots_and_a_report(name, workers, tmp_path):
-    report, summary = run_experiment(tiny(name), tmp_path, workers)
+    finished = run_experiment(tiny(name), tmp_path, workers)
+    report, summary = finished.report, finished.summary
     assert json.loads((tmp_path / "run.json").read_text()) == summary
     assert (summary["format"], summary["seed"], summary["samples"]) == (1, 0, 2)
     assert sorted(p.name for p in tmp_path.iterdir()) == sorted(
