@@ -8,6 +8,7 @@ the members' joins towards senders.
 Every event ends in `_update`, which lets each upstream machine see whether its conditions changed.
 """
 
+from collections import Counter
 from typing import Any
 
 from router import Option, Packet, Protocol, State, Tunnel, algorithm
@@ -23,6 +24,7 @@ from router.protocols.pim.trees import SharedTree, SourceTree
 
 KEEPALIVE_PERIOD = 210
 RP_KEEPALIVE_PERIOD = 3 * register.SUPPRESSION_TIME + register.PROBE_TIME
+MOST_LAPS = 64  # Of a packet in a forwarding loop, which in IP its TTL would end.
 _SPT = Option("choice", "immediate", choices=("immediate", "never"))
 
 
@@ -46,6 +48,9 @@ class SparseMode(
         self.shared = SharedTree(self, self.rp, self._rpt_prunes, self._update)
         self.trees: dict[int, SourceTree] = {}
         self.register = Register(self, self.rp)
+        # By sender: its newest packet to come down the shared tree, and the older ones since.
+        self._newest: dict[int, tuple[int, int]] = {}
+        self._repeats: Counter[int] = Counter()
 
     # Section 4.2: packets
 
@@ -65,6 +70,8 @@ class SparseMode(
             if not packet.probe:
                 self._keep_alive(source, on_spt=True)
         elif sender == self.shared.upstream.neighbor and not on_spt:
+            if self._is_looping(packet):
+                return []
             olist = self._rpt_olist(source)
             if LOCAL in olist and self.options["spt"] == "immediate" and not packet.probe:
                 self._keep_alive(source)
@@ -79,6 +86,22 @@ class SparseMode(
         olist = sorted((tree.inherited_olist() if tree else self.shared.olist()) - {LOCAL})
         is_open = self.register.state in (RegisterState.JOIN, RegisterState.NO_INFO)
         return [*olist, *[Tunnel(self.rp)] * (is_open and self._could_register)]
+
+    def _is_looping(self, packet: Packet) -> bool:
+        """Whether old packets keep coming down the shared tree.
+
+        Where a link's two directions differ, the sender's tree can lead from below us on the shared
+        tree to a router above us. Packets then go round until one comes from the sender itself and
+        sets our SPT bit. The RFC leaves that loop to the TTL, which our own packets do not have.
+        """
+        if packet.probe:
+            return False
+        source, position = packet.source, (packet.flow, packet.first)
+        if packet.fresh or source not in self._newest or position > self._newest[source]:
+            self._newest[source], self._repeats[source] = position, 0
+            return False
+        self._repeats[source] += 1
+        return self._repeats[source] > MOST_LAPS
 
     def _rpt_olist(self, source: int) -> set[int]:
         return self.trees[source].rpt_olist() if source in self.trees else self.shared.olist()

@@ -264,3 +264,23 @@ async def test_bad_options_are_named(net, option, error):
     with pytest.raises(InputError, match=error):
         await net.group("g", "S", "pim-sm", **option)
     assert not net.groups
+
+
+async def test_a_loop_of_the_shared_tree_and_a_senders_tree_comes_to_an_end():
+    """The shared tree is RP, A, M. The RP's cheapest way to S makes S's tree S, A, M, RP."""
+    graph = nx.DiGraph()
+    for a, b, there, back in [
+        ("S", "A", 1, 1),
+        ("A", "M", 1, 1),
+        ("A", "RP", 44, 44),
+        ("RP", "M", 1, 60),
+    ]:
+        graph.add_edge(a, b, cost=there)
+        graph.add_edge(b, a, cost=back)
+    async with Network(graph, virtual=True) as net:
+        group = await net.group("g", "RP", "pim-sm")
+        await group.join("M")
+        first = await group.send(count=5, sender="S")
+        assert (first.lost, first.duplicates) == (0, 0)
+        assert 3 * 64 <= first.redundant < 3 * 70
+        assert await crossed(net, group, "S") == {("S", "A"), ("A", "M")}
