@@ -2,7 +2,7 @@
 
 from topologies.errors import TopologyError
 from topologies.loading import load
-from topologies.model import Channel, Link, Topology
+from topologies.model import Channel, Lan, Link, Topology
 from topologies.saving import save
 
-__all__ = ["Channel", "Link", "Topology", "TopologyError", "load", "save"]
+__all__ = ["Channel", "Lan", "Link", "Topology", "TopologyError", "load", "save"]

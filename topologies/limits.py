@@ -12,6 +12,10 @@ MAX_COLUMNS = 256
 MAX_DEPTH = 64
 MAX_NAME = 1_000
 MAX_LINE = 100_000  # In the formats that have one record a line.
+# These follow from the address plan, in which each LAN is one /24 of 172.16.0.0/12.
+MAX_LANS = 4096
+MAX_LAN_PORTS = 253  # Routers and hosts together.
+MAX_PRIORITY = 2**32 - 1  # Of a designated router, as in PIM's Hello.
 
 
 def check_size(routers: float = 0, links: float = 0) -> None:

@@ -1,13 +1,15 @@
-"""The values: a Topology holds routers and Links, and a Link holds a Channel each way."""
+"""The values: a Topology holds routers, Lans and Links, and a Link holds a Channel each way."""
 
 from __future__ import annotations
 
 import importlib
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from topologies.errors import TopologyError
+from topologies.limits import MAX_LAN_PORTS, MAX_LANS, MAX_PRIORITY
 from topologies.names import shown, unknown
 from topologies.units import CHANNEL_PARSERS
 
@@ -73,12 +75,23 @@ DEFAULTS: dict[str, Any] = {name: f.default for name, f in Channel.__dataclass_f
 
 @dataclass(frozen=True, slots=True)
 class Link:
-    """Two routers, with `forward` from a to b and `backward` from b to a."""
+    """Two routers, with `forward` from a to b and `backward` from b to a.
+
+    If one end is a LAN, the link is a router's cable to it. Only the direction into the LAN then
+    has a cost, and `priority` counts in the election of the LAN's designated router.
+    """
 
     a: str
     b: str
     forward: Channel
     backward: Channel
+    priority: int = field(default=1, repr=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if type(self.priority) is not int or not 0 <= self.priority <= MAX_PRIORITY:
+            raise TopologyError(
+                f"priority must be from 0 to {MAX_PRIORITY:,}, not {shown(self.priority)}"
+            )
 
     @property
     def cost(self) -> float:
@@ -87,6 +100,14 @@ class Link:
     @property
     def delay(self) -> float:
         return self.forward.delay
+
+
+@dataclass(frozen=True, slots=True)
+class Lan:
+    """A shared segment: one switch. With `snooping`, hosts get only the groups they ask for."""
+
+    name: str
+    snooping: bool = False
 
 
 @dataclass(frozen=True, repr=False)
@@ -100,9 +121,10 @@ class Topology(Displayable):
     geographic: bool = False  # Positions are (longitude, latitude).
     notes: tuple[str, ...] = ()
     terminals: tuple[str, ...] = ()
+    lans: tuple[Lan, ...] = ()  # Their cables are among the `links`.
 
     def __post_init__(self) -> None:
-        for name in ("nodes", "links", "notes", "terminals"):
+        for name in ("nodes", "links", "notes", "terminals", "lans"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
         known: set[str] = set()
         for node in self.nodes:
@@ -119,12 +141,53 @@ class Topology(Displayable):
             if pair in pairs:
                 raise TopologyError(f"two links join {shown(link.a)} and {shown(link.b)}")
             pairs.add(pair)
-        for node in {end for pair in pairs for end in pair}.union(self.positions, self.terminals):
+        lans = self._check_lans(known)
+        places = {end for pair in pairs for end in pair}.union(self.positions)
+        for node in (places - lans).union(self.terminals):
             if node not in known:
                 raise TopologyError(unknown("router", node, self.nodes))
 
+    def _check_lans(self, routers: set[str]) -> set[str]:
+        """Returns the LANs' names."""
+        if len(self.lans) > MAX_LANS:
+            raise TopologyError(f"a network has at most {MAX_LANS:,} LANs, not {len(self.lans):,}")
+        names: set[str] = set()
+        for name in (lan.name for lan in self.lans):
+            if not isinstance(name, str) or not name:
+                raise TopologyError(f"a LAN's name must be a string, not {shown(repr(name))}")
+            if name in names or name in routers:
+                both = "two LANs" if name in names else "a router and a LAN"
+                raise TopologyError(f"{both} are named {shown(name)}")
+            names.add(name)
+        cables: Counter[str] = Counter()
+        for link in self.links:
+            if link.a in names and link.b in names:
+                raise TopologyError(
+                    f"a link cannot join the LANs {shown(link.a)} and {shown(link.b)}: they would"
+                    " be one LAN, so make them one, or put a router between them"
+                )
+            if link.a in names or link.b in names:
+                cables[link.a if link.a in names else link.b] += 1
+            elif link.priority != 1:
+                raise TopologyError(
+                    f"the link between {shown(link.a)} and {shown(link.b)} cannot have a priority:"
+                    " only a cable to a LAN has one"
+                )
+        for name, count in cables.items():
+            if count > MAX_LAN_PORTS:
+                raise TopologyError(
+                    f"the LAN {shown(name)} has {count:,} routers, and the most is {MAX_LAN_PORTS}"
+                )
+        return names
+
     def __repr__(self) -> str:
-        return f"<Topology {self.name!r}: {len(self.nodes)} routers, {len(self.links)} links>"
+        lans = f", {len(self.lans)} LANs" if self.lans else ""
+        return f"<Topology {self.name!r}: {len(self.nodes)} routers{lans}, {len(self.links)} links>"
+
+    def routers_on(self, lan: str) -> list[str]:
+        """The routers that have a cable to a LAN, in the order of those cables."""
+        ends = ((link.a, link.b) for link in self.links if lan in (link.a, link.b))
+        return [b if a == lan else a for a, b in ends]
 
     def coordinates(self, node: str) -> dict[str, float]:
         """A router's position by axis: longitude and latitude, or x and y. Empty if unknown."""
