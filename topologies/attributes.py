@@ -37,6 +37,10 @@ _FIELDS = {
 }
 _IMPLIED_UNITS = {"bw": "Mbit", "linkspeedraw": "bit"}  # As in Mininet and the Topology Zoo.
 _UNIT = re.compile(r"[mnuµμ]?s|[mu]?sec|(milli|micro)?seconds|[kmgt]?(bps|bits?)|km|pct|percent")
+_BOOLEANS = {
+    **dict.fromkeys(("true", "yes", "on", "1", "1.0"), True),
+    **dict.fromkeys(("false", "no", "off", "0", "0.0"), False),
+}
 _KILOMETRES = {"km": 1.0, "m": 0.001, "mi": 1.609344, "miles": 1.609344}
 _DECORATION = re.compile(
     "id|key|name|(link|edge)id|link(label|note|speed|speedunits|type|status)|.*colou?r|style|pos|lp"
@@ -169,6 +173,22 @@ def node_label(attributes: Mapping[str, object]) -> object:
     values = {key.lower(): value for key, value in attributes.items() if not is_blank(value)}
     label = values.get("label", values.get("name"))
     return label if isinstance(label, str | int | float) else None
+
+
+def node_snooping(attributes: Mapping[Any, object]) -> bool | None:
+    """Whether a LAN snoops, or None if these are not the attributes of a LAN."""
+    if "lan" not in attributes:
+        return None
+    # GML writes true as 1. By itself, lan=1 more likely says which LAN a router is on.
+    marks = ("true", "1", "1.0") if "snooping" in attributes else ("true",)
+    if str(attributes["lan"]).strip().lower() not in marks:
+        return None
+    snooping = attributes.get("snooping")
+    if is_blank(snooping):
+        return False
+    if (snoops := _BOOLEANS.get(str(snooping).strip().lower())) is None:
+        raise TopologyError(f"snooping must be true or false, not {shown(snooping)}")
+    return snoops
 
 
 def node_position(attributes: Mapping[Any, object]) -> tuple[Position, bool] | None:

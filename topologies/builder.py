@@ -1,6 +1,6 @@
 """From what a file says to a Topology, noting each assumption on the way.
 
-Readers only report routers and links as they find them. The rules for names, parallel links,
+Readers only report routers, LANs and links as they find them. The rules for names, parallel links,
 self loops, directions and missing delays are here, once, for every format.
 """
 
@@ -20,11 +20,12 @@ from topologies.attributes import (
     link_fields,
     needs_unit,
     node_position,
+    node_snooping,
 )
 from topologies.components import Components
 from topologies.errors import TopologyError
 from topologies.geometry import KM_PER_MS, MIN_DELAY, could_be_degrees, fibre_delay, great_circle
-from topologies.model import Channel, Link, Position, Topology
+from topologies.model import Channel, Lan, Link, Position, Topology
 from topologies.names import (
     case_note,
     counted,
@@ -34,7 +35,7 @@ from topologies.names import (
     shown,
     unknown,
 )
-from topologies.units import format_number, parse_fraction
+from topologies.units import format_number, parse_fraction, parse_priority
 
 Fields = dict[str, Any]
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufeff\ufffe\uffff]+")
@@ -46,7 +47,10 @@ def clean_name(label: object) -> str:
 
 
 class Builder:
-    """Collects routers and links. A reader keeps `line` current, so that errors can cite it."""
+    """Collects routers and links. A reader keeps `line` current, so that errors can cite it.
+
+    A LAN is collected as a router is, and is told apart only when the Topology is built.
+    """
 
     def __init__(self, name: str, path: Path = Path()) -> None:
         self.name = name
@@ -61,6 +65,8 @@ class Builder:
         self._degrees: dict[int, Position] = {}
         self._points: dict[int, Position] = {}
         self._links: list[tuple[int, int, Fields, bool | None]] = []
+        self._snooping: dict[int, bool] = {}  # Its keys are the LANs.
+        self._priorities: list[tuple[int | None, int, int, object]] = []  # Line, a, b, value.
         self._unused: dict[str, None] = {}
         self._bare_losses: list[tuple[int | None, Fields, str]] = []
         self._like_mininet = False
@@ -94,6 +100,12 @@ class Builder:
             self._labels[router] = self._checked(label) or self._labels[router]
         if place := node_position(attributes):
             (self._degrees if place[1] else self._points)[router] = place[0]
+        if (snooping := node_snooping(attributes)) is not None:
+            self._snooping[router] = snooping
+            limits.check_size(lans=len(self._snooping))
+
+    def is_lan(self, key: Hashable) -> bool:
+        return self._ids.get(key) in self._snooping
 
     def require(self, *keys: Hashable) -> None:
         """Refuse a router that the file has not declared."""
@@ -113,9 +125,12 @@ class Builder:
                 if isinstance(fields.get(key), BareShare):
                     self._bare_losses.append((self.line, fields, key))
         self._links.append((self.router(a), self.router(b), fields, directed))
+        if "priority" in attributes and not is_blank(priority := attributes["priority"]):
+            self._priorities.append((self.line, self._ids[a], self._ids[b], priority))
 
     def build(self) -> Topology:
         self._settle_losses()
+        priorities = self._settle_priorities()
         self.line = None
         if not self._labels:
             raise TopologyError("no routers or links found")
@@ -126,7 +141,7 @@ class Builder:
         self._drop_self_loops(names)
         self._fill_in(positions if geographic else {})
         channels = self._fold()
-        links = self._pair_up(channels, names)
+        links = self._pair_up(channels, names, priorities)
         self._note_components(channels, names)
         if unused := [heading for heading in self._unused if not is_decoration(heading)]:
             hint = (
@@ -135,12 +150,13 @@ class Builder:
             self.note(f"link attributes not used: {examples(unused, 8)}{hint}")
         return Topology(
             name=clean_name(self.name),
-            nodes=tuple(names),
+            nodes=tuple(name for i, name in enumerate(names) if i not in self._snooping),
             links=tuple(links),
             positions={names[router]: place for router, place in sorted(positions.items())},
             geographic=geographic,
             notes=tuple(self.notes),
             terminals=tuple(dict.fromkeys(names[self._ids[key]] for key in self.terminals)),
+            lans=tuple(Lan(names[i], snooping) for i, snooping in sorted(self._snooping.items())),
         )
 
     def _checked(self, label: object) -> str:
@@ -168,6 +184,17 @@ class Builder:
             self.note("loss was read as a fraction; write % after it if it is Mininet's percentage")
         elif most == 1:
             self.note("a loss of 1 is 100%, so some links carry nothing; write 1% if that is meant")
+
+    def _settle_priorities(self) -> dict[tuple[int, int], int]:
+        """The cables' priorities, by their ends in either order. On other links it is not used."""
+        priorities: dict[tuple[int, int], int] = {}
+        cables = [p for p in self._priorities if p[1] in self._snooping or p[2] in self._snooping]
+        for self.line, a, b, value in cables:
+            highest = max(parse_priority(value), priorities.get((a, b), 0))
+            priorities[a, b] = priorities[b, a] = highest
+        if len(cables) == len(self._priorities):
+            self._unused.pop("priority", None)
+        return priorities
 
     def _distinct_names(self) -> list[str]:
         labels = [label or "unnamed" for label in self._labels]
@@ -294,13 +321,19 @@ class Builder:
             self.note("some links duplicate every packet; write 1% for one in a hundred")
         return channels
 
-    def _pair_up(self, channels: dict[tuple[int, int], Channel], names: list[str]) -> list[Link]:
+    def _pair_up(
+        self,
+        channels: dict[tuple[int, int], Channel],
+        names: list[str],
+        priorities: dict[tuple[int, int], int],
+    ) -> list[Link]:
         links: dict[tuple[int, int], Link] = {}
         one_way = 0
         for (a, b), forward in channels.items():
             if (b, a) not in links:
                 one_way += (b, a) not in channels
-                links[a, b] = Link(names[a], names[b], forward, channels.get((b, a), forward))
+                backward, priority = channels.get((b, a), forward), priorities.get((a, b), 1)
+                links[a, b] = Link(names[a], names[b], forward, backward, priority=priority)
         if one_way:
             self.note(f"{counted(one_way, 'link')} given in one direction made the same both ways")
         return list(links.values())
@@ -309,10 +342,13 @@ class Builder:
         components = Components(len(names))
         for a, b in channels:
             components.join(a, b)
-        if components.count > 1:
-            apart = [names[router] for group in components.groups()[1:] for router in group]
+        if components.count == 1:
+            return
+        routers = ([i for i in group if i not in self._snooping] for group in components.groups())
+        parts = sorted(filter(None, routers), key=len, reverse=True)
+        if apart := [names[router] for part in parts[1:] for router in part]:
             self.note(
-                f"the network is disconnected, in {components.count:,} parts; the largest "
+                f"the network is disconnected, in {len(parts):,} parts; the largest "
                 f"cannot reach {counted(len(apart), 'router')}: {examples(apart)}"
             )
 

@@ -18,11 +18,13 @@ MAX_LAN_PORTS = 253  # Routers and hosts together.
 MAX_PRIORITY = 2**32 - 1  # Of a designated router, as in PIM's Hello.
 
 
-def check_size(routers: float = 0, links: float = 0) -> None:
+def check_size(routers: float = 0, links: float = 0, lans: float = 0) -> None:
     if routers > MAX_ROUTERS:
         raise TopologyError(f"too many routers: the limit is {MAX_ROUTERS:,}")
     if links > MAX_LINKS:
         raise TopologyError(f"too many links: the limit is {MAX_LINKS:,}")
+    if lans > MAX_LANS:
+        raise TopologyError(f"too many LANs: the limit is {MAX_LANS:,}")
 
 
 def check_depth(depth: int) -> None:

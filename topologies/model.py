@@ -195,7 +195,10 @@ class Topology(Displayable):
         return dict(zip(axes, self.positions.get(node, ()), strict=False))
 
     def to_networkx(self) -> networkx.Graph[str]:
-        """A Graph with cost and delay, or a DiGraph when some link's directions differ."""
+        """A Graph with cost and delay, or a DiGraph when some link's directions differ.
+
+        A LAN is a node with `lan=True` and `snooping`. A cable has `priority` if that is not 1.
+        """
         import networkx
 
         directed = any(link.forward != link.backward for link in self.links)
@@ -204,8 +207,11 @@ class Topology(Displayable):
         if self.terminals:
             graph.graph["terminals"] = list(self.terminals)
         graph.add_nodes_from((node, self.coordinates(node)) for node in self.nodes)
+        for lan in self.lans:
+            graph.add_node(lan.name, lan=True, snooping=lan.snooping, **self.coordinates(lan.name))
         for link in self.links:
-            graph.add_edge(link.a, link.b, **link.forward.stated())
+            priority = {} if link.priority == 1 else {"priority": link.priority}
+            graph.add_edge(link.a, link.b, **link.forward.stated(), **priority)
             if directed:
-                graph.add_edge(link.b, link.a, **link.backward.stated())
+                graph.add_edge(link.b, link.a, **link.backward.stated(), **priority)
         return graph

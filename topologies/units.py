@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from topologies.errors import TopologyError
+from topologies.limits import MAX_PRIORITY
 from topologies.names import shown, unknown
 
 _QUANTITY = re.compile(r"([+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?)\s*+(.*)", re.ASCII)
@@ -139,6 +140,13 @@ def parse_burst(value: object, what: str = "burst") -> float | None:
     if (packets := parse_number(value, what)) < 1:
         raise TopologyError(f"{what} must be at least 1 packet, or 'none', not {shown(value)}")
     return packets
+
+
+def parse_priority(value: object, what: str = "priority") -> int:
+    """A cable's priority in the election of its LAN's designated router."""
+    if (priority := parse_count(value, what)) > MAX_PRIORITY:
+        raise TopologyError(f"{what} must be from 0 to {MAX_PRIORITY:,}, not {shown(value)}")
+    return priority
 
 
 CHANNEL_PARSERS: dict[str, Callable[..., Any]] = {

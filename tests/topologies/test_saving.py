@@ -8,7 +8,7 @@ from random import Random
 import networkx as nx
 import pytest
 
-from tests.topologies.support import read, without_notes
+from tests.topologies.support import random_lans, read, without_notes
 from topologies import Channel, Link, Topology, TopologyError, load, save
 from topologies.files import atomic_writer
 from topologies.saving import SAVE_FORMATS, PlainGraph, render, save_graph
@@ -55,6 +55,13 @@ def random_topology(seed):
 def test_round_trip(format):
     for seed in range(150):
         topology = random_topology(seed)
+        assert without_notes(read(render(topology, format), f"x.{format}")) == topology, seed
+
+
+@pytest.mark.parametrize("format", SAVE_FORMATS)
+def test_round_trip_with_lans(format):
+    for seed in range(100):
+        topology = random_lans(Random(seed))
         assert without_notes(read(render(topology, format), f"x.{format}")) == topology, seed
 
 

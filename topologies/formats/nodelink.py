@@ -16,7 +16,8 @@ from topologies.formats.plain import PlainGraph, read_graph_attributes
 from topologies.geometry import look_like_degrees
 from topologies.names import shown
 
-FORMAT, VERSION = "mcastlab", 1
+# Version 2 adds LANs. A file without any is written as version 1, which every release reads.
+FORMAT, VERSIONS = "mcastlab", (1, 2)
 Record = dict[str, Any]
 
 
@@ -60,10 +61,10 @@ def read_document(document: object, builder: Builder) -> None:
     ):
         refuse_matrix([[str(cell) for cell in row] for row in document])
     top = _record({"links": document} if isinstance(document, list) else document, "the file")
-    if top.get("format") == FORMAT and top.get("version") not in (VERSION, str(VERSION)):
+    if top.get("format") == FORMAT and top.get("version") not in (*VERSIONS, *map(str, VERSIONS)):
         raise TopologyError(
             f"format version {shown(top.get('version'))} needs a newer mcastlab; "
-            f"this one reads version {VERSION}"
+            f"this one reads up to version {VERSIONS[-1]}"
         )
     for wrapper in ("elements", "graph", "topology", "network"):
         if "nodes" not in top and isinstance(top.get(wrapper), dict):
@@ -231,7 +232,7 @@ def write(graph: PlainGraph) -> str:
 
     fields = {
         "format": dump(FORMAT),
-        "version": dump(VERSION),
+        "version": dump(2 if any(node.get("lan") for node in graph.nodes.values()) else 1),
         "directed": dump(graph.directed),
         "multigraph": dump(False),
         "graph": dump({"name": graph.name, **graph.attributes}),

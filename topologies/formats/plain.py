@@ -26,12 +26,18 @@ class PlainGraph:
 def plain_graph(topology: Topology) -> PlainGraph:
     """Directed, with two edges a link, only when some link's directions differ."""
     directed = any(link.forward != link.backward for link in topology.links)
+    lans = {
+        lan.name: {"lan": True, "snooping": lan.snooping, **topology.coordinates(lan.name)}
+        for lan in topology.lans
+    }
     edges = []
     for link in topology.links:
-        edges.append((link.a, link.b, link.forward.stated()))
+        priority = {"priority": link.priority} if link.a in lans or link.b in lans else {}
+        edges.append((link.a, link.b, link.forward.stated() | priority))
         if directed:
-            edges.append((link.b, link.a, link.backward.stated()))
-    nodes = {node: topology.coordinates(node) for node in topology.nodes}
+            edges.append((link.b, link.a, link.backward.stated() | priority))
+    nodes: dict[str, Attributes] = {node: topology.coordinates(node) for node in topology.nodes}
+    nodes |= lans
     attributes = {"terminals": list(topology.terminals)} if topology.terminals else {}
     return PlainGraph(topology.name, nodes, edges, directed, attributes)
 

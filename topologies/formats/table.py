@@ -151,7 +151,7 @@ def _under_header(
             cells = [cell for cell in cells if cell]  # Tabs that only line the columns up.
         options = {}
         if separator == SPACES:
-            options = _options([cell for cell in cells[2:] if "=" in cell])
+            options = _options([cell for cell in cells[2:] if "=" in cell], cells[:2], builder)
             cells = cells[:2] + [cell for cell in cells[2:] if "=" not in cell]
         if any(cells[len(header) :]):
             raise TopologyError(
@@ -213,20 +213,25 @@ def _by_position(rows: Iterable[Row], builder: Builder) -> Iterator[Entry]:
             extra = next(filter(None, bare[2:]))
             raise TopologyError(f"after cost and delay comes option=value, not {shown(extra)}")
         attributes = {key: v for key, v in zip(("cost", "delay"), bare, strict=False) if v}
-        for key, value in _options(cells[2 + len(bare) :]).items():
+        for key, value in _options(cells[2 + len(bare) :], cells[:2], builder).items():
             if (found := meaning(key)) and not found.reverse and found.field in attributes:
                 raise TopologyError(f"{found.field} is given twice")
             attributes[key] = value
         yield builder.line, cells[0], cells[1], attributes | (extras or {}), None
 
 
-def _options(cells: list[str]) -> dict[str, str]:
+def _options(cells: list[str], ends: list[str], builder: Builder) -> dict[str, str]:
     options: dict[str, str] = {}
     for cell in filter(None, cells):
         key, _, value = map(str.strip, cell.partition("="))
         if not value:
             raise TopologyError(f"expected option=value, not {shown(cell)}")
-        if meaning(key) is None:
+        if key == "priority":
+            if not any(map(builder.is_lan, ends)):
+                raise TopologyError(
+                    "only a cable to a LAN has a priority; declare the LAN as: #@ lan NAME"
+                )
+        elif meaning(key) is None:
             raise TopologyError(unknown("link option", key, _OPTIONS))
         if key in options:
             raise TopologyError(f"{key} is given twice")

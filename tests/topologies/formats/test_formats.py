@@ -137,7 +137,7 @@ def test_rocketfuel_latencies_alone_are_delays():
         (samples.JSON.replace("1200", "NaN"), "link 2: weight must be a finite number"),
         (samples.JSON.replace("4}]", "4},]"), "line 6: not valid JSON"),
         (samples.JSON.replace('"weight": 3', '"weight": 3, "weight": 4'), "two values"),
-        ('{"format": "mcastlab", "version": 2}', "needs a newer mcastlab"),
+        ('{"format": "mcastlab", "version": 3}', "needs a newer mcastlab"),
         ('{"name": "a package"}', "expected node-link JSON"),
         (samples.DOT[:-2], "line 6: expected '}'"),
         (samples.STP.replace("E 2 3 6\n", ""), "announces 2 edges but lists 1"),
