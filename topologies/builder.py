@@ -78,6 +78,10 @@ class Builder:
         if (text := printable(text)) not in self.notes:
             self.notes.append(text)
 
+    def ignore(self, heading: str) -> None:
+        """Have the notes say that an attribute of some link was not used."""
+        self._unused[heading] = None
+
     def router(self, key: Hashable) -> int:
         """The id of the router with this key, which is added if it is new."""
         if (router := self._ids.get(key)) is None:
@@ -136,7 +140,8 @@ class Builder:
             raise TopologyError("no routers or links found")
         self.require(*self.terminals)
         names = self._distinct_names()
-        self._note_case(names)
+        routers = [name for i, name in enumerate(names) if i not in self._snooping]
+        self._note_case(routers)
         positions, geographic = self._positions()
         self._drop_self_loops(names)
         self._fill_in(positions if geographic else {})
@@ -150,7 +155,7 @@ class Builder:
             self.note(f"link attributes not used: {examples(unused, 8)}{hint}")
         return Topology(
             name=clean_name(self.name),
-            nodes=tuple(name for i, name in enumerate(names) if i not in self._snooping),
+            nodes=tuple(routers),
             links=tuple(links),
             positions={names[router]: place for router, place in sorted(positions.items())},
             geographic=geographic,
@@ -199,19 +204,20 @@ class Builder:
     def _distinct_names(self) -> list[str]:
         labels = [label or "unnamed" for label in self._labels]
         taken, uses = set(labels), dict.fromkeys(labels, 0)
-        names, renamed = [], []
-        for label in labels:
+        names: list[str] = []
+        renamed: dict[str, list[str]] = {}
+        for index, label in enumerate(labels):
             name = label
             uses[label] += 1
             if uses[label] > 1:
                 while (name := f"{label}-{uses[label]}") in taken:
                     uses[label] += 1
                 taken.add(name)
-                renamed.append(name)
+                renamed.setdefault("LAN" if index in self._snooping else "router", []).append(name)
             names.append(name)
-        if renamed:
-            count = counted(len(renamed), "router")
-            self.note(f"{count} with a repeated label got a number: {examples(renamed)}")
+        for kind, numbered in renamed.items():
+            count = counted(len(numbered), kind)
+            self.note(f"{count} with a repeated label got a number: {examples(numbered)}")
         return names
 
     def _note_case(self, names: list[str]) -> None:
@@ -293,14 +299,17 @@ class Builder:
             self.note("every link is listed both ways, so each entry was read as one direction")
         channels: dict[tuple[int, int], Channel] = {}
         shared: dict[tuple[Any, ...], Channel] = {}
-        parallel = 0
+        parallel = cables = 0
         for a, b, fields, directed in self._links:
             reverse = {k[len(REVERSE) :]: fields.pop(k) for k in list(fields) if REVERSE in k}
             reverse.pop("length", None)
             directions = [((a, b), fields)]
             if reverse or not (both_ways if directed is None else directed):
                 directions.append(((b, a), fields | reverse))
-            parallel += (a, b) in channels
+            if a in self._snooping or b in self._snooping:
+                cables += (a, b) in channels
+            else:
+                parallel += (a, b) in channels
             for pair, values in directions:
                 key = tuple(values.items())
                 channel = shared.get(key) or shared.setdefault(key, Channel(**values))
@@ -310,6 +319,12 @@ class Builder:
             self.note(
                 f"{counted(parallel, 'parallel link')} folded: between two routers the cheapest "
                 "is kept, then the one with the least delay, then the one with the most bandwidth"
+                "; to keep a parallel link, make it a LAN of those two routers"
+            )
+        if cables:
+            self.note(
+                f"{counted(cables, 'parallel cable')} folded: a router has one cable to a LAN, and"
+                " the cheapest is kept"
             )
         if any(c.bandwidth is not None and c.bandwidth <= 1000 for c in shared.values()):
             self.note("some links carry 1 kbit/s or less; check the unit of bandwidth")

@@ -48,8 +48,9 @@ def _load_named(spec: str) -> Topology:
     if name in GENERATORS:
         return generate(name, spec.partition(",")[2])
     if spec and os.path.isdir(path):
-        if os.path.isfile(rocketfuel := path / "weights.intra"):
-            return read_file(rocketfuel)
+        for usual in ("weights.intra", "lab.conf", "topology.yml"):  # Rocketfuel, Kathará, netlab.
+            if os.path.isfile(path / usual):
+                return read_file(path / usual)
         raise TopologyError(f"{spec} is a folder; name a topology file in it")
     raise _not_found(spec, path)
 

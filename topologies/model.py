@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import importlib
 from collections import Counter
 from collections.abc import Mapping
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from topologies.errors import TopologyError
 from topologies.limits import MAX_LAN_PORTS, MAX_LANS, MAX_PRIORITY
-from topologies.names import shown, unknown
+from topologies.names import counted, shown, unknown
 from topologies.units import CHANNEL_PARSERS
 
 if TYPE_CHECKING:
@@ -181,13 +182,22 @@ class Topology(Displayable):
         return names
 
     def __repr__(self) -> str:
-        lans = f", {len(self.lans)} LANs" if self.lans else ""
+        lans = f", {counted(len(self.lans), 'LAN')}" if self.lans else ""
         return f"<Topology {self.name!r}: {len(self.nodes)} routers{lans}, {len(self.links)} links>"
 
     def routers_on(self, lan: str) -> list[str]:
         """The routers that have a cable to a LAN, in the order of those cables."""
-        ends = ((link.a, link.b) for link in self.links if lan in (link.a, link.b))
-        return [b if a == lan else a for a, b in ends]
+        return list(self._ports.get(lan, ()))
+
+    @functools.cached_property
+    def _ports(self) -> dict[str, list[str]]:
+        ports: dict[str, list[str]] = {lan.name: [] for lan in self.lans}
+        for link in self.links:
+            if link.a in ports:
+                ports[link.a].append(link.b)
+            elif link.b in ports:
+                ports[link.b].append(link.a)
+        return ports
 
     def coordinates(self, node: str) -> dict[str, float]:
         """A router's position by axis: longitude and latitude, or x and y. Empty if unknown."""

@@ -45,6 +45,9 @@ def show(args: Namespace) -> None:
         "command": "topology show",
         "name": topology.name,
         "nodes": list(topology.nodes),
+        "lans": [
+            {"name": lan.name, "routers": topology.routers_on(lan.name)} for lan in topology.lans
+        ],
         "links": [link_fields(link) for link in topology.links],
         "terminals": list(topology.terminals),
         "notes": list(topology.notes),
@@ -53,13 +56,15 @@ def show(args: Namespace) -> None:
 
 
 def _size(topology: topologies.Topology) -> str:
-    return f"{counted(len(topology.nodes), 'router')}, {counted(len(topology.links), 'link')}"
+    lans = f"{counted(len(topology.lans), 'LAN')}, " if topology.lans else ""
+    return f"{counted(len(topology.nodes), 'router')}, {lans}{counted(len(topology.links), 'link')}"
 
 
 def _describe(topology: topologies.Topology) -> Iterator[StyledLine | str]:
     # The summary comes last, where it is still on the screen after a long table.
     yield from link_table(topology.links)
     yield ""
+    yield from _describe_lans(topology)
     yield StyledLine(f"{topology.name}: {_size(topology)}", "bold")
     linked = {end for link in topology.links for end in (link.a, link.b)}
     if alone := [name for name in topology.nodes if name not in linked]:
@@ -67,6 +72,21 @@ def _describe(topology: topologies.Topology) -> Iterator[StyledLine | str]:
     if topology.terminals:
         yield f"terminals: {listed(topology.terminals, most=20)}"
     yield from (f"note: {note}" for note in topology.notes)
+
+
+def _describe_lans(topology: topologies.Topology) -> Iterator[str]:
+    priorities = {
+        frozenset((link.a, link.b)): f" (priority {link.priority})"
+        for link in topology.links
+        if link.priority != 1
+    }
+    for lan in topology.lans:
+        routers = [
+            name + priorities.get(frozenset((name, lan.name)), "")
+            for name in topology.routers_on(lan.name)
+        ]
+        snooping = " (snooping)" if lan.snooping else ""
+        yield f"LAN {lan.name}{snooping}: {listed(routers, most=20) or 'no routers'}"
 
 
 def convert(args: Namespace) -> None:

@@ -54,3 +54,13 @@ def random_lans(rng):
     positions = {name: (rng.randint(-80, 80) / 2, float(rng.randint(0, 60))) for name in placed}
     geographic = bool(placed) and rng.random() < 0.5
     return Topology("lab", routers, links, positions, geographic, lans=lans)
+
+
+def lans(topology):
+    return {lan.name: topology.routers_on(lan.name) for lan in topology.lans}
+
+
+def between(topology, a, b):
+    """The channel from a to b."""
+    (link,) = (k for k in topology.links if {k.a, k.b} == {a, b})
+    return link.forward if link.a == a else link.backward

@@ -6,6 +6,7 @@ import re
 from random import Random
 
 import pytest
+import yaml
 
 from tests.sizes import slow
 from tests.topologies import samples
@@ -48,6 +49,14 @@ def damaged(text, random):
     return bytes(data)
 
 
+def replaced(value, random):
+    if random.random() < 0.04:
+        return random.choice(JSON_VALUES)
+    if isinstance(value, dict):
+        return {key: replaced(item, random) for key, item in value.items()}
+    return [replaced(item, random) for item in value] if isinstance(value, list) else value
+
+
 def loads_soundly(data, name, random):
     try:
         topology = read(data, name)
@@ -56,7 +65,9 @@ def loads_soundly(data, name, random):
         return False
     assert all(k.forward.delay > 0 and k.backward.delay > 0 for k in topology.links), data
     copy = read(render(topology, random.choice(SAVE_FORMATS)))
-    assert (copy.nodes, copy.links) == (topology.nodes, topology.links), data
+    assert (copy.nodes, copy.lans, copy.links) == (topology.nodes, topology.lans, topology.links), (
+        data
+    )
     return True
 
 
@@ -78,19 +89,26 @@ def test_damaged_cases(rounds):
 
 
 def test_json_with_values_of_the_wrong_type():
-    def replaced(value):
-        if random.random() < 0.04:
-            return random.choice(JSON_VALUES)
-        if isinstance(value, dict):
-            return {key: replaced(item) for key, item in value.items()}
-        return [replaced(item) for item in value] if isinstance(value, list) else value
-
     random = Random(1)
     document = json.loads(samples.JSON)
     hub = document | {"links": [{"source": 0, "target": 1, "dist": 5.0, "ecmp_fwd": {}}]}
     outcomes = {
-        loads_soundly(json.dumps(replaced(random.choice([document, hub]))), "net.json", random)
+        loads_soundly(
+            json.dumps(replaced(random.choice([document, hub]), random)), "net.json", random
+        )
         for _ in range(ROUNDS)
+    }
+    assert outcomes == {True, False}
+
+
+@pytest.mark.parametrize(
+    "name", ["topology.yml", "groups.netlab.yml", "bridge.clab.yml", "switch.imn"]
+)
+def test_labs_with_values_of_the_wrong_type(name):
+    random, document = Random(name), yaml.safe_load(samples.CASES[name])
+    dump = json.dumps if name.endswith(".imn") else yaml.safe_dump
+    outcomes = {
+        loads_soundly(dump(replaced(document, random)), name, random) for _ in range(ROUNDS // 3)
     }
     assert outcomes == {True, False}
 

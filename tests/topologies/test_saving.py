@@ -8,8 +8,9 @@ from random import Random
 import networkx as nx
 import pytest
 
+from tests.topologies.samples import CASES
 from tests.topologies.support import random_lans, read, without_notes
-from topologies import Channel, Link, Topology, TopologyError, load, save
+from topologies import Channel, Lan, Link, Topology, TopologyError, load, save
 from topologies.files import atomic_writer
 from topologies.saving import SAVE_FORMATS, PlainGraph, render, save_graph
 
@@ -120,3 +121,41 @@ def test_an_interrupted_write_keeps_the_old_file(tmp_path):
         file.write(b"half")
         raise KeyboardInterrupt
     assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "old")
+
+
+PAIR = Topology("pair", "ab", [Link("a", "b", *[Channel(3, 2.5)] * 2)], {"a": (1.0, 2.0)})
+OFFICE = Topology(
+    "office",
+    "ab",
+    [Link("b", "sw", *[Channel(3, 2.5)] * 2, priority=7), Link("a", "sw", Channel(), Channel())],
+    {"sw": (1.0, 2.0)},
+    lans=[Lan("sw", snooping=True)],
+)
+
+
+@pytest.mark.parametrize(
+    ("name", "topology"), [("version-1.json", PAIR), ("version-2.json", OFFICE)]
+)
+def test_each_version_of_json_is_read_and_written(name, topology):
+    assert read(CASES[name], name) == topology
+    assert render(topology, "json") == CASES[name]
+
+
+def test_an_edge_list_states_every_priority_so_that_a_release_without_lans_refuses_it():
+    assert render(OFFICE, "edges").splitlines()[-3:] == [
+        "#@ lan sw x=1 y=2 snooping=true",
+        "b sw 3 2.5 priority=7",
+        "a sw 1 1 priority=1",
+    ]
+
+
+def test_lans_survive_a_trip_through_networkx_and_its_own_writers():
+    document = json.loads(render(OFFICE, "json"))
+    for graph in (
+        nx.parse_graphml(render(OFFICE, "graphml")),
+        nx.node_link_graph(document, edges="edges"),
+    ):
+        assert load(graph).lans == OFFICE.lans
+        for text in "\n".join(nx.generate_gml(graph)), "\n".join(nx.generate_graphml(graph)):
+            copy = read(text)
+            assert (copy.lans, set(copy.links)) == (OFFICE.lans, set(OFFICE.links))

@@ -47,8 +47,8 @@ _COUNTS = (
 )
 
 FORMATS = (
-    Format("xml", "GraphML, SNDlib XML", (".graphml", ".xml"),
-           r"\s*+<(?:\?xml|!--|!doctype|(?:\w+:)?(?:graphml|network|html|gexf)[\s>])"),
+    Format("xml", "GraphML, SNDlib XML, CORE", (".graphml", ".xml"),
+           r"\s*+<(?:\?xml|!--|!doctype|(?:\w+:)?(?:graphml|network|scenario|html|gexf)[\s>])"),
     Format("nodelink", "node-link JSON, P4's topology.json", (".json",),
            _C_COMMENTS + r"""(?:\{\s*+["'}/]|\[\s*+[\[{\]])"""),
     Format("gml", "GML", (".gml",),
@@ -60,8 +60,10 @@ FORMATS = (
     Format("sndlib", "SNDlib native", (), _HASH_COMMENTS + r"(?:\?SNDlib|(?:META|NODES)\s*+\(\s)"),
     Format("steiner", "SteinLib, PACE", (".stp", ".gr"),
            _HASH_COMMENTS + r"(?:33D32945|SECTION[ \t]++(?:Graph|Comments?)[ \t]*+\n)"),
-    Format("containerlab", "containerlab", (".yml", ".yaml"),
-           _ANY_LINES + r"topology:[ \t]*+(?:[\n#{])"),
+    Format("imunes", "IMUNES, CORE", (".imn",), _ANY_LINES + r"node[ \t]++n\d++[ \t]*+\{" + _END),
+    Format("yaml", "containerlab, netlab", (".yml", ".yaml"),
+           _ANY_LINES + r"(?:topology:[ \t]*+[\n#{]|(?-i:nodes|links):[ \t]*+(?:[#\[{&]|\n"
+           + _HASH_COMMENTS + r"(?:-\s|[\w.]++:\s)))"),
     Format("rocketfuel", "Rocketfuel weights and latencies", (".intra",)),
     Format("cch", "Rocketfuel maps", (".cch",),
            _HASH_COMMENTS + r"(?:\d++[ \t]++@[^\n>]*->|-\d++[ \t]++=\S++[ \t]++r\d)"),
@@ -77,6 +79,8 @@ FORMATS = (
     Format("orlib", "OR-Library Steiner problems", (), _COUNTS),
     Format("inet", "Inet", (), _COUNTS),
     Format("tgf", "TGF", (".tgf",), _HASH_COMMENTS + r"\S"),
+    Format("kathara", "Kathará's lab.conf", (),
+           _ANY_LINES + r"""[ \t]*+[\w.-]++\[\w++\] *+= *+["'“‘]?[\w.-]"""),
     Format("table", "edge list, CSV, TSV", (".edges", ".txt", ".csv", ".tsv")),
 )  # fmt: skip
 _SNIFFED = 2**16

@@ -16,9 +16,6 @@ _TEXT = {  # Each pattern is tried at the start of every line, after its indent.
     r"\Aversion https://git-lfs": "a Git LFS pointer; fetch its content with `git lfs pull`",
     r"\*(?:vertices|network)\b": "in Pajek's format, which is not supported; export it as GraphML",
     r"%%MatrixMarket": "a Matrix Market matrix, which is not supported; list its links",
-    r"""[\w.-]++\[\d++\] *+= *+["']?[\w.-]""": (
-        "a Kathará lab.conf; list each pair of devices that share a collision domain, as: a b"
-    ),
     r"\[nodes\][ \t]*+$": "a Mini-NDN topology; list its links, as: a b delay=10ms bw=100 loss=1%",
     r"GRAPH \(#nodes|VERTICES \(index|\* GraphBase graph": (
         "from GT-ITM; keep the first three columns of sgb2alt's EDGES rows, as: a b cost"

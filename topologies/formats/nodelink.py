@@ -9,7 +9,7 @@ from topologies import limits
 from topologies.attributes import node_label, node_position
 from topologies.builder import Builder
 from topologies.errors import TopologyError
-from topologies.formats import p4
+from topologies.formats import imunes, p4
 from topologies.formats.headings import find_ends
 from topologies.formats.lookalikes import refuse_matrix
 from topologies.formats.plain import PlainGraph, read_graph_attributes
@@ -36,7 +36,10 @@ def read(text: str, builder: Builder) -> None:
     except ValueError:
         raise TopologyError("not valid JSON: a number has too many digits") from None
     _check_depth(document)
-    read_document(document, builder)
+    if isinstance(document, dict) and imunes.is_imunes(document):
+        imunes.read_document(document, builder)
+    else:
+        read_document(document, builder)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> Record:

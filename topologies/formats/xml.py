@@ -3,7 +3,7 @@
 from topologies import limits
 from topologies.builder import Builder
 from topologies.errors import TopologyError
-from topologies.formats import elements, graphml, sndlib
+from topologies.formats import corexml, elements, graphml, sndlib
 from topologies.names import shown
 
 
@@ -14,5 +14,9 @@ def read(text: str, builder: Builder) -> None:
         graphml.read_xml(root, builder)
     elif root.tag == "network":
         sndlib.read_xml(root, builder)
+    elif root.tag.lower() == "scenario":
+        corexml.read_xml(root, builder)
     else:
-        raise TopologyError(f"expected GraphML or SNDlib XML, but the root is {shown(root.tag)}")
+        raise TopologyError(
+            f"expected GraphML, SNDlib or CORE XML, but the root is {shown(root.tag)}"
+        )

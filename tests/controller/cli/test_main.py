@@ -83,6 +83,29 @@ def test_topology_show_convert_and_list(mcastlab):
     assert json.loads(mcastlab("topology list --json")[1])["command"] == "topology list"
 
 
+OFFICE = "#@ lan sw snooping=true\n#@ lan idle\nb sw priority=7\na sw\na c\n"
+
+
+def test_topology_show_lists_lans_apart_from_routers(mcastlab):
+    Path("n.edges").write_text(OFFICE)
+    shown = json.loads(mcastlab("topology show n.edges --json")[1])
+    assert shown["nodes"] == ["b", "a", "c"]
+    assert shown["lans"] == [{"name": "sw", "routers": ["b", "a"]}, {"name": "idle", "routers": []}]
+    assert [(k["a"], k["b"]) for k in shown["links"]] == [("b", "sw"), ("a", "sw"), ("a", "c")]
+    assert mcastlab("topology show n.edges")[1].splitlines()[-3:] == [
+        "LAN sw (snooping): b (priority 7), a",
+        "LAN idle: no routers",
+        "n: 3 routers, 2 LANs, 3 links",
+    ]
+    assert json.loads(mcastlab("topology show abilene --json")[1])["lans"] == []
+
+
+def test_topology_convert_keeps_lans(mcastlab):
+    Path("n.edges").write_text(OFFICE)
+    assert "3 routers, 2 LANs, 3 links" in mcastlab("topology convert n.edges n.dot")[1]
+    assert mcastlab("topology show n.dot") == mcastlab("topology show n.edges")
+
+
 def test_a_launch_mentions_its_assumptions_in_one_line(mcastlab):
     Path("n.edges").write_text("A B\nA B 2\nA A\nC D\n")
     Path("empty.txt").touch()

@@ -316,8 +316,6 @@ def test_units_in_capitals(heading, value, channel):
         (changed("arcs.stp", "Graph", "Graph FROM x"), "line 2: 'SECTION Graph FROM x' refers to"),
         (changed("merge-key.clab.yml", "*slow", "5"), "must merge a mapping"),
         (changed("nodes-by-name.json", '"target": "c"', '"target": "d"'), "unknown router 'd'"),
-        (CASES["lab.conf"], "Kathará"),
-        ('LAB_NAME="two routers"\nr1[image]=frr\nr1[0]=A', "Kathará"),
         ("[nodes]\na: _\nb: _\n[links]\na:b delay=10ms", "Mini-NDN"),
         ("GRAPH (#nodes #edges id uu vv ww xx yy zz):\n2 2 geo(0,{2,9,3}) 9", "GT-ITM"),
         ("* GraphBase graph (util_types ZZZIIZIZIZZZZZ,9V,20A)", "GT-ITM"),
