@@ -2,21 +2,29 @@
 
 Routers never see this. The controller uses it to emulate the links and to check routers' tables.
 
-A removed router keeps its name and id, and counts as crashed. A removed link keeps its channels,
-and counts as down. Routers may mention either for a while, and their reports must still make sense.
+A LAN is a switch, with an id beyond every router's, and its cables are links like any other. So a
+*node* here is a router or a switch. ways.py gives the view from router to router, across LANs.
+
+A removed router or LAN keeps its name and id, and counts as crashed. A removed link keeps its
+channels, and counts as down. Routers may mention either for a while, and their reports must still
+make sense.
 """
 
 import dataclasses
 import heapq
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from controller.errors import InputError
-from router.links.wire import INFINITY, MAX_ROUTERS
+from controller.lans import LanRecord
+from controller.names import Names, is_lan
+from router.links.config import Attachment
+from router.links.wire import FIRST_LAN, INFINITY, MAX_ROUTERS
 from router.runtime.settings import Arc
 from router.runtime.shaping import LinkSpec
-from topologies import Channel, Link, Topology
+from topologies import Channel, Lan, Link, Topology, TopologyError
+from topologies.limits import MAX_LANS
 from topologies.model import Position
 from topologies.names import shown, unknown
 
@@ -41,17 +49,21 @@ class Fabric:
     def __init__(self, topology: Topology, *, shaped: bool) -> None:
         # The present routers and links. Each link has the settings that it was created with.
         self.topology = topology
-        self.names = list(topology.nodes)
+        self.names = Names(topology.nodes)
         _check_size(len(self.names))
         self.shaped = shaped
         self.ids = {name: node for node, name in enumerate(self.names)}
         self.channels: dict[Arc, Channel] = {}
-        self.neighbors: list[list[int]] = [[] for _ in self.names]
+        self.far_ends: dict[int, list[int]] = {node: [] for node in self.ids.values()}
+        self.lan_ids: dict[str, int] = {}
+        self.lans: dict[int, LanRecord] = {}
+        for lan in topology.lans:
+            self._record_lan(lan)
+        ends = self.ids | self.lan_ids
         for link in topology.links:
-            a, b = self.ids[link.a], self.ids[link.b]
+            a, b = ends[link.a], ends[link.b]
             self.channels[a, b], self.channels[b, a] = link.forward, link.backward
-            self.neighbors[a].append(b)
-            self.neighbors[b].append(a)
+            self._connect(a, b, link.priority)
         self.down: set[Arc] = set()
         self.crashed: set[int] = set()
         self.removed: set[int] = set()
@@ -65,6 +77,8 @@ class Fabric:
     def id(self, name: object) -> int:
         """Return a router's id. The name may be any object, so that 3 finds the router "3"."""
         node = self.ids.get(str(name))
+        if self.has_lan(name):
+            raise InputError(f"{shown(name)} is a LAN, not a router")
         if node in self.removed:
             raise InputError(f"router {shown(name)} has been removed")
         if not self.topology.nodes and node is None:
@@ -73,14 +87,52 @@ class Fabric:
             raise InputError(unknown("router", name, self.topology.nodes))
         return node
 
+    def has_lan(self, name: object) -> bool:
+        return str(name) in self.lan_ids and self.lan_ids[str(name)] not in self.removed
+
+    def lan_id(self, name: object) -> int:
+        if self.has_lan(name):
+            return self.lan_ids[str(name)]
+        if str(name) in self.topology.nodes:
+            raise InputError(f"{shown(name)} is a router, not a LAN")
+        if str(name) in self.lan_ids:
+            raise InputError(f"the LAN {shown(name)} has been removed")
+        if not self.topology.lans:
+            raise InputError(f"unknown LAN {shown(name)}; there is none yet, so add it first")
+        raise InputError(unknown("LAN", name, [lan.name for lan in self.topology.lans]))
+
+    def node_id(self, name: object) -> int:
+        """Return the id of a router or a LAN."""
+        text = str(name)
+        if self.has_lan(name) or (text in self.lan_ids and text not in self.ids):
+            return self.lan_id(name)
+        if self.topology.lans and text not in self.ids:
+            names = [*self.topology.nodes, *(lan.name for lan in self.topology.lans)]
+            raise InputError(unknown("router or LAN", name, names))
+        return self.id(name)
+
     def arc(self, a: object, b: object) -> Arc:
-        arc = self.id(a), self.id(b)
-        if arc[1] not in self.neighbors[arc[0]]:
-            linked = (
-                ", ".join(shown(self.names[n]) for n in self.neighbors[arc[0]][:8]) or "no links"
-            )
+        arc = self.node_id(a), self.node_id(b)
+        if arc[1] not in (ends := self.far_ends[arc[0]]):
+            linked = ", ".join(shown(self.names[end]) for end in ends[:8]) or "no links"
             raise InputError(f"no link joins {shown(a)} and {shown(b)}; {shown(a)} has {linked}")
         return arc
+
+    def arcs(self) -> Iterator[Arc]:
+        """Both directions of every present link."""
+        return ((a, b) for a, ends in self.far_ends.items() for b in ends)
+
+    def neighbors(self, router: int) -> list[int]:
+        """The routers with which that one shares a link or a LAN, working or not."""
+        ends = self.far_ends[router]
+        if not self.lans:
+            return ends
+        found = (n for end in ends for n in (self.far_ends[end] if is_lan(end) else [end]))
+        return [neighbor for neighbor in dict.fromkeys(found) if neighbor != router]
+
+    def hellos_heard(self) -> int:
+        """How many hellos arrive in the whole network in one interval."""
+        return len(self.channels) + sum(len(self.far_ends[lan]) ** 2 for lan in self.lans)
 
     # Metrics
 
@@ -107,7 +159,7 @@ class Fabric:
         """
         costs = {channel.cost for channel in self.channels.values()}
         digits = next((d for d in range(3, 6) if all(round(c, d) == c for c in costs)), 6)
-        longest = _longest_path((c.cost for c in self.channels.values()), len(self.names))
+        longest = _longest_path((c.cost for c in self.channels.values()), len(self.far_ends))
         while digits < 15 and 0 < longest * 10.0**digits < 1000:
             digits += 1
         while digits > -300 and longest * 10.0**digits * _HEADROOM >= INFINITY:
@@ -119,8 +171,7 @@ class Fabric:
 
         Removed links are left out, because no path can use them.
         """
-        present = ((a, b) for a, neighbors in enumerate(self.neighbors) for b in neighbors)
-        channels = {arc: self.channels[arc] for arc in present} | changed
+        channels = {arc: self.channels[arc] for arc in self.arcs()} | changed
         routers = len({a for a, _ in channels})
         pairs = [(c, channels[b, a]) for (a, b), c in channels.items() if a < b]
         for metric, scale, unit in (("cost", self.cost_scale, ""), ("delay", 1000, " ms")):
@@ -133,7 +184,8 @@ class Fabric:
 
     def table_bytes(self, nodes: Iterable[int]) -> int:
         """For each destination a router keeps 10 bytes, and 8 for each neighbour."""
-        return len(self.names) * sum(10 + 8 * len(self.neighbors[node]) for node in nodes)
+        routers = (node for node in nodes if not is_lan(node))
+        return len(self.names) * sum(10 + 8 * len(self.neighbors(node)) for node in routers)
 
     def check_memory(self) -> None:
         needed, present = self.table_bytes(range(len(self.names))), physical_memory()
@@ -150,13 +202,12 @@ class Fabric:
 
         A name that was removed earlier gets its old id back.
         """
-        if name in self.topology.nodes:
-            raise InputError(f"there is already a router named {shown(name)}")
+        self._require_unused(name)
         if name not in self.ids:
             _check_size(len(self.names) + 1)
             self.ids[name] = len(self.names)
             self.names.append(name)
-            self.neighbors.append([])
+            self.far_ends[self.ids[name]] = []
         self.removed.discard(node := self.ids[name])
         self.crashed.add(node)
         positions = {**self.topology.positions, **({name: position} if position else {})}
@@ -165,33 +216,74 @@ class Fabric:
         )
         return node
 
-    def remove_router(self, node: int) -> None:
-        """Remove a router. It must already have been stopped, and have no links left."""
+    def add_lan(self, lan: Lan, position: Position | None) -> int:
+        """Like `add_router`, for a LAN."""
+        self._require_unused(lan.name)
+        if lan.name not in self.lan_ids and len(self.lans) == MAX_LANS:
+            raise InputError(f"a network has at most {MAX_LANS:,} LANs, counting removed ones")
+        self.removed.discard(node := self._record_lan(lan))
+        self.crashed.add(node)
+        positions = {**self.topology.positions, **({lan.name: position} if position else {})}
+        lans = sorted([*self.topology.lans, lan], key=lambda each: self.lan_ids[each.name])
+        self._update_topology(lans=lans, positions=positions)
+        return node
+
+    def _record_lan(self, lan: Lan) -> int:
+        node = self.lan_ids.setdefault(lan.name, FIRST_LAN + len(self.lan_ids))
+        self.lans[node], self.far_ends[node] = LanRecord(node, lan), []
+        self.names.beyond[node] = lan.name
+        return node
+
+    def _require_unused(self, name: str) -> None:
+        if name in self.topology.nodes or self.has_lan(name):
+            kind = "LAN" if self.has_lan(name) else "router"
+            raise InputError(f"there is already a {kind} named {shown(name)}")
+
+    def remove_node(self, node: int) -> None:
+        """Remove a router or a LAN. It must already have been stopped, and have no links left."""
         self.removed.add(node)
         topology, name = self.topology, self.names[node]
         self._update_topology(
             nodes=[other for other in topology.nodes if other != name],
+            lans=[other for other in topology.lans if other.name != name],
             terminals=[other for other in topology.terminals if other != name],
             positions={other: at for other, at in topology.positions.items() if other != name},
         )
 
-    def add_link(self, a: int, b: int, channel: Channel) -> None:
+    def add_link(self, a: int, b: int, channel: Channel, priority: int = 1) -> None:
         """Add a link, which is down until the caller brings it up."""
         ends = self.names[a], self.names[b]
         if a == b:
             raise InputError(f"a link cannot join {shown(ends[0])} to itself")
-        if b in self.neighbors[a]:
-            raise InputError(f"a link already joins {shown(ends[0])} and {shown(ends[1])}")
+        if b in self.far_ends[a]:
+            parallel = "" if is_lan(max(a, b)) else "; for a parallel one, put both on a LAN"
+            raise InputError(
+                f"a link already joins {shown(ends[0])} and {shown(ends[1])}{parallel}"
+            )
+        if is_lan(max(a, b)):
+            self.lans[max(a, b)].next_address()  # Refuses a full LAN before anything has changed.
+        links = [*self.topology.links, Link(*ends, channel, channel, priority=priority)]
+        try:
+            topology = dataclasses.replace(self.topology, links=tuple(links))
+        except TopologyError as error:
+            raise InputError(str(error)) from None
         self.change({(a, b): channel, (b, a): channel})
         self.down |= {(a, b), (b, a)}
-        self.neighbors[a].append(b)
-        self.neighbors[b].append(a)
-        self._update_topology(links=[*self.topology.links, Link(*ends, channel, channel)])
+        self._connect(a, b, priority)
+        self.topology = topology
+
+    def _connect(self, a: int, b: int, priority: int) -> None:
+        self.far_ends[a].append(b)
+        self.far_ends[b].append(a)
+        if is_lan(max(a, b)):
+            self.lans[max(a, b)].plug_in(min(a, b), priority)
 
     def remove_link(self, a: int, b: int) -> None:
         self.down |= {(a, b), (b, a)}
-        self.neighbors[a].remove(b)
-        self.neighbors[b].remove(a)
+        self.far_ends[a].remove(b)
+        self.far_ends[b].remove(a)
+        if is_lan(max(a, b)):
+            self.lans[max(a, b)].unplug(min(a, b))
         ends = {self.names[a], self.names[b]}
         self._update_topology(
             links=[link for link in self.topology.links if {link.a, link.b} != ends]
@@ -210,7 +302,7 @@ class Fabric:
         return node in self.crashed or node in self.frozen
 
     def usable(self, a: int, b: int) -> bool:
-        """Routers are neighbours only over a link that works both ways."""
+        """Routers are neighbours only over a link, or two cables, that work both ways."""
         return not (self.is_out(a) or self.is_out(b)) and all(
             arc not in self.down and self.channels[arc].loss < 1 for arc in ((a, b), (b, a))
         )
@@ -223,8 +315,8 @@ class Fabric:
 
     def spec(self, a: int, b: int) -> LinkSpec:
         channel = self.channels[a, b]
-        return LinkSpec(
-            cost=self.cost_units(channel),
+        spec = LinkSpec(
+            cost=0 if is_lan(a) else self.cost_units(channel),  # Leaving a LAN costs nothing.
             delay=self.delay_units(channel),
             bandwidth=channel.bandwidth,
             loss=channel.loss,
@@ -238,6 +330,31 @@ class Fabric:
             peer_running=b not in self.crashed,
             usable=self.usable(a, b),
         )
+        return self._with_lan(spec, a, b) if is_lan(b) else spec
+
+    def _with_lan(self, spec: LinkSpec, router: int, lan: int) -> LinkSpec:
+        """Add to a router's cable what depends on the rest of the LAN."""
+        others = [other for other in self.far_ends[lan] if other != router]
+        peers = [other for other in others if spec.usable and self.usable(other, lan)]
+        slowest = max((self.round_trip(other, lan) for other in others), default=0.0)
+        return spec._replace(
+            round_trip=spec.round_trip + slowest,
+            attachment=self._attachment(router, lan),
+            peers=tuple((peer, self._attachment(peer, lan)) for peer in peers),
+        )
+
+    def _attachment(self, router: int, lan: int) -> Attachment:
+        """A cable that has been removed has no address."""
+        record, inward = self.lans[lan], self.channels[lan, router]
+        address, priority = record.addresses.get(router, 0), record.priorities.get(router, 0)
+        return Attachment(address, priority, self.delay_units(inward), inward.bandwidth)
 
     def specs(self, node: int) -> dict[int, LinkSpec]:
-        return {neighbor: self.spec(node, neighbor) for neighbor in self.neighbors[node]}
+        return {far_end: self.spec(node, far_end) for far_end in self.far_ends[node]}
+
+    def affected_by(self, arcs: Iterable[Arc]) -> list[Arc]:
+        """Those arcs, and any others whose specs depend on them: the cables of the same LANs."""
+        found = dict.fromkeys(arcs)
+        for lan in sorted({node for arc in found for node in arc if is_lan(node)}):
+            found |= dict.fromkeys((router, lan) for router in self.far_ends[lan])
+        return list(found)

@@ -55,6 +55,7 @@ class LinkStatus:
     """A link as it is now. Each pair is from a to b, then from b to a. `reserved` is in bit/s.
 
     `packets` counts the data that has crossed, `bytes` its payload, and `dropped` what did not.
+    Only a cable to a LAN has a `priority`.
     """
 
     a: str
@@ -66,11 +67,25 @@ class LinkStatus:
     packets: tuple[int, int] = (0, 0)
     bytes: tuple[int, int] = (0, 0)
     dropped: tuple[int, int] = (0, 0)
+    priority: int | None = None
 
     @property
     def up(self) -> bool:
         """Routers use a link only if it works both ways."""
         return not any(self.cut)
+
+
+@dataclass(frozen=True)
+class LanStatus:
+    """A LAN as it is now. With no working router, it has no designated router and no querier."""
+
+    name: str
+    routers: list[str]
+    hosts: list[str]
+    dr: str | None
+    querier: str | None
+    snooping: bool
+    up: bool
 
 
 @dataclass(frozen=True)
@@ -100,6 +115,8 @@ class Tree(Displayable):
     `members` includes the `unreachable` ones. For an algorithm that keeps no tree, `links` are
     those that a probe crossed, so a router may have two parents. For `mrt` they are those of both
     `trees`, and `unprotected` has the routers and links that a member's two paths share.
+
+    `links` are always between routers. `across` has the LAN that each crosses, if it crosses one.
     """
 
     __slots__ = ("_backdrop",)  # This is not a dataclass field, so that `asdict` leaves it out.
@@ -116,6 +133,7 @@ class Tree(Displayable):
     )
     trees: list[list[tuple[str, str]]] = field(default_factory=list)
     unprotected: dict[str, list[str | tuple[str, str]]] = field(default_factory=dict)
+    across: dict[tuple[str, str], str] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave the backdrop out of a pickle, because it holds the whole topology."""
@@ -197,10 +215,18 @@ def wasted_links(report: SendReport) -> list[tuple[str, str]]:
 
 
 @dataclass(frozen=True)
+class AssertWinner:
+    lan: str
+    winner: str
+
+
+@dataclass(frozen=True)
 class MulticastEntry:
     """What one router does with a group's packets from `source`, which is "*" for any sender.
 
-    `uptime` is in seconds, if the algorithm keeps it.
+    `incoming` and `outgoing` are interfaces: each a neighbour on a link, or a LAN. `rpf` is the
+    neighbour that packets come from. `uptime` and `expires` are in seconds, if the algorithm keeps
+    them.
     """
 
     group: str
@@ -210,6 +236,9 @@ class MulticastEntry:
     member: bool
     flags: str
     uptime: float | None
+    rpf: str | None = None
+    expires: float | None = None
+    asserts: list[AssertWinner] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

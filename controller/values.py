@@ -4,7 +4,7 @@ import ast
 import contextlib
 import ipaddress
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar
 
 from controller.errors import InputError
@@ -24,6 +24,7 @@ T = TypeVar("T")
 LONGEST_DURATION = 1e8  # Seconds: three years.
 HIGHEST_RATE = 1e9
 MOST_LISTED = 256
+ROUTER_KINDS = ("router", "routers")
 _FLAGS = {"true": True, "yes": True, "on": True, "1": True}
 _FLAGS |= {"false": False, "no": False, "off": False, "0": False}
 
@@ -63,11 +64,11 @@ def rate(value: object) -> float:
     return number
 
 
-def router_name(value: object) -> str:
-    """Check that a router's name can be written to every topology format, and normalise it."""
+def router_name(value: object, what: str = "router") -> str:
+    """Check that a name can be written to every topology format, and normalise it."""
     name = unicodedata.normalize("NFC", str(value))
     if not name or name != clean_name(name):
-        raise InputError(f"{shown(name)} is no name for a router: it must be text on one line")
+        raise InputError(f"{shown(name)} is no name for a {what}: it must be text on one line")
     if len(name) > MAX_NAME:
         raise InputError(f"the name {shown(name)} is over {MAX_NAME:,} characters")
     return name
@@ -134,7 +135,59 @@ def with_ids(
     chosen: Mapping[str, Any], known: Mapping[str, Option], id_of: Callable[[str], int]
 ) -> dict[str, Any]:
     """Replace routers' names in the options by their ids, which is how routers know each other."""
-    return {k: id_of(v) if known[k].kind == "router" else v for k, v in chosen.items()}
+
+    def with_id(option: Option, value: Any) -> Any:
+        if option.kind == "routers" and isinstance(value, tuple):
+            return tuple(map(id_of, value))
+        return id_of(value) if option.kind in ROUTER_KINDS else value
+
+    return {name: with_id(known[name], value) for name, value in chosen.items()}
+
+
+def routers_in(option: Option, value: Any) -> tuple[Any, ...]:
+    """The routers that an option's value names: none, one or several."""
+    if option.kind not in ROUTER_KINDS:
+        return ()
+    return value if isinstance(value, tuple) else (value,)
+
+
+def split_names(text: str, routers: Collection[str]) -> list[str]:
+    """Split at the commas that are no part of a router's name."""
+    parts, names, known = text.split(","), [], set(routers)
+    start, most = 0, max((name.count(",") + 1 for name in known), default=1)
+    while start < len(parts):
+        run = parts[start : start + most]
+        length = next((n for n in range(len(run), 1, -1) if ",".join(run[:n]) in known), 1)
+        name, start = ",".join(run[:length]), start + length
+        names.append(name if name in known else name.strip())
+    return names
+
+
+def split_routers(
+    given: Mapping[str, Any], known: Mapping[str, Option], names: Collection[str]
+) -> dict[str, Any]:
+    """Turn each text that lists routers with commas into a list. A name may have commas too."""
+    return {
+        key: split_names(value, names)
+        if isinstance(value, str) and key in known and known[key].kind == "routers"
+        else value
+        for key, value in given.items()
+    }
+
+
+def flag(value: object, name: str) -> bool:
+    found = _FLAGS.get(str(value).lower())
+    if found is None:
+        raise InputError(f"{name} must be true or false, not {shown(value)}")
+    return found
+
+
+def link_settings(properties: Mapping[str, object]) -> tuple[dict[str, Any], int | None]:
+    """The changes to a link's channel, and a cable's priority if one is given."""
+    rest = {name: value for name, value in properties.items() if name != "priority"}
+    priority = properties.get("priority")
+    changes = checked(units.parse_channel_options, rest)
+    return changes, None if priority is None else checked(units.parse_priority, priority)
 
 
 def _option(name: str, option: Option, value: object) -> Any:
@@ -153,7 +206,7 @@ def _option(name: str, option: Option, value: object) -> Any:
         case "count":
             return count(value, name)
         case "flag":
-            return _flag(value, name)
+            return flag(value, name)
         case "listed":
             return _listed(value)
         case "choice":
@@ -162,15 +215,18 @@ def _option(name: str, option: Option, value: object) -> Any:
             return value
         case "router":
             return str(value)
+        case "routers":
+            return _routers(value, name)
         case "any":
             return _plugin_value(name, option.default, value)
 
 
-def _flag(value: object, name: str) -> bool:
-    flag = _FLAGS.get(str(value).lower())
-    if flag is None:
-        raise InputError(f"{name} must be true or false, not {shown(value)}")
-    return flag
+def _routers(value: object, name: str) -> str | tuple[str, ...]:
+    """One router stays a plain name, as for an option that takes only one."""
+    names = tuple(map(str, value)) if isinstance(value, list | tuple) else (str(value),)
+    if not 0 < len(names) == len(set(names)):
+        raise InputError(f"{name} must list at least one router, and none twice")
+    return names if len(names) > 1 else names[0]
 
 
 def _listed(value: object) -> int | str:
@@ -185,7 +241,7 @@ def _listed(value: object) -> int | str:
 def _plugin_value(name: str, default: object, value: object) -> Any:
     """Parse the value of a plugin's option. Text is converted to the type of the default."""
     if isinstance(default, bool):
-        return _flag(value, name)
+        return flag(value, name)
     if isinstance(value, str) and not isinstance(default, str):
         try:
             value = ast.literal_eval(value)

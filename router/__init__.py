@@ -1,5 +1,6 @@
 """One router, free of I/O. These names are all that a protocol needs, built in or a plugin."""
 
+from router.links.interface import Interface
 from router.links.messages import Node, message
 from router.links.packet import Packet
 from router.links.wire import Malformed
@@ -12,6 +13,7 @@ __all__ = [
     "Entry",
     "Explanation",
     "ExplanationStep",
+    "Interface",
     "JoinView",
     "Malformed",
     "NetworkView",

@@ -6,7 +6,9 @@ to the driver's Output, and `timers.deadline` is when it next wants to run. This
 the router's parts, and passes each event to those that it concerns.
 """
 
+import functools
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from router.algorithms import automatic_group
 from router.events import NeighborDown, NeighborUp
@@ -16,14 +18,20 @@ from router.links.adjacency import NeighborLoss
 from router.links.config import InterfaceConfig, LinkConfig
 from router.links.context import RouterContext
 from router.links.link_layer import LinkLayer
-from router.links.messages import Message, MessageCodec
+from router.links.messages import Message, MessageCodec, flatten
 from router.links.packet import Packet, Probe
 from router.links.wire import Malformed
 from router.multicast import tracing
 from router.multicast.flows import FlowMemory
 from router.multicast.forwarding import Forwarding
 from router.multicast.groups import Groups
-from router.multicast.transport import ControlTransport, Envelope, TransportFactory
+from router.multicast.transport import (
+    AdjacencyRenewed,
+    ControlTransport,
+    Envelope,
+    LanEnvelope,
+    TransportFactory,
+)
 from router.multicast.view import RouterServices
 from router.routing.distance_vector import DistanceVector
 from router.routing.failure_detector import FastFailureDetector
@@ -31,8 +39,21 @@ from router.routing.flooding import AliveNotice, FailureNotice, Flooding, LinkRe
 from router.routing.link_state import LinkState
 from router.routing.route_messages import HoldDown, Query, Reply, Update
 
+if TYPE_CHECKING:
+    from router.lan_input import LanInput
+
 CODEC = MessageCodec(
-    Envelope, Update, Query, Reply, HoldDown, LinkRecord, MemberRecord, FailureNotice, AliveNotice
+    Envelope,
+    Update,
+    Query,
+    Reply,
+    HoldDown,
+    LinkRecord,
+    MemberRecord,
+    FailureNotice,
+    AliveNotice,
+    LanEnvelope,
+    AdjacencyRenewed,
 )
 
 
@@ -45,9 +66,7 @@ class Router:
     ) -> None:
         """The interfaces are given their indexes in this order, from zero."""
         self.context = context
-        self.links = links = LinkLayer(context, self._on_neighbor_up, self._on_neighbor_down)
-        for config in interfaces:
-            links.add_interface(config)
+        self.links = links = LinkLayer(context, self, interfaces)
         transport = make_transport(context, links)
         self.routes = routes = DistanceVector(
             context, links, transport.send_encoded, lambda: self.groups.tell("on_routes_changed")
@@ -68,6 +87,12 @@ class Router:
         )
         self.gateway = self.forwarding.hosts = Gateway(context, self.groups, self.forwarding)
 
+    @functools.cached_property
+    def lan_input(self) -> "LanInput":
+        from router.lan_input import LanInput  # Most networks have no LAN, and start sooner so.
+
+        return LanInput(self.context, self.links, self.forwarding, self.receive)
+
     @property
     def busy(self) -> bool:
         """Whether it has work to do, or a message that has yet to be acknowledged."""
@@ -79,8 +104,13 @@ class Router:
     def receive(
         self, interface: int, neighbor: int, datagram: bytes, *, bundled: bool = False
     ) -> None:
-        """A datagram has come in by that interface, from that neighbour."""
-        adjacency, context = self.links.interfaces[interface].adjacencies[neighbor], self.context
+        """A datagram has come in by that interface, from that neighbour or from that LAN."""
+        context = self.context
+        try:
+            adjacency = self.links.interfaces[interface].adjacencies[neighbor]
+        except KeyError:
+            context.guard(self.lan_input.receive, neighbor, datagram)
+            return
         if datagram == adjacency.expected_hello:
             adjacency.receive_expected_hello(context.clock.now)
             return
@@ -103,50 +133,66 @@ class Router:
         except Malformed:
             context.output.drop("malformed")
 
-    def handle_timers(self) -> None:
-        self.context.timers.fire(self.context.clock.now, self.context.guard)
-
-    def add_interface(self, config: InterfaceConfig) -> None:
-        """It gets the next index, and is disabled until it is configured."""
-        self.links.add_interface(config._replace(link=config.link._replace(enabled=False)))
-        self.routes.on_neighbor_added(config.neighbor)
-
-    def configure_interface(self, index: int, config: LinkConfig) -> None:
-        interface = self.links.interfaces[index]
-        before = interface.config
-        interface.configure(config)
-        for neighbor in interface.adjacencies:
-            if config.delay > before.delay:
-                self.groups.tell("on_link_slowed", neighbor)
-            if config.metrics != before.metrics:
-                self.routes.on_metrics_changed(neighbor)
-                self.link_state.announce()
-
     def widen(self, routers: int) -> None:
         """That many ids exist from now on."""
         self.context.config = self.context.config._replace(routers=routers)
         self.routes.widen()
         self.gateway.regroup()  # A host may have asked for a sender at the new router.
 
-    def trace(self, sender: int | None, probe: Probe, memory: FlowMemory | None) -> tracing.Step:
-        return tracing.trace(self._services, self.groups, sender, probe, memory)
+    def trace(
+        self, sender: int | None, probe: Probe, memory: FlowMemory | None, heard_on: int | None
+    ) -> tracing.Step:
+        return tracing.trace(self._services, self.groups, sender, probe, memory, heard_on)
 
-    # Neighbours and their messages
+    # What the link layer reports
 
-    def _on_neighbor_up(self, neighbor: int) -> None:
+    def on_neighbor_added(self, neighbor: int) -> None:
+        self.routes.on_neighbor_added(neighbor)
+
+    def on_neighbor_up(self, neighbor: int) -> None:
         self.context.output.emit(NeighborUp(neighbor))
         self.routes.on_neighbor_up(neighbor)
         self.flooding.on_neighbor_up(neighbor)
         self.link_state.announce()
         self.groups.tell("on_link_up", neighbor)
 
-    def _on_neighbor_down(self, loss: NeighborLoss) -> None:
+    def on_neighbor_down(self, loss: NeighborLoss) -> None:
         self.context.output.count("neighbors_lost")
         self.context.output.emit(NeighborDown(loss.neighbor))
         self.failure_detector.on_neighbor_down(loss)
         self.routes.on_neighbor_down(loss)
         self.link_state.announce()
         self.groups.tell("on_link_down", loss.neighbor)
+
+    def on_link_changed(self, neighbor: int, before: LinkConfig) -> None:
+        if self.links.neighbors[neighbor].link.delay > before.delay:
+            self.groups.tell("on_link_slowed", neighbor)
+        self.routes.on_metrics_changed(neighbor)
+        self.link_state.announce()
+
+    def on_adjacency_up(self, interface: int, neighbor: int, *, is_first: bool) -> None:
+        if not is_first:
+            fields = flatten(AdjacencyRenewed(None if interface == neighbor else interface))
+            self._services.transport.send_encoded((neighbor,), (wire.pack(fields),))
+            self.context.output.count_messages(fields[0], 1)
+        self.groups.tell("on_adjacency_up", interface, neighbor)
+
+    def on_adjacency_down(self, interface: int, neighbor: int) -> None:
+        self.groups.tell("on_adjacency_down", interface, neighbor)
+
+    def on_interface_changed(self, interface: int) -> None:
+        self.groups.tell("on_interface_changed", interface)
+
+    # Neighbours' messages
+
+    def _on_adjacency_renewed(self, neighbor: int, lan: int | None) -> None:
+        """Have the protocols forget the neighbour there, since it has forgotten this router."""
+        interface = self.links.by_id.get(neighbor if lan is None else lan)
+        if interface is not None and neighbor in interface.neighbors:
+            interface.neighbors.remove(neighbor)
+            self.groups.tell("on_adjacency_down", interface.id, neighbor)
+            interface.neighbors.add(neighbor)
+            self.groups.tell("on_adjacency_up", interface.id, neighbor)
 
     def _dispatch(self, neighbor: int, encoded: bytes) -> None:
         self.on_message(neighbor, self.parse(encoded), encoded)
@@ -174,3 +220,7 @@ class Router:
                 self.failure_detector.on_failure_notice(neighbor, received, encoded)
             case AliveNotice():
                 self.failure_detector.on_alive_notice(neighbor, received, encoded)
+            case LanEnvelope():
+                self.groups.on_lan_envelope(neighbor, received)
+            case AdjacencyRenewed(lan):
+                self._on_adjacency_renewed(neighbor, lan)

@@ -25,6 +25,7 @@ from controller.errors import InputError, NetworkError
 from controller.experiments.apart import shipments_of
 from controller.experiments.pool import workers
 from controller.shipping import loading
+from controller.values import ROUTER_KINDS
 from router.algorithms import ALGORITHMS
 from topologies.names import counted, shown, unknown
 
@@ -106,7 +107,7 @@ def _assignment(algorithm: str, given: Mapping[str, object], within: object) -> 
         raise InputError("duration= cannot be checked: the group would end during a schedule")
     routers: dict[str, str | None] = {}
     for name, option in entry.options.items():
-        if option.kind == "router":
+        if option.kind in ROUTER_KINDS:
             routers[name] = router = options.pop(name, None)
             if router is None and option.default is not None:
                 routers[name] = "@random"  # Its default names a router of some other network.

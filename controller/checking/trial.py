@@ -147,9 +147,8 @@ class _Trial:
 
     async def _give_time(self, group: str) -> None:
         fabric, within = fabric_of(self._network), self._subject.within
-        for a, neighbors in enumerate(fabric.neighbors if self._has_changed else ()):
-            for b in neighbors:
-                await self._make_reliable(a, b)
+        for a, b in list(fabric.arcs()) if self._has_changed else ():
+            await self._make_reliable(a, b)
         await self._settle()
         # A member's stay must not end during the demand, nor too shortly before it.
         for join in record_of(self._network.get_group(group)).commanded.values():

@@ -67,6 +67,14 @@ def routers(network: Network, words: Sequence[str]) -> Collection[str]:
     return network.topology.nodes
 
 
+def lans(network: Network, words: Sequence[str]) -> Collection[str]:
+    return [lan.name for lan in network.topology.lans]
+
+
+def routers_and_lans(network: Network, words: Sequence[str]) -> Collection[str]:
+    return [*routers(network, words), *lans(network, words)]
+
+
 def neighbours(network: Network, words: Sequence[str]) -> Collection[str]:
     links = (link for link in network.topology.links if words[0] in (link.a, link.b))
     return [link.b if link.a == words[0] else link.a for link in links]
@@ -160,7 +168,7 @@ class Command(NamedTuple):
 
 def _check_quoting(network: Network, words: list[str]) -> None:
     """Catch the commonest slip, `join tv New York`, and say how to mend it."""
-    names = set(network.topology.nodes) if len(words) > 1 else set()
+    names = set(routers_and_lans(network, words)) if len(words) > 1 else set()
     for start, word in enumerate(words[:-1]):
         if word in names or word in network.groups:
             continue

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from controller import values
 from controller.commands.definition import GROUP, Argument, Options, command
-from controller.commands.groups import split_names
 from controller.commands.interpreter import Interpreter
 from controller.commands.result import Result
 from controller.errors import InputError
@@ -81,7 +81,7 @@ def _parse(text: str, network: Network) -> _Condition:
         raise InputError(unknown("condition", name, _NAMES))
     if name == "path":
         sign, names = comparison or ("", "")
-        path = tuple(split_names(network, names))
+        path = tuple(values.split_names(names, network.topology.nodes))
         if sign not in ("=", "==", "!=") or len(path) < 2:
             raise InputError("path needs the routers from a sender on, such as path=A,B,C")
         for router in path:

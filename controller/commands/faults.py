@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from controller import values
 from controller.commands.definition import (
     NODE,
     Argument,
@@ -9,14 +10,15 @@ from controller.commands.definition import (
     Options,
     command,
     keyword,
+    lans,
     neighbours,
-    routers,
+    routers_and_lans,
 )
 from controller.commands.interpreter import Interpreter
 from controller.commands.result import Result
 from controller.errors import InputError
 from controller.render.display import number
-from topologies.units import parse_channel_options, parse_duration
+from topologies.units import parse_duration
 
 _LINK_ACTIONS = ("up", "down", "add", "remove", "oneway")
 _DONE = {"add": "added", "remove": "removed", "kill": "killed", "start": "started"}
@@ -24,8 +26,8 @@ _DONE = {"add": "added", "remove": "removed", "kill": "killed", "start": "starte
 
 @command(
     "link",
-    Argument("A", routers),
-    Argument("B", routers, likely=neighbours),
+    Argument("A", routers_and_lans),
+    Argument("B", routers_and_lans, likely=neighbours),
     Argument(
         "|".join(_LINK_ACTIONS), lambda *_: _LINK_ACTIONS, optional=True, many=True, closed=True
     ),
@@ -37,6 +39,7 @@ _DONE = {"add": "added", "remove": "removed", "kill": "killed", "start": "starte
     Option("jitter", "2ms"),
     Option("duplicate", "1%"),
     Option("queue", "PACKETS"),
+    Option("priority", "1"),
 )
 async def link(session: Interpreter, words: list[str], options: Options) -> Result:
     """Add, remove, cut or restore a link, or change what it does to packets.
@@ -45,6 +48,9 @@ async def link(session: Interpreter, words: list[str], options: Options) -> Resu
     lifts the limit. burst= makes the loss come in runs of that mean length.
     The command returns once the change is in place, and `wait` once the
     routers have repaired their routes and trees.
+
+    A link between a router and a LAN is the router's cable. The router with
+    the highest priority= there becomes the designated router.
     """
     a, b, *keywords = words
     oneway = "oneway" in keywords
@@ -55,7 +61,9 @@ async def link(session: Interpreter, words: list[str], options: Options) -> Resu
         raise InputError("a link is added in both directions; cut one with `down`")
     if options and action == "remove":
         raise InputError("a link that is removed takes no settings")
-    changes = parse_channel_options(options)
+    changes, priority = values.link_settings(options)
+    if priority is not None:
+        changes["priority"] = priority
     if action == "add":
         await session.network.add_link(a, b, **changes)
     else:
@@ -100,6 +108,36 @@ async def router(session: Interpreter, words: list[str], options: Options) -> Re
         await {"kill": handle.kill, "start": handle.start, "remove": handle.remove}[action]()
     data = {"node": name, "up": action in ("start", "add")}
     return Result(data, [f"router {name} {_DONE[action]}"])
+
+
+@command(
+    "lan",
+    Argument("NAME", lans, names_anew=True),
+    keyword("kill", "start", "add", "remove"),
+    Option("snooping", "true", values=("true", "false")),
+    Option("x", "0"),
+    Option("y", "0"),
+)
+async def lan(session: Interpreter, words: list[str], options: Options) -> Result:
+    """Add or remove a LAN, crash its switch, or start that again.
+
+    `link ROUTER LAN add` plugs a router in. The switch gives every group to
+    every host, unless snooping=true has it follow their IGMP reports. x= and
+    y= say where pictures draw it. A removed LAN takes its cables with it.
+    """
+    name, action = words
+    if options and action != "add":
+        raise InputError(f"{next(iter(options))}= goes only with add")
+    if ("x" in options) != ("y" in options):
+        raise InputError("x= and y= go together")
+    if action == "add":
+        position: Any = (options["x"], options["y"]) if "x" in options else None
+        snooping = values.flag(options.get("snooping", False), "snooping")
+        await session.network.add_lan(name, position, snooping=snooping)
+    else:
+        handle = session.network.lan(name)
+        await {"kill": handle.kill, "start": handle.start, "remove": handle.remove}[action]()
+    return Result({"lan": name, "up": action in ("start", "add")}, [f"lan {name} {_DONE[action]}"])
 
 
 @command("wait", Argument("DURATION", optional=True))

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
+from controller import values
 from controller.commands.definition import (
     GROUP,
     Argument,
@@ -92,7 +93,11 @@ async def join(session: Interpreter, words: list[str], options: Options) -> Resu
     group = session.network.get_group(name)
     settings = [f"{key}={quote(value)}" for key, value in options.items()]
     stay = options.pop("for", None)
-    senders = split_names(session.network, options.pop("from")) if "from" in options else None
+    senders = (
+        values.split_names(options.pop("from"), session.network.topology.nodes)
+        if "from" in options
+        else None
+    )
     reports: list[JoinReport] = []
     joined: list[str] = []
     for step in await _steps(session.network, group, nodes):
@@ -123,18 +128,6 @@ async def _steps(network: Network, group: Group, nodes: list[str]) -> list[list[
         if len(free.intersection(nodes)) == len(nodes):
             return [[node] for node in nodes]
     return [nodes]
-
-
-def split_names(network: Network, text: str) -> list[str]:
-    """Split at the commas that are no part of a router's name."""
-    parts, names, known = text.split(","), [], set(network.topology.nodes)
-    start, most = 0, max((name.count(",") + 1 for name in known), default=1)
-    while start < len(parts):
-        run = parts[start : start + most]
-        length = next((n for n in range(len(run), 1, -1) if ",".join(run[:n]) in known), 1)
-        name, start = ",".join(run[:length]), start + length
-        names.append(name if name in known else name.strip())
-    return names
 
 
 def _show_joins(group: Group, reports: list[JoinReport]) -> Iterator[str]:

@@ -49,6 +49,28 @@ async def links(session: Interpreter, words: list[str], options: Options) -> Res
     return Result({"links": entries}, link_table(statuses) if entries else [empty])
 
 
+@command("lans")
+async def lans(session: Interpreter, words: list[str], options: Options) -> Result:
+    """List the LANs, with the designated router and the IGMP querier of each."""
+    statuses = await session.network.lans()
+    rows: Iterator[list[Cell]] = (
+        [
+            lan.name,
+            ("up" if lan.up else "down") + ", snooping" * lan.snooping,
+            lan.dr,
+            lan.querier,
+            ", ".join(lan.routers) or None,
+            ", ".join(lan.hosts) or None,
+        ]
+        for lan in statuses
+    )
+    headers = ["LAN", "State", "Designated router", "Querier", "Routers", "Hosts"]
+    empty = "no LANs yet; make one with: lan NAME add"
+    return Result(
+        {"lans": list(map(asdict, statuses))}, table(headers, rows) if statuses else [empty]
+    )
+
+
 @command("routes", NODE, Option("metric", "cost|delay", values=METRICS))
 async def routes(session: Interpreter, words: list[str], options: Options) -> Result:
     """Show a router's own table: the destinations that it can reach."""

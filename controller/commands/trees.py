@@ -72,7 +72,9 @@ _FLAGS = {
 async def mroute(session: Interpreter, words: list[str], options: Options) -> Result:
     """Show a router's multicast state: what it does with whose packets.
 
-    A source of * stands for any sender that has no line of its own.
+    A source of * stands for any sender that has no line of its own. Input and
+    Output are interfaces: a neighbour on a link, or a LAN. For a LAN, From is
+    the neighbour there that packets should come from.
     """
     entries = await session.network.mroute(*words)
     data = {"node": words[0], "entries": [asdict(entry) for entry in entries]}
@@ -83,15 +85,18 @@ def _show_entries(node: str, entries: list[MulticastEntry]) -> Iterator[StyledLi
     if not entries:
         yield f"{node} holds no multicast state"
     yield from table(
-        ["Source", "Group", "Flags", "Input", "Output", "Uptime"],
+        ["Source", "Group", "Flags", "Input", "From", "Output", "Uptime", "Expires", "Asserts"],
         (
             [
                 e.source,
                 e.group,
                 e.flags or None,
                 e.incoming,
+                None if e.rpf == e.incoming else e.rpf,
                 ", ".join(e.outgoing) or None,
                 _clock(e.uptime),
+                _clock(e.expires),
+                ", ".join(f"{each.winner} won {each.lan}" for each in e.asserts) or None,
             ]
             for e in entries
         ),

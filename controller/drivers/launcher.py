@@ -43,7 +43,7 @@ class Launcher(typing.Protocol):
         """Return the routers of each slot. An empty network gets one slot, for its first router."""
 
     def admit(self, node: int) -> int:
-        """Choose the slot for a router that is added later, which has the next unused id."""
+        """Choose the slot for a switch, or for a router that is added later."""
 
     async def spawn(self, slot: int, number: int) -> Spawned: ...
 
@@ -69,11 +69,12 @@ class LocalLauncher:
         return self._slots
 
     def admit(self, node: int) -> int:
-        slot = slot_for(node, self._slots, self._processes, cores())
+        earlier = sum(map(len, self._slots))
+        slot = slot_for(earlier, self._slots, self._processes, cores())
         if slot == len(self._slots):
             self._slots.append([])
         self._slots[slot].append(node)
-        reserve_descriptors(max(len(self._slots), len(self._slots[slot])), node + 1)
+        reserve_descriptors(max(len(self._slots), len(self._slots[slot])), earlier + 1)
         return slot
 
     async def spawn(self, slot: int, number: int) -> Spawned:
@@ -107,10 +108,10 @@ def process_count(routers: int, processes: int | str | None, available_cores: in
 
 
 def slot_for(
-    node: int, slots: Sequence[Sized], processes: int | str | None, available_cores: int
+    earlier: int, slots: Sequence[Sized], processes: int | str | None, available_cores: int
 ) -> int:
     """Choose a new slot if a launch at this size would have more slots, or else the emptiest."""
-    if process_count(node + 1, processes, available_cores) > len(slots):
+    if process_count(earlier + 1, processes, available_cores) > len(slots):
         return len(slots)
     return min(range(len(slots)), key=lambda slot: len(slots[slot]))
 

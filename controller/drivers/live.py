@@ -46,6 +46,7 @@ from controller.drivers.base import AtRouter, Driver, Everywhere, Observer, P, P
 from controller.drivers.launcher import Launcher
 from controller.drivers.remote import Remote, WorkerLost
 from controller.errors import NetworkError
+from controller.names import is_lan
 from router.events import NeighborDown, TimedEvent
 from router.runtime import buffers
 from router.runtime.live_operations import Later, LiveOperations
@@ -155,7 +156,10 @@ class LiveDriver(Driver):
             # reported yet.
             if not worker.alive:
                 self._on_worker_closed(worker)
-            peers = {p for n in nodes for p, wire in routers[n].links.items() if wire.peer_running}
+            specs = [link for n in nodes for link in routers[n].links.items()]
+            peers = {far_end for far_end, spec in specs if spec.peer_running}
+            if any(map(is_lan, peers)):  # Routers on a LAN wait for each other's processes too.
+                peers = set(self._addresses)
             worker.call(
                 LiveOperations.learn_addresses, {peer: self._addresses[peer] for peer in peers}
             )

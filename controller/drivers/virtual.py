@@ -39,8 +39,8 @@ class VirtualDriver(Driver):
 
     async def close(self) -> None:
         self._fail_all(NetworkError("the network was closed"))
-        for emulated in self.runtime.nodes.values():
-            emulated.unplug()
+        for device in self.runtime.devices.values():
+            device.unplug()
         if self._clock is not None:
             self._clock.cancel()
 

@@ -6,6 +6,7 @@ from random import Random
 from typing import Any
 
 from controller.errors import InputError
+from controller.values import ROUTER_KINDS
 from router.algorithms import ALGORITHMS
 from topologies import Topology
 from topologies.names import unknown
@@ -53,7 +54,7 @@ class Placement:
 def routers_in(algorithm: str, options: Mapping[str, Any]) -> dict[str, str]:
     """Return those of an algorithm's options that name a router."""
     known = ALGORITHMS[algorithm].options
-    return {key: value for key, value in options.items() if known[key].kind == "router"}
+    return {key: value for key, value in options.items() if known[key].kind in ROUTER_KINDS}
 
 
 def check_routers(algorithm: str, options: Mapping[str, Any], topology: Topology) -> None:

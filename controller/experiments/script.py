@@ -15,6 +15,7 @@ from controller.network.network import (
     fabric_of,
     hello_interval_of,
 )
+from controller.values import ROUTER_KINDS
 from router.algorithms import ALGORITHMS
 from topologies import TopologyError
 from topologies.errors import located
@@ -165,7 +166,7 @@ def _as_router(word: str, line: list[str]) -> tuple[str, str]:
     key, equals, value = word.partition("=")
     algorithm = _algorithm_of(line)
     option = ALGORITHMS[algorithm].options.get(key) if algorithm else None
-    names_router = key == "from" or (option is not None and option.kind == "router")
+    names_router = key == "from" or (option is not None and option.kind in ROUTER_KINDS)
     return (key + equals, value) if equals and names_router else ("", word)
 
 

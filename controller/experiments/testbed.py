@@ -115,7 +115,9 @@ class TestbedGroup:
         walk = ProbeWalk(testbed.fabric, self.number, self._source, flow, testbed.now)
         for copy in walk:
             router = testbed.nodes[copy.node].router
-            walk.follow(copy, router.trace(copy.sender, copy.probe, walk.memories.get(copy.node)))
+            walk.follow(
+                copy, router.trace(copy.sender, copy.probe, walk.memories.get(copy.node), None)
+            )
         return walk.crossings
 
     def links(self) -> list[tuple[str, str]]:

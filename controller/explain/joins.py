@@ -18,6 +18,7 @@ from controller.network.network import (
     telemetry_of,
 )
 from controller.render import display
+from controller.ways import any_way
 from router import Explanation, ExplanationStep, JoinView, Traced
 from router.events import Noted
 from router.multicast.inspection import Crossed
@@ -142,7 +143,7 @@ class JoinInspector(JoinView):
         cost = delay = 0.0
         for parent, child in pairwise(path):
             # The fabric remembers a link's settings even if the link has been removed since.
-            channel = fabric.channels[fabric.ids[parent], fabric.ids[child]]
+            channel = any_way(fabric, fabric.ids[parent], fabric.ids[child]).channel
             cost, delay = round(cost + channel.cost, 9), round(delay + channel.delay, 9)
             story.candidates.append({"node": child, "cost": cost, "delay": delay})
         story.conclusion = (

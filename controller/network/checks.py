@@ -11,6 +11,7 @@ from controller.network.collect import Survey, survey
 from controller.network.control import Control
 from controller.network.group_record import GroupRecord
 from controller.network.inspector import Inspector, run_function
+from controller.ways import working_way, working_ways
 from router.trees.graph import shortest_paths
 from topologies.names import shown
 
@@ -91,7 +92,7 @@ def _shape_problems(group: GroupRecord, found: Survey) -> Iterator[str]:
 
     for node, (member, parent, children, *_) in sorted(snapshots.items()):
         for child in children:
-            if (node, child) not in fabric.channels or not fabric.usable(node, child):
+            if working_way(fabric, node, child) is None:
                 yield f"{name(node)} sends to {name(child)} over a link that does not work"
             elif child not in snapshots or snapshots[child].parent != node:
                 yield f"{name(node)} has {name(child)} as a child, which does not agree"
@@ -124,12 +125,8 @@ def _redundancy_problems(found: Survey) -> Iterator[str]:
         for part in parts:
             if part not in reach:
                 graph = {
-                    a: {
-                        b: {"cost": 1}
-                        for b in ends
-                        if fabric.usable(a, b) and part not in (b, (a, b))
-                    }
-                    for a, ends in enumerate(fabric.neighbors)
+                    a: {b: {"cost": 1} for b in working_ways(fabric, a) if part not in (b, (a, b))}
+                    for a in range(len(names))
                 }
                 reach[part] = shortest_paths(graph, found.source, "cost")[0]
         if any(member in reach[part] for part in parts):
@@ -160,8 +157,8 @@ def _delay_problems(group: GroupRecord, found: Survey) -> Iterator[str]:
     fabric, members = found.fabric, group.members
     computed = group.algorithm.function is not None
     units = {found.source: 0}
-    for tail, head, arrival, *_ in found.branches(found.source):
-        units[head] = units[tail] + fabric.delay_units(fabric.channels[tail, head])
+    for tail, head, arrival, _, way, *_ in found.branches(found.source):
+        units[head] = units[tail] + way.delay_units
         bound = group.option(head, "max_delay") if head in members else None
         held_to_it = computed or not found.snapshots[head].children
         if bound is not None and held_to_it and units[head] > round(bound * 1000):
@@ -225,7 +222,7 @@ def _depended_on(group: GroupRecord, found: Survey) -> set[int]:
 def _least_delays(fabric: Fabric, start: int) -> dict[int, float]:
     """The least delay to each router that can be reached over the links that work."""
     graph = {
-        a: {b: {"delay": fabric.channels[a, b].delay} for b in neighbors if fabric.usable(a, b)}
-        for a, neighbors in enumerate(fabric.neighbors)
+        a: {b: {"delay": way.channel.delay} for b, way in working_ways(fabric, a).items()}
+        for a in range(len(fabric.names))
     }
     return shortest_paths(graph, start, "delay")[0]

@@ -2,16 +2,19 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from controller.fabric import Fabric
+from controller.names import is_lan
 from controller.network.control import Control
 from controller.network.group_record import GroupRecord
 from controller.network.probe import Crossing, walk_probe
 from controller.network.roots import declares_tree, root_title, roots_of
 from controller.reports import Backdrop, Tree, with_backdrop
+from controller.ways import Way, any_way, uncut_way, way_by
+from router import Entry
 from router.multicast.groups import GroupSnapshot
 from router.runtime.operations import Operations
 from router.runtime.settings import Arc
@@ -33,6 +36,8 @@ class Survey:
     # The routers at the top of the tree that `parent` and `children` declare, if they do.
     roots: list[int] = field(default_factory=list)
     tunnel_ends: set[int] = field(default_factory=set)  # Of the tunnels that a probe was put into.
+    # Each router that puts the packet on a LAN once for everybody there, and that LAN.
+    onto_lans: set[Arc] = field(default_factory=set)
 
     def branches(self, root: int) -> list[Crossing]:
         """The links of the declared tree below that router, parents before children."""
@@ -53,25 +58,36 @@ class Survey:
         return placed.intersection(self.members, self.arrivals())
 
     def tree(self) -> Tree:
-        names, channels = self.fabric.names, self.fabric.channels
+        fabric, names = self.fabric, self.fabric.names
         delays, served = self.arrivals(), self.served()
-        crossed = [(crossing.tail, crossing.head) for crossing in self.crossings]
-        arcs: list[Arc] = list(dict.fromkeys(itertools.chain(crossed, *self.pair)))
+        arcs = {(crossing.tail, crossing.head): crossing.way for crossing in self.crossings}
+        for arc in itertools.chain(*self.pair):
+            if arc not in arcs:
+                arcs[arc] = any_way(fabric, *arc)
+        shared = {(each.tail, each.head) for each in self.crossings if each.is_shared}
+        # One channel for each transmission, with the router that makes it.
+        sent = [(a, way.channel) for (a, b), way in arcs.items() if (a, b) not in shared]
+        sent += [(a, fabric.channels[a, lan]) for a, lan in sorted(self.onto_lans)]
         return Tree(
             source=names[self.source],
             members=[names[node] for node in self.members],
             links=[(names[a], names[b]) for a, b in arcs],
-            cost=round(sum(channels[arc].cost for arc in arcs), 9),
+            cost=round(sum(channel.cost for _, channel in sent), 9),
             delays={names[node]: round(delays[node], 9) for node in sorted(served)},
-            max_fanout=max(Counter(a for a, _ in arcs).values(), default=0),
+            max_fanout=max(Counter(a for a, _ in sent).values(), default=0),
             unreachable=[names[node] for node in self.members if node not in served],
-            _channels={(names[a], names[b]): channels[a, b] for a, b in arcs},
+            _channels={(names[a], names[b]): way.channel for (a, b), way in arcs.items()},
             trees=[[(names[a], names[b]) for a, b in links] for links in self.pair],
             unprotected={
                 names[member]: [
                     (names[p[0]], names[p[1]]) if isinstance(p, tuple) else names[p] for p in parts
                 ]
                 for member, parts in self.shared().items()
+            },
+            across={
+                (names[a], names[b]): names[way.lan]
+                for (a, b), way in arcs.items()
+                if way.lan is not None
             },
         )
 
@@ -93,7 +109,7 @@ async def group_tree(control: Control, group: GroupRecord, sender: int | None, t
     costs = {
         (names[a], names[b]): channel.cost
         for (a, b), channel in fabric.channels.items()
-        if not ((a, b) in fabric.down or fabric.is_out(a) or fabric.is_out(b))
+        if not (is_lan(a) or (a, b) in fabric.down or fabric.is_out(a) or fabric.is_out(b))
     }
     root = root_title(group, found.source) if sender is None else "source"
     return with_backdrop(found.tree(), Backdrop(fabric.topology, costs, title, root))
@@ -123,13 +139,15 @@ async def survey(control: Control, group: GroupRecord, sender: int | None) -> Su
     if follows_tree or (roots and sender is None):
         found.crossings = found.branches(start)
     elif sender is None:
-        shared = {
-            n: e.outgoing for n, at in snapshots.items() for e in at.entries if e.source is None
-        }
-        found.crossings = _descend(fabric, start, shared)
+        entries = {n: e for n, at in snapshots.items() for e in at.entries if e.source is None}
+        if group.traits.interfaces:
+            found.crossings, found.onto_lans = _descend_by_interface(fabric, start, entries)
+        else:
+            found.crossings = _descend(fabric, start, {n: e.outgoing for n, e in entries.items()})
     else:
         walk = await walk_probe(control, group, sender)
         found.crossings, found.tunnel_ends = walk.crossings, walk.tunnel_ends
+        found.onto_lans = walk.onto_lans
     return found
 
 
@@ -151,14 +169,44 @@ def _wants(group: GroupRecord, node: int, sender: int | None) -> bool:
 
 def _descend(fabric: Fabric, source: int, children: Mapping[int, Iterable[int]]) -> list[Crossing]:
     """Follow children from the source, as a packet would."""
+
+    def steps(node: int) -> Iterator[tuple[int, Way]]:
+        for child in children.get(node, ()):
+            if child in children and (way := uncut_way(fabric, node, child)) is not None:
+                yield child, way
+
+    return _walk(source, steps)
+
+
+def _descend_by_interface(
+    fabric: Fabric, source: int, entries: Mapping[int, Entry]
+) -> tuple[list[Crossing], set[Arc]]:
+    """The same for entries that name interfaces. A LAN leads to those that expect packets there."""
+    onto_lans = set()
+
+    def steps(node: int) -> Iterator[tuple[int, Way]]:
+        for interface in entries[node].outgoing if node in entries else ():
+            if (node, interface) not in fabric.channels or (node, interface) in fabric.down:
+                continue
+            below = [interface]
+            if is_lan(interface):
+                onto_lans.add((node, interface))
+                on_it = (n for n in fabric.far_ends[interface] if fabric.usable(interface, n))
+                below = [n for n in on_it if n in entries and entries[n].incoming == interface]
+            yield from ((n, way_by(fabric, node, n, interface)) for n in below if n in entries)
+
+    crossings = [c._replace(is_shared=c.way.lan is not None) for c in _walk(source, steps)]
+    return crossings, onto_lans
+
+
+def _walk(source: int, steps: Callable[[int], Iterable[tuple[int, Way]]]) -> list[Crossing]:
     crossings = []
     delays = {source: 0.0}
     order = [source]
     for node in order:
-        for child in children.get(node, ()):
-            linked = (node, child) in fabric.channels and (node, child) not in fabric.down
-            if linked and child in children and child not in delays:
-                delays[child] = delays[node] + fabric.channels[node, child].delay
-                crossings.append(Crossing(node, child, delays[child], None))
+        for child, way in steps(node):
+            if child not in delays:
+                delays[child] = delays[node] + way.channel.delay
+                crossings.append(Crossing(node, child, delays[child], None, way))
                 order.append(child)
     return crossings

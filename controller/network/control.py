@@ -17,6 +17,7 @@ from controller.errors import InputError, NetworkError
 from controller.events import Events
 from controller.fabric import Fabric
 from controller.hosts.hosts import Hosts
+from controller.names import is_lan
 from controller.network import host_events
 from controller.network.group_record import GroupRecord
 from controller.network.telemetry import Telemetry
@@ -179,14 +180,18 @@ class Control:
     async def boot(self, nodes: list[int]) -> None:
         await self.driver.prepare(nodes)
         self.fabric.crashed.difference_update(nodes)
-        await self.driver.boot({n: Boot(self._boots[n], self.fabric.specs(n)) for n in nodes})
+        await self.driver.boot({node: self._boot_of(node) for node in nodes})
         self._boots.update(nodes)
+
+    def _boot_of(self, node: int) -> Boot:
+        snooping = is_lan(node) and self.fabric.lans[node].snooping
+        return Boot(self._boots[node], self.fabric.specs(node), snooping)
 
     def rewire(self, arcs: list[Arc]) -> None:
         """Send the fabric's present settings for each link direction to its sending end."""
         self.disturbed |= bool(arcs)
         self.rewirings += len(arcs)
-        for a, b in arcs:
+        for a, b in self.fabric.affected_by(arcs):
             if a not in self.fabric.crashed:
                 self.driver.tell(a, Operations.rewire, b, self.fabric.spec(a, b))
 
@@ -200,7 +205,8 @@ class Control:
         if self.fabric.rounds_costs(channels):
             self.events.warn(f"costs are rounded to multiples of {1 / self.fabric.cost_scale:g}")
 
-    async def kill(self, node: int, event: str | None = "router_killed") -> None:
+    async def kill(self, node: int, event: str | None = "killed") -> None:
+        """Crash a router or a switch."""
         if node not in self.fabric.crashed:
             self._mark_crashed([node], event)
             await self.driver.crash(node, self._read_meters)
@@ -212,19 +218,22 @@ class Control:
         await self.telemetry.totals(lambda totals: totals.drops)
         await self.telemetry.loads.read()
 
-    async def start_router(self, node: int, event: str = "router_started") -> None:
-        """Start a router that is new or has crashed, and restore its memberships and streams."""
+    async def start_node(self, node: int, event: str = "started") -> None:
+        """Start a router or switch that is new or has crashed. Restore its joins and streams."""
         if node not in self.fabric.crashed:
             return
         await self.boot([node])
         self._rewire_neighbors(node)
-        self.events.announce(event, node)
+        self.announce_of(node, event)
         for group in self.groups.values():
             if (join := group.members.get(node)) is not None:
                 self.driver.tell(node, Operations.join, group.number, join._replace(rejoin=True))
         for flow in list(self.traffic.flows.values()):
             await flow.after_restart(node)
         await self.hosts.after_restart(node)
+
+    def announce_of(self, node: int, event: str) -> None:
+        self.events.announce(f"{'lan' if is_lan(node) else 'router'}_{event}", node)
 
     def on_lost(self, nodes: list[int], how: str) -> None:
         self._mark_crashed(nodes)
@@ -245,16 +254,16 @@ class Control:
             self.events.warn(
                 f"{how}; its routers are out: {examples([fabric.names[n] for n in nodes])}"
             )
-        arcs = [(neighbor, node) for node in nodes for neighbor in fabric.neighbors[node]]
+        arcs = [(neighbor, node) for node in nodes for neighbor in fabric.far_ends[node]]
         self.rewire(arcs + [(b, a) for a, b in arcs])
 
-    def _mark_crashed(self, nodes: list[int], event: str | None = "router_killed") -> None:
+    def _mark_crashed(self, nodes: list[int], event: str | None = "killed") -> None:
         self.fabric.frozen.difference_update(nodes)
         self.fabric.crashed.update(nodes)
         for node in nodes:
             self._rewire_neighbors(node)
             if event is not None:
-                self.events.announce(event, node)
+                self.announce_of(node, event)
             for flow in self.traffic.flows.values():
                 flow.on_crash(node)
             for group in self.groups.values():
@@ -262,4 +271,4 @@ class Control:
 
     def _rewire_neighbors(self, node: int) -> None:
         """Only the emulated links change. The routers are not told, and find out by hellos."""
-        self.rewire([(neighbor, node) for neighbor in self.fabric.neighbors[node]])
+        self.rewire([(neighbor, node) for neighbor in self.fabric.far_ends[node]])

@@ -39,6 +39,7 @@ class Directory:
         address, ttl = (
             None if key in known else options.pop(key, None) for key in ("address", "ttl")
         )
+        options = values.split_routers(options, known, control.fabric.topology.nodes)
         chosen = values.defaults(known) | values.options(options, known, algorithm)
         values.check_weights(chosen)
         by_id = values.with_ids(chosen, known, control.fabric.id)

@@ -4,6 +4,7 @@ import math
 from collections import ChainMap
 from typing import Any, cast
 
+from controller import values
 from controller.reports import SendReport
 from controller.traffic.flow import Flow, Traffic
 from controller.traffic.group_sender import GroupSender
@@ -65,9 +66,12 @@ class GroupRecord:
 
     @property
     def named_routers(self) -> list[int]:
-        """The value of each option that names a router. One that is unset means the source."""
-        options = self.algorithm.options.items()
-        return [self.options.get(k, self.source) for k, each in options if each.kind == "router"]
+        """The routers that the options name. An option that is unset means the source."""
+        return [
+            router
+            for name, option in self.algorithm.options.items()
+            for router in values.routers_in(option, self.options.get(name, self.source))
+        ]
 
     @property
     def flows(self) -> list[Flow]:

@@ -1,4 +1,4 @@
-"""`net.link(a, b)` and `net.router(name)`: where faults are injected.
+"""`net.link(a, b)`, `net.router(name)` and `net.lan(name)`: where faults are injected.
 
 Each call returns once the fault is in place. `Network.settled` waits for the repair.
 """
@@ -8,11 +8,11 @@ import os
 
 from controller import values
 from controller.errors import InputError
+from controller.names import is_lan
 from controller.network import building
 from controller.network.control import Control
 from controller.traffic.captures import Capture
 from router.runtime.settings import Arc
-from topologies.units import parse_channel_options
 
 
 class LinkHandle:
@@ -32,12 +32,22 @@ class LinkHandle:
         await self._control.change_link(*self._ends, "link_up")
 
     async def set(self, **properties: object) -> None:
-        """Change cost, delay, bandwidth, loss, burst, jitter, duplicate or queue."""
+        """Change cost, delay, bandwidth, loss, burst, jitter, duplicate or queue.
+
+        A cable to a LAN also has the router's priority in the election of the designated router.
+        """
         fabric, arcs = self._control.fabric, self._arcs()
-        changes = values.checked(parse_channel_options, properties)
+        changes, priority = values.link_settings(properties)
+        router, lan = sorted(arcs[0])
+        if priority is not None and not is_lan(lan):
+            raise InputError("only a cable to a LAN has a priority")
+        if "cost" in changes and arcs == [(lan, router)] and is_lan(lan):
+            raise InputError("leaving a LAN costs nothing; set the cost from the router to the LAN")
         fabric.change(
             {a: values.checked(dataclasses.replace, fabric.channels[a], **changes) for a in arcs}
         )
+        if priority is not None:
+            fabric.lans[lan].priorities[router] = priority
         await self._control.change_link(*self._ends, "link_changed")
 
     async def remove(self) -> None:
@@ -72,10 +82,29 @@ class RouterHandle:
     async def start(self) -> None:
         """Bring it back empty, and ask it again to join the groups that it had joined."""
         control = self._control
-        await control.run_exclusively(lambda: control.start_router(control.fabric.id(self._name)))
+        await control.run_exclusively(lambda: control.start_node(control.fabric.id(self._name)))
 
     async def remove(self) -> None:
         """Take it out of the network, with its links and its memberships."""
         await self._control.run_exclusively(
             lambda: building.remove_router(self._control, self._name)
         )
+
+
+class LanHandle:
+    def __init__(self, control: Control, lan: int) -> None:
+        self._control = control
+        self._name = control.fabric.names[lan]
+
+    async def kill(self) -> None:
+        """Crash the switch. Its cables stay up, so its routers have to notice the silence."""
+        control = self._control
+        await control.run_exclusively(lambda: control.kill(control.fabric.lan_id(self._name)))
+
+    async def start(self) -> None:
+        control = self._control
+        await control.run_exclusively(lambda: control.start_node(control.fabric.lan_id(self._name)))
+
+    async def remove(self) -> None:
+        """Take it out of the network, with its cables."""
+        await self._control.run_exclusively(lambda: building.remove_lan(self._control, self._name))

@@ -1,5 +1,6 @@
 """Runs the functions that a protocol brings to judge itself, and gives them their view."""
 
+import copy
 import inspect
 from collections.abc import Callable, Mapping
 from types import MappingProxyType, TracebackType
@@ -11,6 +12,7 @@ from controller.network.control import Control
 from controller.network.group_record import GroupRecord
 from controller.network.probe import probe
 from controller.reports import Tree
+from controller.ways import working_way, working_ways
 from router import NetworkView, State, failures
 from router.multicast.groups import GroupSnapshot
 from router.multicast.inspection import Crossed
@@ -31,8 +33,10 @@ class Inspector(NetworkView):
         self._snapshots = snapshots
         options = Options(group.options)
         options.declared = frozenset(group.algorithm.options)
-        self.names, self.options = tuple(control.fabric.names), MappingProxyType(options)
+        self.names, self.options = copy.copy(control.fabric.names), MappingProxyType(options)
         self.group, self.source = group.name, group.source
+        present = (lan for lan in control.fabric.lans if lan not in control.fabric.removed)
+        self.lans = {lan: tuple(control.fabric.far_ends[lan]) for lan in present}
         self.members = tuple(sorted(group.members))
 
     def senders(self, member: int) -> frozenset[int] | None:
@@ -40,19 +44,20 @@ class Inspector(NetworkView):
         return None if join is None else join.senders
 
     def graph(self) -> dict[int, dict[int, dict[str, float]]]:
-        fabric, channels = self._fabric, self._fabric.channels
+        fabric = self._fabric
         return {
             a: {
-                b: {"cost": channels[a, b].cost, "delay": channels[a, b].delay}
-                for b in neighbors
-                if fabric.usable(a, b)
+                b: {"cost": way.channel.cost, "delay": way.channel.delay}
+                for b, way in working_ways(fabric, a).items()
             }
-            for a, neighbors in enumerate(fabric.neighbors)
+            for a in range(len(fabric.names))
             if not fabric.is_out(a)
         }
 
     def link_works(self, a: int, b: int) -> bool:
-        return (a, b) in self._fabric.channels and self._fabric.usable(a, b)
+        if b in self.lans:
+            return a in self.lans[b] and self._fabric.usable(a, b)
+        return working_way(self._fabric, a, b) is not None
 
     def quoted(self, router: int) -> str:
         return shown(self.names[router])
@@ -68,6 +73,12 @@ class Inspector(NetworkView):
         if self._fabric.is_out(router):
             return None
         return await self._control.driver.ask(router, Operations.next_hop, destination)
+
+    async def interface_to(self, router: int, neighbor: int) -> int | None:
+        self._require_ids(router, neighbor)
+        if self._fabric.is_out(router):
+            return None
+        return await self._control.driver.ask(router, Operations.interface_to, neighbor)
 
     async def tree(self) -> Tree:
         return (await survey(self._control, self.record, self.source)).tree()

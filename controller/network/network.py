@@ -16,17 +16,18 @@ from controller.errors import InputError, NetworkError
 from controller.events import Events
 from controller.fabric import Fabric
 from controller.hosts.host import Host
-from controller.network import building, checks
+from controller.network import building, checks, status
 from controller.network.control import Control
 from controller.network.directory import Directory
 from controller.network.group import Group
 from controller.network.group_record import GroupRecord
-from controller.network.handles import LinkHandle, RouterHandle
+from controller.network.handles import LanHandle, LinkHandle, RouterHandle
 from controller.network.inspector import Inspector
 from controller.network.telemetry import Telemetry
 from controller.network.transcript import Transcript
 from controller.reports import (
     Event,
+    LanStatus,
     LinkStatus,
     MulticastEntry,
     NodeStatus,
@@ -42,10 +43,8 @@ from controller.traffic.ping import ping_all
 from router.links.config import RouterConfig
 from router.runtime.operations import Operations
 from router.runtime.settings import Settings
-from router.runtime.shaping import LinkUse
-from topologies import Channel, Topology, load
+from topologies import Channel, Lan, Topology, load
 from topologies.names import shown, unknown
-from topologies.units import parse_channel_options
 
 SHORTEST_HELLO = 0.5
 # The most hellos a second in the whole network. A large network gets a longer hello interval.
@@ -94,7 +93,7 @@ class Network:
             loading.load_plugin(path)
 
         fabric = Fabric(loaded, shaped=not unshaped)
-        interval = max(SHORTEST_HELLO, len(fabric.channels) / HELLOS_A_SECOND)
+        interval = max(SHORTEST_HELLO, fabric.hellos_heard() / HELLOS_A_SECOND)
         check_interval = CHECK_INTERVAL if hello is None and interval > SHORTEST_HELLO else None
         if hello is not None and (interval := values.duration(hello, "hello")) < 0.01:
             raise InputError("hello must be at least 10 ms")
@@ -143,7 +142,7 @@ class Network:
             if self._pcap is not None:
                 await control.captures.start(os.fspath(self._pcap))
             control.warn_of_rounding(fabric.channels.values())
-            await control.boot(list(range(len(fabric.names))))
+            await control.boot(list(fabric.far_ends))
             await control.settle(progress=self._progress)
         except BaseException:
             await self.close()
@@ -245,17 +244,30 @@ class Network:
         place = None if position is None else values.position(position, self.topology.geographic)
         await self._control.run_exclusively(lambda: building.add_router(self._control, name, place))
 
+    async def add_lan(
+        self, name: str, position: tuple[float, float] | None = None, *, snooping: bool = False
+    ) -> None:
+        """Start a new LAN's switch, with no cables yet. `add_link` plugs a router into it."""
+        lan = Lan(values.router_name(name, "LAN"), values.flag(snooping, "snooping"))
+        place = None if position is None else values.position(position, self.topology.geographic)
+        await self._control.run_exclusively(lambda: building.add_lan(self._control, lan, place))
+
     async def add_link(self, a: str, b: str, **properties: object) -> None:
-        """Join two routers. The properties are those of `LinkHandle.set`."""
-        channel = values.checked(Channel, **values.checked(parse_channel_options, properties))
-        await self._control.run_exclusively(lambda: building.add_link(self._control, a, b, channel))
+        """Join two routers, or a router and a LAN. The properties are those of `LinkHandle.set`."""
+        changes, priority = values.link_settings(properties)
+        settings = values.checked(Channel, **changes), 1 if priority is None else priority
+        control = self._control
+        await control.run_exclusively(lambda: building.add_link(control, a, b, *settings))
 
     def link(self, a: str, b: str, oneway: bool = False) -> LinkHandle:
-        """The link between two routers; with `oneway`, only its direction from a to b."""
+        """A link, or a cable to a LAN; with `oneway`, only its direction from a to b."""
         return LinkHandle(self._control, self._control.fabric.arc(a, b), oneway)
 
     def router(self, name: str) -> RouterHandle:
         return RouterHandle(self._control, self._control.fabric.id(name))
+
+    def lan(self, name: str) -> LanHandle:
+        return LanHandle(self._control, self._control.fabric.lan_id(name))
 
     # Inspection
 
@@ -276,56 +288,17 @@ class Network:
 
     async def mroute(self, node: str, group: str | None = None) -> list[MulticastEntry]:
         """A router's own multicast state, for every group or for one."""
-        control, names = self._control, self._control.fabric.names
-        control.require_running(me := control.fabric.id(node))
-        found = []
-        for group_record in (
-            list(control.groups.values()) if group is None else [control.group_record(group)]
-        ):
-            at = await control.driver.ask(me, Operations.snapshot, group_record.number)
-            found += [
-                MulticastEntry(
-                    group=group_record.name,
-                    source="*" if source is None else names[source],
-                    incoming=None if incoming is None else names[incoming],
-                    outgoing=[names[neighbor] for neighbor in outgoing],
-                    member="C" in flags,
-                    flags=flags,
-                    uptime=None if since is None else round(self.now - since, 6),
-                )
-                for source, incoming, outgoing, flags, since in (at.entries if at else ())
-            ]
-        return Records(found)
+        return Records(await status.multicast_entries(self._control, node, group))
 
     async def nodes(self) -> list[NodeStatus]:
-        control, fabric = self._control, self._control.fabric
-        control.require_running()
-        await control.driver.barrier()  # Finds out about any process that has died.
-        statuses = []
-        for name in self.topology.nodes:
-            if (node := fabric.ids[name]) in fabric.crashed:
-                statuses.append(NodeStatus(name, None, None, False))
-            else:
-                pid, port, host, worker = control.driver.place_of(node)
-                statuses.append(NodeStatus(name, pid, port, True, host, worker))
-        return Records(statuses)
+        return Records(await status.nodes(self._control))
 
     async def links(self) -> list[LinkStatus]:
-        control, fabric = self._control, self._control.fabric
-        control.require_running()
-        answers = (await control.driver.ask_all(Operations.reservations)).values()
-        reserved = {arc: taken for answer in answers for arc, taken in answer.items()}
-        uses = await control.telemetry.loads.read()
-        statuses = []
-        for link in self.topology.links:
-            there = fabric.ids[link.a], fabric.ids[link.b]
-            back = there[1], there[0]
-            cut = there in fabric.down, back in fabric.down
-            channels = fabric.channels[there], fabric.channels[back]
-            taken = reserved.get(there, 0.0), reserved.get(back, 0.0)
-            counts = zip(uses.get(there, LinkUse()), uses.get(back, LinkUse()), strict=True)
-            statuses.append(LinkStatus(link.a, link.b, *channels, taken, cut, *counts))
-        return Records(statuses)
+        return Records(await status.links(self._control))
+
+    async def lans(self) -> list[LanStatus]:
+        """Each LAN, with the designated router and the querier that its routers have elected."""
+        return Records(await status.lans(self._control))
 
     async def stats(self) -> Stats:
         control = self._control

@@ -15,10 +15,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from controller.errors import NetworkError
 from controller.fabric import Fabric
+from controller.names import is_lan
 from controller.network.control import Control
 from controller.network.group_record import GroupRecord
+from controller.ways import Way, way_by, working_way
 from router.links.packet import Probe
 from router.runtime.operations import Operations
+from router.runtime.settings import Arc
 
 if TYPE_CHECKING:  # A live controller has no need of the forwarding code.
     from router.multicast.flows import FlowMemory
@@ -34,7 +37,9 @@ class Crossing(NamedTuple):
     head: int
     arrival: float
     header: Any
+    way: Way
     seen: bool = True  # False if it only passed through, in a tunnel.
+    is_shared: bool = False  # Whether it was put on a LAN for everybody, and not for `head` alone.
 
 
 class Copy(NamedTuple):
@@ -47,6 +52,8 @@ class Copy(NamedTuple):
     arrival: float  # In milliseconds.
     probe: Probe
     cause: int | None = None  # The index of the crossing that led to it, unless it is the first.
+    way: Way | None = None
+    heard_on: int | None = None  # The LAN, if it was put there for everybody.
 
 
 class ProbeWalk:
@@ -60,6 +67,7 @@ class ProbeWalk:
         self.memories: dict[int, FlowMemory] = {}  # What each router remembers of this probe.
         self.crossings: list[Crossing] = []
         self.tunnel_ends: set[int] = set()
+        self.onto_lans: set[Arc] = set()  # Each router that put it on a LAN for all, and that LAN.
         self._causes: list[int | None] = []  # Of each crossing.
         # For each router that has got the probe, the crossing that first brought it.
         self._brought_by: dict[int, int | None] = {}
@@ -71,20 +79,48 @@ class ProbeWalk:
                 yield copy
 
     def follow(self, copy: Copy, step: Step) -> None:
-        due, _, sender, node, arrival, packet, cause = copy
+        node, cause = copy.node, copy.cause
         self.memories[node] = step.memory
         self.tunnel_ends |= step.tunnel_ends
-        if sender is not None:
-            self.crossings.append(Crossing(sender, node, arrival, packet.header, step.seen))
+        is_shared = copy.heard_on is not None
+        if is_shared and not step.seen:  # The router has only overheard it.
+            return
+        if copy.sender is not None and copy.way is not None:
+            self.crossings.append(
+                Crossing(
+                    copy.sender,
+                    node,
+                    copy.arrival,
+                    copy.probe.header,
+                    copy.way,
+                    step.seen,
+                    is_shared,
+                )
+            )
             self._causes.append(cause)
             cause = len(self._causes) - 1
         if step.seen:
             self._brought_by.setdefault(node, cause)
-        for neighbor, onward in step.copies:
-            channel = self._fabric.channels[node, neighbor]
-            when = due + self._fabric.delay_units(channel), next(self._order)
-            sent = Copy(*when, node, neighbor, arrival + channel.delay, onward, cause)
-            heapq.heappush(self._in_flight, sent)
+        for receiver, interface, onward in step.copies:
+            heard_on = receiver if is_lan(receiver) else None
+            for neighbor in self._reached(node, receiver, interface):
+                way = way_by(self._fabric, node, neighbor, interface)
+                when = copy.due + way.delay_units, next(self._order)
+                arrival = copy.arrival + way.channel.delay
+                sent = Copy(*when, node, neighbor, arrival, onward, cause, way, heard_on)
+                heapq.heappush(self._in_flight, sent)
+
+    def _reached(self, node: int, receiver: int, interface: int) -> list[int]:
+        """The routers that get a copy that is sent to `receiver` by that interface."""
+        fabric = self._fabric
+        if not is_lan(interface):
+            return [receiver]
+        if fabric.is_out(interface):
+            return []
+        if receiver == interface:
+            self.onto_lans.add((node, interface))
+        plugged_in = (n for n in fabric.far_ends[interface] if (interface, n) not in fabric.down)
+        return [n for n in plugged_in if n != node and receiver in (n, interface)]
 
     def has_reached(self, node: int) -> bool:
         return node in self._brought_by
@@ -111,7 +147,8 @@ async def walk_probe(
     walk = ProbeWalk(control.fabric, group.number, source, next(control.serials), driver.now)
     for copy in walk:
         memory = walk.memories.get(copy.node)
-        step = await driver.ask(copy.node, Operations.probe, copy.probe, copy.sender, memory)
+        arguments = copy.probe, copy.sender, memory, copy.heard_on
+        step = await driver.ask(copy.node, Operations.probe, *arguments)
         walk.follow(copy, step)
         if until is not None and walk.has_reached(until):
             break
@@ -152,11 +189,7 @@ async def _hangs_from_source(control: Control, group: GroupRecord, member: int) 
         if node == group.source:
             return True
         parent = at.parent
-        if (
-            parent is None
-            or parent not in fabric.neighbors[node]
-            or not fabric.usable(node, parent)
-        ):
+        if parent is None or working_way(fabric, node, parent) is None:
             return False
         child, node = node, parent
     return False

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from controller.fabric import Fabric
 from controller.network.control import Control
+from controller.ways import working_ways
 from router.links.wire import INFINITY
 from router.runtime.operations import Operations
 from topologies.names import shown
@@ -44,10 +45,9 @@ def _table_problems(fabric: Fabric, node: int, tables: dict[int, Table]) -> Iter
     distances, hops = tables[node]
     best = np.full(distances.shape, INFINITY, np.int64)
     by_own_hop = best.copy()
-    for neighbor in fabric.neighbors[node]:
-        if neighbor in tables and fabric.usable(node, neighbor):
-            channel = fabric.channels[node, neighbor]
-            step = np.array([[fabric.cost_units(channel)], [fabric.delay_units(channel)]])
+    for neighbor, way in working_ways(fabric, node).items():
+        if neighbor in tables:
+            step = np.array([[way.cost_units], [way.delay_units]])
             through = np.minimum(tables[neighbor][0] + step, INFINITY)
             best = np.minimum(best, through)
             by_own_hop = np.where(hops == neighbor, through, by_own_hop)

@@ -99,9 +99,9 @@ def draw_tree(tree: Tree, delays: bool = True) -> Iterator[StyledLine]:
     sections = deque([(tree.source, "")])
     while sections:
         root, remark = sections.popleft()
-        stack = [(root, "", "", False)]
+        stack = [(root, "", "", False, "")]
         while stack:
-            name, branch, indent, is_later = stack.pop()
+            name, branch, indent, is_later, lan = stack.pop()
             below = children.get(name, [])
             note = "" if branch else remark
             if is_later or (branch and name in seen):
@@ -113,13 +113,16 @@ def draw_tree(tree: Tree, delays: bool = True) -> Iterator[StyledLine]:
                 note = f"{number(tree.delays[name])} ms"
             if not is_later:
                 seen.add(name)
+            if lan:
+                note = f"{note}  across {lan}".lstrip()
             mark = "◆" if name == tree.source else "●" if name in members else "○"
             yield StyledLine(
                 f"{branch}{mark} {name}  {note}".rstrip(), "green" if mark == "●" else ""
             )
             for index, child in enumerate(reversed(below)):
                 fork, trunk = ("├─", "│ ") if index else ("└─", "  ")
-                stack.append((child, indent + fork, indent + trunk, first_from[child] != name))
+                is_later, lan = first_from[child] != name, tree.across.get((name, child), "")
+                stack.append((child, indent + fork, indent + trunk, is_later, lan))
         if not sections and (adrift := next((n for n in children if n not in seen), None)):
             sections.append((adrift, "(cut off from the source)"))
 
@@ -129,12 +132,15 @@ def link_fields(link: Link | LinkStatus) -> dict[str, Any]:
     fields = {"a": link.a, "b": link.b, **asdict(link.forward)}
     if link.backward != link.forward:
         fields["backward"] = asdict(link.backward)
+    if link.priority not in (None, 1):
+        fields["priority"] = link.priority
     return fields
 
 
 def link_table(links: Iterable[Link | LinkStatus]) -> Iterator[StyledLine]:
     headers = ["A", "", "B", "State", "Cost", "Delay ms", "Bandwidth", "Reserved", "Loss"]
-    headers += ["Burst", "Jitter ms", "Duplicate", "Queue", "Packets", "Bytes", "Dropped"]
+    headers += ["Burst", "Jitter ms", "Duplicate", "Queue", "Priority"]
+    headers += ["Packets", "Bytes", "Dropped"]
     return table(headers, (row for link in links for row in _link_rows(link)))
 
 
@@ -158,5 +164,6 @@ def _link_rows(link: Link | LinkStatus) -> Iterator[list[Cell]]:
             channel.jitter or None,
             f"{number(100 * channel.duplicate)}%" if channel.duplicate else None,
             channel.queue if channel.queue != DEFAULTS["queue"] else None,
+            None if link.priority == 1 else link.priority,
             *(count or None for count in counted),
         ]

@@ -16,7 +16,7 @@ _SUFFIXES = (".dot", ".gv", ".graphml", ".json", *_PICTURES)
 
 def tree_fields(tree: Tree) -> dict[str, Any]:
     """A tree as the `tree` command gives it in JSON."""
-    return {
+    fields: dict[str, Any] = {
         "source": tree.source,
         "members": list(tree.members),
         "links": [list(link) for link in tree.links],
@@ -24,7 +24,12 @@ def tree_fields(tree: Tree) -> dict[str, Any]:
         "delays": dict(tree.delays),
         "max_fanout": tree.max_fanout,
         "unreachable": list(tree.unreachable),
-    } | ({"trees": tree.trees, "unprotected": tree.unprotected} if tree.trees else {})
+    }
+    if tree.trees:
+        fields |= {"trees": tree.trees, "unprotected": tree.unprotected}
+    if tree.across:
+        fields["across"] = [[*link, lan] for link, lan in tree.across.items()]
+    return fields
 
 
 def save_tree(tree: Tree, path: Path) -> None:

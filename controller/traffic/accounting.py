@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from controller.fabric import Fabric
+from controller.names import is_lan
 from controller.reports import SendReport, with_waste
 from router.runtime.meter import Checkpoint, DeliveryRun, FlowReading, Hop, Runs, extend
 from router.runtime.settings import Arc
@@ -237,7 +238,8 @@ def _wasted_links(
     """Find the links that some packet crossed on the way to no member.
 
     A packet was of use on the link that brought it to a member, and so on the link that brought it
-    to that link, and so on back to its sender. Copies of a packet on one link count as one.
+    to that link, and so on back to its sender. Copies of a packet on one link count as one. A
+    switch passes a packet to every router, so only the cable into a LAN is judged.
     """
     put_on: defaultdict[Arc, Runs] = defaultdict(list)
     feeders: defaultdict[Arc, list[tuple[Arc, Runs]]] = defaultdict(list)
@@ -259,7 +261,7 @@ def _wasted_links(
     return [
         (names[a], names[b])
         for (a, b), runs in sorted(put_on.items())
-        if _where(_crossed_in_vain, runs, lost_on.get((a, b), []), useful[a, b])
+        if not is_lan(a) and _where(_crossed_in_vain, runs, lost_on.get((a, b), []), useful[a, b])
     ]
 
 

@@ -163,7 +163,9 @@ class Flow:
     def _window(self, size: int, copies: int) -> int:
         """Choose a window that fits even if `copies` of every packet meet in a queue or socket."""
         fabric = self._fabric
-        channels = [fabric.channels[a, b] for a, bs in enumerate(fabric.neighbors) for b in bs]
+        channels = [fabric.channels[arc] for arc in fabric.arcs()]
+        # Each child across a LAN may get a copy of its own, and all of them cross one cable.
+        copies *= max([1, *(len(fabric.far_ends[lan]) - 1 for lan in fabric.lans)])
         in_trains = self._traffic.in_trains and not any(
             c.bandwidth or c.loss or c.jitter or c.duplicate for c in channels
         )

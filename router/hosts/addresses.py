@@ -2,15 +2,25 @@
 
 The router is .1 in its subnet, and its hosts are .2 onwards. So an address shows which router it is
 behind, and hosts need no routes of their own. Addresses are held as integers.
+
+The Nth LAN has the Nth /24 subnet, counting from 172.16.0.0/24. There .1 is the hosts' gateway,
+which belongs to whichever router is the designated one. Routers and hosts are .2 onwards.
 """
+
+from router.links.wire import FIRST_LAN
 
 FIRST_SUBNET = 0x0A01_0000
 MOST_ROUTERS = 0xFF00
 HOSTS_A_ROUTER = 253
+FIRST_LAN_SUBNET = 0xAC10_0000
 
 
 def gateway_of(router: int) -> int:
     return FIRST_SUBNET + (router << 8) + 1
+
+
+def lan_gateway(lan: int) -> int:
+    return FIRST_LAN_SUBNET + (lan - FIRST_LAN << 8) + 1
 
 
 def router_of(address: int, routers: int) -> int | None:

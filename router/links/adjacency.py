@@ -35,6 +35,12 @@ epoch, and are DOWN. With hellos every 0.5 s, that is 1.3 s after the last one w
 
 A silent neighbour is probed in INIT too. It may believe that the adjacency is up, and our new epoch
 is what tells it otherwise.
+
+Parallel adjacencies
+--------------------
+A neighbour on several interfaces has an adjacency on each, but they share one session, and so one
+pair of epochs. One that fails while another is up takes no new epoch, and the session goes on. It
+just stops echoing, so the far end hears nothing that counts there, and gives it up in turn.
 """
 
 from __future__ import annotations
@@ -47,7 +53,7 @@ from typing import NamedTuple
 
 from router.links.config import LinkConfig
 from router.links.context import RouterContext
-from router.links.session import Outbox, Session
+from router.links.session import Session
 from router.links.wire import ControlFrame, Hello, encode_hello
 from router.timers import Timer
 
@@ -71,11 +77,11 @@ class AdjacencyState(enum.Enum):
 
 class AdjacencyEvent(enum.Enum):
     RESET = enum.auto()  # The router has started, or the interface has gone down or come up.
-    HELLO_DUE = enum.auto()  # It is time for our own periodic hello.
     OVERDUE = enum.auto()  # The neighbour's periodic hello has not come.
     CHECK = enum.auto()  # Fast failure detection wants a sign of life.
     TIMEOUT = enum.auto()
     NEW_EPOCH = enum.auto()  # A frame has come with a higher epoch than any before.
+    NEW_SESSION = enum.auto()  # A parallel adjacency has found or taken a new epoch.
     ONE_WAY = enum.auto()  # A frame has come that does not echo our epoch.
     TWO_WAY = enum.auto()  # A frame has come that does.
 
@@ -92,10 +98,32 @@ class NeighborLoss(NamedTuple):
     noticed_by: float  # The time by which the neighbour is sure to have given us up as well.
 
 
-class AdjacencyListener(typing.Protocol):
-    def on_adjacency_up(self, neighbor: int) -> None: ...
+class AdjacencyInterface(typing.Protocol):
+    """What an adjacency needs of the interface that it is on."""
 
-    def on_adjacency_down(self, loss: NeighborLoss) -> None: ...
+    id: int
+    config: LinkConfig
+
+    def send_hello(self, neighbor: int, hello: bytes, *, routine: bool) -> None: ...
+
+    def there_and_back(self, neighbor: int) -> tuple[int, ...]: ...
+
+
+class AdjacencyListener(typing.Protocol):
+    def on_adjacency_up(self, interface_id: int, neighbor: int) -> None: ...
+
+    def on_adjacency_down(
+        self, interface_id: int, neighbor: int, loss: NeighborLoss | None
+    ) -> None: ...
+
+
+def longest_unnoticed(hello: float, round_trip: float) -> float:
+    """After this many seconds, a neighbour that has heard nothing has given this router up.
+
+    That is its DELAY, its rounds of probes, and one more round for the time that our last hello
+    took to reach it. Live, it holds only if the neighbour's process is not behind.
+    """
+    return PROBE_AFTER * hello + (PROBE_ROUNDS + 1) * max(SHORTEST_ROUND, round_trip)
 
 
 class Adjacency:
@@ -103,26 +131,22 @@ class Adjacency:
         self,
         context: RouterContext,
         listener: AdjacencyListener,
-        outbox: Outbox,
-        interface: int,
-        neighbor: int,
-        config: LinkConfig,
+        interface: AdjacencyInterface,
+        session: Session,
+        all_with_neighbor: Sequence[Adjacency],
     ) -> None:
         self._context, self._listener = context, listener
-        self._interface, self.neighbor = interface, neighbor
+        self.interface, self.session, self.neighbor = interface, session, session.neighbor
+        self._all_with_neighbor = all_with_neighbor
         self.state = AdjacencyState.DISABLED
-        self.session = Session(context, outbox, interface, neighbor)
-        self._config, self.session.round_trip = config, config.round_trip
-        self._epoch, self._peer_epoch = context.serial(), 0
+        self._config = interface.config
         # While the adjacency is up, the periodic hellos never change, so they are kept encoded.
         self.own_hello = b""
         self.expected_hello: bytes | None = None
         self._last_heard = context.clock.now
         self._doubted_since = self._delay_ends = 0.0  # The start and the end of DELAY.
         self._rounds_left = 0  # Of probes.
-        self._retry_interval = (
-            0.0  # Between the first hellos, which come sooner than periodic ones.
-        )
+        self._retry_interval = 0.0  # Between the first hellos, which come sooner than the rest.
         self._timer = Timer(context.timers, self._on_timeout, work=False)
         # The last round's probes may all be lost already, even if the link works again. So this
         # timer keeps the router busy, and the network does not count as settled before the verdict.
@@ -132,33 +156,31 @@ class Adjacency:
     def is_probing(self) -> bool:
         return self.state in _PROBING
 
-    def longest_unnoticed(self) -> float:
-        """After this many seconds, a neighbour that has heard nothing has given this router up.
-
-        That is its DELAY, its rounds of probes, and one more round for the time that our last hello
-        took to reach it. Live, it holds only if the neighbour's process is not behind.
-        """
-        return PROBE_AFTER * self._context.config.hello + (PROBE_ROUNDS + 1) * self._round()
+    @property
+    def is_up(self) -> bool:
+        return self.state in _UP
 
     # The state machine
 
     def on(self, event: AdjacencyEvent) -> None:
         """Any pair of event and state that is not listed changes nothing."""
         match event, self.state:
-            case AdjacencyEvent.HELLO_DUE, state if state in _UP:
-                self._send(self.own_hello, routine=True)
-            case AdjacencyEvent.HELLO_DUE, state if state is not AdjacencyState.DISABLED:
-                self._ask_for_hello()
-
             # The handshake
             case AdjacencyEvent.RESET, _:
                 self._start_afresh()
             case AdjacencyEvent.TIMEOUT, AdjacencyState.DOWN | AdjacencyState.INIT:
                 self._retry_hello()
-            case AdjacencyEvent.NEW_EPOCH, AdjacencyState.DOWN:
-                self.state = AdjacencyState.INIT
             case AdjacencyEvent.NEW_EPOCH, state if state in _UP:
                 self._go_down(AdjacencyState.INIT, noticed_by=self._now)
+            case AdjacencyEvent.NEW_SESSION, state if state in _UP:
+                self._go_down(AdjacencyState.DOWN, noticed_by=self._now)
+                self._begin_hellos()
+            case AdjacencyEvent.NEW_SESSION, state if state in _INIT:
+                self.state = AdjacencyState.DOWN
+                self._begin_hellos()
+            case AdjacencyEvent.ONE_WAY | AdjacencyEvent.TWO_WAY, AdjacencyState.DOWN:
+                self.state = AdjacencyState.INIT
+                self.on(event)
             case AdjacencyEvent.ONE_WAY, state if state in _INIT:
                 self._last_heard = self._now
                 self._ask_for_hello()
@@ -181,18 +203,19 @@ class Adjacency:
 
     # Where its events come from
 
+    def reset(self) -> None:
+        self.on(AdjacencyEvent.RESET)
+
     def configure(self, config: LinkConfig) -> None:
-        was_enabled = self._config.enabled
-        self._config, self.session.round_trip = config, config.round_trip
+        was_enabled, self._config = self._config.enabled, config
         if config.enabled != was_enabled:
-            self.on(AdjacencyEvent.RESET)
+            self.reset()
 
     def _on_timeout(self) -> None:
         self.on(AdjacencyEvent.TIMEOUT)
 
     def tick(self) -> None:
         """Called once a hello interval."""
-        self.on(AdjacencyEvent.HELLO_DUE)
         context = self._context
         if context.clock.now - self._last_heard > OVERDUE_AFTER * context.config.hello:
             self.on(AdjacencyEvent.OVERDUE)
@@ -216,35 +239,64 @@ class Adjacency:
 
     def receive_control(self, frame: ControlFrame) -> Sequence[bytes]:
         """The messages that the frame completes."""
-        if self.state is _STEADY and frame.epoch == self._peer_epoch and frame.echo == self._epoch:
-            return self.session.receive(frame)  # The usual case, without a further call.
+        session = self.session
+        if (
+            self.state is _STEADY
+            and frame.epoch == session.peer_epoch
+            and frame.echo == session.epoch
+        ):
+            return session.receive(frame)  # The usual case, without a further call.
         if not self._accepts(frame.epoch, frame.echo):
             return []
         if self.state in _PROBING:  # Any frame will do as the answer to a probe.
             self._last_heard = self._now
-        return self.session.receive(frame)
+        return session.receive(frame)
 
     def _accepts(self, epoch: int, echo: int) -> bool:
         """Do the handshake with a frame's epochs, and say if it belongs to the open session."""
-        if epoch != self._peer_epoch or self.state not in _UP:
-            if epoch < self._peer_epoch or self.state is AdjacencyState.DISABLED:
+        session = self.session
+        if epoch != session.peer_epoch or self.state not in _UP:
+            if epoch < session.peer_epoch or self.state is AdjacencyState.DISABLED:
                 return False
-            if epoch > self._peer_epoch:
+            if epoch > session.peer_epoch:
+                # The first epoch that is heard ends nothing, on this interface or on another.
+                for other in self._parallel() if session.peer_epoch else ():
+                    other.on(AdjacencyEvent.NEW_SESSION)
                 self.on(AdjacencyEvent.NEW_EPOCH)
-                self._peer_epoch = epoch
-            self.on(AdjacencyEvent.TWO_WAY if echo == self._epoch else AdjacencyEvent.ONE_WAY)
-        return echo == self._epoch
+                session.peer_epoch = epoch
+            self.on(AdjacencyEvent.TWO_WAY if echo == session.epoch else AdjacencyEvent.ONE_WAY)
+        return echo == session.epoch
 
     # Its actions
 
+    def periodic_hello(self) -> bytes:
+        """The hello to send once an interval. It is empty while the interface is down."""
+        if self.state in _UP:
+            return self.own_hello
+        return b"" if self.state is AdjacencyState.DISABLED else self._request()
+
     def _start_afresh(self) -> None:
         state = AdjacencyState.DOWN if self._config.enabled else AdjacencyState.DISABLED
+        # A parallel handshake must not be upset, unless the session has ended here.
+        keeps_epochs = _UP if self.state in _UP else _UP + _INIT
         if self.state in _UP:
-            unnoticed_for = 0.0 if self._config.unplugged else self.longest_unnoticed()
-            self._go_down(state, noticed_by=self._now + unnoticed_for)
+            self._go_down(state, noticed_by=self._now + self._unnoticed_for())
         self.state = state
+        if not any(other.state in keeps_epochs for other in self._parallel()):
+            self.session.epoch, self.session.peer_epoch = self._context.serial(), 0
+            for other in self._parallel():
+                other.on(AdjacencyEvent.NEW_SESSION)
+        self._begin_hellos()
+
+    def _unnoticed_for(self) -> float:
+        """How long the neighbour may go on believing in us, on any interface."""
+        configs = [each.interface.config for each in self._all_with_neighbor]
+        if self._config.unplugged and len(configs) == 1:
+            return 0.0
+        return longest_unnoticed(self._context.config.hello, max(c.round_trip for c in configs))
+
+    def _begin_hellos(self) -> None:
         self._last_round_timer.cancel()
-        self._epoch, self._peer_epoch = self._context.serial(), 0
         self._retry_interval = max(SHORTEST_ROUND, 2 * self._config.round_trip)
         if self._config.enabled:
             self._retry_hello()
@@ -260,16 +312,23 @@ class Adjacency:
         self.state = AdjacencyState.UP
         self._timer.cancel()
         self._last_round_timer.cancel()
-        self.own_hello = encode_hello(self._epoch, self._peer_epoch, False)
-        self.expected_hello = encode_hello(self._peer_epoch, self._epoch, False)
-        self.session.open(self._epoch, self._peer_epoch)
-        self._listener.on_adjacency_up(self.neighbor)
+        epoch, peer_epoch = self.session.epoch, self.session.peer_epoch
+        self.own_hello = encode_hello(epoch, peer_epoch, False)
+        self.expected_hello = encode_hello(peer_epoch, epoch, False)
+        if len(self._all_with_neighbor) > 1:  # Our routing table may not go this way.
+            self._send(self.own_hello, routine=False)
+        self._listener.on_adjacency_up(self.interface.id, self.neighbor)
 
     def _go_down(self, state: AdjacencyState, *, noticed_by: float) -> None:
-        loss = NeighborLoss(self.neighbor, self.is_probing, noticed_by)
+        loss = None
+        if not any(other.is_up for other in self._parallel()):
+            loss = NeighborLoss(self.neighbor, self.is_probing, noticed_by)
+            self.session.close()
         self.state, self.expected_hello = state, None
-        self.session.close()
-        self._listener.on_adjacency_down(loss)
+        self._listener.on_adjacency_down(self.interface.id, self.neighbor, loss)
+
+    def _parallel(self) -> list[Adjacency]:
+        return [other for other in self._all_with_neighbor if other is not self]
 
     def _delay(self, state: AdjacencyState, until: float) -> None:
         if self.state is state and self._last_heard < self._doubted_since:
@@ -291,13 +350,19 @@ class Adjacency:
             timer = self._timer if self._rounds_left else self._last_round_timer
             timer.set(math.inf)  # Until both processes have caught up.
             round_ends = self._now + self._round()
-            self._context.output.after_catching_up(self.neighbor, lambda: timer.set(round_ends))
+            there_and_back = self.interface.there_and_back(self.neighbor)
+            self._context.output.after_catching_up(there_and_back, lambda: timer.set(round_ends))
 
     def _ask_for_hello(self, *, routine: bool = False) -> None:
-        self._send(encode_hello(self._epoch, self._peer_epoch, True), routine=routine)
+        self._send(self._request(), routine=routine)
+
+    def _request(self) -> bytes:
+        """A hello that asks for a reply. It echoes only what was heard on this interface."""
+        echo = 0 if self.state is AdjacencyState.DOWN else self.session.peer_epoch
+        return encode_hello(self.session.epoch, echo, True)
 
     def _send(self, hello: bytes, *, routine: bool) -> None:
-        self._context.output.send_control(self._interface, self.neighbor, hello, routine=routine)
+        self.interface.send_hello(self.neighbor, hello, routine=routine)
 
     def _check_timeout(self) -> float:
         """A round trip and a margin, in whole steps so that many checks share a wake-up."""

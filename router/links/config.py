@@ -34,8 +34,22 @@ class LinkConfig(NamedTuple):
         return self.cost, self.delay
 
 
-class InterfaceConfig(NamedTuple):
-    """Hellos carry no router id, so a router is told who is at the far end of each link."""
+class Attachment(NamedTuple):
+    """What a router's hellos on a LAN say of its place there."""
 
-    neighbor: int
+    address: int
+    priority: int  # In the election of the designated router.
+    delay: int  # These two are of its cable, from the switch to the router.
+    bandwidth: float | None
+
+
+class InterfaceConfig(NamedTuple):
+    """`id` is what the link leads to: a router, or a LAN.
+
+    Hellos on a link carry no router id, so a router is told who is at the far end. On a LAN it has
+    to find out. There `link` is its own cable, but with the longest round trip across the LAN.
+    """
+
+    id: int
     link: LinkConfig
+    attachment: Attachment | None = None

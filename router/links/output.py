@@ -1,7 +1,7 @@
 """Everything that leaves a router goes through these methods, which its driver provides."""
 
 import typing
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from router.events import RouterEvent
@@ -12,7 +12,10 @@ class DataOutput(typing.Protocol):
     """The part that forwarding needs."""
 
     def send_packet(self, interface: int, neighbor: int, packet: Packet) -> None:
-        """Send it out of the interface with that index, addressed to that neighbour."""
+        """Send it out of the interface with that index, addressed to that neighbour.
+
+        In place of a neighbour, a LAN's own id stands for everybody on it.
+        """
 
     def deliver(self, packet: Packet) -> None:
         """Hand a packet to the member behind this router."""
@@ -47,8 +50,8 @@ class Output(DataOutput, typing.Protocol):
     def emit(self, event: RouterEvent) -> None:
         """Report an event."""
 
-    def after_catching_up(self, neighbor: int, callback: Callable[[], None]) -> None:
-        """Call back once neither this router nor that one is behind for want of CPU time."""
+    def after_catching_up(self, devices: Sequence[int], callback: Callable[[], None]) -> None:
+        """Call back once those, in turn, and then this router are not behind for want of CPU."""
 
     def compute(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None:
         """Run a long, pure function aside, and call back with its result or its exception."""

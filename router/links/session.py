@@ -1,4 +1,4 @@
-"""Reliable, ordered delivery of messages to one neighbour, for as long as its adjacency is up.
+"""Reliable, ordered delivery of messages to one neighbour, while an adjacency with it is up.
 
 `ReliableStream` cuts the messages into numbered segments and puts them together again. This module
 adds the timing. Sending only queues a message; the queue is flushed when the router has finished
@@ -49,13 +49,14 @@ class Outbox:
 
 
 class Session:
-    def __init__(
-        self, context: RouterContext, outbox: Outbox, interface: int, neighbor: int
-    ) -> None:
+    def __init__(self, context: RouterContext, outbox: Outbox, neighbor: int) -> None:
         self._context, self._outbox = context, outbox
-        self._interface, self.neighbor = interface, neighbor
+        self.neighbor = neighbor
+        self.interface = 0  # The index of the one that its frames leave by.
+        self.there_and_back: Sequence[int] = ()  # The devices that handle them and the answers.
         self.round_trip = 0.0
-        self._epoch = self._peer_epoch = 0
+        # Every frame carries these two. The adjacencies set them, while the session is closed.
+        self.epoch, self.peer_epoch = context.serial(), 0
         self._unacknowledged_bytes = 0  # Of the segments that we have received.
         self._resend_at = 0.0
         self._resend_timer = Timer(context.timers, self._resend_when_due, work=False)
@@ -67,10 +68,6 @@ class Session:
         self._backoff = 1
         self._recovering_until = 0  # The segments before this one were sent before a timeout.
         self._work_until: float = 0  # The segments from this one on hold only background messages.
-
-    def open(self, epoch: int, peer_epoch: int) -> None:
-        """Every frame of the session will carry these two epochs."""
-        self._epoch, self._peer_epoch = epoch, peer_epoch
 
     def close(self) -> None:
         self._reset()
@@ -89,16 +86,33 @@ class Session:
         self._stream.waiting += messages
         self._outbox.to_flush[self] = None
 
-    def flush(self) -> None:
+    def send_shared(self, message: bytes, background: bool) -> tuple[int, int, int, int] | None:
+        """Send a short message whose first transmission the caller makes, with others on a LAN.
+
+        Returns the header that this neighbour needs. If the window is full, returns None, and sends
+        the message as any other.
+        """
+        if self._stream.waiting:
+            self.flush()
+        self.send((message,), background)
+        if len(self._stream.waiting) > 1 or not (segments := self._cut()):
+            return None
+        return self.epoch, self.peer_epoch, self._stream.expected, segments[0].sequence
+
+    def _cut(self) -> list[Segment]:
         stream = self._stream
-        if stream.waiting:
-            if not stream.unacknowledged:
-                self._resend_at = self._context.clock.now + self._timeout()
-                self._resend_timer.set(self._resend_at)
-            for segment in stream.cut():
+        if not stream.unacknowledged:
+            self._resend_at = self._context.clock.now + self._timeout()
+            self._resend_timer.set(self._resend_at)
+        segments = stream.cut()
+        if self._work_until == math.inf and not stream.waiting:
+            self._work_until = stream.next_sequence
+        return segments
+
+    def flush(self) -> None:
+        if self._stream.waiting:
+            for segment in self._cut():
                 self._transmit(segment)
-            if self._work_until == math.inf and not stream.waiting:
-                self._work_until = stream.next_sequence
         if not self._ack_due:
             return
         if self._outbox.acks_can_wait and self._unacknowledged_bytes < PROMPT_ACK_BYTES:
@@ -109,8 +123,8 @@ class Session:
     def _transmit(self, segment: Segment) -> None:
         self._ack_due, self._unacknowledged_bytes = False, 0
         sequence, pieces, more, _ = segment
-        frame = self._epoch, self._peer_epoch, self._stream.expected, sequence, pieces, more
-        self._context.output.send_control(self._interface, self.neighbor, encode_control(frame))
+        frame = self.epoch, self.peer_epoch, self._stream.expected, sequence, pieces, more
+        self._context.output.send_control(self.interface, self.neighbor, encode_control(frame))
 
     # Receiving
 
@@ -150,7 +164,7 @@ class Session:
         if context.clock.now >= self._resend_at:
             if (oldest := pending[0]) is not overdue:
                 context.output.after_catching_up(
-                    self.neighbor, lambda: self._resend_when_due(oldest)
+                    self.there_and_back, lambda: self._resend_when_due(oldest)
                 )
                 return
             self._backoff = min(2 * self._backoff, LONGEST_BACKOFF)

@@ -5,6 +5,8 @@
     [2, DATA, group, source, flow, first, sent_at, header, payloads, to, ttl, spacing, stamps]
     [2, BUNDLE, datagrams]
 
+A cable to a LAN carries frames from many routers, so they are addressed. lan_frames.py has that.
+
 Decoding trusts nothing: whatever is not exactly one of these raises Malformed.
 """
 
@@ -24,6 +26,7 @@ MAX_DATAGRAM = 65_000
 MAX_PAYLOAD = 60_000
 MAX_ROUTERS = 65_535
 LARGEST_HEADER = 4096
+FIRST_LAN = 1 << 16  # LANs have the ids from this on, so that none is in a routing table.
 FRAME_OVERHEAD = 64
 UNICAST = 0  # The group number of packets that follow the routing table.
 INFINITY = 1 << 31  # Every distance is below this.
@@ -108,7 +111,7 @@ def encode_bundle(datagrams: list[bytes]) -> bytes:
 
 
 _ONLY_BYTES = frozenset({bytes})
-_LARGEST = 1 << 62  # Leaves room to count on from any accepted number.
+LARGEST_NUMBER = 1 << 62  # Leaves room to count on from any accepted number.
 
 
 def decode(datagram: bytes) -> Hello | ControlFrame | Packet | Bundle:
@@ -122,7 +125,7 @@ def decode(datagram: bytes) -> Hello | ControlFrame | Packet | Bundle:
         )
         if (
             type(group) is type(source) is type(flow) is type(first) is int
-            and 0 <= first < _LARGEST
+            and 0 <= first < LARGEST_NUMBER
             and (to is None or type(to) is int)
             and (ttl is None or type(ttl) is int)
             and type(sent_at) is type(spacing) is float
@@ -150,7 +153,7 @@ def decode(datagram: bytes) -> Hello | ControlFrame | Packet | Bundle:
         if (
             type(version) is type(kind) is type(epoch) is type(echo) is int
             and type(ack) is type(sequence) is int
-            and 0 < epoch < _LARGEST
+            and 0 < epoch < LARGEST_NUMBER
             and echo | ack | sequence >= 0
             and type(more) is bool
             and type(pieces) is tuple
@@ -158,7 +161,7 @@ def decode(datagram: bytes) -> Hello | ControlFrame | Packet | Bundle:
         ):
             return tuple.__new__(ControlFrame, frame[2:])
     elif kind == HELLO and tuple(map(type, frame)) == (int, int, int, int, bool):
-        if 0 < frame[2] < _LARGEST and frame[3] >= 0:
+        if 0 < frame[2] < LARGEST_NUMBER and frame[3] >= 0:
             return Hello(*frame[2:])
     elif (
         kind == BUNDLE

@@ -17,6 +17,10 @@ class DuplicateWindow:
         """Whether a train may be partly new, and so has to be admitted packet by packet."""
         return first < self.next and (self.holes != 0 or first + count > self.next)
 
+    def is_new(self, number: int) -> bool:
+        age = self.next - 1 - number
+        return age < 0 or (age < WINDOW and bool(self.holes >> age & 1))
+
     def admit(self, first: int, count: int) -> bool:
         """Record a packet, or a train that is not mixed, and say whether it is new."""
         gap = first - self.next

@@ -11,6 +11,10 @@
 4. With no hook, a new packet goes to the protocol's children. A hook sees every copy, new or not,
    and chooses the neighbours itself.
 
+A packet that was put on a LAN for everybody comes to `overhear` instead. Most routers there may
+have no use for it, so the hook is asked first, and the router remembers only a packet that it has
+used.
+
 A probe takes this same path (tracing.py), so the tree that users see is the one that packets take.
 """
 
@@ -38,6 +42,13 @@ class Hosts(typing.Protocol):
     def on_undeliverable(self, cause: str, packet: IpPacket) -> None: ...
 
 
+class _Way(typing.Protocol):
+    """A neighbour, or an interface and so everybody on it."""
+
+    id: int
+    index: int  # Of the interface.
+
+
 class Forwarding:
     hosts: Hosts  # The gateway needs this object in turn, so it is set afterwards.
 
@@ -51,9 +62,11 @@ class Forwarding:
     ) -> None:
         """`on_traffic_from` is told of each neighbour that brings packets and may be no parent."""
         self._context, self._clock = services.context, services.context.clock
-        self._interface_to, self._routes = services.links.interface_to, services.routes
+        self._links, self._routes = services.links, services.routes
+        self._neighbors = services.links.neighbors
         self._groups, self._states, self._output = groups, groups.states, output
         self._on_traffic_from, self._on_failure = on_traffic_from, on_failure
+        self._is_accepted = False  # Whether `on_packet` has named this router itself.
 
     def receive(self, sender: int | None, packet: Packet) -> bool:
         """`sender` is the neighbour that it came from, or None at the packet's first router.
@@ -96,28 +109,22 @@ class Forwarding:
             output.count("redundant", packet)
         elif protocol.member and (state.senders is None or packet.source in state.senders):
             is_accounted_for = True
-            if packet.sent_at < flow.complete_since:
-                output.drop("too_old", packet)
-            else:
-                output.deliver(packet)
-                if type(packet) is IpPacket:
-                    self.hosts.deliver(packet)
+            self._deliver(flow, packet)
 
-        interface_to = self._interface_to
         try:
             if hook is not None:
                 if fresh and sender is not None:
                     self._on_traffic_from(sender)
-                for neighbor, copy in self._ask_hook(state, flow, packet, sender, fresh):
-                    if neighbor is None:
+                for way, copy in self._ask_hook(state, flow, packet, sender, fresh):
+                    if way is None:
                         output.drop("no_route", copy)
                     else:
-                        output.send_packet(interface_to[neighbor].index, neighbor, copy)
+                        output.send_packet(way.index, way.id, copy)
                     is_accounted_for = True
             elif fresh:  # Since old packets stop here, a loop during a repair does no harm.
                 for neighbor in protocol.children:
                     if neighbor != sender:
-                        output.send_packet(interface_to[neighbor].index, neighbor, packet)
+                        output.send_packet(self._neighbors[neighbor].index, neighbor, packet)
                         is_accounted_for = True
         except Malformed:
             output.drop("malformed", packet)
@@ -129,27 +136,96 @@ class Forwarding:
                 output.drop("no_branch" if sender is None else "off_tree", packet)
         return hook is not None
 
+    def _deliver(self, flow: FlowMemory, packet: Packet) -> None:
+        if packet.sent_at < flow.complete_since:
+            self._output.drop("too_old", packet)
+        else:
+            self._output.deliver(packet)
+            if type(packet) is IpPacket:
+                self.hosts.deliver(packet)
+
     def _receive_unfamiliar(self, sender: int | None, packet: Packet) -> bool:
         """A packet of a flow that this router does not remember, or of no group at all."""
         if packet.group == UNICAST:
             self._to_listed_routers(packet)
-        elif (state := self._groups.get(packet.group)) is None:
+        elif self._open_flow(packet):
+            return self.receive(sender, packet)
+        return False
+
+    def _open_flow(self, packet: Packet) -> bool:
+        """Start remembering the packet's flow, or else count the packet as dropped."""
+        if (state := self._groups.get(packet.group)) is None:
             self._output.drop("unknown_group", packet)
         elif not 0 <= packet.source < self._context.config.routers:
             self._output.drop("malformed", packet)
         else:
             state.flows.open(packet, self._clock.now, self._routes.farthest)
-            return self.receive(sender, packet)
+            return True
         return False
+
+    # Packets for everybody on a LAN
+
+    def overhear(self, lan: int, sender: int, packet: Packet) -> None:
+        state = self._states.get(packet.group)
+        if not (state and packet.flow in state.flows.by_number) and not self._open_flow(packet):
+            return
+        state = self._states[packet.group]
+        flow = state.flows.by_number[packet.flow]
+        if state.on_packet is None or not state.traits.interfaces:
+            self._output.drop("malformed", packet)
+            return
+        whole = packet.count == 1 or (
+            state.traits.batches and not flow.is_mixed(packet.first, packet.count)
+        )
+        self._links.heard_on = self._links.by_id[lan]
+        try:
+            for part in [packet] if whole else packet.split():
+                self._overhear(state, flow, lan, sender, part)
+        except Malformed:
+            self._output.drop("malformed", packet)
+        except Exception as error:
+            self._output.drop("algorithm_error", packet)
+            self._on_failure(error)
+        finally:
+            self._links.heard_on = None
+
+    def _overhear(
+        self, state: GroupState, flow: FlowMemory, lan: int, sender: int, as_received: Packet
+    ) -> None:
+        packet = as_received.aged() if type(as_received) is IpPacket else as_received
+        fresh, self._is_accepted = flow.is_new(packet.first), False
+        copies = self._ask_hook(state, flow, packet, sender, fresh)
+        is_for_member = (
+            (self._is_accepted or lan in state.claims)
+            and state.protocol.member
+            and (state.senders is None or packet.source in state.senders)
+        )
+        if not (copies or is_for_member):
+            return
+        # The LAN's own hosts have had the packet, so only a further hop needs any TTL.
+        if type(packet) is IpPacket and packet.ttl < 1 and (copies or None in state.view.receivers):
+            self.hosts.on_undeliverable("ttl_expired", packet)
+            return
+        flow.admit(packet.first, packet.count)
+        flow.last_heard = self._clock.now
+        if fresh:
+            self._on_traffic_from(sender)
+            if is_for_member:
+                self._deliver(flow, packet)
+        for way, copy in copies:
+            if way is None:
+                self._output.drop("no_route", copy)
+            else:
+                self._output.send_packet(way.index, way.id, copy)
 
     # A protocol's own choice
 
     def _ask_hook(
         self, state: GroupState, flow: FlowMemory, packet: Packet, sender: int | None, fresh: bool
-    ) -> list[tuple[int | None, Packet]]:
-        """The copies that `on_packet` asks for, each with the neighbour that it goes to.
+    ) -> list[tuple[_Way | None, Packet]]:
+        """The copies that `on_packet` asks for, each with the way that it goes.
 
-        The neighbour is None for a copy in a tunnel whose end there is no route to.
+        The way is None for a copy in a tunnel whose end there is no route to.
 
         A hook may well name a neighbour again when a second copy comes. So that this does not make
         a storm, a packet goes to each neighbour only once, unless the hook gives it a header. A
@@ -164,30 +240,42 @@ class Forwarding:
         if chosen is None and packet.count > 1:  # It wants this train's packets one by one.
             singles = packet.split()
             return [c for one in singles for c in self._ask_hook(state, flow, one, sender, fresh)]
-        copies: list[tuple[int | None, Packet]] = []
+        copies: list[tuple[_Way | None, Packet]] = []
         trusted = state.traits.batches
+        ways: Mapping[int, _Way] = self._links.by_id if state.traits.interfaces else self._neighbors
         if type(chosen) is not list and isinstance(chosen, Mapping):  # The second test is slow.
             chosen = chosen.items()
         for each in chosen or ():
             if type(each) is Tunnel:
                 if each.router != self._context.id:
-                    copies.append((self._next_hop(each.router), packet.changed(None, each.router)))
+                    hop = self._next_hop(each.router)
+                    way = None if hop is None else self._neighbors[hop]
+                    copies.append(
+                        (way, packet.changed(_as_it_would_arrive(each.header), each.router))
+                    )
                 continue
-            neighbor: Any = each[0] if type(each) is tuple else each
-            if neighbor not in self._interface_to:
-                name = type(state.protocol).__name__
-                raise Located(f"{name}.on_packet chose {neighbor!r}, which is no neighbour")
-            if type(each) is tuple:
+            target: Any = each[0] if type(each) is tuple else each
+            if target not in ways:
+                self._accept(state, target)
+            elif type(each) is tuple:
                 header = each[1] if trusted else _as_it_would_arrive(each[1])
-                copies.append((neighbor, packet.changed(header, None)))
-            elif (trusted and not packet.probe) or flow.sent[neighbor].admit(packet.first, 1):
-                copies.append((neighbor, packet))
+                copies.append((ways[target], packet.changed(header, None)))
+            elif (trusted and not packet.probe) or flow.sent[target].admit(packet.first, 1):
+                copies.append((ways[target], packet))
         return copies
+
+    def _accept(self, state: GroupState, target: object) -> None:
+        """Besides the ways out, a hook may name this router, to take an overheard copy."""
+        if not (state.traits.interfaces and target == self._context.id):
+            name = type(state.protocol).__name__
+            expected = "interface" if state.traits.interfaces else "neighbour"
+            raise Located(f"{name}.on_packet chose {target!r}, which is no {expected}")
+        self._is_accepted = True
 
     def _stray_child(self, state: GroupState) -> Located | None:
         """A plugin's mistake that shows only later, in our code, when a packet is passed on."""
         for child in state.protocol.children if state.on_packet is None else ():
-            if child not in self._interface_to:
+            if child not in self._neighbors:
                 name = type(state.protocol).__name__
                 return Located(f"{name} made {child!r} a child; it is no neighbour")
         return None
@@ -198,7 +286,7 @@ class Forwarding:
         if packet.group == UNICAST and type(packet) is IpPacket:
             self._between_hosts(packet)
         elif packet.to == self._context.id:
-            self.receive(None, packet.changed(None, None))
+            self.receive(None, packet.changed(packet.header, None))
         elif (neighbor := self._next_hop(packet.to)) is None:
             self._output.drop("no_route", packet)
         else:
@@ -244,11 +332,13 @@ class Forwarding:
         return self._routes.by("cost").next_hop(router)
 
     def _send(self, neighbor: int, packet: Packet) -> None:
-        self._output.send_packet(self._interface_to[neighbor].index, neighbor, packet)
+        self._output.send_packet(self._neighbors[neighbor].index, neighbor, packet)
 
 
 def _as_it_would_arrive(header: Any) -> Any:
     """Encoded and decoded again, so that a plugin sees the same in virtual time as live."""
+    if header is None:
+        return None
     try:
         encoded = pack(header)
     except (TypeError, ValueError, OverflowError) as error:

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from router.config import GroupConfig, Joining
@@ -12,13 +12,14 @@ from router.links.wire import plain
 from router.multicast.flows import FlowTable
 from router.multicast.protocol import Entry, Protocol, Traits
 from router.multicast.registry import Options, hooks_of
-from router.multicast.transport import Custom, Envelope
+from router.multicast.transport import Custom, Envelope, LanEnvelope
 from router.multicast.view import RouterServices, RouterView
 from router.routing.flooding import Flooding, MemberRecord
 from router.timers import Timer
 
 FIRST_ADDRESS = 0xE000_0100  # A group that hosts open has its address, from here on, as its number.
 MOST_AUTOMATIC = 256
+COMMAND, OWN_HOSTS = -1, -2  # Who has asked a router to be a member, if not the hosts of a LAN.
 
 
 class GroupSnapshot(NamedTuple):
@@ -53,8 +54,9 @@ class GroupState:
         self.codec = _codec(kind)
         self.view = RouterView(services, config.number, self.codec, self.receive, self._refuse)
         self.flows = FlowTable(flows_known_since)
-        # The joins in force: that of this router's hosts under True, and a command's under False.
-        self.claims: dict[bool, Joining] = {}
+        # The joins in force: under COMMAND, OWN_HOSTS, or the id of a LAN of which this is the DR.
+        self.claims: dict[int, Joining] = {}
+        self.hosts_claim: Joining | None = None  # The sum of the hosts' claims, as last reported.
         self.senders: frozenset[int] | None = None  # Whose packets the member wants; None for all.
         self.since: float | None = None  # Since when it has been a member or on the tree.
         self.tree_use: set[str] = set()  # Which of "parent" and "children" have ever been set.
@@ -110,7 +112,10 @@ class GroupState:
             source = self.protocol.source if self.traits.tree or self.on_packet is None else None
             own = Entry(source, reported.parent, reported.children, "C" * member, self.since)
             entries = [own] if member or reported.parent is not None or reported.children else []
-        entries = [each._replace(outgoing=tuple(sorted(each.outgoing))) for each in entries]
+        entries = [
+            each._replace(outgoing=tuple(sorted(each.outgoing)), asserts=tuple(each.asserts))
+            for each in entries
+        ]
         return GroupSnapshot(
             member, *place, details, counts, self.refusal, entries, bool(reported.stranded)
         )
@@ -118,12 +123,20 @@ class GroupState:
     def _refuse(self, reason: str) -> None:
         self.protocol.member, self.refusal = False, str(reason)
         self.claims.clear()
+        self.view.receivers.pop(None, None)
+        self.hosts_claim = None
         self._output.emit(Refused(self.number, self.refusal, self.view.joining.ticket))
 
 
 @functools.cache
 def _codec(kind: Any) -> MessageCodec:
     return MessageCodec(*kind.__traits__.messages or [Custom])
+
+
+def _all_senders(claims: Iterable[Joining]) -> frozenset[int] | None:
+    """The senders that any of the claims wants; None for all."""
+    lists = [claim.senders for claim in claims]
+    return None if None in lists else frozenset().union(*filter(None, lists))
 
 
 class Groups:
@@ -179,8 +192,8 @@ class Groups:
         self._unstarted.pop(number, None)
         self.by_address = {key: each for key, each in self.by_address.items() if each != number}
         self._flooding.forget(number)
-        for interface in self._services.links.interfaces:
-            interface.reserved.pop(number, None)
+        for neighbor in self._services.links.neighbors.values():
+            neighbor.reserved.pop(number, None)
         if (state := self.states.pop(number, None)) is not None:
             state.view.closed = True
             self._context.timers.cancel_all(state.view)
@@ -196,33 +209,59 @@ class Groups:
             state.departure.cancel()
             if joining.departure is not None:
                 state.departure.set(joining.departure)
-        elif joining != state.claims.get(True):
-            self._context.output.emit(HostsJoined(number, joining))
-        state.claims[by_hosts] = joining
+        state.claims[OWN_HOSTS if by_hosts else COMMAND] = joining
         self._on_activity()
         self._honour_claims(state)
 
     def leave(self, number: int, *, by_hosts: bool = False) -> None:
-        if (state := self.states.get(number)) is None or state.claims.pop(by_hosts, None) is None:
+        state = self.states.get(number)
+        if state is None or state.claims.pop(OWN_HOSTS if by_hosts else COMMAND, None) is None:
             return
-        if by_hosts:
-            self._context.output.emit(HostsLeft(number))
-        elif state.departure is not None:
+        if not by_hosts and state.departure is not None:
             state.departure.cancel()
         self._honour_claims(state)
 
+    def set_lan_receivers(self, number: int, lan: int, joining: Joining | None) -> None:
+        """Say what a LAN's hosts want of a group now, or None. Call it again when the DR changes.
+
+        Every router on the LAN keeps this for its protocol, but only the DR becomes a member.
+        """
+        if (state := self.get(number) if joining else self.states.get(number)) is None:
+            return
+        state.claims.pop(lan, None)
+        state.view.receivers.pop(lan, None)
+        if joining is not None:
+            state.view.receivers[lan] = joining.senders
+            if self._services.links.lans[lan].dr == self._context.id:
+                state.claims[lan] = joining
+            self._on_activity()
+        self._honour_claims(state)
+        self._transport.handle(None, False, state.call, "on_interface_changed", lan)
+
+    def _report_hosts(self, state: GroupState) -> None:
+        claims = [claim for asker, claim in state.claims.items() if asker != COMMAND]
+        total = claims[0]._replace(senders=_all_senders(claims)) if claims else None
+        if total != state.hosts_claim:
+            state.hosts_claim, number = total, state.number
+            self._context.output.emit(HostsJoined(number, total) if total else HostsLeft(number))
+
     def _honour_claims(self, state: GroupState) -> None:
         """Be a member while a command or a host asks for it, for every sender that either wants."""
+        self._report_hosts(state)
         protocol, claims, me = state.protocol, list(state.claims.values()), self._context.id
-        before, lists = state.senders, [claim.senders for claim in claims]
-        state.senders = None if None in lists else frozenset().union(*filter(None, lists))
+        receivers = state.view.receivers
+        before = state.senders, dict(receivers)
+        state.senders = _all_senders(claims)
+        receivers.pop(None, None)
+        if own := [state.claims[asker] for asker in (COMMAND, OWN_HOSTS) if asker in state.claims]:
+            receivers[None] = _all_senders(own)
         if claims and not protocol.member:
             protocol.member, state.refusal = True, None
             state.view.joining = claims[0]._replace(options=state.as_options(claims[0].options))
             self._transport.handle(me, False, protocol.on_join)
             if state.traits.members and protocol.member:
                 self._announce(state)
-        elif claims and state.senders != before:
+        elif claims and (state.senders, receivers) != before:
             state.view.joining = state.view.joining._replace(senders=state.senders)
             self._transport.handle(me, False, state.call, "on_senders_changed")
         elif not claims and protocol.member:
@@ -259,6 +298,19 @@ class Groups:
         elif hops := min(envelope.hops_left, routers):
             onward = state.view.table(state.protocol.metric).next_hop(to)
             self._transport.send_envelope(onward, envelope._replace(hops_left=hops - 1), body)
+
+    def on_lan_envelope(self, neighbor: int, envelope: LanEnvelope) -> None:
+        state, links = self.get(envelope.group), self._services.links
+        if state is None:
+            self._context.output.drop("unknown_group")
+        elif (interface := links.lans.get(envelope.lan)) is not None:
+            body = state.codec.parse(envelope.body, self._context.config.routers)
+            self._on_activity()
+            links.heard_on = interface
+            self._transport.handle(
+                envelope.cause, envelope.background, state.receive, neighbor, body
+            )
+            links.heard_on = None
 
     # Flooded membership
 

@@ -18,7 +18,8 @@ Crossed = tuple[int, int, float, Any]  # A copy's sender, receiver, arrival in m
 class NetworkView(ABC):
     """A read-only view of one group: the true network, and what the routers report."""
 
-    names: Sequence[str]  # Each router's name, by id.
+    names: Sequence[str]  # Each router's name, by id. A LAN's id finds its name here too.
+    lans: Mapping[int, Sequence[int]]  # For each LAN's id, the routers that have a cable to it.
     group: str  # The group's name.
     source: int
     options: Mapping[str, Any]
@@ -34,7 +35,10 @@ class NetworkView(ABC):
 
     @abstractmethod
     def link_works(self, a: int, b: int) -> bool:
-        """Whether both routers are running, and a link between them works in both directions."""
+        """Whether both routers are running, and a link or a LAN between them works both ways.
+
+        With a LAN's id as `b`, whether its switch and the router's cable to it work.
+        """
 
     @abstractmethod
     def quoted(self, router: int) -> str:
@@ -47,6 +51,10 @@ class NetworkView(ABC):
     @abstractmethod
     async def next_hop(self, router: int, destination: int) -> int | None:
         """The next hop in that router's table by cost. None if it has no route, or is down."""
+
+    @abstractmethod
+    async def interface_to(self, router: int, neighbor: int) -> int | None:
+        """The id of the interface by which that router reaches a neighbour, if it knows it."""
 
     @abstractmethod
     async def tree(self) -> Any:

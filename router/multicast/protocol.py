@@ -23,19 +23,26 @@ class Tunnel(NamedTuple):
     """A copy that goes by unicast to `router`, whose `on_packet` gets it with no sender."""
 
     router: int
+    header: Any = None
 
 
 Copies = Iterable[int | Tunnel | tuple[int, Any]] | Mapping[int, Any] | None
 
 
 class Entry(NamedTuple):
-    """A line of `mroute`. A `source` of None stands for any sender."""
+    """A line of `mroute`. A `source` of None stands for any sender.
+
+    `incoming` and `outgoing` are neighbours or, for a class with `interfaces=True`, interfaces.
+    """
 
     source: int | None
     incoming: int | None
     outgoing: Iterable[int]
     flags: str = ""
     since: float | None = None
+    rpf: int | None = None  # The upstream neighbour, if `incoming` is a LAN.
+    expires: float | None = None  # When it ends unless it is refreshed, on the clock of `now`.
+    asserts: Iterable[tuple[int, int]] = ()  # Each LAN that has had an Assert, with the winner.
 
 
 class Traits(NamedTuple):
@@ -48,6 +55,8 @@ class Traits(NamedTuple):
     # Have neighbours tell their next hops, for `router.table(metric, neighbor).next_hop`.
     next_hops: bool = False
     batches: bool = False  # `on_packet` can take several packets at once.
+    # `on_packet` names interfaces and not neighbours, and also hears what is put on a LAN for all.
+    interfaces: bool = False
     # Whether `parent` and `children` describe where packets go. By default they are taken to do so
     # unless the protocol overrides `on_packet`. If it does, and has no `on_inspect`, they count as
     # a tree once its routers have used both.
@@ -136,6 +145,15 @@ class Protocol:
 
     def on_link_slowed(self, neighbor: int) -> None:
         """The delay towards a neighbour has risen."""
+
+    def on_adjacency_up(self, interface: int, neighbor: int) -> None:
+        """A neighbour has appeared on that interface, and holds none of our state for it."""
+
+    def on_adjacency_down(self, interface: int, neighbor: int) -> None:
+        """A neighbour is lost on that interface, though it may still be on another."""
+
+    def on_interface_changed(self, interface: int) -> None:
+        """Its designated router, cost or receivers have changed, or the neighbours routed by it."""
 
     def on_members_changed(self) -> None:
         """With `members=True`: some router has joined or left."""

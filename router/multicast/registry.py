@@ -14,7 +14,17 @@ from router.multicast.protocol import Protocol
 
 T = TypeVar("T", bound=Callable[..., Any])
 Kind = Literal[
-    "weight", "delay", "duration", "bandwidth", "flag", "count", "listed", "router", "choice", "any"
+    "weight",
+    "delay",
+    "duration",
+    "bandwidth",
+    "flag",
+    "count",
+    "listed",
+    "router",
+    "routers",
+    "choice",
+    "any",
 ]
 
 # The built-in algorithms of the first release, whose names no plugin may take. A plugin may have
@@ -30,7 +40,8 @@ class Option(NamedTuple):
     """An option of an algorithm.
 
     `kind` says how a typed value is read. A delay becomes milliseconds, a duration becomes seconds,
-    and a router's name becomes its id.
+    and a router's name becomes its id. The kind "routers" also takes a list of names, which becomes
+    a tuple of ids.
     """
 
     kind: Kind

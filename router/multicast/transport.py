@@ -35,6 +35,27 @@ class Envelope(NamedTuple):
     body: Any
 
 
+@message("lan_group")
+class LanEnvelope(NamedTuple):
+    """A message for everybody on a LAN. It names the LAN, since it may be resent another way."""
+
+    lan: int
+    group: int
+    cause: Node | None
+    background: bool
+    body: Any
+
+
+@message("adjacency")
+class AdjacencyRenewed(NamedTuple):
+    """The sender's adjacency on that LAN, or with None on the link, has come up beside another.
+
+    It may have been down at the sender's end alone. This does the job of PIM's new generation id.
+    """
+
+    lan: int | None
+
+
 @message("custom")
 class Custom(NamedTuple):
     """A message of a protocol that has declared no types."""
@@ -61,7 +82,7 @@ class ControlTransport:
     def send_encoded(self, neighbors: Iterable[int], messages: Sequence[bytes]) -> None:
         """Send all the messages to each of these neighbours, which are up."""
         for neighbor in neighbors:
-            self._links.adjacency_with[neighbor].session.send(messages)
+            self._links.neighbors[neighbor].session.send(messages)
 
     def send_for_group(
         self, group: int, neighbor: int | None, body: Message, destination: int | None = None
@@ -78,19 +99,35 @@ class ControlTransport:
 
     def send_envelope(self, neighbor: int | None, envelope: Envelope, body: Message) -> None:
         """If there is no such neighbour, or it is down, the message is lost."""
-        context, encoded = self._context, pack(flatten(envelope))
-        if len(encoded) > MAX_MESSAGE:
-            raise ValueError(
-                f"a message of {len(encoded):,} bytes is too large; the most is {MAX_MESSAGE:,}"
-            )
-        if neighbor not in self._links.adjacent:
-            return
-        self._links.adjacency_with[neighbor].session.send((encoded,), envelope.background)
-        kind = envelope.body[0]
-        context.output.count_messages(kind, 1, envelope.group, envelope.cause)
+        encoded = _encoded(envelope)
+        if neighbor in self._links.adjacent:
+            self._links.neighbors[neighbor].session.send((encoded,), envelope.background)
+            self._note_sent(envelope, body, neighbor, envelope.destination)
+
+    def send_on_lan(self, group: int, lan: int, body: Message) -> None:
+        envelope = LanEnvelope(lan, group, self.cause, self.background, flatten(body))
+        encoded, interface = _encoded(envelope), self._links.lans[lan]
+        if interface.neighbors:
+            interface.send_to_all(encoded, self.background)
+            self._note_sent(envelope, body, lan, None)
+
+    def _note_sent(
+        self, envelope: Envelope | LanEnvelope, body: Message, to: int, destination: int | None
+    ) -> None:
+        context, group, kind = self._context, envelope.group, envelope.body[0]
+        context.output.count_messages(kind, 1, group, envelope.cause)
         if context.tracing and not envelope.background:
-            route, fields = (neighbor, envelope.destination), plain(describe(body))
-            context.output.emit(MessageTraced(envelope.group, envelope.cause, *route, kind, fields))
+            fields = plain(describe(body))
+            context.output.emit(MessageTraced(group, envelope.cause, to, destination, kind, fields))
+
+
+def _encoded(envelope: Envelope | LanEnvelope) -> bytes:
+    encoded = pack(flatten(envelope))
+    if len(encoded) > MAX_MESSAGE:
+        raise ValueError(
+            f"a message of {len(encoded):,} bytes is too large; the most is {MAX_MESSAGE:,}"
+        )
+    return encoded
 
 
 TransportFactory = Callable[[RouterContext, "LinkLayer"], ControlTransport]

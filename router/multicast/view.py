@@ -6,13 +6,14 @@ microseconds, and a cost is multiplied by `cost_scale`.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from router.config import Joining
 from router.events import Announced, Noted
 from router.links.config import LinkConfig
 from router.links.context import RouterContext
+from router.links.interface import Interface
 from router.links.messages import MessageCodec, flatten
 from router.links.packet import Packet
 from router.links.wire import Malformed, pack, plain, unpack
@@ -50,6 +51,9 @@ class RouterView:
         self.cost_scale = self._context.config.cost_scale
         self.members: set[int] = set()  # For a class declared with `members=True`.
         self.joining = Joining({})
+        # Who wants the group here: None for this router's own member, or a LAN for its hosts. Each
+        # has the senders that it wants, or None for all.
+        self.receivers: dict[int | None, frozenset[int] | None] = {}
         self.closed = False  # Whether the group has been removed.
         self.refuse = refuse  # Turns this router's join down, with a reason.
         self.serial = self._context.serial  # Gives ever higher numbers, even across a crash.
@@ -71,7 +75,7 @@ class RouterView:
 
     def link(self, neighbor: int) -> LinkConfig:
         """The `cost`, `delay` and `bandwidth` towards a neighbour."""
-        return self._links.interface_to[self._neighbor(neighbor)].config
+        return self._links.neighbors[self._neighbor(neighbor)].link
 
     def table(self, metric: str, neighbor: int | None = None) -> Table:
         """This router's routes, or a neighbour's as it last told them."""
@@ -90,17 +94,43 @@ class RouterView:
         """With `link_state=True`: what is connected to `around`, as a tree function gets it."""
         return self._link_state.graph(around)
 
+    # Interfaces
+
+    @property
+    def interfaces(self) -> Mapping[int, Interface]:
+        """All of them, working or not, by the id of the neighbour or LAN that each leads to."""
+        return self._links.by_id
+
+    def interface_to(self, neighbor: int) -> Interface:
+        """The cheapest working one of those that the neighbour is on. Routes use this one."""
+        return self._links.neighbors[self._neighbor(neighbor)].interface
+
+    def incoming(self, sender: int) -> Interface:
+        """The interface by which the packet or the `send_on` message in hand has come."""
+        links = self._links
+        return links.heard_on or links.by_id.get(sender) or self.interface_to(sender)
+
+    def send_on(self, interface: int, message: Any) -> None:
+        """Send one message that every neighbour on that interface gets, reliably and in order."""
+        if (found := self._links.by_id.get(interface)) is None:
+            raise ValueError(f"router {self._context.id} has no interface {interface!r}")
+        body = self._body(message)
+        if found.is_lan:
+            self._transport.send_on_lan(self._group, found.id, body)
+        else:
+            self._transport.send_for_group(self._group, found.id if found.neighbors else None, body)
+
     # Bandwidth
 
     def has_room(self, neighbor: int, bandwidth: float) -> bool:
-        return self._links.interface_to[neighbor].has_room(self._group, bandwidth)
+        return self._links.has_room(neighbor, self._group, bandwidth)
 
     def reserve(self, neighbor: int, bandwidth: float) -> None:
-        """Replaces what this group had reserved on that link."""
+        """Replaces what this group had reserved towards that neighbour."""
         if bandwidth:
-            self._links.interface_to[neighbor].reserved[self._group] = bandwidth
+            self._links.neighbors[neighbor].reserved[self._group] = bandwidth
         else:
-            self._links.interface_to[neighbor].reserved.pop(self._group, None)
+            self._links.neighbors[neighbor].reserved.pop(self._group, None)
 
     # Doing
 
@@ -168,7 +198,7 @@ class RouterView:
         self._context.work += steps
 
     def _neighbor(self, router: int) -> int:
-        if router not in self._links.interface_to:
+        if router not in self._links.neighbors:
             raise ValueError(f"router {router!r} is not a neighbour of router {self._context.id}")
         return int(router)
 

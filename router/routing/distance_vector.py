@@ -15,6 +15,7 @@ A restarted router has forgotten its feasible distances, so in effect they have 
 query. That is safe only once nobody routes through it. So it is in quarantine, and takes no route,
 until each neighbour has either sent it a table or had the time to give it up. A table comes in a
 new session, so its sender has dropped all that it heard from this router before the crash.
+On a LAN it cannot know who its neighbours were, so there it always waits out that time.
 """
 
 from __future__ import annotations
@@ -74,16 +75,15 @@ class DistanceVector:
         self._unaware_until: dict[int, float] = {}
         self._unaware_timer = Timer(context.timers, self._review_unaware, work=True)
         # After a restart, the neighbours that may still route through us on our old word.
-        self._may_rely_on_us = set(self._rows) if context.boot else set()
+        self._may_rely_on_us = {*self._rows, *links.lans} if context.boot else set()
         self._quarantine = Timer(context.timers, self._end_quarantine, work=True)
         if self._may_rely_on_us:
-            longest = max(each.longest_unnoticed() for each in links.adjacency_with.values())
-            self._quarantine.set(context.clock.now + longest)
+            self._quarantine.set(context.clock.now + links.longest_unnoticed())
 
     # The arrays' shape
 
     def _rank_neighbors(self) -> None:
-        neighbors = sorted(self._links.interface_to)
+        neighbors = sorted(self._links.neighbors)
         self._rows = {neighbor: row for row, neighbor in enumerate(neighbors)}
         self._by_rank = [self._context.id, *reversed(neighbors)]
         ranks = np.arange(len(neighbors), 0, -1)
@@ -121,7 +121,7 @@ class DistanceVector:
         return self._by_rank[len(self._rows) - row]  # The first row has the highest rank.
 
     def _metrics(self, neighbor: int) -> tuple[int, int]:
-        return self._links.interface_to[neighbor].config.metrics
+        return self._links.neighbors[neighbor].link.metrics
 
     def _no_hops(self) -> Hops:
         """For each row, the neighbour's own id, which stands for having no next hop."""

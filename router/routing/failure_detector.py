@@ -81,7 +81,7 @@ class FastFailureDetector:
         self._checks_left = {n: left - 1 for n, left in self._checks_left.items() if left}
         on_trees = self._tree_neighbors()
         for neighbor in {*(on_trees or ()), *self._checks_left} & self._links.adjacent:
-            self._links.adjacency_with[neighbor].check()
+            self._links.neighbors[neighbor].check()
         if on_trees is None and not self._checks_left:
             self._is_running = False
             self._timer.cancel()
@@ -98,13 +98,13 @@ class FastFailureDetector:
         if not self._flooding.store(notice, encoded, sender):
             return
         self._on_doubt(notice.origin)
-        adjacencies = self._links.adjacency_with
+        neighbors = self._links.neighbors
         if notice.origin == self._context.id:
-            for adjacency in adjacencies.values():
-                adjacency.check()
+            for neighbor in neighbors.values():
+                neighbor.check()
             self._flooding.store(AliveNotice(notice.origin, notice.version + 1))
-        elif notice.origin in adjacencies:
-            adjacencies[notice.origin].check()
+        elif notice.origin in neighbors:
+            neighbors[notice.origin].check()
 
     def on_alive_notice(self, sender: int, notice: AliveNotice, encoded: bytes) -> None:
         if self._flooding.store(notice, encoded, sender):

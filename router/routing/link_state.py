@@ -33,8 +33,8 @@ class LinkState:
         if not self.running:
             return
         context = self._context
-        interface_to = self._links.interface_to
-        links = tuple(AdvertisedLink(n, *interface_to[n].config.metrics) for n in self._links.up())
+        neighbors = self._links.neighbors
+        links = tuple(AdvertisedLink(n, *neighbors[n].link.metrics) for n in self._links.up())
         self._flooding.store(LinkRecord(context.id, context.serial(), links))
         self._on_change()
 

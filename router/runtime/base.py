@@ -1,12 +1,18 @@
-"""The routers of one process, and the groups that each is told of when it starts."""
+"""The routers and switches of one process, and the groups that a router is told of at its start."""
+
+from typing import TYPE_CHECKING
 
 from router.config import GroupConfig
 from router.multicast.protocol import Protocol
 from router.multicast.transport import ControlTransport, TransportFactory
+from router.runtime.device import EmulatedDevice
 from router.runtime.emulator import Emulator
 from router.runtime.node import EmulatedNode
 from router.runtime.settings import Arc, Settings
 from router.runtime.shaping import LinkSpec, LinkUse
+
+if TYPE_CHECKING:  # Most networks have no LAN, and start sooner without it.
+    from router.runtime.switch_node import EmulatedSwitch
 
 
 class Runtime(Emulator):
@@ -17,12 +23,15 @@ class Runtime(Emulator):
     ) -> None:
         super().__init__(settings, make_transport)
         self.nodes: dict[int, EmulatedNode] = {}
+        self.switches: dict[int, EmulatedSwitch] = {}
+        self.devices: dict[int, EmulatedDevice] = {}  # Both of those.
         self.groups: dict[int, tuple[GroupConfig, type[Protocol]]] = {}
         self.tracing = self.narrating = False
         self.past_uses: list[tuple[Arc, LinkUse]] = []  # Of routers that have crashed.
 
     def boot(self, node: int, boot: int, specs: dict[int, LinkSpec]) -> None:
         emulated = self.nodes[node] = self.node_type(self, node, boot, specs)
+        self._add(emulated)
         router = emulated.router
         router.context.tracing, router.context.narrating = self.tracing, self.narrating
         for group in self.groups.values():
@@ -31,11 +40,22 @@ class Runtime(Emulator):
         for number in self.groups:
             emulated.run(router.groups.get, number)
 
-    def rewire(self, node: int, neighbor: int, spec: LinkSpec) -> None:
-        if node in self.nodes:
-            self.nodes[node].rewire(neighbor, spec)
+    def boot_switch(self, lan: int, boot: int, specs: dict[int, LinkSpec], snooping: bool) -> None:
+        from router.runtime.switch_node import EmulatedSwitch
+
+        self.switches[lan] = EmulatedSwitch(self, lan, boot, specs, snooping=snooping)
+        self._add(self.switches[lan])
+
+    def _add(self, device: EmulatedDevice) -> None:
+        self.devices[device.node] = device
+
+    def rewire(self, node: int, far_end: int, spec: LinkSpec) -> None:
+        if node in self.devices:
+            self.devices[node].rewire(far_end, spec)
 
     def crash(self, node: int) -> None:
-        (emulated := self.nodes.pop(node)).crash()
-        self.past_uses += emulated.uses()
+        self.nodes.pop(node, None)
+        self.switches.pop(node, None)
+        (device := self.devices.pop(node)).crash()
+        self.past_uses += device.uses()
         self.set_busy(node, False)

@@ -1,7 +1,7 @@
 """What the routers of one process share: the clock, the queue of timed events, and the meters.
 
 A datagram or packet crosses a link in two steps. First it waits in the event queue for as long as
-the link would take (node.py and shaping.py), and then it *lands*: it is counted and captured,
+the link would take (device.py and shaping.py), and then it *lands*: it is counted and captured,
 unless the link has been cut meanwhile. Then a subclass *carries* it to the receiver, over UDP or by
 a plain call. The subclass also supplies the time.
 """
@@ -15,12 +15,12 @@ from typing import Any, ClassVar
 from router.events import Captured, RouterEvent, TimedEvent
 from router.hosts.ip import with_ttl
 from router.links.packet import IpPacket, Packet
-from router.links.wire import encode_packet
+from router.links.wire import FIRST_LAN, encode_packet
 from router.multicast.transport import ControlTransport, TransportFactory
 from router.runtime.meter import FlowMeter, Meters, Totals
 from router.runtime.resending import FrameLog
 from router.runtime.settings import Arc, Settings
-from router.runtime.shaping import EmulatedLink
+from router.runtime.shaping import EmulatedLink, Landing
 
 EventQueue = list[tuple[float, int, Callable[..., object], tuple[Any, ...]]]  # A heap.
 
@@ -39,9 +39,7 @@ class Emulator(abc.ABC):
         self._captured: Collection[Arc] | None = ()
         self.now = 0.0
         self.queue: EventQueue = []
-        self.timers = (
-            self.queue
-        )  # For the routers' timers. A subclass may give them their own queue.
+        self.timers = self.queue  # For the routers' timers. A subclass may give them their own.
         self.order = itertools.count()  # Keeps events of equal time in the order of their making.
         self.meters = Meters()
         self.totals = Totals()
@@ -110,6 +108,17 @@ class Emulator(abc.ABC):
             if self.capturing and self._is_captured(link):
                 self._capture(link, datagram)
             self.carry_control(link, datagram)
+
+    def landing(self, tail: int) -> Landing:
+        """What a link from that device calls for each packet that reaches its far end."""
+        return self.land_packet if tail < FIRST_LAN else self._land_from_switch
+
+    def _land_from_switch(
+        self, link: EmulatedLink, packet: Packet, meter: FlowMeter, ticket: int | None
+    ) -> None:
+        if link.open and (ticket is None or ticket in link.data):
+            meter.relayed += packet.count
+        self.land_packet(link, packet, meter, ticket)
 
     def land_packet(
         self, link: EmulatedLink, packet: Packet, meter: FlowMeter, ticket: int | None

@@ -15,6 +15,7 @@ difference is that a check which would have been on its way at the moment of a c
 for, so that crash is noticed by the next check, a second later.
 """
 
+from router.links import lan_frames
 from router.links.adjacency import Adjacency
 from router.runtime.base import Runtime
 from router.runtime.node import EmulatedNode
@@ -43,7 +44,12 @@ class HelloSuppression:
 
     def _try(self) -> None:
         self._is_planned, nodes = False, self._runtime.nodes.values()
-        self._is_active = not self._runtime.capturing and all(map(_is_steady, nodes))
+        links = (link for device in self._runtime.devices.values() for link in device.links)
+        self._is_active = (
+            not self._runtime.capturing
+            and not any(link.erratic for link in links)
+            and all(map(_is_steady, nodes))
+        )
         if not self._is_active:
             self._plan()
             return
@@ -57,23 +63,28 @@ class HelloSuppression:
         emulated.router.failure_detector.resume()
         emulated.finish()
         for neighbor in links.up():
-            self._send_suppressed(emulated, links.adjacency_with[neighbor], next_hello)
+            for adjacency in links.neighbors[neighbor].adjacencies:
+                if adjacency.is_up:
+                    self._send_suppressed(emulated, adjacency, next_hello)
 
     def _send_suppressed(self, sender: EmulatedNode, adjacency: Adjacency, next_at: float) -> None:
         """Go back through the hellos before the one due at `next_at`, to the last that arrived."""
-        runtime, link = self._runtime, sender.link_to(adjacency.neighbor)
+        runtime, neighbor, far_end = self._runtime, adjacency.neighbor, adjacency.interface.id
+        link, hello = sender.link_to(far_end), adjacency.own_hello
         arrival = next_at + link.delay
+        if link.into_lan:  # One that is still on its way is put on the neighbour's own cable.
+            hellos = sender.router.links.lans[far_end].encode_hellos({neighbor: hello})
+            hello = lan_frames.encode_addressed(sender.node, neighbor, hellos)
+            link = runtime.switches[far_end].link_to(neighbor)
+            arrival += link.delay
         while (arrival := arrival - runtime.settings.router.hello) > runtime.now:
-            link.control[ticket := next(runtime.order)] = adjacency.own_hello
+            link.control[ticket := next(runtime.order)] = hello
             runtime.at(arrival, runtime.control_due, link, ticket)
-        receiver = runtime.nodes[adjacency.neighbor].router
-        receiver.links.adjacency_with[sender.node].receive_expected_hello(arrival)
+        interface = runtime.nodes[neighbor].router.links.by_id[link.tail]
+        interface.adjacencies[sender.node].receive_expected_hello(arrival)
 
 
 def _is_steady(emulated: EmulatedNode) -> bool:
     links = emulated.router.links
-    return (
-        links.adjacent == emulated.should_be_adjacent
-        and not any(link.erratic for link in emulated.links)
-        and not any(adjacency.is_probing for adjacency in links.adjacency_with.values())
-    )
+    adjacencies = (each for neighbor in links.neighbors.values() for each in neighbor.adjacencies)
+    return links.beliefs == emulated.truths and not any(each.is_probing for each in adjacencies)

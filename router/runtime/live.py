@@ -21,6 +21,7 @@ from router.links.packet import Packet
 from router.links.wire import FRAME_OVERHEAD, encode_bundle, encode_packet, train_bytes
 from router.runtime.alarm import Alarm
 from router.runtime.base import Runtime
+from router.runtime.device import EmulatedDevice
 from router.runtime.emulator import EventQueue
 from router.runtime.heartbeat import LONGEST_LAG, WorkerHeartbeat
 from router.runtime.meter import LATE, FlowMeter
@@ -93,7 +94,10 @@ class LiveRuntime(Runtime):
     def boot(self, node: int, boot: int, specs: dict[int, LinkSpec]) -> None:
         self.read_clock()
         super().boot(node, boot, specs)
-        self.endpoints[node].start(self.nodes[node])
+
+    def _add(self, device: EmulatedDevice) -> None:
+        super()._add(device)
+        self.endpoints[device.node].start(device)
 
     def crash(self, node: int) -> None:
         super().crash(node)

@@ -48,7 +48,7 @@ class LiveOperations(Operations):
         return log.receipts() if log else []
 
     def resend_frames(self, flow: int, receipts: list[bytes]) -> int:
-        log, nodes, resent = self.runtime.frame_logs.get(flow), self.runtime.nodes, 0
+        log, nodes, resent = self.runtime.frame_logs.get(flow), self.runtime.devices, 0
         for tail, head, packet in log.missing(receipts) if log else ():
             if tail in nodes and (link := nodes[tail].link_to(head)).spec.usable:
                 self.runtime.carry_control(link, encode_packet(packet))

@@ -90,6 +90,8 @@ class _Link(Protocol):
 class LinkRun:
     """Consecutive packets that came from one neighbour and were put on one link."""
 
+    meter: "FlowMeter"
+    flow: int | None  # None once the meter has taken note of the run, and it can grow no more.
     came_from: int | None
     first: int
     end: int
@@ -112,11 +114,11 @@ class FlowMeter:
         self.held = 0  # Packets on a link, and sources with more to send.
         self.waiting: list[Callable[[], None]] = []  # Called when nothing is held.
         self.transmissions = self.received = self.cost = self.sent = 0
+        self.relayed = 0  # Those of the transmissions that a switch only passed on.
         self.marks: list[tuple[float, int]] = []  # Time and number, in order.
         self._known_marks: set[int] = set()
-        self._pending_marks: list[
-            tuple[float, int]
-        ] = []  # The marks that no packet has followed yet.
+        self._pending_marks: list[tuple[float, int]] = []  # No packet has followed these yet.
+        # What each member has been handed, and what each LAN has carried for everybody.
         self._seen: defaultdict[int, DuplicateWindow] = defaultdict(DuplicateWindow)
         self._receivers: dict[int, _Receiver] = {}
         self._last_sent_at = -math.inf
@@ -131,7 +133,7 @@ class FlowMeter:
         self._delivery_runs: list[DeliveryRun] = []
         self._checkpoints: list[Checkpoint] = []
         self._under_way: defaultdict[int, Runs] = defaultdict(list)
-        self.link_runs: dict[_Link, LinkRun] = {}  # The latest on each link.
+        self._link_runs: dict[_Link, LinkRun] = {}  # The latest on each link.
         self._hops: defaultdict[Hop, Runs] = defaultdict(list)  # The runs that have ended.
         self._lost_on: defaultdict[Arc, Runs] = defaultdict(list)
 
@@ -180,13 +182,30 @@ class FlowMeter:
             # A member that leaves at the very time of the drop was still owed this packet.
             self.sight(packet, math.nextafter(now, 0))
 
-    def start_link_run(self, link: _Link, came_from: int | None, packet: Packet) -> None:
-        self._end_link_run(link)
-        self.link_runs[link] = LinkRun(came_from, packet.first, packet.first + packet.count)
+    def put_on(self, link: _Link, came_from: int | None, packet: Packet) -> LinkRun:
+        """Returns the run that it is in. The caller may add further packets to that by itself."""
+        run = self._link_runs.get(link)
+        if run is None or run.end != packet.first or run.came_from != came_from:
+            self._end_link_run(link)
+            run = LinkRun(self, packet.flow, came_from, packet.first, packet.first)
+            self._link_runs[link] = run
+        run.end += packet.count
+        return run
 
     def _end_link_run(self, link: _Link) -> None:
-        if (run := self.link_runs.pop(link, None)) is not None:
+        if (run := self._link_runs.pop(link, None)) is not None:
             extend(self._hops[run.came_from, link.tail, link.head], run.first, run.end - run.first)
+            run.flow, run.meter = None, NO_RUN.meter
+
+    def end_link_runs(self) -> None:
+        for link in list(self._link_runs):
+            self._end_link_run(link)
+
+    def cross_lan(self, lan: int, packet: Packet) -> None:
+        seen = self._seen[lan]
+        for part in packet.split() if seen.is_mixed(packet.first, packet.count) else [packet]:
+            if not seen.admit(part.first, part.count):
+                self.counters["redundant"] += part.count
 
     def lose_on(self, arc: Arc, packet: Packet) -> None:
         extend(self._lost_on[arc], packet.first, packet.count)
@@ -233,13 +252,17 @@ class FlowMeter:
     def read(self) -> FlowReading:
         for node in list(self._receivers):
             self.end_delivery_run(node)
-        for link in list(self.link_runs):
-            self._end_link_run(link)
+        self.end_link_runs()
         transmissions, received, cost = self._already_read
-        self._already_read = self.transmissions, self.received, self.cost
+        # A packet that is put on a LAN counts once, so the switch's copies are taken off both.
+        sent_in_all, received_in_all = (
+            self.transmissions - self.relayed,
+            self.received - self.relayed,
+        )
+        self._already_read = sent_in_all, received_in_all, self.cost
         reading = FlowReading(
-            transmissions=self.transmissions - transmissions,
-            received=self.received - received,
+            transmissions=sent_in_all - transmissions,
+            received=received_in_all - received,
             cost=self.cost - cost,
             counters=dict(self.counters),
             late=self._late,
@@ -255,6 +278,9 @@ class FlowMeter:
         )
         self._start_afresh()
         return reading
+
+
+NO_RUN = LinkRun(FlowMeter(), None, None, 0, 0)
 
 
 class Meters(dict[int, FlowMeter]):

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from router import plugins
 from router.algorithms import ALGORITHMS, protocol_of
 from router.config import GroupConfig, Joining
 from router.links.packet import Probe
-from router.links.wire import unpack
+from router.links.wire import FIRST_LAN, unpack
 from router.multicast.groups import GroupSnapshot
 from router.multicast.view import RouterView
 from router.routing.flooding import LINKS
@@ -28,6 +28,12 @@ if TYPE_CHECKING:  # The controller imports this, and must not wait for numpy.
 class Boot(NamedTuple):
     earlier_starts: int
     links: dict[int, LinkSpec]
+    snooping: bool = False  # For a switch.
+
+
+class LanRoles(NamedTuple):
+    dr: int | None
+    querier: int | None
 
 
 class Busy(NamedTuple):
@@ -48,9 +54,12 @@ class Operations:
 
     # Routers and links
 
-    def boot(self, routers: dict[int, Boot]) -> None:
-        for node, boot in routers.items():
-            self.runtime.boot(node, *boot)
+    def boot(self, devices: dict[int, Boot]) -> None:
+        for node, boot in devices.items():
+            if node >= FIRST_LAN:
+                self.runtime.boot_switch(node, *boot)
+            else:
+                self.runtime.boot(node, boot.earlier_starts, boot.links)
 
     def crash(self, node: int) -> None:
         for source in self._sources.values():
@@ -58,8 +67,16 @@ class Operations:
                 source.stop()
         self.runtime.crash(node)
 
-    def rewire(self, node: int, neighbor: int, spec: LinkSpec) -> None:
-        self.runtime.rewire(node, neighbor, spec)
+    def rewire(self, node: int, far_end: int, spec: LinkSpec) -> None:
+        self.runtime.rewire(node, far_end, spec)
+
+    def lan_roles(self, node: int, lan: int) -> LanRoles:
+        interface = self.runtime.nodes[node].router.links.lans[lan]
+        return LanRoles(interface.dr, interface.querier)
+
+    def interface_to(self, node: int, neighbor: int) -> int | None:
+        found = self.runtime.nodes[node].router.links.neighbors.get(neighbor)
+        return None if found is None else found.interface.id
 
     def routes(self, node: int, metric: str) -> list[tuple[int, int, int]]:
         return self.runtime.nodes[node].router.routes.routes(metric)
@@ -79,18 +96,19 @@ class Operations:
 
     def uses(self) -> list[tuple[Arc, LinkUse]]:
         """The counts of each link that has had data, once for each start of its router."""
-        emulated_nodes = self.runtime.nodes.values()
-        return self.runtime.past_uses + [
-            use for emulated in emulated_nodes for use in emulated.uses()
-        ]
+        devices = self.runtime.devices.values()
+        return self.runtime.past_uses + [use for device in devices for use in device.uses()]
 
     def reservations(self) -> dict[Arc, float]:
-        return {
-            (node, neighbor): sum(interface.reserved.values())
-            for node, emulated in self.runtime.nodes.items()
-            for neighbor, interface in emulated.router.links.interface_to.items()
-            if interface.reserved
-        }
+        """On a LAN, what is reserved towards a neighbour is taken from both routers' cables."""
+        taken: defaultdict[Arc, float] = defaultdict(float)
+        for node, emulated in self.runtime.nodes.items():
+            for neighbor in emulated.router.links.neighbors.values():
+                if bandwidth := sum(neighbor.reserved.values()):
+                    taken[node, neighbor.interface.id] += bandwidth
+                    if neighbor.interface.is_lan:
+                        taken[neighbor.interface.id, neighbor.id] += bandwidth
+        return dict(taken)
 
     def acknowledge(self) -> None:
         """Do nothing. The reply shows that every earlier request has been handled."""
@@ -108,10 +126,8 @@ class Operations:
         for node in sorted(self.runtime.busy):
             emulated = self.runtime.nodes[node]
             router = emulated.router
-            if unsure := router.links.adjacent ^ emulated.should_be_adjacent:
-                reasons.append(
-                    Busy(node, "has yet to learn the state of its link to", sorted(unsure))
-                )
+            if unsure := emulated.misjudged():
+                reasons.append(Busy(node, "has yet to learn the state of its link to", unsure))
             elif sessions := router.links.outbox.awaiting_acks:
                 reasons.append(Busy(node, "is sending to", sorted(s.neighbor for s in sessions)))
             else:
@@ -210,9 +226,16 @@ class Operations:
         links = sum(len(unpack(encoded)[3]) for encoded in records)
         return FloodedState(sum(len(each.get(group, ())) for each in topics), links)
 
-    def probe(self, node: int, probe: Probe, sender: int | None, memory: FlowMemory | None) -> Step:
+    def probe(
+        self,
+        node: int,
+        probe: Probe,
+        sender: int | None,
+        memory: FlowMemory | None,
+        heard_on: int | None = None,
+    ) -> Step:
         emulated = self.runtime.nodes[node]
-        step = emulated.router.trace(sender, probe, memory)
+        step = emulated.router.trace(sender, probe, memory, heard_on)
         emulated.finish()
         return step
 
@@ -255,8 +278,8 @@ class Operations:
 
     def recall_flow(self, flow: int) -> None:
         """Take its packets off the links. They count as under way, not as dropped."""
-        for emulated in self.runtime.nodes.values():
-            for link in emulated.links:
+        for device in self.runtime.devices.values():
+            for link in device.links:
                 for ticket, (_, packet, meter) in list(link.data.items()):
                     if packet.flow == flow:
                         del link.data[ticket]
@@ -268,9 +291,10 @@ class Operations:
         self.stop_source(flow)
         self.runtime.frame_logs.pop(flow, None)
         if (meter := self.runtime.meters.pop(flow, None)) is not None:
+            meter.end_link_runs()
             meter.wake()
             self.runtime.totals.counters["packets_sent"] += meter.sent
-            self.runtime.totals.counters["packet_crossings"] += meter.transmissions
+            self.runtime.totals.counters["packet_crossings"] += meter.transmissions - meter.relayed
 
     def emit(self, node: int, position: FlowPosition, payloads: list[bytes]) -> None:
         Source(self.runtime.nodes[node], position).send(payloads)

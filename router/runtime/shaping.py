@@ -11,17 +11,18 @@ event's number, its ticket. To cancel an arrival, as when the link is cut, the t
 
 import random
 from bisect import bisect
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from itertools import accumulate, repeat
 from typing import NamedTuple
 
-from router.links.config import LinkConfig
+from router.links.config import Attachment, InterfaceConfig, LinkConfig
 from router.links.packet import Packet
-from router.runtime.meter import FlowMeter
+from router.links.wire import FIRST_LAN
+from router.runtime.meter import NO_RUN, FlowMeter
 
 
 class LinkSpec(NamedTuple):
-    """One direction of a link as it really is. Its router is told only `link_config`."""
+    """One direction of a link as it really is. Its router is told only `interface_config`."""
 
     cost: int
     delay: int  # Microseconds.
@@ -37,16 +38,28 @@ class LinkSpec(NamedTuple):
     peer_running: bool
     usable: bool  # Whether the two routers should, in the end, count each other as neighbours.
 
-    @property
-    def link_config(self) -> LinkConfig:
-        return LinkConfig(
+    # These two are only for a router's cable to a LAN: its own place there, and the place of each
+    # router that it should, in the end, count as a neighbour there.
+    attachment: Attachment | None = None
+    peers: tuple[tuple[int, Attachment], ...] = ()
+
+    def interface_config(self, far_end: int) -> InterfaceConfig:
+        link = LinkConfig(
             cost=self.cost,
             delay=self.delay,
             bandwidth=self.bandwidth,
             round_trip=self.round_trip,
             enabled=self.up,
-            unplugged=not (self.up or self.up_back),
+            # The other routers on a LAN are not told that our cable has been pulled.
+            unplugged=not (self.up or self.up_back or self.attachment),
         )
+        return InterfaceConfig(far_end, link, self.attachment)
+
+    def truths(self, far_end: int) -> list[Hashable]:
+        """What the router should come to believe, in the form of the interface's `belief_in`."""
+        if self.attachment is None:
+            return [far_end] if self.usable else []
+        return [(far_end, *peer) for peer in self.peers]
 
 
 class LinkUse(NamedTuple):
@@ -57,15 +70,19 @@ class LinkUse(NamedTuple):
     dropped: int = 0
 
 
+# Called when a packet reaches the far end, with its meter and its ticket.
+Landing = Callable[["EmulatedLink", Packet, FlowMeter, int | None], None]
+
+
 class EmulatedLink:
-    """From the router `tail` to the router `head`."""
+    """From the router or switch `tail` to `head`."""
 
     __slots__ = (
-        "_backlog",
         "_losing",
         "_random",
         "_seed",
         "_shaped",
+        "backlog",
         "bytes",
         "control",
         "cost",
@@ -74,23 +91,31 @@ class EmulatedLink:
         "dropped",
         "erratic",
         "head",
+        "into_lan",
+        "land",
         "open",
         "packets",
+        "run",
         "seconds_a_byte",
         "spec",
         "tail",
     )
 
-    def __init__(self, tail: int, head: int, spec: LinkSpec, seed: str, *, shaped: bool) -> None:
+    def __init__(
+        self, tail: int, head: int, spec: LinkSpec, seed: str, land: Landing, *, shaped: bool
+    ) -> None:
         self.tail = tail
         self.head = head
+        self.into_lan = head >= FIRST_LAN
+        self.land = land
+        self.run = NO_RUN  # The latest packets that were put on it, which the next may continue.
         self.packets = self.bytes = self.dropped = 0  # Of data.
         self.control: dict[int, bytes] = {}
         self.data: dict[int, tuple[float, Packet, FlowMeter]] = {}  # With when it will have left.
         self._seed = seed
         self._shaped = shaped
         self._random: random.Random | None = None
-        self._backlog: list[float] = []  # When each queued packet will have left.
+        self.backlog: list[float] = []  # When each queued packet will have left.
         self.configure(spec)
 
     def configure(self, spec: LinkSpec) -> None:
@@ -108,10 +133,7 @@ class EmulatedLink:
 
     def enqueue(self, now: float, size: float) -> float | None:
         """When a data packet will have been transmitted; None if the queue is full."""
-        backlog = self._backlog
-        if len(backlog) == 1 and backlog[0] <= now:  # The usual case, on a link that keeps up.
-            backlog[0] = done = now + size * self.seconds_a_byte
-            return done
+        backlog = self.backlog
         del backlog[: bisect(backlog, now)]
         if len(backlog) > self.spec.queue:  # The one being transmitted takes no place.
             return None
@@ -129,7 +151,7 @@ class EmulatedLink:
         by itself. The others are taken to leave at even gaps after it: the time to transmit one,
         or longer if they came more slowly than that.
         """
-        backlog, payloads, spacing = self._backlog, train.payloads, train.spacing
+        backlog, payloads, spacing = self.backlog, train.payloads, train.spacing
         count, size, start = train.count, train.size, 0
         most = int(tick / max(size / count * self.seconds_a_byte, spacing, 1e-9))
         while start < count:
@@ -147,7 +169,7 @@ class EmulatedLink:
 
     def recall_queue(self, now: float) -> list[tuple[Packet, FlowMeter, float]]:
         """Take back the packets that have not left yet, each with the bytes still to transmit."""
-        self._backlog.clear()
+        self.backlog.clear()
         waiting = []
         for ticket, (leaves_at, train, meter) in list(self.data.items()):
             if leaves_at > now:
@@ -161,7 +183,7 @@ class EmulatedLink:
     def clear(self) -> list[tuple[float, Packet, FlowMeter]]:
         """Lose everything that is queued or in flight. Returns the data."""
         lost = list(self.data.values())
-        self._backlog.clear()
+        self.backlog.clear()
         self.control.clear()
         self.data.clear()
         return lost

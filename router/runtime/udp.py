@@ -1,4 +1,4 @@
-"""A live router's UDP socket. The router is an actor, which wakes when something arrives on it.
+"""The UDP socket of a live router or switch: an actor, which wakes when something arrives on it.
 
 All of a router's interfaces share the socket. The sender's address says which neighbour a datagram
 is from, and so by which interface it has come in.
@@ -11,7 +11,7 @@ import socket
 import typing
 
 from router.runtime import buffers
-from router.runtime.node import EmulatedNode
+from router.runtime.device import EmulatedDevice
 from router.runtime.settings import Address
 
 DATAGRAMS_A_WAKE = 64
@@ -48,7 +48,7 @@ class UdpEndpoint:
     def overflows(self) -> int:
         return buffers.overflows(self._socket)
 
-    def start(self, emulated: EmulatedNode) -> None:
+    def start(self, emulated: EmulatedDevice) -> None:
         asyncio.get_running_loop().add_reader(self._socket.fileno(), self._on_readable, emulated)
 
     def close(self) -> None:
@@ -63,8 +63,8 @@ class UdpEndpoint:
         except OSError:
             self._emulator.drop("socket_refused")
 
-    def _on_readable(self, emulated: EmulatedNode) -> None:
-        emulator, router, receive = self._emulator, emulated.router, self._socket.recvfrom
+    def _on_readable(self, emulated: EmulatedDevice) -> None:
+        emulator, receive = self._emulator, self._socket.recvfrom
         emulator.read_clock()  # One datagram at least has come, so it needs no later time.
         for earlier in range(DATAGRAMS_A_WAKE):
             try:
@@ -84,7 +84,7 @@ class UdpEndpoint:
                     continue
             if earlier:
                 emulator.read_clock()
-            router.receive(interface, neighbor, datagram)
+            emulated.receive_datagram(interface, neighbor, datagram)
         else:
             emulator.backlogs += 1
         emulated.finish()

@@ -41,18 +41,18 @@ class VirtualRuntime(Runtime):
                 return
 
     def carry_control(self, link: EmulatedLink, datagram: bytes) -> None:
-        emulated = self.nodes[link.head]
-        emulated.router.receive(emulated.interface_from[link.tail], link.tail, datagram)
-        emulated.finish()
+        device = self.devices[link.head]
+        device.receive_datagram(device.interface_from[link.tail], link.tail, datagram)
+        device.finish()
 
     def carry_packet(self, link: EmulatedLink, packet: Packet, meter: FlowMeter) -> None:
         meter.received += packet.count
         if meter.marks:
             meter.sight(packet, self.now)
-        emulated = self.nodes[link.head]
-        emulated.came_from = link.tail
-        if emulated.router.forwarding.receive(link.tail, packet):
-            emulated.finish()
+        device = self.devices[link.head]
+        device.came_from = tail = link.tail
+        if device.packet_receivers[tail](tail, packet):
+            device.finish()
 
     def after_catching_up(self, neighbor: int, callback: Callable[[], None]) -> None:
         self.at(self.now, callback)
@@ -69,9 +69,13 @@ class VirtualRuntime(Runtime):
         self._hello_suppression.before_change()
         super().boot(node, boot, specs)
 
-    def rewire(self, node: int, neighbor: int, spec: LinkSpec) -> None:
+    def boot_switch(self, lan: int, boot: int, specs: dict[int, LinkSpec], snooping: bool) -> None:
         self._hello_suppression.before_change()
-        super().rewire(node, neighbor, spec)
+        super().boot_switch(lan, boot, specs, snooping)
+
+    def rewire(self, node: int, far_end: int, spec: LinkSpec) -> None:
+        self._hello_suppression.before_change()
+        super().rewire(node, far_end, spec)
 
     def crash(self, node: int) -> None:
         self._hello_suppression.before_change()

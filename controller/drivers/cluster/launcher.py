@@ -40,7 +40,7 @@ class ClusterLauncher:
         self._offsets: dict[str, float] = {}  # How far each host's clock is ahead of ours.
 
     async def place(self, on_lost: OnLost) -> list[list[int]]:
-        neighbors = self._fabric.neighbors or [[]]
+        neighbors = [self._fabric.neighbors(n) for n in range(len(self._fabric.names))] or [[]]
         background = self._background = Background()
         workers = await asyncio.wrap_future(background.submit(self._scheduler.workers()))
         self._slots = await asyncio.to_thread(place, neighbors, workers, self._processes)
@@ -66,11 +66,12 @@ class ClusterLauncher:
     def admit(self, node: int) -> int:
         """Choose the process for a new router, on a worker that the network already uses."""
         cores = sum(worker.cores for worker in self._remote_agents)
-        slot = slot_for(node, [each.nodes for each in self._slots], self._processes, cores)
+        earlier = sum(len(each.nodes) for each in self._slots)
+        slot = slot_for(earlier, [each.nodes for each in self._slots], self._processes, cores)
         if slot == len(self._slots):
             self._slots.append(Slot(self._least_loaded(), []))
         self._slots[slot].nodes.append(node)
-        self._reserve_descriptors(len(self._remote_agents), node + 1)
+        self._reserve_descriptors(len(self._remote_agents), earlier + 1)
         return slot
 
     def _reserve_descriptors(self, workers: int, routers: int) -> None:

@@ -4,6 +4,7 @@ import heapq
 import itertools
 import math
 import random
+from unittest.mock import Mock
 
 import pytest
 
@@ -23,9 +24,11 @@ class End:
     def __init__(self, boot=0, now=0.0):
         self.now, self.sent, self.log, self.messages = now, [], [], []
         self.context = RouterContext(0, RouterConfig(8), self, self, boot)
-        self.links = LinkLayer(self.context, lambda _: self.log.append("up"), self.log.append)
-        self.links.add_interface(InterfaceConfig(NEIGHBOR, LINK))
-        self.adjacency = self.links.adjacency_with[NEIGHBOR]
+        listener = Mock(
+            on_neighbor_up=lambda _: self.log.append("up"), on_neighbor_down=self.log.append
+        )
+        self.links = LinkLayer(self.context, listener, [InterfaceConfig(NEIGHBOR, LINK)])
+        self.adjacency = self.links.interfaces[0].adjacencies[NEIGHBOR]
         self.is_behind, self.waiting = False, []
         self.links.start()
 
@@ -35,6 +38,9 @@ class End:
 
     def after_catching_up(self, neighbor, callback):
         self.waiting.append(callback) if self.is_behind else callback()
+
+    def configure(self, **changes):
+        self.links.configure(0, InterfaceConfig(NEIGHBOR, LINK._replace(**changes)))
 
     def count(self, name):
         pass
@@ -63,7 +69,7 @@ class End:
 def end_in(state):
     end = End()
     if state is State.DISABLED:
-        end.links.interfaces[0].configure(LINK._replace(enabled=False))
+        end.configure(enabled=False)
     elif state is not State.DOWN:
         end.hear(echo=state.name.startswith("UP"))
         end.run_until({"DELAY": 1.02, "PROBE": 1.07}.get(state.name.partition("_")[2], 0))
@@ -145,7 +151,7 @@ def test_a_check_notices_silence_without_waiting_for_hellos():
 
 def test_checks_that_come_faster_than_the_round_trip_do_not_put_off_the_probes():
     end = end_in(State.UP)
-    end.links.interfaces[0].configure(LINK._replace(round_trip=1.5))
+    end.configure(round_trip=1.5)
     for second in range(1, 12):
         end.run_until(second)
         end.adjacency.check()
@@ -155,7 +161,7 @@ def test_checks_that_come_faster_than_the_round_trip_do_not_put_off_the_probes()
 @pytest.mark.parametrize("unplugged", [True, False])
 def test_only_a_link_that_is_down_both_ways_is_noticed_at_the_far_end_at_once(unplugged):
     end = end_in(State.UP)
-    end.links.interfaces[0].configure(LINK._replace(enabled=False, unplugged=unplugged))
+    end.configure(enabled=False, unplugged=unplugged)
     [loss] = end.log
     assert (loss.was_silent, loss.noticed_by == end.now) == (False, unplugged)
     end.sent.clear()

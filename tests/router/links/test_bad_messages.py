@@ -56,7 +56,7 @@ async def test_damaged_messages_are_dropped_or_harmless(seed, monkeypatch):
         emulated_nodes = net._control.driver.runtime.nodes
         for step in range(3000):
             sender, receiver, message = rng.choice(rng.choice(list(by_kind.values())))
-            session = emulated_nodes[sender].router.links.adjacency_with[receiver].session
+            session = emulated_nodes[sender].router.links.neighbors[receiver].session
             emulated_nodes[sender].run(session.send, [wire.pack(mutate(rng, message))])
             header = mutate(rng, rng.choice([(5000, (1, 2)), (1, b"\x0f")]))
             to, number = (

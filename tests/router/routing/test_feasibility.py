@@ -129,9 +129,9 @@ class Routers:
             context = self.contexts[node] = RouterContext(
                 node, RouterConfig(len(graph)), self, self, 0
             )
-            links = self.links[node] = LinkLayer(context, None, None)
-            for neighbor, link in graph[node].items():
-                links.add_interface(InterfaceConfig(neighbor, LinkConfig(link["weight"], 1)))
+            ends = graph[node].items()
+            configs = [InterfaceConfig(n, LinkConfig(link["weight"], 1)) for n, link in ends]
+            links = self.links[node] = LinkLayer(context, None, configs)
             self.routes[node] = DistanceVector(context, links, self.sender(node), lambda: None)
         self.working = nx.empty_graph(graph)
 
@@ -147,7 +147,7 @@ class Routers:
         for node, other in (a, b), (b, a):
             links, routes = self.links[node], self.routes[node]
             if weight is not None:
-                links.interface_to[other].config = LinkConfig(weight, 1)
+                links.neighbors[other].link = LinkConfig(weight, 1)
                 routes.on_metrics_changed(other)
                 self.working.add_edge(a, b, weight=weight)
                 if not was_up:

@@ -148,7 +148,7 @@ def test_a_train_leaves_as_its_packets_would_one_by_one(seed):
         spec = LinkSpec(
             1, 1, rng.choice([1e7, 1e8, 1e9]), 0, 0, 0, rng.choice([3, 100]), None, 0, *[True] * 4
         )
-        whole, apart = (EmulatedLink(0, 1, spec, "", shaped=True) for _ in range(2))
+        whole, apart = (EmulatedLink(0, 1, spec, "", None, shaped=True) for _ in range(2))
         parts = [part for t, now in trains for part in whole.enqueue_train(now, t, tick)]
         trains = [(train, when) for train, when in parts if when is not None]
         left = {n: apart.enqueue(now + 1e-12 * n, sizes[n]) for n, now in singles.items()}

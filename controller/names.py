@@ -1,0 +1,26 @@
+"""The names of a network's routers and LANs, by id."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from router.links.wire import FIRST_LAN
+
+
+class Names(list[str]):
+    """A list of the routers' names. A LAN's id lies beyond the list, but finds its name too."""
+
+    def __init__(self, routers: Iterable[str]) -> None:
+        super().__init__(routers)
+        self.beyond: dict[int, str] = {}
+
+    def __getitem__(self, index: Any) -> Any:
+        try:
+            return super().__getitem__(index)
+        except IndexError:
+            if index in self.beyond:
+                return self.beyond[index]
+            raise
+
+
+def is_lan(node: int) -> bool:
+    return node >= FIRST_LAN

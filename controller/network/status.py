@@ -1,0 +1,127 @@
+"""The present state of routers, links and LANs, as the records that users get."""
+
+from collections import Counter
+
+from controller.names import is_lan
+from controller.network.control import Control
+from controller.reports import AssertWinner, LanStatus, LinkStatus, MulticastEntry, NodeStatus
+from controller.ways import any_way
+from router import Entry
+from router.runtime.operations import LanRoles, Operations
+from router.runtime.settings import Arc
+from router.runtime.shaping import LinkUse
+
+
+async def nodes(control: Control) -> list[NodeStatus]:
+    fabric = control.fabric
+    control.require_running()
+    await control.driver.barrier()  # Finds out about any process that has died.
+    statuses = []
+    for name in fabric.topology.nodes:
+        if (node := fabric.ids[name]) in fabric.crashed:
+            statuses.append(NodeStatus(name, None, None, False))
+        else:
+            pid, port, host, worker = control.driver.place_of(node)
+            statuses.append(NodeStatus(name, pid, port, True, host, worker))
+    return statuses
+
+
+async def links(control: Control) -> list[LinkStatus]:
+    fabric = control.fabric
+    control.require_running()
+    reserved = Counter[Arc]()
+    for answer in (await control.driver.ask_all(Operations.reservations)).values():
+        reserved.update(answer)
+    uses = await control.telemetry.loads.read()
+    statuses = []
+    for link in fabric.topology.links:
+        there = fabric.node_id(link.a), fabric.node_id(link.b)
+        back = there[1], there[0]
+        cut = there in fabric.down, back in fabric.down
+        channels = fabric.channels[there], fabric.channels[back]
+        taken = float(reserved[there]), float(reserved[back])
+        packets, size, dropped = zip(
+            uses.get(there, LinkUse()), uses.get(back, LinkUse()), strict=True
+        )
+        router, lan = sorted(there)
+        priority = fabric.lans[lan].priorities[router] if is_lan(lan) else None
+        statuses.append(
+            LinkStatus(link.a, link.b, *channels, taken, cut, packets, size, dropped, priority)
+        )
+    return statuses
+
+
+async def lans(control: Control) -> list[LanStatus]:
+    fabric, names = control.fabric, control.fabric.names
+    control.require_running()
+    await control.driver.barrier()
+    statuses = []
+    for lan in fabric.topology.lans:
+        node = fabric.lan_ids[lan.name]
+        # A router that is cut off elects itself, so only one that is really on the LAN is asked.
+        present = [router for router in fabric.far_ends[node] if fabric.usable(router, node)]
+        roles = LanRoles(None, None)
+        if present:
+            roles = await control.driver.ask(present[0], Operations.lan_roles, node)
+        statuses.append(
+            LanStatus(
+                name=lan.name,
+                routers=[names[router] for router in fabric.far_ends[node]],
+                hosts=[
+                    host.name for host in control.hosts.by_name.values() if host.node == lan.name
+                ],
+                dr=None if roles.dr is None else names[roles.dr],
+                querier=None if roles.querier is None else names[roles.querier],
+                snooping=lan.snooping,
+                up=node not in fabric.crashed,
+            )
+        )
+    return statuses
+
+
+async def multicast_entries(control: Control, name: str, group: str | None) -> list[MulticastEntry]:
+    control.require_running(me := control.fabric.id(name))
+    found = []
+    for record in list(control.groups.values()) if group is None else [control.group_record(group)]:
+        at = await control.driver.ask(me, Operations.snapshot, record.number)
+        for entry in at.entries if at else ():
+            by_interface = entry if record.traits.interfaces else _by_interface(control, me, entry)
+            found.append(_named(control, record.name, by_interface))
+    return found
+
+
+def _by_interface(control: Control, me: int, entry: Entry) -> Entry:
+    """Turn an entry that names neighbours into one that names their interfaces."""
+    fabric = control.fabric
+
+    def interface(neighbor: int) -> int:
+        return any_way(fabric, me, neighbor).interface if neighbor in neighbors else neighbor
+
+    if not fabric.lans:
+        return entry
+    neighbors, incoming = fabric.neighbors(me), entry.incoming
+    lan = None
+    if incoming is not None and incoming in neighbors:
+        lan = any_way(fabric, incoming, me).lan  # Packets come by their sender's cheapest way.
+    return entry._replace(
+        incoming=incoming if lan is None else lan,
+        outgoing=dict.fromkeys(map(interface, entry.outgoing)),
+        rpf=incoming,
+    )
+
+
+def _named(control: Control, group: str, entry: Entry) -> MulticastEntry:
+    names, now = control.fabric.names, control.driver.now
+    rpf = entry.incoming if entry.rpf is None else entry.rpf
+    return MulticastEntry(
+        group=group,
+        source="*" if entry.source is None else names[entry.source],
+        incoming=None if entry.incoming is None else names[entry.incoming],
+        outgoing=[names[interface] for interface in entry.outgoing],
+        member="C" in entry.flags,
+        flags=entry.flags,
+        uptime=None if entry.since is None else round(now - entry.since, 6),
+        rpf=None if rpf is None or is_lan(rpf) else names[rpf],
+        expires=None if entry.expires is None else round(max(0.0, entry.expires - now), 6),
+        asserts=[AssertWinner(names[lan], names[winner]) for lan, winner in entry.asserts],
+    )

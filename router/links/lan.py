@@ -1,0 +1,130 @@
+"""An interface on a LAN: finding the other routers, and electing the designated router.
+
+A router is not told who else is on its LAN. It sends a hello to everybody, and makes an adjacency
+for each router that it hears. From there on an adjacency works as on a link. To save frames, the
+periodic hellos of all the adjacencies go out together in one, as OSPF's hello lists its neighbours.
+
+Every hello also has the sender's address and priority, as PIM's Hello does (RFC 7761, section 4.3).
+Each router works out the designated router and the IGMP querier for itself, from its own and those
+of the neighbours that are up, so they agree as soon as they have heard each other. The generation
+number keeps a hello that was overtaken from undoing a change.
+
+A protocol's message for everybody is also one frame. It has a sequence number for each neighbour,
+who takes it as the next segment of its own session. So it is acknowledged by each, and resent only
+to one that missed it, as in EIGRP's reliable multicast.
+"""
+
+from collections.abc import Hashable, Iterator
+from itertools import islice
+from typing import TypeVar
+
+from router.links import lan_frames
+from router.links.config import Attachment, InterfaceConfig, LinkConfig
+from router.links.context import RouterContext
+from router.links.interface import LinkInterface
+from router.links.lan_frames import BYTES_A_NEIGHBOR, LanHello
+from router.links.wire import FRAME_OVERHEAD
+
+T = TypeVar("T")
+
+
+class LanInterface(LinkInterface):
+    def __init__(self, context: RouterContext, index: int, config: InterfaceConfig) -> None:
+        super().__init__(context, index, config)
+        assert config.attachment is not None
+        self.is_lan = True
+        self.querier: int | None = None
+        self.attachment, self.address = config.attachment, config.attachment.address
+        self._generation = context.serial()
+        self._heard: dict[int, tuple[int, Attachment]] = {}  # By router, with its generation.
+
+    def address_of(self, neighbor: int) -> int:
+        return self.address if neighbor == self._context.id else self._heard[neighbor][1].address
+
+    def link_to(self, neighbor: int) -> LinkConfig:
+        """Only our own cable has a cost, as in OSPF, but a packet takes the delay of both."""
+        own, theirs = self.config, self._heard[neighbor][1]
+        bandwidth = min(filter(None, (own.bandwidth, theirs.bandwidth)), default=None)
+        return own._replace(delay=own.delay + theirs.delay, bandwidth=bandwidth)
+
+    def there_and_back(self, neighbor: int) -> tuple[int, ...]:
+        return self.id, neighbor, self.id
+
+    def belief_in(self, neighbor: int) -> Hashable:
+        return self.id, neighbor, self._heard[neighbor][1]
+
+    def elect(self) -> bool:
+        """Work out the designated router and the querier, and say whether either has changed."""
+        before = self.dr, self.querier
+        self.dr = self.querier = None
+        if self.config.enabled:
+            routers = {n: self._heard[n][1] for n in self.neighbors}
+            routers[self._context.id] = self.attachment
+            self.dr = max(routers, key=lambda n: (routers[n].priority, routers[n].address))
+            self.querier = min(routers, key=lambda n: routers[n].address)
+        return (self.dr, self.querier) != before
+
+    # Hellos
+
+    def start(self) -> None:
+        if self.config.enabled:
+            self._send_hellos(self.id, {})
+
+    def configure(self, config: InterfaceConfig) -> None:
+        assert config.attachment is not None
+        is_news = config.attachment != self.attachment or not self.config.enabled
+        if config.attachment != self.attachment:
+            self.attachment, self.address = config.attachment, config.attachment.address
+            self._generation = self._context.serial()
+        super().configure(config)
+        if is_news:
+            self.start()
+
+    def send_hello(self, neighbor: int, hello: bytes, *, routine: bool) -> None:
+        self._send_hellos(neighbor, {neighbor: hello}, routine=routine)
+
+    def tick(self) -> None:
+        if self.config.enabled:
+            hellos = {n: adjacency.periodic_hello() for n, adjacency in self.adjacencies.items()}
+            for share in list(self._fitting_frames(hellos, 0)) or [{}]:
+                self._send_hellos(self.id, share, routine=True)
+            for adjacency in self.adjacencies.values():
+                adjacency.tick()
+
+    def encode_hellos(self, hellos: dict[int, bytes]) -> bytes:
+        return lan_frames.encode_lan_hello(self._generation, self.attachment, hellos)
+
+    def _send_hellos(self, to: int, hellos: dict[int, bytes], *, routine: bool = False) -> None:
+        output = self._context.output
+        output.send_control(self.index, to, self.encode_hellos(hellos), routine=routine)
+
+    def is_news(self, sender: int, hello: LanHello) -> bool:
+        return sender not in self._heard or hello.generation > self._heard[sender][0]
+
+    def learn(self, sender: int, hello: LanHello) -> None:
+        self._heard[sender] = hello.generation, hello.attachment
+
+    # Messages
+
+    def send_to_all(self, message: bytes, background: bool) -> None:
+        """Send a message reliably to every neighbour that is up, if possible in one frame."""
+        sessions = {n: self.adjacencies[n].session for n in sorted(self.neighbors)}
+        if 2 * len(message) > self._context.config.datagram:
+            for session in sessions.values():
+                session.send((message,), background)
+            return
+        headers = {
+            neighbor: header
+            for neighbor, session in sessions.items()
+            if (header := session.send_shared(message, background))
+        }
+        for share in self._fitting_frames(headers, len(message)):
+            frame = lan_frames.encode_shared(message, share)
+            self._context.output.send_control(self.index, self.id, frame)
+
+    def _fitting_frames(self, parts: dict[int, T], beside: int) -> Iterator[dict[int, T]]:
+        """Divide the neighbours' parts among frames that have `beside` other bytes."""
+        room = self._context.config.datagram - 2 * FRAME_OVERHEAD - beside
+        remaining = iter(parts.items())
+        while share := dict(islice(remaining, max(1, room // BYTES_A_NEIGHBOR))):
+            yield share

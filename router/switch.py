@@ -1,0 +1,45 @@
+"""A LAN's switch. It knows its ports and nothing else, and like a router it does no I/O.
+
+A frame for one router leaves by that router's port, and a frame for everybody by all the others.
+"""
+
+from router.links import lan_frames
+from router.links.context import RouterContext
+from router.links.packet import Packet
+from router.links.wire import Malformed
+
+
+class Switch:
+    def __init__(self, context: RouterContext, *, snooping: bool) -> None:
+        """The context's id is the LAN's."""
+        self.context, self._output = context, context.output
+        self.snooping = snooping
+        self.ports: dict[int, int] = {}  # The index of each, by the router that is plugged into it.
+
+    def receive(self, port: int, router: int, datagram: bytes) -> None:
+        """A datagram has come in by that port, from that router."""
+        try:
+            for frame in lan_frames.frames_in(datagram):
+                if isinstance(frame, Packet):
+                    self._output.arrived(router, frame)
+                    self.receive_packet(router, frame)
+                else:
+                    for receiver in self._receivers(router, frame.sender, frame.receiver):
+                        self._output.send_control(self.ports[receiver], receiver, frame.whole)
+        except Malformed:
+            self._output.drop("malformed")
+
+    def receive_packet(self, router: int, packet: Packet) -> None:
+        sender, to = lan_frames.addresses_of(packet)
+        receivers = self._receivers(router, sender, to)
+        if not receivers and to != self.context.id:
+            self._output.drop("link_down", packet)
+        for receiver in receivers:
+            self._output.send_packet(self.ports[receiver], receiver, packet)
+
+    def _receivers(self, router: int, sender: int, receiver: int) -> list[int]:
+        if sender != router:
+            raise Malformed("a frame from one router in the name of another")
+        if receiver == self.context.id:
+            return [other for other in self.ports if other != sender]
+        return [receiver] if receiver in self.ports else []
