@@ -38,6 +38,7 @@ class Survey:
     tunnel_ends: set[int] = field(default_factory=set)  # Of the tunnels that a probe was put into.
     # Each router that puts the packet on a LAN once for everybody there, and that LAN.
     onto_lans: set[Arc] = field(default_factory=set)
+    other_roots: list[int] = field(default_factory=list)  # Of an anycast set's shared trees.
 
     def branches(self, root: int) -> list[Crossing]:
         """The links of the declared tree below that router, parents before children."""
@@ -46,7 +47,7 @@ class Survey:
     def arrivals(self) -> dict[int, float]:
         """When each router that gets the packet first does so, in milliseconds."""
         hears_itself = not (self.fabric.is_out(self.source) or self.starts_in_tunnel)
-        delays = {self.source: 0.0} if hears_itself else {}
+        delays = dict.fromkeys([self.source] * hears_itself + self.other_roots, 0.0)
         for crossing in self.crossings:
             if crossing.seen:
                 delays.setdefault(crossing.head, crossing.arrival)
@@ -141,7 +142,12 @@ async def survey(control: Control, group: GroupRecord, sender: int | None) -> Su
     elif sender is None:
         entries = {n: e for n, at in snapshots.items() for e in at.entries if e.source is None}
         if group.traits.interfaces:
-            found.crossings, found.onto_lans = _descend_by_interface(fabric, start, entries)
+            others = (n for n in dict.fromkeys(group.named_routers) if n != start and n in entries)
+            found.other_roots = [n for n in others if entries[n].incoming is None]
+            for root in (start, *found.other_roots):
+                crossings, onto_lans = _descend_by_interface(fabric, root, entries)
+                found.crossings += crossings
+                found.onto_lans |= onto_lans
         else:
             found.crossings = _descend(fabric, start, {n: e.outgoing for n, e in entries.items()})
     else:

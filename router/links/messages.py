@@ -3,7 +3,8 @@
 A protocol declares its messages beside its code with `@message("kind")`. A handler can rely on
 every field having its declared type, and on every `Node` being an id that exists; `fields.py` has
 the rules. A plugin's messages are sent as `[kind, {name: field}]`, so that Wireshark can show the
-names of their fields.
+names of their fields. If a built-in message's last field is None by default, a None is left off, so
+such a field can be added without changing the messages that do not use it.
 """
 
 from __future__ import annotations
@@ -41,6 +42,8 @@ def message(kind: str) -> Callable[[type[M]], type[M]]:
         if not hasattr(cls, "_fields"):
             raise TypeError(f"the message {cls.__name__} must be a typing.NamedTuple")
         cls.__kind__, cls.__named__ = kind, not cls.__module__.startswith("router.")
+        last = cls._field_defaults.get(cls._fields[-1], ...) if cls._fields else ...
+        cls.__ends_in_option__ = last is None and not cls.__named__
         if cls.__named__:
             caller = sys._getframe(1)  # noqa: SLF001
             names = {} if caller.f_locals is caller.f_globals else caller.f_locals
@@ -60,6 +63,8 @@ def _is_type(value: object) -> bool:
 
 
 def flatten(value: Any) -> Message:
+    if value.__ends_in_option__ and value[-1] is None:
+        return (value.__kind__, *value[:-1])
     return (value.__kind__, value._asdict()) if value.__named__ else (value.__kind__, *value)
 
 
@@ -78,6 +83,8 @@ class MessageCodec:
             raise Malformed("unknown kind of message")
         if cls.__named__ and len(values) == 1 and type(values[0]) is dict:
             values = tuple(values[0].values())
+        elif cls.__ends_in_option__ and len(values) == len(cls._fields) - 1:
+            values += (None,)
         try:
             result: Message = _checker(cls)(values, routers)
         except RecursionError:

@@ -2,6 +2,7 @@
 
 Each state machine has its own file, and is one `match` in the order of its RFC's table.
 
-The Prune-Pending states are left out. They give other routers on a LAN time to override a prune,
-and a link with two ends has no such routers.
+State is kept for each interface, which is named by the neighbour's id on a link and by the LAN's id
+on a LAN. On a link there is nobody to override a prune or to contest an Assert. So a prune takes
+effect at once there, and the Assert machines run only on LANs.
 """

@@ -1,11 +1,26 @@
-"""PIM's `check` and `excuse` functions. They run only in the controller.
+"""PIM's `check` and `excuse` functions, which run in the controller, and what routers tell them.
 
-Every entry must follow the reverse path and send over working links. In sparse mode, neighbours
-must also agree on who has joined, and there must be no branch that nobody needs.
+Every entry must follow the reverse path and send over working links. No LAN may be left with two
+forwarders that have heard each other. Two that have not are no fault, since only a packet can start
+an Assert. In sparse mode, neighbours must also agree on who has joined, and there must be no branch
+that nobody needs.
 """
 
-from router import Entry, NetworkView
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from router import Entry, NetworkView, Protocol, State
+from router.protocols.explanations.pim import nearest_rps, rendezvous_points
 from router.trees.graph import shortest_paths
+
+Entries = dict[tuple[int, int | None], Entry]  # By router and sender.
+
+
+def details(pim: Protocol, contested: set[tuple[int, int]]) -> dict[str, Any]:
+    """`contested` has each sender and outgoing LAN where the router has heard another's copy."""
+    hosts = sorted(lan for lan in pim.router.receivers if lan is not None)
+    return {key: each for key, each in (("hosts", hosts), ("contested", sorted(contested))) if each}
 
 
 async def check_sparse(network: NetworkView) -> list[str]:
@@ -18,56 +33,111 @@ async def check_dense(network: NetworkView) -> list[str]:
 
 async def _problems(network: NetworkView, *, sparse: bool) -> list[str]:
     problems, states = [], await network.states()
-    entries = {(node, e.source): e for node, state in states.items() for e in state.entries or ()}
+    entries = _entries(states)
     for (node, source), entry in entries.items():
-        root = _rp(network) if source is None or "R" in entry.flags else source
+        roots = nearest_rps(network, node) if source is None or "R" in entry.flags else [source]
         sender = "*" if source is None else network.names[source]
         faults = []
-        if entry.incoming != await network.next_hop(node, root):
+        if not any([await _leads_to(network, node, entry, entries, root) for root in roots]):
             faults.append("is not on the reverse path")
-        if not all(network.link_works(node, neighbor) for neighbor in entry.outgoing):
+        if not all(network.link_works(node, interface) for interface in entry.outgoing):
             faults.append("sends over a link that does not work")
         if sparse:
-            faults += _sparse_faults(node, entry, entries)
+            faults += _sparse_faults(network, node, entry, entries, states[node])
         problems += [f"({sender}, {network.group}) at {network.quoted(node)} {f}" for f in faults]
-    return problems
+    return [*problems, *_double_forwarders(network, states)]
+
+
+def _entries(states: Mapping[int, State]) -> Entries:
+    return {(node, e.source): e for node, state in states.items() for e in state.entries or ()}
+
+
+async def _leads_to(
+    network: NetworkView, node: int, entry: Entry, entries: Entries, root: int
+) -> bool:
+    """Whether the entry's upstream neighbour is the next hop, or an Assert's winner on its LAN."""
+    next_hop = await network.next_hop(node, root)
+    if next_hop is None:
+        return entry.incoming is None
+    winners: dict[int | None, int] = dict(entry.asserts)
+    if "R" in entry.flags and (node, None) in entries:
+        winners = dict([*entries[node, None].asserts, *entry.asserts])
+    interface = await network.interface_to(node, next_hop)
+    winner = winners.get(interface, node)
+    return (entry.incoming, entry.rpf) == (interface, next_hop if winner == node else winner)
+
+
+def _double_forwarders(network: NetworkView, states: Mapping[int, State]) -> Iterator[str]:
+    forwarders = defaultdict(list)
+    for node, state in sorted(states.items()):
+        for source, lan in state.details.get("contested", ()):
+            forwarders[source, lan].append(network.quoted(node))
+    for (source, lan), names in forwarders.items():
+        if names[1:]:
+            tree = f"({network.names[source]}, {network.group})"
+            yield f"{tree} is put on {network.quoted(lan)} by both {names[0]} and {names[1]}"
 
 
 def _sparse_faults(
-    node: int, entry: Entry, entries: dict[tuple[int, int | None], Entry]
-) -> list[str]:
-    faults, source = [], entry.source
-    for neighbor in entry.outgoing:
-        below = entries.get((neighbor, source)), entries.get((neighbor, None))
-        if not any(each and each.incoming == node for each in below):
-            faults.append("sends to a neighbour that has not joined")
-    if source is None and not (entry.outgoing or "C" in entry.flags):
-        faults.append("ends a dangling branch")
-    if source is None and entry.incoming is not None:
-        above = entries.get((entry.incoming, None))
-        if above is None or node not in above.outgoing:
-            faults.append("has joined a neighbour that does not agree")
-    return faults
+    network: NetworkView, node: int, entry: Entry, entries: Entries, state: State
+) -> Iterator[str]:
+    source = entry.source
+
+    def comes_by(router: int, interface: int) -> bool:
+        below = entries.get((router, source)), entries.get((router, None))
+        return any(each and each.incoming == interface for each in below)
+
+    for interface in entry.outgoing:
+        if interface not in network.lans:
+            if not comes_by(interface, node):
+                yield "sends to a neighbour that has not joined"
+        elif interface not in state.details.get("hosts", ()) and not any(
+            comes_by(router, interface) for router in network.lans[interface] if router != node
+        ):
+            yield f"sends to {network.quoted(interface)}, where nobody has joined"
+    if source is not None or ("P" in entry.flags and entry.asserts):
+        return  # An Assert's loser keeps its entry, though it has left the tree.
+    if not (entry.outgoing or "C" in entry.flags):
+        yield "ends a dangling branch"
+    if entry.rpf is not None:
+        above = entries.get((entry.rpf, None))
+        ours = entry.incoming if entry.incoming in network.lans else node
+        if above is None or ours not in (*above.outgoing, *dict(above.asserts)):
+            yield "has joined a neighbour that does not agree"
 
 
-async def waiting_for_the_rp(network: NetworkView, sender: int) -> list[int]:
-    """The routers that PIM-SM rightly leaves without this sender's packets for now.
+async def excuse_sparse(network: NetworkView, sender: int) -> list[int]:
+    """The routers that RFC 7761 itself leaves without this sender's packets for now."""
+    states = await network.states()
+    entries = _entries(states)
+    return [
+        node
+        for node in states
+        if not network.senders(node) and _waits_for_its_rp(network, entries, node, sender)
+    ]
 
-    A member that names no sender learns of one only through the RP. The RP may be out of reach, or
-    it may have restarted and not yet have had the sender's next null register.
+
+def _waits_for_its_rp(network: NetworkView, entries: Entries, node: int, sender: int) -> bool:
+    """A member that names no sender learns of one only through its RP.
+
+    The RP may be out of reach, or it may have restarted and not yet have had the sender's next null
+    register.
     """
-    states, rp = await network.states(), _rp(network)
 
-    def knows_the_sender(node: int) -> bool:
-        entries = states[node].entries if node in states else ()
-        return any(e.source == sender and "R" not in e.flags for e in entries or ())
+    def knows_the_sender(router: int) -> bool:
+        return (router, sender) in entries and "R" not in entries[router, sender].flags
 
-    rp_has_forgotten = knows_the_sender(sender) and not knows_the_sender(rp)
-    if rp_has_forgotten or rp not in shortest_paths(network.graph(), sender, "delay")[0]:
-        return [node for node in states if not network.senders(node)]
-    return []
+    rp = _upstream_of(entries, node, None)[-1]
+    if rp not in rendezvous_points(network.options, network.source):
+        rp = nearest_rps(network, node)[0]
+    has_forgotten = knows_the_sender(sender) and not knows_the_sender(rp)
+    return has_forgotten or rp not in shortest_paths(network.graph(), sender, "delay")[0]
 
 
-def _rp(network: NetworkView) -> int:
-    rp: int = network.options.get("rp", network.source)
-    return rp
+def _upstream_of(entries: Entries, node: int, source: int | None) -> list[int]:
+    """The router, and those above it in that tree for as far as they have state."""
+    way = [node]
+    while (entry := entries.get((way[-1], source))) and entry.rpf not in (None, *way):
+        assert entry.rpf is not None
+        way.append(entry.rpf)
+    return way

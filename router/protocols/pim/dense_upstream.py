@@ -3,7 +3,7 @@
 import enum
 
 from router import Protocol
-from router.protocols.pim.common import Countdown, rpf_neighbor
+from router.protocols.pim.common import Countdown, Rpf, t_override
 from router.protocols.pim.messages import DenseGraft, DenseJoin, DensePrune
 
 GRAFT_RETRY_PERIOD = 3
@@ -20,6 +20,9 @@ class DenseUpstreamEvent(enum.Enum):
     DATA = enum.auto()
     REFRESH_PRUNED = enum.auto()
     REFRESH_NOT_PRUNED = enum.auto()
+    SEE_JOIN = enum.auto()
+    SEE_PRUNE = enum.auto()
+    OVERRIDE_TIMER = enum.auto()
     # The list of outgoing interfaces may have become empty, or stopped being empty.
     OLIST = enum.auto()
     NEW_NEIGHBOR = enum.auto()
@@ -28,13 +31,16 @@ class DenseUpstreamEvent(enum.Enum):
 
 
 class DenseUpstream:
-    def __init__(self, pim: Protocol, source: int) -> None:
+    def __init__(self, pim: Protocol, source: int, rpf: Rpf) -> None:
         self._pim, self._source = pim, source
         self.state = DenseUpstreamState.FORWARDING
-        self.neighbor = rpf_neighbor(pim, source)
+        self.rpf = rpf
         self._prune_limit = Countdown(pim, lambda: None)
         self._graft_retry = Countdown(
             pim, lambda: self.on(DenseUpstreamEvent.GRAFT_RETRY, wanted=True)
+        )
+        self._override = Countdown(
+            pim, lambda: self.on(DenseUpstreamEvent.OVERRIDE_TIMER, wanted=True), foreground=True
         )
 
     def on(self, event: DenseUpstreamEvent, *, wanted: bool) -> None:
@@ -45,8 +51,10 @@ class DenseUpstream:
                 self._prune()
             case DenseUpstreamEvent.REFRESH_PRUNED, DenseUpstreamState.PRUNED:
                 self._prune_limit.start(T_LIMIT)
+            case DenseUpstreamEvent.REFRESH_PRUNED, _ if self.rpf.field() is None:
+                self._send(DenseJoin)  # On a link there is no other router's join to wait for.
             case DenseUpstreamEvent.REFRESH_PRUNED, _:
-                self._send(DenseJoin(self._source))
+                self._override.decrease_to(t_override(self._pim))
             case DenseUpstreamEvent.REFRESH_NOT_PRUNED, DenseUpstreamState.PRUNED if not limited:
                 self._prune()
             case (
@@ -55,6 +63,15 @@ class DenseUpstream:
             ):
                 self.state = DenseUpstreamState.FORWARDING
                 self._graft_retry.cancel()
+            case DenseUpstreamEvent.SEE_JOIN, _:
+                self._override.cancel()
+            case (
+                DenseUpstreamEvent.SEE_PRUNE,
+                DenseUpstreamState.FORWARDING | DenseUpstreamState.ACK_PENDING,
+            ):
+                self._override.decrease_to(t_override(self._pim))
+            case DenseUpstreamEvent.OVERRIDE_TIMER, _:
+                self._send(DenseJoin)
             case (
                 DenseUpstreamEvent.OLIST,
                 DenseUpstreamState.FORWARDING | DenseUpstreamState.ACK_PENDING,
@@ -73,19 +90,21 @@ class DenseUpstream:
     def close(self) -> None:
         self._prune_limit.cancel()
         self._graft_retry.cancel()
+        self._override.cancel()
 
     def _prune(self) -> None:
         self.state = DenseUpstreamState.PRUNED
-        self._send(DensePrune(self._source))
+        self._send(DensePrune)
         self._prune_limit.start(T_LIMIT)
         self._graft_retry.cancel()
+        self._override.cancel()
 
     def _graft(self) -> None:
         self.state = DenseUpstreamState.ACK_PENDING
-        self._send(DenseGraft(self._source))
+        self._send(DenseGraft)
         self._prune_limit.cancel()
         self._graft_retry.start(GRAFT_RETRY_PERIOD)
 
-    def _send(self, message: DenseGraft | DenseJoin | DensePrune) -> None:
-        if self.neighbor is not None:
-            self._pim.send(self.neighbor, message)
+    def _send(self, kind: type[DenseGraft | DenseJoin | DensePrune]) -> None:
+        if self.rpf.interface is not None:
+            self._pim.router.send_on(self.rpf.interface, kind(self._source, self.rpf.field()))

@@ -1,4 +1,8 @@
-"""PIM's messages. A Register is a packet in a tunnel, and so is not among them."""
+"""PIM's messages. A Register is a packet in a tunnel, and so is not among them.
+
+Every router on a LAN hears every message. So there, `upstream` names the one that is to act on it.
+A prune that names its own sender is a PruneEcho. On a link, `upstream` is None.
+"""
 
 from typing import NamedTuple
 
@@ -21,6 +25,19 @@ class Listed(NamedTuple):
 class JoinPrune(NamedTuple):
     joins: tuple[Listed, ...] = ()
     prunes: tuple[Listed, ...] = ()
+    upstream: Node | None = None
+
+
+@message("assert")
+class Assert(NamedTuple):
+    """A claim to be a LAN's forwarder: on the shared tree if `rpt`, or else on the sender's own.
+
+    A claim for the shared tree names a sender only if that sender's packet set it off.
+    """
+
+    source: Node | None
+    rpt: bool
+    metric: int | None  # The cost of the route to the tree's root. None makes it an AssertCancel.
 
 
 @message("null_register")
@@ -36,16 +53,19 @@ class RegisterStop(NamedTuple):
 @message("dense_prune")
 class DensePrune(NamedTuple):
     source: Node
+    upstream: Node | None = None
 
 
 @message("dense_join")
 class DenseJoin(NamedTuple):
     source: Node
+    upstream: Node | None = None
 
 
 @message("dense_graft")
 class DenseGraft(NamedTuple):
     source: Node
+    upstream: Node | None = None
 
 
 @message("graft_ack")
@@ -56,4 +76,5 @@ class GraftAck(NamedTuple):
 @message("state_refresh")
 class StateRefresh(NamedTuple):
     source: Node
-    pruned: bool  # Whether the sender holds a prune for this link.
+    pruned: bool  # Whether the sender holds a prune for this interface.
+    metric: int | None = None  # On a LAN, where the message is also an Assert.

@@ -1,6 +1,7 @@
 """Whether a sender's router tunnels its packets to the RP: RFC 7761, figure 1."""
 
 import enum
+from collections.abc import Callable
 
 from router import Protocol
 from router.protocols.pim.common import Countdown
@@ -22,10 +23,11 @@ class RegisterEvent(enum.Enum):
     COULD_REGISTER = enum.auto()
     CANNOT_REGISTER = enum.auto()
     REGISTER_STOP = enum.auto()
+    RP_CHANGED = enum.auto()
 
 
 class Register:
-    def __init__(self, pim: Protocol, rp: int) -> None:
+    def __init__(self, pim: Protocol, rp: Callable[[], int]) -> None:
         self._pim, self._rp = pim, rp
         self.state = RegisterState.NO_INFO
         self._stop_timer = Countdown(pim, lambda: self.on(RegisterEvent.TIMER))
@@ -42,7 +44,10 @@ class Register:
             case RegisterState.PRUNE, RegisterEvent.TIMER:
                 self.state = RegisterState.JOIN_PENDING
                 self._stop_timer.start(PROBE_TIME)
-                self._pim.send_to(self._rp, NullRegister(self._pim.me))
+                self._pim.send_to(self._rp(), NullRegister(self._pim.me))
+            case RegisterState.JOIN_PENDING | RegisterState.PRUNE, RegisterEvent.RP_CHANGED:
+                self.state = RegisterState.JOIN
+                self._stop_timer.cancel()
             case _, RegisterEvent.CANNOT_REGISTER:
                 self.state = RegisterState.NO_INFO
                 self._stop_timer.cancel()
