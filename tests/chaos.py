@@ -70,7 +70,7 @@ class Scenario:
         self.paths_before = None
 
     async def run(self):
-        schedule = draw_schedule(self.seed, SIZE, list(self.variants))
+        schedule = draw_schedule(self.seed, SIZE, list(self.variants), lans=False)
         # Launched and not built, so that the hello interval is chosen for its size.
         topology, schedule = first_topology(schedule), schedule[building_ends(schedule) :]
         self.links = {frozenset((link.a, link.b)) for link in topology.links}

@@ -23,6 +23,7 @@ from controller.checking.trial import Finding, Subject
 from controller.drivers.launcher import cores
 from controller.errors import InputError, NetworkError
 from controller.experiments.apart import shipments_of
+from controller.experiments.placement import CENTER, RANDOM
 from controller.experiments.pool import workers
 from controller.shipping import loading
 from controller.values import ROUTER_KINDS
@@ -37,6 +38,7 @@ MOST_SEEDS = 10**9
 MOST_PROCESSES = 1024
 SEEDS_A_TASK = 25
 ATTEMPTS = 3
+_ROUTER_WORDS = (CENTER, RANDOM, *PERMANENT_ROUTERS)
 
 
 async def check(
@@ -101,24 +103,27 @@ def _assignment(algorithm: str, given: Mapping[str, object], within: object) -> 
         advice = "give its name, and for one of your own also its file, with --plugin or plugins="
         raise InputError(f"{unknown('algorithm', algorithm, ALGORITHMS)} ({advice})")
     entry = ALGORITHMS[algorithm]
+    given = values.split_routers(given, entry.options, _ROUTER_WORDS)
     options = values.options(given, entry.options, algorithm)
     values.check_weights(values.defaults(entry.options) | options)
     if "duration" in options:
         raise InputError("duration= cannot be checked: the group would end during a schedule")
-    routers: dict[str, str | None] = {}
+    routers: dict[str, tuple[str, ...] | None] = {}
     for name, option in entry.options.items():
         if option.kind in ROUTER_KINDS:
-            routers[name] = router = options.pop(name, None)
-            if router is None and option.default is not None:
-                routers[name] = "@random"  # Its default names a router of some other network.
-            elif router not in (None, "@center", "@random", *PERMANENT_ROUTERS):
-                raise InputError(
-                    f"the networks are random, so {name}= takes @center, @random or one of"
-                    f" {', '.join(PERMANENT_ROUTERS)}, not {shown(router)}"
-                )
+            # A default names a router of some other network.
+            value = options.pop(name, None if option.default is None else RANDOM)
+            routers[name] = None if value is None else values.routers_in(option, value)
+            for router in routers[name] or ():
+                if router not in _ROUTER_WORDS:
+                    raise InputError(
+                        f"the networks are random, so {name}= takes @center, @random or one of"
+                        f" {', '.join(PERMANENT_ROUTERS)}, not {shown(router)}"
+                    )
+    lists = tuple(name for name in routers if entry.options[name].kind == "routers")
     seconds = 0.0 if within is None else values.duration(within, "within")
     subject = Subject(algorithm, {name: str(given[name]) for name in options}, seconds)
-    return Assignment(subject, routers, shipments_of([algorithm]).get(algorithm))
+    return Assignment(subject, routers, shipments_of([algorithm]).get(algorithm), lists)
 
 
 class _Campaign:

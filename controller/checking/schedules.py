@@ -4,6 +4,9 @@ A schedule is a list of lines in the command language. It builds a network of ro
 on, makes the groups, and then has several rounds of joins, leaves, packets and faults. The pauses
 between those are short, so faults often come during a repair. Each round ends with demands.
 
+A schedule may also have LANs, named lan0, lan1 and so on. A cable is a link with a LAN at one end,
+so it suffers every fault that a link does.
+
 Two kinds of line are not commands, and are for whoever runs the schedule to fill in:
 
     group g r3 core=r1        the algorithm and its other options are left out
@@ -15,19 +18,22 @@ know whether a join will be refused, or a stay be over, so a runner must be read
 
 import dataclasses
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from random import Random
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from topologies import Channel, Link, Topology
-from topologies.units import parse_channel_options
+from controller.values import link_settings
+from topologies import Channel, Lan, Link, Topology
 
+T = TypeVar("T")
 Schedule = list[str]
-_Link = tuple[str, str]
+_Link = tuple[str, str]  # Of a cable, the router comes first.
 
 PERMANENT_ROUTERS = ("r0", "r1", "r2", "r3")  # These always exist, so an option can name one.
 SHORT_STAY = 0.004  # Seconds. It is often over before the join is.
 PAUSES = (0, 0, 0.0005, 0.003, 0.01, 0.05, 0.3, 1.2)  # A crash takes about a second to be noticed.
+MOST_LANS, MOST_ON_A_LAN = 3, 5
+PRIORITIES = (0, 1, 2, 5)
 
 
 class Size(NamedTuple):
@@ -41,9 +47,16 @@ def draw_schedule(
     size: Size,
     groups: Sequence[str] = ("g",),
     router_options: Sequence[str] = (),
+    *,
+    lans: bool | None = None,
 ) -> Schedule:
-    """Each of the `router_options` is set to a random router in most groups."""
-    return _Generator(Random(seed), groups).draw(size, router_options)
+    """Each of the `router_options` is set to a random router in most groups.
+
+    `lans` says whether the network has LANs. By default, those of odd seeds have.
+    """
+    has_lans = seed % 2 == 1 if lans is None else lans
+    generator = _LanGenerator if has_lans else _Generator
+    return generator(Random(seed), groups).draw(size, router_options)
 
 
 def building_ends(schedule: Schedule) -> int:
@@ -53,23 +66,31 @@ def building_ends(schedule: Schedule) -> int:
 
 def first_topology(schedule: Schedule) -> Topology:
     """The network that a drawn schedule builds before its first group."""
-    routers, ends = [], []
+    routers, lans = [], []
+    priorities: dict[_Link, int] = {}  # Of every link, in the order of their adding.
     channels: dict[_Link, Channel] = {}
     for line in schedule[: building_ends(schedule)]:
         match line.split():
             case "router", name, "add":
                 routers.append(name)
+            case "lan", name, "add", *words:
+                lans.append(Lan(name, snooping="snooping=true" in words))
             case "link", a, b, action, *words:
-                settings = parse_channel_options(dict(word.split("=") for word in words))
+                settings, priority = link_settings(dict(word.split("=") for word in words))
                 channels[a, b] = dataclasses.replace(channels.get((a, b), Channel()), **settings)
                 if action == "add":
                     channels[b, a] = channels[a, b]
-                    ends.append((a, b))
-    links = (Link(a, b, channels[a, b], channels[b, a]) for a, b in ends)
-    return Topology("drawn", tuple(routers), tuple(links))
+                    priorities[a, b] = 1 if priority is None else priority
+    links = (
+        Link(a, b, channels[a, b], channels[b, a], priority=priority)
+        for (a, b), priority in priorities.items()
+    )
+    return Topology("drawn", tuple(routers), tuple(links), lans=tuple(lans))
 
 
 class _Generator:
+    """Draws a schedule with no LAN."""
+
     def __init__(self, random: Random, groups: Sequence[str]) -> None:
         self._random, self._groups = random, groups
         self._lines: Schedule = []
@@ -90,10 +111,7 @@ class _Generator:
         self._build(min(random.randint(4, size.most_routers) for _ in range(2)))
         for group in self._groups:
             self._make_group(group, router_options)
-        steps = [self._join] * 5 + [self._leave] * 2 + [self._send, self._change, self._impair]
-        steps += [self._cut, self._cut, self._mend, self._partition, self._heal, self._lose]
-        steps += [self._kill, self._kill, self._restart]
-        steps += [self._add_link, self._remove_link, self._add_router, self._remove_router]
+        steps = self._steps()
         for _ in range(size.rounds):
             if not any(self._members.values()):
                 self._join()
@@ -109,6 +127,16 @@ class _Generator:
         self._demand_nothing_left()
         return self._lines
 
+    def _steps(self) -> list[Callable[[], None]]:
+        """Each is listed as often as it is likely."""
+        return [
+            *[self._join] * 5,
+            *(self._leave, self._leave, self._send, self._change, self._impair),
+            *(self._cut, self._cut, self._mend, self._partition, self._heal, self._lose),
+            *(self._kill, self._kill, self._restart),
+            *(self._add_link, self._remove_link, self._add_router, self._remove_router),
+        ]
+
     def _build(self, routers: int) -> None:
         """A random tree, so that it is connected, and then some further links."""
         random = self._random
@@ -116,12 +144,18 @@ class _Generator:
             self._routers.append(name := next(self._new_names))
             self._lines.append(f"router {name} add")
             if index:
-                self._add_link(name, random.choice(self._routers[:index]))
-        for _ in range(random.randint(0, routers)):
-            self._add_link()
+                self._connect(name, random.choice(self._routers[:index]))
+        self._add_further_links()
         if random.random() < 0.3:
             for a, b in self._links:
                 self._lines.append(f"link {a} {b} oneway {self._metrics()}")
+
+    def _connect(self, router: str, earlier: str) -> None:
+        self._add_link(router, earlier)
+
+    def _add_further_links(self) -> None:
+        for _ in range(self._random.randint(0, len(self._routers))):
+            self._add_link()
 
     def _make_group(self, group: str, router_options: Sequence[str]) -> None:
         random = self._random
@@ -183,13 +217,13 @@ class _Generator:
 
     # Building
 
-    def _add_link(self, a: str | None = None, b: str | None = None) -> None:
+    def _add_link(self, a: str | None = None, b: str | None = None, *settings: str) -> None:
         random = self._random
         a, b = a or random.choice(self._routers), b or random.choice(self._routers)
         if a != b and (a, b) not in self._links and (b, a) not in self._links:
             self._links.append((a, b))
             bandwidth = random.choice(["bandwidth=5Mbit", "bandwidth=10Mbit", "", ""])
-            self._add("link", a, b, "add", self._metrics(), bandwidth)
+            self._add("link", a, b, "add", self._metrics(), bandwidth, *settings)
 
     def _remove_link(self) -> None:
         if len(self._links) > 1:
@@ -224,7 +258,10 @@ class _Generator:
     def _set(self, settings: str) -> None:
         """On one link, in both directions or in either."""
         a, b = self._random.sample(self._random.choice(self._links), 2)
-        self._add("link", a, b, "oneway" if self._random.random() < 0.25 else "", settings)
+        oneway = self._random.random() < 0.25
+        if oneway and _is_lan(a) and settings.startswith("cost="):  # Leaving a LAN has no cost.
+            a, b = b, a
+        self._add("link", a, b, "oneway" if oneway else "", settings)
 
     def _change(self) -> None:
         self._set(self._random.choice(self._metrics().split()))
@@ -256,8 +293,11 @@ class _Generator:
             link = link or self._random.choice(list(self._cuts))
             self._add("link", *link, self._cuts.pop(link))
 
+    def _one_side(self) -> list[str]:
+        return self._random.sample(self._routers, len(self._routers) // 3)
+
     def _partition(self) -> None:
-        side = self._random.sample(self._routers, len(self._routers) // 3)
+        side = self._one_side()
         for a, b in self._links:
             if (a in side) != (b in side):
                 self._cut((a, b))
@@ -270,12 +310,139 @@ class _Generator:
         random = self._random
         router = random.choice([self._senders[random.choice(self._groups)][0], *self._routers])
         if router not in self._dead:
-            self._dead.append(router)
-            self._add("router", router, "kill")
-            if random.random() < 0.4:  # It is back before its neighbours have noticed.
-                self._pause([0, 0, 0.002, 0.02, 0.5])
-                self._restart()
+            self._crash("router", router)
+
+    def _crash(self, kind: str, name: str) -> None:
+        self._dead.append(name)
+        self._add(kind, name, "kill")
+        if self._random.random() < 0.4:  # It is back before its neighbours have noticed.
+            self._pause([0, 0, 0.002, 0.02, 0.5])
+            self._restart()
 
     def _restart(self) -> None:
         if self._dead:
-            self._add("router", self._dead.pop(), "start")
+            name = self._dead.pop()
+            self._add("lan" if _is_lan(name) else "router", name, "start")
+
+
+def _is_lan(name: str) -> bool:
+    return name.startswith("lan")
+
+
+class _LanGenerator(_Generator):
+    """Draws a schedule with LANs. Their cables are among the links, and a switch may be dead."""
+
+    def __init__(self, random: Random, groups: Sequence[str]) -> None:
+        super().__init__(random, groups)
+        self._lans: list[str] = []
+
+    def _steps(self) -> list[Callable[[], None]]:
+        return [
+            *super()._steps(),
+            *(self._join, self._join, self._cut_cable, self._kill_switch, self._change_priority),
+            *(self._add_cable, self._add_lan, self._remove_lan),
+        ]
+
+    def _build(self, routers: int) -> None:
+        for _ in range(min(self._random.randint(1, MOST_LANS + 1) for _ in range(2))):
+            self._add_switch()
+        super()._build(routers)
+        for router, lan in self._cables():
+            if self._random.random() < 0.1:
+                self._add("link", lan, router, "oneway", self._metrics().split()[1])
+
+    def _connect(self, router: str, earlier: str) -> None:
+        """By a LAN half of the time, which may then be the only way to the router."""
+        lan = self._random.choice(self._lans)
+        present = self._routers_on(lan)
+        if len(present) < MOST_ON_A_LAN and self._random.random() < 0.5:
+            for each in [router] if present else self._random.sample([router, earlier], 2):
+                self._add_cable(each, lan)
+        else:
+            self._add_link(router, earlier)
+
+    def _add_further_links(self) -> None:
+        for lan in self._lans:
+            self._fill(lan)
+        for _ in range(self._random.randint(0, len(self._routers) - len(self._lans))):
+            self._add_link()
+
+    def _cables(self) -> list[_Link]:
+        return [link for link in self._links if _is_lan(link[1])]
+
+    def _routers_on(self, lan: str) -> list[str]:
+        return [router for router, end in self._links if end == lan]
+
+    # Building
+
+    def _add_switch(self) -> str | None:
+        """It takes the first free name, so a LAN that was removed comes back."""
+        names = (f"lan{number}" for number in range(MOST_LANS))
+        if lan := next((name for name in names if name not in self._lans), None):
+            self._lans.append(lan)
+            self._add("lan", lan, "add", "snooping=true" if self._random.random() < 0.25 else "")
+        return lan
+
+    def _fill(self, lan: str) -> None:
+        """Plug in more routers, often ones that a link or another LAN joins already."""
+        random = self._random
+        joined = [list(link) for link in self._links if not _is_lan(link[1])]
+        joined += [self._routers_on(other) for other in self._lans if other != lan]
+        first = random.choice(joined) if joined and random.random() < 0.4 else []
+        size = random.choice([2, 2, 3, 3, 3, 4, MOST_ON_A_LAN])
+        for router in [*first, *random.sample(self._routers, len(self._routers))]:
+            if len(self._routers_on(lan)) < size:
+                self._add_cable(router, lan)
+
+    def _add_lan(self) -> None:
+        if lan := self._add_switch():
+            self._fill(lan)
+
+    def _remove_lan(self) -> None:
+        for lan in self._some(self._lans):
+            cables = [link for link in self._links if lan in link]
+            if len(cables) < len(self._links):
+                for cable in cables:
+                    self._forget_link(cable)
+                self._lans.remove(lan)
+                if lan in self._dead:
+                    self._dead.remove(lan)
+                self._add("lan", lan, "remove")
+
+    def _add_cable(self, router: str | None = None, lan: str | None = None) -> None:
+        random = self._random
+        for chosen in [lan] if lan else self._some(self._lans):
+            present = self._routers_on(chosen)
+            absent = [each for each in self._routers if each not in present]
+            if absent and len(present) < MOST_ON_A_LAN:
+                priority = self._priority() if random.random() < 0.3 else ""
+                self._add_link(router or random.choice(absent), chosen, priority)
+
+    def _add_router(self) -> None:
+        super()._add_router()
+        if self._random.random() < 0.5:
+            self._add_cable(self._routers[-1])
+
+    def _some(self, choices: Sequence[T]) -> list[T]:
+        """One of them, if there is any."""
+        return [self._random.choice(choices)] if choices else []
+
+    # Faults
+
+    def _priority(self) -> str:
+        return f"priority={self._random.choice(PRIORITIES)}"
+
+    def _change_priority(self) -> None:
+        for cable in self._some(self._cables()):
+            self._add("link", *cable, self._priority())
+
+    def _cut_cable(self) -> None:
+        for cable in self._some(self._cables()):
+            self._cut(cable)
+
+    def _one_side(self) -> list[str]:
+        return super()._one_side() + [lan for lan in self._lans if self._random.random() < 0.3]
+
+    def _kill_switch(self) -> None:
+        for lan in self._some([lan for lan in self._lans if lan not in self._dead]):
+            self._crash("lan", lan)

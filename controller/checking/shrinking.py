@@ -18,6 +18,8 @@ from controller.checking.schedules import Schedule, building_ends
 from controller.checking.trial import Finding
 
 _ROUTER = re.compile(r"\br\d+\b")
+_LAN = re.compile(r"\blan\d+\b")
+_NODE = re.compile(r"\b(?:r|lan)(\d+)\b")
 _SETTING = re.compile(r" (?:[\w.-]+=\S+|oneway)")
 
 
@@ -41,7 +43,10 @@ def shrink(
     def without_settings(schedule: Schedule) -> Iterator[Schedule]:
         return _without_settings(schedule, kept_options)
 
-    passes = _without_lines, _with_fewer_routers, without_settings, _simpler_steps, _other_routers
+    passes = (
+        *(_without_lines, _with_fewer_lans, _with_fewer_routers),
+        *(without_settings, _simpler_steps, _other_routers),
+    )
     before = None
     while finding is not before:
         before = finding
@@ -65,22 +70,28 @@ def _size(finding: Finding) -> tuple[int, ...]:
     """Smaller is simpler. A refused join comes first, since `mcastlab run` would stop at it."""
     schedule, script = finding.schedule, finding.script
     after_building = len(script) - building_ends(script)
-    mentions = [int(name[1:]) for line in schedule for name in _ROUTER.findall(line)]
+    nodes = len(_routers(schedule)), len(_lans(schedule))
+    numbers = sum(int(number) for line in schedule for number in _NODE.findall(line))
     text = sum(map(len, [*schedule, *script]))
-    return finding.has_refusal, len(set(mentions)), after_building, len(script), text, sum(mentions)
+    return finding.has_refusal, *nodes, after_building, len(script), text, numbers
 
 
 def _routers(schedule: Schedule) -> list[str]:
     return list(dict.fromkeys(name for line in schedule for name in _ROUTER.findall(line)))
 
 
+def _lans(schedule: Schedule) -> list[str]:
+    return list(dict.fromkeys(name for line in schedule for name in _LAN.findall(line)))
+
+
 def _renamed(line: str, names: dict[str, str]) -> str:
-    line = _ROUTER.sub(lambda name: names.get(name[0], name[0]), line)
-    return re.sub(r"\b(r\d+),\1\b", r"\1", line)  # A join's two senders may have become one.
+    line = _NODE.sub(lambda name: names.get(name[0], name[0]), line)
+    return re.sub(r"\b(r\d+),\1\b", r"\1", line)  # Two routers in a list may have become one.
 
 
 def _renumbered(schedule: Schedule) -> Schedule:
     names = {name: f"r{number}" for number, name in enumerate(_routers(schedule))}
+    names |= {name: f"lan{number}" for number, name in enumerate(_lans(schedule))}
     return [_renamed(line, names) for line in schedule]
 
 
@@ -97,6 +108,37 @@ def _without_lines(schedule: Schedule) -> Iterator[Schedule]:
         for first, stop in (group + 1, ending), (0, group):
             for start in reversed(range(first, stop, length)):
                 yield schedule[:start] + schedule[min(start + length, stop) :]
+
+
+def _with_fewer_lans(schedule: Schedule) -> Iterator[Schedule]:
+    """A LAN is left out, or becomes links, or is merged into another. So one that stays matters."""
+    lans = _lans(schedule)
+    for lan in reversed(lans):
+        yield [line for line in schedule if lan not in line.split()]
+        yield list(_as_links(schedule, lan))
+    for kept, merged in itertools.combinations(lans, 2):
+        yield [_renamed(line, {merged: kept}) for line in schedule]
+
+
+def _as_links(schedule: Schedule, lan: str) -> Iterator[str]:
+    """Every two routers on the LAN get a link, which suffers what either's cable did."""
+    present: list[str] = []
+    for line in schedule:
+        match re.sub(r" priority=\d+", "", line).split():
+            case "lan", name, action, *_ if name == lan:
+                effect = {"kill": "loss=100%", "start": "loss=0", "remove": "remove"}.get(action)
+                yield from (f"link {a} {b} {effect}" for a, b in itertools.combinations(present, 2))
+                if action == "remove":
+                    present.clear()
+            case "link", a, b, *words if lan in (a, b):
+                router = b if a == lan else a
+                present = [other for other in present if other != router]
+                for other in present:
+                    yield _renamed(" ".join(["link", a, b, *words]), {lan: other})
+                if "remove" not in words:
+                    present.append(router)
+            case _:
+                yield line
 
 
 def _with_fewer_routers(schedule: Schedule) -> Iterator[Schedule]:
@@ -140,5 +182,5 @@ def _other_routers(schedule: Schedule) -> Iterator[Schedule]:
     for index, line in enumerate(schedule):
         for name in _ROUTER.finditer(line) if line.startswith(("group", "demand", "send")) else ():
             for other in routers:
-                changed = line[: name.start()] + other + line[name.end() :]
+                changed = _renamed(line[: name.start()] + other + line[name.end() :], {})
                 yield [*schedule[:index], changed, *schedule[index + 1 :]]

@@ -6,9 +6,11 @@ unless it also fails under the long limit.
 """
 
 from collections.abc import Collection
+from random import Random
 from typing import Any, NamedTuple
 
 from controller.checking.schedules import (
+    PERMANENT_ROUTERS,
     Schedule,
     Size,
     building_ends,
@@ -18,7 +20,7 @@ from controller.checking.schedules import (
 from controller.checking.shrinking import shrink
 from controller.checking.trial import Finding, Subject, run_trial
 from controller.experiments.model import stream
-from controller.experiments.placement import center_of
+from controller.experiments.placement import CENTER, RANDOM, center_of
 from router import plugins
 
 # Seconds of CPU time for one command.
@@ -28,13 +30,15 @@ MOST_FAILURES = 3  # The search stops at this many distinct ones,
 MOST_FAILING_SEEDS = 20  # or when this many schedules have failed, however alike,
 MOST_RUNAWAYS = 4  # or when this many have used up their CPU time.
 TRIED_WITHIN = 60.0  # Seconds, to see whether time would mend a failure.
+SECOND_ROUTER = 0.4  # How often an option that takes several routers is given two.
 
 
 class Assignment(NamedTuple):
     subject: Subject
-    # Each option that names a router: a name, "@center", "@random", or None to draw it mostly.
-    routers: dict[str, str | None]
+    # Each option that names routers: names, "@center" or "@random", or None to draw it mostly.
+    routers: dict[str, tuple[str, ...] | None]
     shipment: tuple[Any, ...] | None  # The code of a plugin.
+    lists: tuple[str, ...] = ()  # Those of the options that may name several routers.
 
 
 Findings = list[tuple[int, Finding]]  # Each after its seed.
@@ -99,14 +103,31 @@ def _with_advice(assignment: Assignment, finding: Finding) -> Finding:
 def schedule_for(assignment: Assignment, seed: int) -> Schedule:
     drawn = [name for name, value in assignment.routers.items() if value is None]
     schedule = draw_schedule(seed, Size(), router_options=drawn)
-    for name, value in assignment.routers.items():
-        if value is not None:
-            if value == "@center":
-                value = center_of(first_topology(schedule))
-            elif value == "@random":
-                value = stream(seed, name).choice(first_topology(schedule).nodes)
-            schedule[building_ends(schedule)] += f" {name}={value}"
+    group = building_ends(schedule)
+    for name, words in assignment.routers.items():
+        random = stream(seed, name)
+        if words is not None:
+            routers = dict.fromkeys(_placed(word, schedule, random) for word in words)
+            schedule[group] += f" {name}={','.join(routers)}"
+        elif name in assignment.lists and random.random() < SECOND_ROUTER:
+            schedule[group] = _with_second_router(schedule[group], name, random)
     return schedule
+
+
+def _placed(word: str, schedule: Schedule, random: Random) -> str:
+    if word == CENTER:
+        return center_of(first_topology(schedule))
+    return random.choice(first_topology(schedule).nodes) if word == RANDOM else word
+
+
+def _with_second_router(line: str, option: str, random: Random) -> str:
+    """The line is unchanged if it leaves the option out."""
+    words = line.split()
+    for index, word in enumerate(words):
+        name, _, first = word.partition("=")
+        if name == option and first:
+            words[index] += "," + random.choice([r for r in PERMANENT_ROUTERS if r != first])
+    return " ".join(words)
 
 
 def _install(assignment: Assignment) -> None:

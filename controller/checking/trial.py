@@ -219,7 +219,9 @@ class _Trial:
                 raise _Failed("delivery", message, "lost", expect)
             problems = "; and ".join(check["problems"][:2])
             message = f"The routers' state should be sound once it has settled. Yet {problems}."
-            raise _Failed("valid", message, re.sub(r"'\w+'|\br\d+\b|[\d.,]+", "", first), expect)
+            raise _Failed(
+                "valid", message, re.sub(r"'\w+'|\b(r|lan)\d+\b|[\d.,]+", "", first), expect
+            )
 
     async def _leave_nothing(self, group: str, sender: str) -> None:
         if self._network.get_group(group).members:

@@ -9,6 +9,7 @@ from controller.errors import InputError
 from controller.values import ROUTER_KINDS
 from router.algorithms import ALGORITHMS
 from topologies import Topology
+from topologies.graphs import between_routers
 from topologies.names import unknown
 
 CENTER, RANDOM = "@center", "@random"
@@ -78,7 +79,7 @@ def center_of(topology: Topology, around: str | None = None) -> str:
 
     if not topology.nodes:
         raise InputError("a network with no routers has no center")
-    graph = topology.to_networkx().to_directed(as_view=True)
+    graph = between_routers(topology).to_networkx().to_directed(as_view=True)
     reverse = graph.reverse(copy=False)
     bounds = dict.fromkeys(connected_part(topology, around), 0.0)
     tried = set()
@@ -96,5 +97,6 @@ def connected_part(topology: Topology, around: str | None = None) -> list[str]:
     import networkx as nx
 
     parts = nx.connected_components(topology.to_networkx().to_undirected(as_view=True))
-    part = max(parts, key=lambda part: (around in part, len(part)))
+    routers = set(topology.nodes)  # The graph has the LANs as well.
+    part = max(parts, key=lambda part: (around in part, len(part & routers)))
     return [name for name in topology.nodes if name in part]

@@ -76,4 +76,7 @@ MUTANTS = {
     "tunnels to the source": Mutant(
         "core_tree", "Tunnel(self.core)", "Tunnel(self.source)", "delivery"
     ),
+    "takes neighbours for interfaces": Mutant(
+        "core_tree", "CBT(Protocol,", "CBT(Protocol, interfaces=True,", "delivery"
+    ),
 }  # fmt: skip
