@@ -1,6 +1,6 @@
 """The command that captures one link."""
 
-from controller.commands.definition import Argument, Options, command, neighbours, routers
+from controller.commands.definition import Argument, Options, command, neighbours, routers_and_lans
 from controller.commands.interpreter import Interpreter
 from controller.commands.result import Result
 from controller.errors import InputError
@@ -12,12 +12,12 @@ from topologies.names import counted
 
 @command(
     "capture",
-    Argument("A|stop", lambda network, words: [*routers(network, words), "stop"]),
+    Argument("A|stop", lambda network, words: [*routers_and_lans(network, words), "stop"]),
     Argument("B", neighbours, optional=True),
     Argument("FILE", optional=True, is_path=True),
 )
 async def capture(session: Interpreter, words: list[str], options: Options) -> Result:
-    """Write what crosses one link to a file, for Wireshark.
+    """Write what crosses one link or cable to a file, for Wireshark.
 
     `capture A B FILE` starts it. `capture stop` ends every such capture, and
     completes its file. A FIFO gets each packet as it passes.

@@ -5,12 +5,13 @@ from __future__ import annotations
 import os
 import time
 import typing
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from pathlib import Path
 
 from controller.drivers.base import Driver
 from controller.errors import InputError
 from controller.events import Events
+from controller.names import Names
 from controller.traffic.pcap import Encoder, Record
 from router.events import Captured
 from router.runtime.operations import Operations
@@ -40,7 +41,7 @@ class Capture:
 
 
 class Captures:
-    def __init__(self, driver: Driver, events: Events, names: Sequence[str], *, live: bool) -> None:
+    def __init__(self, driver: Driver, events: Events, names: Names, *, live: bool) -> None:
         self._driver, self._events, self._names, self._live = driver, events, names, live
         self._sinks: dict[Capture, Sink] = {}
         self._links: dict[Capture, Collection[Arc] | None] = {}  # None stands for every link.

@@ -2,9 +2,14 @@
 --
 -- A datagram is one msgpack array: a hello, a data packet, or a segment of the control channel,
 -- whose pieces are msgpack arrays in turn. Router N of the topology, from 0, is 10.0.0.1 + N.
+--
+-- A cable to a LAN has a switch at one end, whose address is in 172.16.0.0/12. There every frame
+-- also names its sender and receiver: a data packet in its header, and any other in a frame round it.
 
 local PORT = 47474
 local DEEPEST = 32
+local FIRST_LAN = 65536 -- LANs have the ids from this on.
+local FIRST_SWITCH = Address.ip("172.16.0.0")
 
 -- Each entry lists name:type. A type is a key of SCALARS or RECORDS, and [] makes a list of it.
 local FRAMES = {
@@ -13,8 +18,11 @@ local FRAMES = {
   data = "group:int source:Node flow:int first:int sent_at:float header:any payloads:bytes[] "
     .. "to:Node ttl:int spacing:float stamps:float[]",
   bundle = "datagrams:bytes[]",
+  addressed = "sender:Node receiver:Node datagram:bytes",
+  lan_hello = "generation:int address:Address priority:int delay:int bandwidth:float hellos:any",
+  shared = "message:bytes headers:any",
 }
-local FRAME_NAMES = { [0] = "hello", "control", "data", "bundle" }
+local FRAME_NAMES = { [0] = "hello", "control", "data", "bundle", "addressed", "lan_hello", "shared" }
 
 local RECORDS = {
   Adjacency = "neighbor:Node cost:Metric delay:Metric",
@@ -25,13 +33,15 @@ local RECORDS = {
 }
 
 local MESSAGES = {
+  adjacency = "lan:int",
+  assert = "source:Node rpt:bool metric:int",
   confirm = "request:Request delay:int",
   connect = "request:Request",
   custom = "value:any",
   demand = "tag:int bandwidth:float",
-  dense_graft = "source:Node",
-  dense_join = "source:Node",
-  dense_prune = "source:Node",
+  dense_graft = "source:Node upstream:Node",
+  dense_join = "source:Node upstream:Node",
+  dense_prune = "source:Node upstream:Node",
   feed = "version:int orphan:Node",
   flush = "",
   graft = "request:Request token:int root:Node hops_left:int",
@@ -40,7 +50,8 @@ local MESSAGES = {
     .. "body:any",
   help = "orphan:Node number:int bandwidth:float",
   install = "version:int token:int root:Node parents:Node[] children:Node[] depth:float",
-  join_prune = "joins:Listed[] prunes:Listed[]",
+  join_prune = "joins:Listed[] prunes:Listed[] upstream:Node",
+  lan_group = "lan:int group:int cause:Node background:bool body:any",
   let_go = "version:int",
   link_state = "origin:Node version:int links:Adjacency[]",
   membership = "origin:Node version:int group:int member:bool",
@@ -62,13 +73,18 @@ local MESSAGES = {
   alive = "origin:Node version:int",
   slowed = "",
   sought = "joiner:Node attempt:int",
-  state_refresh = "source:Node pruned:bool",
+  state_refresh = "source:Node pruned:bool metric:int",
   table = "request:Request best:Node best_cost:bytes cost_so_far:bytes credit:int",
   tally = "attempt:int credit:int counts:Counts",
   uproot = "blue:bool",
   verdict = "attempt:int problem:str delay:int",
   wave = "request:Request delay:int credit:int counts:Counts",
   withdraw = "joiner:Node attempt:int",
+}
+
+-- These leave off their last field when it is nil, as it is on a link.
+local LAST_IS_OPTIONAL = {
+  dense_graft = true, dense_join = true, dense_prune = true, join_prune = true, state_refresh = true,
 }
 
 -- What was different in version 1 of the wire format.
@@ -80,10 +96,18 @@ local FIRST_VERSION = {
   sequence_request = "columns:bytes numbers:bytes",
 }
 
+-- These fields are not shown as they are, but taken apart.
+local HIDDEN = {}
+for name in ([[addressed.sender addressed.receiver addressed.datagram control.pieces data.header
+  group.body lan_group.body lan_hello.hellos shared.message shared.headers]]):gmatch("%S+") do
+  HIDDEN[name] = true
+end
+
 local SCALARS = {
   int = ProtoField.int64,
   Node = ProtoField.uint32,
   Metric = ProtoField.uint32,
+  Address = ProtoField.ipv4,
   float = ProtoField.double,
   bool = ProtoField.bool,
   str = ProtoField.string,
@@ -104,7 +128,7 @@ end
 local function layout(prefix, spec)
   local slots = {}
   for name, kind, brackets in spec:gmatch("([%w_]+):(%w+)(%[?%]?)") do
-    local slot = { name = name, kind = kind, list = brackets ~= "" }
+    local slot = { name = name, kind = kind, list = brackets ~= "", hidden = HIDDEN[prefix .. "." .. name] }
     if RECORDS[kind] then
       slot.record = layout(kind:lower(), RECORDS[kind])
     else
@@ -119,6 +143,10 @@ local frames, messages, first_version = {}, {}, {}
 for name, spec in pairs(FIRST_VERSION) do first_version[name] = layout(name, spec) end
 for name, spec in pairs(FRAMES) do frames[name] = layout(name, spec) end
 for name, spec in pairs(MESSAGES) do messages[name] = layout(name, spec) end
+local shared_header = layout("shared", "epoch:int echo:int ack:int sequence:int")
+declare("lan.sender", ProtoField.uint32, "sender")
+declare("lan.receiver", ProtoField.uint32, "receiver")
+declare("lan.neighbor", ProtoField.uint32, "for router")
 declare("frame", ProtoField.string)
 declare("message", ProtoField.string)
 declare("field", ProtoField.string, "field")
@@ -216,6 +244,8 @@ local function show_value(tree, slot, item)
     show_slots(tree:add(item.range, slot.name), slot.record, item, 0)
   elseif slot.kind == "bytes" then
     if item.content then tree:add(slot.field, item.content) end
+  elseif slot.kind == "Address" then
+    tree:add(slot.field, item.range(1, 4))
   elseif slot.kind == "int" then
     tree:add(slot.field, item.range, Int64(0) + item.value)
   else
@@ -223,14 +253,15 @@ local function show_value(tree, slot, item)
   end
 end
 
--- Shows the items after the first `skip`, except the slot `hidden`, and returns them by name.
-function show_slots(tree, slots, array, skip, hidden)
-  assert(#array == skip + #slots, "wrong number of fields")
+-- Shows the items after the first `skip`, except the HIDDEN ones, and returns them by name.
+function show_slots(tree, slots, array, skip, last_is_optional)
+  local missing = skip + #slots - #array
+  assert(missing == 0 or missing == 1 and last_is_optional, "wrong number of fields")
   local named = {}
   for index, slot in ipairs(slots) do
     local item = array[skip + index]
     named[slot.name] = item
-    if slot.name ~= hidden then
+    if item and not slot.hidden then
       for _, each in ipairs(slot.list and item or { item }) do show_value(tree, slot, each) end
     end
   end
@@ -286,6 +317,13 @@ local function summarise_trees(named)
   return table.concat(parts, " ")
 end
 
+-- As in "assert (3,G), metric 2000". One without a metric is an AssertCancel.
+local function summarise_assert(named)
+  local tree = named.rpt.value and "(*,G)" or ("(%s,G)"):format(tostring(named.source.value))
+  local metric = named.metric.value
+  return ("assert %s, %s"):format(tree, metric and "metric " .. tostring(metric) or "cancelled")
+end
+
 local version -- Of the frame at hand.
 
 -- Returns the message's summary.
@@ -300,15 +338,19 @@ local function show_message(tree, array)
     return kind
   end
   local slots = assert(version == 1 and first_version[kind] or messages[kind], "unknown message")
-  local named = show_slots(branch, slots, array, 1, kind == "group" and "body" or nil)
-  if kind == "group" then
+  local named = show_slots(branch, slots, array, 1, LAST_IS_OPTIONAL[kind])
+  local upstream = named.upstream and named.upstream.value
+  local for_whom = upstream and ", upstream " .. tostring(upstream) or ""
+  if kind == "group" or kind == "lan_group" then
     return ("%s (group %s)"):format(show_message(branch, named.body), tostring(named.group.value))
   elseif kind == "routes" then
     show_routes(branch, named)
   elseif kind == "join_prune" then
-    return "join_prune: " .. summarise_trees(named)
+    return "join_prune: " .. summarise_trees(named) .. for_whom
+  elseif kind == "assert" then
+    return summarise_assert(named)
   end
-  return kind
+  return kind .. for_whom
 end
 
 -- Frames
@@ -332,10 +374,11 @@ local function summarise(names)
   return table.concat(parts, ", ")
 end
 
-local function show_pieces(tree, pinfo, segment)
+-- On a cable, `ends` tells the sessions of different routers apart.
+local function show_pieces(tree, pinfo, segment, ends)
   local function key(sequence)
     local session = tostring(segment.epoch.value) .. " " .. tostring(segment.echo.value)
-    return ("%s %s %s %s"):format(tostring(pinfo.src), tostring(pinfo.dst), session, tostring(sequence))
+    return table.concat({ tostring(pinfo.src), tostring(pinfo.dst), ends or "", session, tostring(sequence) }, " ")
   end
   local sequence, names = segment.sequence.value, {}
   if not pinfo.visited then carried[pinfo.number] = unfinished[key(sequence)] end
@@ -357,36 +400,86 @@ local function show_pieces(tree, pinfo, segment)
   return summarise(names)
 end
 
-local function show_frame(tvb, pinfo, root, bundled)
+local function is_on_cable(pinfo)
+  return FIRST_SWITCH <= pinfo.src or FIRST_SWITCH <= pinfo.dst
+end
+
+-- Returns a summary, as in "2 > all".
+local function show_ends(tree, sender, receiver)
+  tree:add(fields["lan.sender"], sender.range, sender.value)
+  local shown = tree:add(fields["lan.receiver"], receiver.range, receiver.value)
+  if receiver.value >= FIRST_LAN then shown:append_text(" (everybody on the LAN)") end
+  return ("%d > %s"):format(sender.value, receiver.value >= FIRST_LAN and "all" or tostring(receiver.value))
+end
+
+local function show_data(tree, pinfo, named)
+  local header, ends = named.header, ""
+  if is_on_cable(pinfo) then
+    assert(header.kind == "array" and #header == 3, "a packet on a LAN has no addresses")
+    header, ends = header[3], show_ends(tree, header[1], header[2]) .. ": "
+  end
+  tree:add(fields["data.header"], header.range, spelled(header))
+  local group, flow, first = named.group.value, named.flow.value, named.first.value
+  local to = named.to and named.to.value
+  return ends .. ("data: group %s, flow %s, packet %s"):format(tostring(group), tostring(flow), tostring(first))
+    .. (to and ", tunnel to router " .. tostring(to) or "") .. show_bits(tree, header)
+end
+
+-- Calls `show` with a branch and a value for each neighbour in a map.
+local function show_by_neighbor(tree, map, show)
+  assert(map.kind == "map", "not a map of neighbours")
+  for index = 1, #map, 2 do
+    show(tree:add(fields["lan.neighbor"], map[index].range, map[index].value), map[index + 1])
+  end
+end
+
+-- The frames that a datagram may be, and that a frame may hold.
+local HOLDS = {
+  datagram = { hello = true, control = true, data = true, bundle = true, addressed = true },
+  bundle = { hello = true, control = true, data = true, addressed = true },
+  addressed = { hello = true, control = true, lan_hello = true, shared = true },
+  lan_hello = { hello = true },
+}
+
+local function show_frame(tvb, pinfo, root, outer, ends)
   local tree = root:add(proto, tvb())
   local array = read_whole(tvb)
   version = array[1].value
   assert(version == 1 or version == 2, "another version")
   local name = assert(FRAME_NAMES[array[2].value], "unknown frame")
+  assert(HOLDS[outer][name], ("a %s frame in a %s"):format(name, outer))
   tree:add(fields.frame, array[2].range, name)
-  local slots = version == 1 and first_version[name] or frames[name]
-  local named = show_slots(tree, slots, array, 2, name == "control" and "pieces" or nil)
+  local named = show_slots(tree, version == 1 and first_version[name] or frames[name], array, 2)
   if name == "data" then
-    local group, flow, first = named.group.value, named.flow.value, named.first.value
-    local to = named.to and named.to.value
-    return ("data: group %s, flow %s, packet %s"):format(tostring(group), tostring(flow), tostring(first))
-      .. (to and ", tunnel to router " .. tostring(to) or "") .. show_bits(tree, named.header)
+    return show_data(tree, pinfo, named)
   elseif name == "control" then
-    return #named.pieces > 0 and show_pieces(tree, pinfo, named) or "ack " .. tostring(named.ack.value)
+    return #named.pieces > 0 and show_pieces(tree, pinfo, named, ends) or "ack " .. tostring(named.ack.value)
   elseif name == "bundle" then
-    assert(not bundled, "a bundle in a bundle")
     local parts = {}
     for index, part in ipairs(named.datagrams) do
-      parts[index] = show_frame(part.content:tvb(), pinfo, tree, true)
+      parts[index] = show_frame(part.content:tvb(), pinfo, tree, name)
     end
     return summarise(parts)
+  elseif name == "addressed" then
+    ends = show_ends(tree, named.sender, named.receiver)
+    return ends .. ": " .. show_frame(named.datagram.content:tvb(), pinfo, tree, name, ends)
+  elseif name == "lan_hello" then
+    show_by_neighbor(tree, named.hellos, function(branch, hello)
+      show_frame(hello.content:tvb(), pinfo, branch, name)
+    end)
+    return "lan_hello, priority " .. tostring(named.priority.value)
+  elseif name == "shared" then
+    show_by_neighbor(tree, named.headers, function(branch, header)
+      show_slots(branch, shared_header, header, 0)
+    end)
+    return show_message(tree, read_whole(named.message.content:tvb()))
   end
   return name
 end
 
 function proto.dissector(tvb, pinfo, root)
   pinfo.cols.protocol = "mcastlab"
-  local understood, summary = pcall(show_frame, tvb, pinfo, root)
+  local understood, summary = pcall(show_frame, tvb, pinfo, root, "datagram")
   if not understood then root:add_proto_expert_info(malformed, tostring(summary)) end
   pinfo.cols.info = understood and summary or "malformed"
   return tvb:len()

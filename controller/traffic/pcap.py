@@ -1,10 +1,12 @@
 """The pcap and pcapng formats. Each datagram is wrapped in made-up IPv4 and UDP headers."""
 
 import struct
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from controller.names import Names, is_lan
 from router.hosts import ip
+from router.hosts.addresses import lan_gateway
 from topologies.names import printable
 
 DISSECTOR = Path(__file__).with_name("mcastlab.lua")
@@ -18,25 +20,39 @@ Record = tuple[int, int, int, bool, bytes]  # Microseconds, sender, receiver, wh
 
 
 class Encoder:
-    """Classic pcap, or for a name that ends in .pcapng that format, with the routers' names."""
+    """Classic pcap, or for a name that ends in .pcapng that format, with the nodes' names."""
 
-    def __init__(self, file_name: str, names: Sequence[str], epoch: int) -> None:
-        """`names` grows as routers are added. `epoch` is the launch's time, in microseconds."""
+    def __init__(self, file_name: str, names: Names, epoch: int) -> None:
+        """`names` grows with the network. `epoch` is the launch's time, in microseconds."""
         self._next_generation = file_name.lower().endswith(".pcapng")
         self._header = _pcapng_header() if self._next_generation else _pcap_header()
-        self._names, self._named = names, 0
+        self._names = names
+        self._routers_named = self._lans_named = 0
         self._epoch = epoch
 
     def encode(self, records: Iterable[Record]) -> Iterator[bytes]:
         """Encode records as bytes that continue the file from where the last call left it."""
         yield self._header
         self._header = b""
-        if self._next_generation and self._named < len(self._names):
-            yield _pcapng_names(self._names[self._named :], _FIRST_ADDRESS + self._named)
-            self._named = len(self._names)
+        if self._next_generation and (names := self._new_names()):
+            yield _pcapng_names(names)
         record = _pcapng_record if self._next_generation else _pcap_record
         for microseconds, sender, receiver, is_ip, body in records:
             yield record(self._epoch + microseconds, _ip_packet(sender, receiver, is_ip, body))
+
+    def _new_names(self) -> dict[int, str]:
+        """The routers and LANs that the file has yet to name, by id."""
+        routers, lans = self._names, self._names.beyond
+        new = dict(enumerate(routers[self._routers_named :], self._routers_named))
+        if self._lans_named < len(lans):
+            new.update(list(lans.items())[self._lans_named :])
+        self._routers_named, self._lans_named = len(routers), len(lans)
+        return new
+
+
+def _address(node: int) -> int:
+    """A switch has the address of its LAN's subnet, which no router or host has."""
+    return lan_gateway(node) - 1 if is_lan(node) else _FIRST_ADDRESS + node
 
 
 def _ip_packet(sender: int, receiver: int, is_ip: bool, body: bytes) -> bytes:
@@ -47,7 +63,7 @@ def _ip_packet(sender: int, receiver: int, is_ip: bool, body: bytes) -> bytes:
     protocol = _IP_IN_IP if is_ip else ip.UDP
     if not is_ip:
         body = struct.pack("!HHHH", PORT, PORT, 8 + len(body), 0) + body
-    return ip.build(_FIRST_ADDRESS + sender, _FIRST_ADDRESS + receiver, protocol, body, 64)
+    return ip.build(_address(sender), _address(receiver), protocol, body, 64)
 
 
 def _pcap_header() -> bytes:
@@ -64,10 +80,10 @@ def _pcapng_header() -> bytes:
     return section + _block(1, struct.pack("<HHI", _RAW_IP, 0, _LONGEST))
 
 
-def _pcapng_names(names: Sequence[str], first_address: int) -> bytes:
+def _pcapng_names(names: dict[int, str]) -> bytes:
     entries = []
-    for address, name in enumerate(names, first_address):
-        entry = address.to_bytes(4, "big") + printable(name)[:60].encode() + b"\0"
+    for node, name in names.items():
+        entry = _address(node).to_bytes(4, "big") + printable(name)[:60].encode() + b"\0"
         entries.append(struct.pack("<HH", 1, len(entry)) + _padded(entry))
     return _block(4, b"".join(entries) + bytes(4))
 

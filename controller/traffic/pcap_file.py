@@ -20,7 +20,7 @@ from topologies.files import atomic_writer
 
 BATCH_BYTES = 8 << 20
 _RECORD_OVERHEAD = 200  # The memory that Python uses for a record beyond its datagram, in bytes.
-_SPOOLED = struct.Struct("<qHH?I")
+_SPOOLED = struct.Struct("<qII?I")
 
 
 class FileSink:

@@ -19,6 +19,7 @@ import pytest
 
 from controller import InputError, Network, NetworkError
 from controller.cli import main
+from controller.names import Names
 from controller.traffic import pcap, pcap_file
 from router.links import wire
 from router.links.packet import Packet
@@ -58,7 +59,7 @@ def records(path):
 
 
 def file_sink(path):
-    return pcap_file.FileSink(str(path), pcap.Encoder(str(path), [], 0), in_order=False)
+    return pcap_file.FileSink(str(path), pcap.Encoder(str(path), Names([]), 0), in_order=False)
 
 
 def captured(path, datagrams):
