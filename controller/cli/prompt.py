@@ -66,8 +66,9 @@ async def _execute(session: Session, line: str, as_json: bool) -> None:
 
 def _greet(network: Network) -> None:
     topology = network.topology
+    lans = f", {counted(len(topology.lans), 'LAN')}" if topology.lans else ""
     terminal.say(
-        f"{topology.name}: {counted(len(topology.nodes), 'router')} and "
+        f"{topology.name}: {counted(len(topology.nodes), 'router')}{lans} and "
         f"{counted(len(topology.links), 'link')}, "
         f"{'in virtual time' if network.virtual else 'live'}. The routes have converged."
     )
@@ -76,6 +77,8 @@ def _greet(network: Network) -> None:
     if topology.nodes:
         first, last = quote(topology.nodes[0]), quote(topology.nodes[-1])
         examples = [f"group tv {first} wave", f"join tv {last}", "send tv count=10", "tree tv"]
+    if topology.lans:
+        examples.insert(0, "lans")
     for example in examples:
         terminal.say(f"  {example}")
 

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from controller.commands.definition import routers_and_lans
 from controller.commands.interpreter import Interpreter
 from controller.errors import InputError
 from topologies import TopologyError
@@ -51,7 +52,7 @@ def complete(session: Interpreter, line: str) -> list[Suggestion]:
 
 def _is_half_a_name(session: Interpreter, before: list[str], word: str, continued: bool) -> bool:
     """Whether `word` is only the start of a name with spaces, and not a choice by itself."""
-    if not (continued or _matching(session.network.topology.nodes, word + " ")):
+    if not (continued or _matching(routers_and_lans(session.network, ()), word + " ")):
         return False
     choices = [label for _, label in _candidates(session, before, "")]
     return bool(choices) and word not in choices

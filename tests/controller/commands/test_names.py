@@ -107,3 +107,25 @@ async def test_a_long_list_of_senders_is_split_in_linear_time(do):
     await do("group tv down pim-sm")
     with pytest.raises(InputError, match="unknown router 'x'"):
         await do("join tv 00 from=" + ",".join("x" * 50_000))
+
+
+@pytest.mark.parametrize(
+    ("line", "completed"),
+    [
+        ("lan ", ['lan "front desk"']),
+        ("lan front d", ['lan "front desk"']),
+        ("lan front r", []),
+        ("link far f", ['link far "front desk"']),
+        ("capture fr", ['capture "front desk"']),
+        ('capture "front desk" ', ['capture "front desk" far']),
+        ("mroute f", ["mroute far"]),
+        ("lan new add snooping=t", ["lan new add snooping=true"]),
+    ],
+)
+async def test_completion_offers_a_lan_where_one_may_stand(line, completed):
+    async with Network(virtual=True) as network:
+        await network.add_router("far")
+        await network.add_lan("front desk")
+        await network.add_link("far", "front desk")
+        found = complete(Session(network), line)
+    assert [line[: each.start] + each.text for each in found] == completed

@@ -135,3 +135,34 @@ async def test_a_join_with_one_bad_name_adds_nobody(last, session, do):
     with pytest.raises((InputError, NetworkError)):
         await do(f"join g Denver {last}")
     assert session.network.get_group("g").members == ["Chicago"]
+
+
+def test_a_network_with_lans_is_replayed(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("built.txt").write_text("""
+        router s add
+        router a add
+        router b add
+        lan "front desk" add snooping=true x=1 y=2
+        lan x=1 add
+        link s "front desk" add
+        link a "front desk" add loss=20%
+        link "front desk" b add priority=3
+        link a x=1 add
+        link b x=1 add
+        link s "front desk" priority=9
+        wait
+        group tv s pim-ssm
+        join tv a b
+        lan x=1 kill
+        wait
+        send tv count=100
+        lans
+        links
+        save saved.txt
+    """)
+    *first, _ = answers(capsys, "run", "built.txt", "--virtual")
+    *again, tree = answers(capsys, *shlex.split(saved()[0])[2:])
+    assert [each for each in again if each != {"command": "wait", "seconds": 0}] == first
+    assert [(lan["dr"], lan["up"]) for lan in again[-2]["lans"]] == [("s", True), (None, False)]
+    assert again[-3]["lost"] and len(tree["across"]) == 2
