@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from controller.errors import InputError
-from topologies import Channel, Link, Topology
+from topologies import Channel, Lan, Link, Topology
 from topologies.model import Displayable
 
 if TYPE_CHECKING:
@@ -106,6 +106,12 @@ class Backdrop(NamedTuple):
     costs: dict[tuple[str, str], float]  # Of each direction of a link that works.
     title: str
     root: str  # What the tree's `source` is: "source", "rendezvous point" or "core".
+    dead_lans: tuple[str, ...] = ()
+    # Each of these is a cable, as its router and its LAN.
+    onto_lans: tuple[tuple[str, str], ...] = ()  # It carries one copy for everybody there.
+    designated: tuple[tuple[str, str], ...] = ()
+    assert_winners: tuple[tuple[str, str], ...] = ()
+    cable_delays: Mapping[tuple[str, str], float] = {}
 
 
 @dataclass(frozen=True)
@@ -153,6 +159,16 @@ class Tree(Displayable):
         return graph
 
 
+def along_cables(
+    links: Iterable[tuple[str, str]], across: Mapping[tuple[str, str], str]
+) -> list[tuple[str, str]]:
+    """Those links, with each that crosses a LAN as its two cables. A shared cable comes once."""
+    steps: list[tuple[str, str]] = []
+    for a, b in links:
+        steps += [(a, across[a, b]), (across[a, b], b)] if (a, b) in across else [(a, b)]
+    return list(dict.fromkeys(steps))
+
+
 def with_backdrop(tree: Tree, backdrop: Backdrop) -> Tree:
     object.__setattr__(tree, "_backdrop", backdrop)
     return tree
@@ -165,9 +181,11 @@ def backdrop_of(tree: Tree) -> Backdrop:
 
 def bare_backdrop(tree: Tree, title: str, root: str) -> Backdrop:
     nodes = dict.fromkeys([tree.source, *tree.members, *(n for link in tree.links for n in link)])
-    pairs = dict.fromkeys((min(link), max(link)) for link in tree.links)
+    steps = along_cables(tree.links, tree.across)
+    pairs = dict.fromkeys((min(link), max(link)) for link in steps)
     links = tuple(Link(a, b, Channel(), Channel()) for a, b in pairs)
-    return Backdrop(Topology(title, tuple(nodes), links), {}, title, root)
+    lans = tuple(map(Lan, dict.fromkeys(tree.across.values())))
+    return Backdrop(Topology(title, tuple(nodes), links, lans=lans), {}, title, root)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import Any
 
 from controller.fabric import Fabric
 from controller.names import is_lan
+from controller.network import status
 from controller.network.control import Control
 from controller.network.group_record import GroupRecord
 from controller.network.probe import Crossing, walk_probe
@@ -92,6 +93,21 @@ class Survey:
             },
         )
 
+    def assert_winners(self, sender: int | None) -> list[Arc]:
+        """Each router that holds itself the winner for that sender's packets, with the LAN.
+
+        An Assert for the sender's own tree overrules one for the shared tree.
+        """
+        won = {
+            (node, lan, entry.source)
+            for node, snapshot in self.snapshots.items()
+            for entry in snapshot.entries
+            for lan, winner in entry.asserts
+            if winner == node and entry.source in (sender, None) and self.fabric.usable(node, lan)
+        }
+        overruled = {lan for _, lan, source in won if source is not None}
+        return sorted({(n, lan) for n, lan, s in won if s is not None or lan not in overruled})
+
     def shared(self) -> dict[int, list[Any]]:
         """For each member that both redundant trees reach, what its two paths have in common."""
         if not (self.pair and self.pair[0]):
@@ -110,10 +126,22 @@ async def group_tree(control: Control, group: GroupRecord, sender: int | None, t
     costs = {
         (names[a], names[b]): channel.cost
         for (a, b), channel in fabric.channels.items()
-        if not (is_lan(a) or (a, b) in fabric.down or fabric.is_out(a) or fabric.is_out(b))
+        if not ((a, b) in fabric.down or fabric.is_out(a) or fabric.is_out(b))
     }
     root = root_title(group, found.source) if sender is None else "source"
-    return with_backdrop(found.tree(), Backdrop(fabric.topology, costs, title, root))
+    tree, backdrop = found.tree(), Backdrop(fabric.topology, costs, title, root)
+    if fabric.topology.lans:
+        lans = await status.lans(control)
+        backdrop = backdrop._replace(
+            dead_lans=tuple(lan.name for lan in lans if not lan.up),
+            onto_lans=tuple((names[a], names[b]) for a, b in sorted(found.onto_lans)),
+            designated=tuple((lan.dr, lan.name) for lan in lans if lan.dr is not None),
+            assert_winners=tuple((names[a], names[b]) for a, b in found.assert_winners(sender)),
+            cable_delays={
+                (names[a], names[b]): c.delay for (a, b), c in fabric.channels.items() if is_lan(b)
+            },
+        )
+    return with_backdrop(tree, backdrop)
 
 
 async def survey(control: Control, group: GroupRecord, sender: int | None) -> Survey:

@@ -1,9 +1,10 @@
-"""Where to draw each router: at its coordinates, or else so that distance follows hop count.
+"""Where to draw each router and LAN: at its coordinates, or so that distance follows hop count.
 
 networkx's good layouts need SciPy, which is not a dependency. This one is pivot MDS (Brandes and
 Pich), refined on smaller networks by stress majorisation (Gansner, Koren and North).
 """
 
+import itertools
 import math
 from collections import defaultdict, deque
 from typing import NamedTuple
@@ -60,28 +61,44 @@ def frame(topology: Topology) -> Frame:
     return Frame((west, -top), side / narrowing, -side, geographic, is_given=True)
 
 
+def node_names(topology: Topology) -> list[str]:
+    """All that has a place in a picture: the routers, and then the LANs."""
+    return [*topology.nodes, *(lan.name for lan in topology.lans)]
+
+
 def place(topology: Topology) -> dict[str, Point]:
-    """A distinct point for every router, with y downwards. The longer side runs from 0 to 1."""
-    neighbours: dict[str, list[str]] = {name: [] for name in topology.nodes}
+    """A distinct point for every node, with y downwards. The longer side runs from 0 to 1."""
+    neighbours: dict[str, list[str]] = {name: [] for name in node_names(topology)}
     for link in topology.links:
         neighbours[link.a].append(link.b)
         neighbours[link.b].append(link.a)
     known = _projected(topology)
     if _is_enough(known, topology):
         points = _fill_in(_normalised(known), neighbours)
+        if topology.lans and len(points) <= _LARGEST_REFINED:
+            _move_lans_clear(points, topology)
     else:
         points = _normalised(_by_hops(neighbours))
-    return _normalised(_spread({name: points[name] for name in topology.nodes}))
+    return _normalised(_spread({name: points[name] for name in neighbours}))
 
 
-def on_spiral(middle: Point, step: float, turn: int) -> Point:
+def _on_spiral(middle: Point, step: float, turn: int) -> Point:
     """Return the point numbered `turn` on a spiral whose points fill a disc evenly."""
     radius, angle = step * math.sqrt(turn), turn * _GOLDEN_ANGLE
     return middle[0] + radius * math.cos(angle), middle[1] + radius * math.sin(angle)
 
 
+def clear_spot(near: Point, gap: float, taken: list[Point]) -> Point:
+    """Return a point close to that one, and at least `gap` from all that are taken."""
+    spots = (_on_spiral(near, gap / 3, turn) for turn in itertools.count())
+    return next(spot for spot in spots if all(math.dist(spot, at) >= gap for at in taken))
+
+
 def _is_enough(known: dict[str, Point], topology: Topology) -> bool:
-    return 2 * len(known) > len(topology.nodes) and len(set(known.values())) > 1
+    """A LAN needs no coordinates, because it can be put among its routers."""
+    placed = sum(name in known for name in topology.nodes)
+    enough = 2 * placed > len(topology.nodes) or 2 * len(known) > len(node_names(topology))
+    return enough and len(set(known.values())) > 1
 
 
 def _projected(topology: Topology) -> dict[str, Point]:
@@ -126,6 +143,20 @@ def _fill_in(points: dict[str, Point], neighbours: dict[str, list[str]]) -> dict
     return {name: points.get(name, (0.0, 0.0)) for name in neighbours}
 
 
+def _move_lans_clear(points: dict[str, Point], topology: Topology) -> None:
+    """The middle of a LAN's routers may be on its only router, or on the link between its two."""
+    lans = dict.fromkeys(lan.name for lan in topology.lans if lan.name not in topology.positions)
+    taken = [at for name, at in points.items() if name not in lans]
+    for link in topology.links:
+        if link.a not in lans and link.b not in lans:
+            (x, y), (u, v) = points[link.a], points[link.b]
+            taken.append(((x + u) / 2, (y + v) / 2))
+    gap = 0.4 / math.sqrt(len(points))
+    for name in lans:
+        points[name] = clear_spot(points[name], gap, taken)
+        taken.append(points[name])
+
+
 def _spread(points: dict[str, Point]) -> dict[str, Point]:
     """Move routers that share a position onto a small spiral around it."""
     step = min(0.025, 0.15 / math.sqrt(len(points)))
@@ -133,7 +164,7 @@ def _spread(points: dict[str, Point]) -> dict[str, Point]:
     spread = {}
     for name, (x, y) in points.items():
         spot = (round(x, 3), round(y, 3))
-        spread[name] = on_spiral((x, y), step, earlier[spot])
+        spread[name] = _on_spiral((x, y), step, earlier[spot])
         earlier[spot] += 1
     return spread
 

@@ -13,6 +13,7 @@ from typing import Any
 from controller.render import picture
 from controller.render.display import listed, number
 from controller.reports import (
+    AssertWinner,
     Backdrop,
     LinkStatus,
     SendReport,
@@ -27,7 +28,7 @@ from topologies.names import printable
 MOST_ROUTERS, MOST_LINKS = 300, 1500  # A larger network is not drawn.
 MOST_ROWS = 50
 _UNITS = dict.fromkeys(("delay", "delays", "jitter", "longest_gap"), "ms")
-_UNITS |= {"bandwidth": "bit/s", "reserved": "bit/s", "uptime": "s"}
+_UNITS |= {"bandwidth": "bit/s", "reserved": "bit/s", "uptime": "s", "expires": "s"}
 _BY_MEMBER = ("delivered", "loss", "delays", "longest_gap")
 # Between dollar signs, MathJax would read a formula.
 _NO_FORMULAS = 'class="tex2jax_ignore mathjax_ignore"'
@@ -94,7 +95,8 @@ def figure(png: bytes, caption: str) -> str:
 
 
 def _fits(topology: Topology) -> bool:
-    return len(topology.nodes) <= MOST_ROUTERS and len(topology.links) <= MOST_LINKS
+    nodes = len(topology.nodes) + len(topology.lans)
+    return nodes <= MOST_ROUTERS and len(topology.links) <= MOST_LINKS
 
 
 def _unless_drawn(topology: Topology, title: str) -> str | None:
@@ -127,7 +129,7 @@ def _fields(record: Any) -> Row:
     for key in ("cut", "reserved", "packets", "bytes", "dropped"):
         if any(pair := getattr(record, key)):
             pairs[key] = pair
-    return {"a": record.a, "b": record.b, "up": record.up} | {
+    return {"a": record.a, "b": record.b, "up": record.up, "priority": record.priority} | {
         key: there if there == back else f"{_plain(there) or '-'} / {_plain(back) or '-'}"
         for key, (there, back) in pairs.items()
     }
@@ -168,6 +170,8 @@ def _plain(value: object) -> str:
             return " → ".join(map(_plain, value))
         case list():
             return listed([_plain(item) for item in value])
+        case AssertWinner():
+            return f"{value.winner} on {value.lan}"
         case Mapping():
             return listed([f"{key} {_plain(item)}" for key, item in value.items() if item])
     return str(value)

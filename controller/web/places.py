@@ -1,6 +1,5 @@
 """Where each router is drawn, for all tabs. A router keeps its place until someone drags it."""
 
-import itertools
 import math
 from statistics import fmean
 
@@ -64,8 +63,7 @@ class Places:
         near = [points[end] for pair in ends for end in pair if end in points] or taken or [MIDDLE]
         middle = fmean(x for x, _ in near), fmean(y for _, y in near)
         gap = min(WIDEST_GAP, 0.6 / math.sqrt(len(taken) + 1))
-        spots = (layout.on_spiral(middle, gap / 3, turn) for turn in itertools.count())
-        return next(spot for spot in spots if all(math.dist(spot, at) >= gap for at in taken))
+        return layout.clear_spot(middle, gap, taken)
 
     def _on_event(self, event: Event) -> None:
         if event.kind == "router_added" and event.node:  # Its name may have been used before.
