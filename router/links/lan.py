@@ -16,6 +16,7 @@ to one that missed it, as in EIGRP's reliable multicast.
 
 from collections.abc import Hashable, Iterator
 from itertools import islice
+from operator import itemgetter
 from typing import TypeVar
 
 from router.links import lan_frames
@@ -37,6 +38,7 @@ class LanInterface(LinkInterface):
         self.attachment, self.address = config.attachment, config.attachment.address
         self._generation = context.serial()
         self._heard: dict[int, tuple[int, Attachment]] = {}  # By router, with its generation.
+        self._candidates: dict[int, tuple[int, int, int]] = {}  # Priority, address and id.
 
     def address_of(self, neighbor: int) -> int:
         return self.address if neighbor == self._context.id else self._heard[neighbor][1].address
@@ -58,10 +60,9 @@ class LanInterface(LinkInterface):
         before = self.dr, self.querier
         self.dr = self.querier = None
         if self.config.enabled:
-            routers = {n: self._heard[n][1] for n in self.neighbors}
-            routers[self._context.id] = self.attachment
-            self.dr = max(routers, key=lambda n: (routers[n].priority, routers[n].address))
-            self.querier = min(routers, key=lambda n: routers[n].address)
+            ours = self.attachment.priority, self.address, self._context.id
+            candidates = [ours, *map(self._candidates.__getitem__, self.neighbors)]
+            self.dr, self.querier = max(candidates)[2], min(candidates, key=itemgetter(1))[2]
         return (self.dr, self.querier) != before
 
     # Hellos
@@ -103,6 +104,7 @@ class LanInterface(LinkInterface):
 
     def learn(self, sender: int, hello: LanHello) -> None:
         self._heard[sender] = hello.generation, hello.attachment
+        self._candidates[sender] = hello.attachment.priority, hello.attachment.address, sender
 
     # Messages
 

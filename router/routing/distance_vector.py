@@ -42,6 +42,7 @@ from router.routing.table import (
     Table,
     least,
     widened,
+    with_row,
 )
 from router.timers import Timer
 
@@ -60,6 +61,10 @@ class DistanceVector:
         self.size = size = context.config.routers
         self._own = slice(2 * context.id, 2 * context.id + 2)
         self._rank_neighbors()
+        metrics = [self._metrics(neighbor) for neighbor in self._rows]
+        # A link's cost and delay share a 64-bit word, as a destination's two columns do, so one
+        # addition serves both. Distances are at most 2**31, so neither half can carry.
+        self._link_metrics = np.array(metrics, np.uint32).reshape(-1, 2).view(np.uint64)
         self._reported: Distances = np.full((len(self._rows), 2 * size), FAR)
         self._reported_hops: Hops | None = None
         self.distances: Distances = np.full(2 * size, FAR)
@@ -88,18 +93,16 @@ class DistanceVector:
         self._by_rank = [self._context.id, *reversed(neighbors)]
         ranks = np.arange(len(neighbors), 0, -1)
         self._ranks = ranks.astype(np.min_scalar_type(len(neighbors)))[:, None]
-        metrics = [self._metrics(neighbor) for neighbor in neighbors]
-        # A link's cost and delay share a 64-bit word, as a destination's two columns do, so one
-        # addition serves both. Distances are at most 2**31, so neither half can carry.
-        self._link_metrics = np.array(metrics, np.uint32).reshape(-1, 2).view(np.uint64)
 
     def on_neighbor_added(self, neighbor: int) -> None:
         self._rank_neighbors()
         row = self._rows[neighbor]
         self._hops = self._hops.astype(self._ranks.dtype) + (self._hops >= self._ranks[row])
-        self._reported = np.insert(self._reported, row, FAR, axis=0)
+        self._reported = with_row(self._reported, row, FAR)
+        self._link_metrics = with_row(self._link_metrics, row, 0)
+        self._link_metrics.view(np.uint32)[row] = self._metrics(neighbor)
         if self._reported_hops is not None:
-            self._reported_hops = np.insert(self._reported_hops, row, neighbor, axis=0)
+            self._reported_hops = with_row(self._reported_hops, row, neighbor)
         if self._feasible is not None:
             self._feasible.insert_row(row, self._ranks)
         self._renew_tables()

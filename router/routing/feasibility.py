@@ -74,7 +74,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from router.routing.table import FAR, Columns, Distances, Hops, least, widened
+from router.routing.table import FAR, Columns, Distances, Hops, least, widened, with_row
 
 _REFUSED = np.uint32(0xFFFF_FFFF)  # An offer that is never the least.
 
@@ -122,7 +122,7 @@ class FeasibleDistances:
     def insert_row(self, row: int, ranks: Hops) -> None:
         """There is a new neighbour, and the rows from that one on have moved down."""
         self._ranks = ranks
-        self._awaited = np.insert(self._awaited, row, False, axis=0)
+        self._awaited = with_row(self._awaited, row, False)
         self._unaware = {old + (old >= row): each for old, each in self._unaware.items()}
         self._held_for_us = {old + (old >= row): each for old, each in self._held_for_us.items()}
 

@@ -36,6 +36,13 @@ def widened(table: NDArray[Any], columns: int, filling: Any = 0) -> NDArray[Any]
     return wider
 
 
+def with_row(table: NDArray[Any], row: int, filling: Any) -> NDArray[Any]:
+    """Like `np.insert`, which is several times slower. A router on a LAN gains many rows."""
+    longer = np.empty((len(table) + 1, table.shape[1]), table.dtype)
+    longer[:row], longer[row], longer[row + 1 :] = table[:row], filling, table[row:]
+    return longer
+
+
 class Arrays(NamedTuple):
     """Each of `hops` is an index into `routers`. The table's owner there means no next hop."""
 

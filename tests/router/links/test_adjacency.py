@@ -117,7 +117,7 @@ def test_a_silent_neighbour_is_given_up_after_five_rounds_of_probes(state):
     end.run_until(1.31)
     assert end.adjacency.state is State.DOWN
     assert end.epoch > epoch
-    losses = [(NEIGHBOR, True, pytest.approx(1.3 + end.adjacency.longest_unnoticed()))]
+    losses = [(NEIGHBOR, True, pytest.approx(1.3 + end.links.longest_unnoticed()))]
     assert end.log == (losses if state is State.UP else [])
 
 
