@@ -133,11 +133,10 @@ class Adjacency:
         listener: AdjacencyListener,
         interface: AdjacencyInterface,
         session: Session,
-        all_with_neighbor: Sequence[Adjacency],
     ) -> None:
         self._context, self._listener = context, listener
         self.interface, self.session, self.neighbor = interface, session, session.neighbor
-        self._all_with_neighbor = all_with_neighbor
+        self.parallel: list[Adjacency] = []  # Those with the same neighbour, on other interfaces.
         self.state = AdjacencyState.DISABLED
         self._config = interface.config
         # While the adjacency is up, the periodic hellos never change, so they are kept encoded.
@@ -260,7 +259,7 @@ class Adjacency:
                 return False
             if epoch > session.peer_epoch:
                 # The first epoch that is heard ends nothing, on this interface or on another.
-                for other in self._parallel() if session.peer_epoch else ():
+                for other in self.parallel if session.peer_epoch else ():
                     other.on(AdjacencyEvent.NEW_SESSION)
                 self.on(AdjacencyEvent.NEW_EPOCH)
                 session.peer_epoch = epoch
@@ -282,18 +281,18 @@ class Adjacency:
         if self.state in _UP:
             self._go_down(state, noticed_by=self._now + self._unnoticed_for())
         self.state = state
-        if not any(other.state in keeps_epochs for other in self._parallel()):
+        if not any(other.state in keeps_epochs for other in self.parallel):
             self.session.epoch, self.session.peer_epoch = self._context.serial(), 0
-            for other in self._parallel():
+            for other in self.parallel:
                 other.on(AdjacencyEvent.NEW_SESSION)
         self._begin_hellos()
 
     def _unnoticed_for(self) -> float:
         """How long the neighbour may go on believing in us, on any interface."""
-        configs = [each.interface.config for each in self._all_with_neighbor]
-        if self._config.unplugged and len(configs) == 1:
+        if self._config.unplugged and not self.parallel:
             return 0.0
-        return longest_unnoticed(self._context.config.hello, max(c.round_trip for c in configs))
+        slowest = max(each.interface.config.round_trip for each in (self, *self.parallel))
+        return longest_unnoticed(self._context.config.hello, slowest)
 
     def _begin_hellos(self) -> None:
         self._last_round_timer.cancel()
@@ -315,20 +314,17 @@ class Adjacency:
         epoch, peer_epoch = self.session.epoch, self.session.peer_epoch
         self.own_hello = encode_hello(epoch, peer_epoch, False)
         self.expected_hello = encode_hello(peer_epoch, epoch, False)
-        if len(self._all_with_neighbor) > 1:  # Our routing table may not go this way.
+        if self.parallel:  # Our routing table may not go this way.
             self._send(self.own_hello, routine=False)
         self._listener.on_adjacency_up(self.interface.id, self.neighbor)
 
     def _go_down(self, state: AdjacencyState, *, noticed_by: float) -> None:
         loss = None
-        if not any(other.is_up for other in self._parallel()):
+        if not any(other.is_up for other in self.parallel):
             loss = NeighborLoss(self.neighbor, self.is_probing, noticed_by)
             self.session.close()
         self.state, self.expected_hello = state, None
         self._listener.on_adjacency_down(self.interface.id, self.neighbor, loss)
-
-    def _parallel(self) -> list[Adjacency]:
-        return [other for other in self._all_with_neighbor if other is not self]
 
     def _delay(self, state: AdjacencyState, until: float) -> None:
         if self.state is state and self._last_heard < self._doubted_since:

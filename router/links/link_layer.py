@@ -124,7 +124,7 @@ class LinkLayer:
             self.neighbors[router] = Neighbor(router, session, interface)
         neighbor = self.neighbors[router]
         adjacency = interface.adjacencies[router] = Adjacency(
-            self._context, self, interface, neighbor.session, neighbor.adjacencies
+            self._context, self, interface, neighbor.session
         )
         neighbor.add(interface, adjacency)
         return adjacency

@@ -15,6 +15,9 @@ class Neighbor:
         self._use(interface)
 
     def add(self, interface: LinkInterface, adjacency: Adjacency) -> None:
+        for other in self.adjacencies:
+            other.parallel.append(adjacency)
+            adjacency.parallel.append(other)
         self._interfaces.append(interface)
         self.adjacencies.append(adjacency)
 
@@ -35,8 +38,9 @@ class Neighbor:
         self.session.there_and_back = interface.there_and_back(self.id)
         self.link = interface.link_to(self.id)
         # The acknowledgements may come back by another interface.
-        round_trips = (each.config.round_trip for each in self._interfaces)
-        self.session.round_trip = max(round_trips, default=self.link.round_trip)
+        self.session.round_trip = self.link.round_trip
+        for other in self._interfaces:
+            self.session.round_trip = max(self.session.round_trip, other.config.round_trip)
 
     def check(self) -> None:
         """Ask for a sign of life now, on every interface."""

@@ -47,8 +47,18 @@ class ReliableStream:
 
     def cut(self) -> list[Segment]:
         """Turn waiting messages into as many new segments as the window allows."""
-        segments = []
         waiting = self.waiting
+        if len(waiting) == 1 and len(self.unacknowledged) < WINDOW_SEGMENTS:  # The usual case.
+            size = len(waiting[0]) + _PIECE_OVERHEAD
+            if size <= self._room and self._bytes_out < WINDOW_BYTES:
+                segment = tuple.__new__(
+                    Segment, (self.next_sequence, (waiting.pop(),), False, size)
+                )
+                self.next_sequence += 1
+                self._bytes_out += size
+                self.unacknowledged.append(segment)
+                return [segment]
+        segments = []
         while (
             waiting
             and len(self.unacknowledged) < WINDOW_SEGMENTS

@@ -144,7 +144,8 @@ class Session:
         if not frame.pieces:
             return []
         self._ack_due = True
-        self._unacknowledged_bytes += sum(map(len, frame.pieces))
+        for piece in frame.pieces:
+            self._unacknowledged_bytes += len(piece)
         return stream.accept(frame)
 
     # Retransmission

@@ -50,6 +50,8 @@ UPDATE_INTERVAL = 0.01
 SPARSE = 1 / 24  # Below this share of touched columns, it pays to pick them out.
 FEW = 24  # Up to this many routes, a look at each is quicker than working out the table.
 
+_TRUE = np.array(True)  # numpy would have to convert Python's True to this at every assignment.
+
 
 class DistanceVector:
     def __init__(
@@ -212,14 +214,17 @@ class DistanceVector:
         place: Columns | slice
         if update.columns:
             place = self._columns(update.columns)
-            count, kept = place.size, slice(None)
+            distances = array(update.distances, WORD, count := place.size, INFINITY)
         else:  # While a router is being added, the sender's whole table may be shorter or longer.
             count = len(update.distances) // 8 * 2
-            place = kept = slice(min(count, 2 * self.size))
-        row, distances = self._rows[neighbor], array(update.distances, WORD, count, INFINITY)[kept]
+            place = slice(min(count, 2 * self.size))
+            distances = array(update.distances, WORD, count, INFINITY)[place]
+        row = self._rows[neighbor]
         if update.hops:
-            self.share_hops()[row][place] = array(update.hops, ID, count, self.size - 1)[kept]
-        self._reported[row][place], self._touched[place] = distances, True
+            hops = array(update.hops, ID, count, self.size - 1)
+            self.share_hops()[row][place] = hops[: distances.size]
+        self._reported[row][place] = distances
+        self._touched[place] = _TRUE
         self.version += 1
         if self._may_rely_on_us:
             self._may_rely_on_us.discard(neighbor)

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from router.links.config import RouterConfig
 
+SEAL_BYTES = 16  # Of the keyed check that ends each datagram on a cluster.
+
 Address = tuple[str, int]
 Arc = tuple[int, int]  # One direction of a link.
 

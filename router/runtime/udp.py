@@ -5,17 +5,14 @@ is from, and so by which interface it has come in.
 """
 
 import asyncio
-import hashlib
-import hmac
 import socket
 import typing
 
 from router.runtime import buffers
 from router.runtime.device import EmulatedDevice
-from router.runtime.settings import Address
+from router.runtime.settings import SEAL_BYTES, Address
 
 DATAGRAMS_A_WAKE = 64
-SEAL_BYTES = 16
 
 
 class EndpointOwner(typing.Protocol):
@@ -33,7 +30,11 @@ class UdpEndpoint:
     def __init__(self, emulator: EndpointOwner, host: str, secret: bytes | None) -> None:
         """With a `secret`, every datagram ends in a keyed check of its sender and its bytes."""
         self._emulator = emulator
-        self._secret = secret
+        self._seal = None
+        if secret is not None:
+            from router.runtime.seal import Seal  # Only a cluster needs OpenSSL's hashes loaded.
+
+            self._seal = Seal(secret)
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
         buffers.enlarge(self._socket)
@@ -56,8 +57,8 @@ class UdpEndpoint:
         self._socket.close()
 
     def send(self, datagram: bytes, address: Address) -> None:
-        if self._secret is not None:
-            datagram += _seal(self._secret, self.address, address, datagram)
+        if self._seal is not None:
+            datagram += self._seal.of(self.address, address, datagram)
         try:
             self._socket.sendto(datagram, address)
         except OSError:
@@ -75,11 +76,9 @@ class UdpEndpoint:
             if (interface := emulated.interface_from.get(neighbor)) is None:
                 emulator.drop("stranger")
                 continue
-            if self._secret is not None:
+            if self._seal is not None:
                 datagram, seal = datagram[:-SEAL_BYTES], datagram[-SEAL_BYTES:]
-                if not hmac.compare_digest(
-                    seal, _seal(self._secret, address, self.address, datagram)
-                ):
+                if not self._seal.matches(seal, address, self.address, datagram):
                     emulator.drop("bad_seal")
                     continue
             if earlier:
@@ -89,9 +88,3 @@ class UdpEndpoint:
             emulator.backlogs += 1
         emulated.finish()
         emulator.finish()
-
-
-def _seal(secret: bytes, sender: Address, receiver: Address, datagram: bytes) -> bytes:
-    check = hashlib.blake2b(repr((sender, receiver)).encode(), key=secret, digest_size=SEAL_BYTES)
-    check.update(datagram)
-    return check.digest()

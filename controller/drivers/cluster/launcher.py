@@ -19,7 +19,7 @@ from controller.drivers.remote import WorkerLost
 from controller.errors import InputError, NetworkError
 from controller.fabric import Fabric
 from router.links.wire import FRAME_OVERHEAD, MAX_DATAGRAM, MAX_PAYLOAD
-from router.runtime.udp import SEAL_BYTES
+from router.runtime.settings import SEAL_BYTES
 
 HEADER_ROOM = 64  # Bytes left for a protocol's own header beside the largest payload.
 END_WITHIN = 10.0
