@@ -5,6 +5,8 @@ import random
 import networkx as nx
 import pytest
 
+from topologies import Channel, Lan, Link, Topology
+
 
 def random_graph(seed, nodes=12, extra=8, *, ties=False, directed=False):
     """Connected. Without `ties`, path lengths are all but certain to differ."""
@@ -59,3 +61,9 @@ def paths_of(tree):
             path.append(parents[path[-1]])
             assert len(path) <= len(parents) + 1, "the tree has a loop"
     return paths
+
+
+def one_lan(routers):
+    """These routers on the LAN "sw", with addresses in that order."""
+    links = [Link(router, "sw", Channel(), Channel()) for router in routers]
+    return Topology("lan", sorted(routers), links, lans=[Lan("sw")])

@@ -15,6 +15,8 @@ difference is that a check which would have been on its way at the moment of a c
 for, so that crash is noticed by the next check, a second later.
 """
 
+import itertools
+
 from router.links import lan_frames
 from router.links.adjacency import Adjacency
 from router.runtime.base import Runtime
@@ -70,18 +72,20 @@ class HelloSuppression:
     def _send_suppressed(self, sender: EmulatedNode, adjacency: Adjacency, next_at: float) -> None:
         """Go back through the hellos before the one due at `next_at`, to the last that arrived."""
         runtime, neighbor, far_end = self._runtime, adjacency.neighbor, adjacency.interface.id
-        link, hello = sender.link_to(far_end), adjacency.own_hello
-        arrival = next_at + link.delay
-        if link.into_lan:  # One that is still on its way is put on the neighbour's own cable.
+        links, hello = [sender.link_to(far_end)], adjacency.own_hello
+        if links[0].into_lan:
+            links.append(runtime.switches[far_end].link_to(neighbor))
             hellos = sender.router.links.lans[far_end].encode_hellos({neighbor: hello})
             hello = lan_frames.encode_addressed(sender.node, neighbor, hellos)
-            link = runtime.switches[far_end].link_to(neighbor)
-            arrival += link.delay
-        while (arrival := arrival - runtime.settings.router.hello) > runtime.now:
+        # When the hello reaches the end of each link on its way.
+        _, *ends_at = itertools.accumulate((link.delay for link in links), initial=next_at)
+        interval = runtime.settings.router.hello
+        while (ends_at := [end - interval for end in ends_at])[-1] > runtime.now:
+            link, end = next(at for at in zip(links, ends_at, strict=True) if at[1] > runtime.now)
             link.control[ticket := next(runtime.order)] = hello
-            runtime.at(arrival, runtime.control_due, link, ticket)
-        interface = runtime.nodes[neighbor].router.links.by_id[link.tail]
-        interface.adjacencies[sender.node].receive_expected_hello(arrival)
+            runtime.at(end, runtime.control_due, link, ticket)
+        interface = runtime.nodes[neighbor].router.links.by_id[links[-1].tail]
+        interface.adjacencies[sender.node].receive_expected_hello(ends_at[-1])
 
 
 def _is_steady(emulated: EmulatedNode) -> bool:

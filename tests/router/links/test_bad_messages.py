@@ -33,6 +33,9 @@ async def real_traffic(net, monkeypatch):
             await group.send(3)
             await group.leave("r5")
             await group.join("r6")
+        await net.add_lan("sw")
+        for name in "r0", "r3", "r6":
+            await net.add_link(name, "sw", cost=1)
         await net.wait(1)  # For the periodic messages.
         await net.router("r1").kill()
         await net.router("r1").start()
@@ -66,7 +69,8 @@ async def test_damaged_messages_are_dropped_or_harmless(seed, monkeypatch):
             source = rng.randrange(-1, 9)
             packet = packet_of(b"", group=number, source=source, flow=step, header=header, to=to)
             emulated = emulated_nodes[receiver]
-            arrival = emulated.interface_from[sender], sender, wire.encode_packet(packet)
+            interface = emulated.router.links.neighbors[sender].index
+            arrival = interface, sender, wire.encode_packet(packet)
             emulated.run(emulated.router.receive, *arrival)
             if step % 50 == 0:
                 await net.wait(0.01)

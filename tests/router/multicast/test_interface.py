@@ -67,7 +67,7 @@ async def test_the_header_example(virtual):
 
 def test_the_manual_shows_the_examples_and_every_name():
     manual = (ROOT / "docs/plugins.md").read_text()
-    for name in ("soft_state", "address_list"):
+    for name in ("soft_state", "address_list", "lan_flood"):
         text = (ROOT / f"docs/examples/{name}.py").read_text()
         assert text.split("\n", 2)[2] in manual
         assert text.count("\n") < 60

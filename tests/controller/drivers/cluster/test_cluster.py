@@ -21,7 +21,7 @@ from controller.commands.topics import TOPICS
 from router import algorithm
 from router.links.wire import encode_hello
 from tests.clusters import MCASTLAB, Cluster, alive, session, until
-from tests.graphs import assert_routes_are_dijkstras, working_graph
+from tests.graphs import assert_routes_are_dijkstras, one_lan, working_graph
 
 DOCS = Path(__file__).parents[4] / "docs"
 
@@ -63,6 +63,19 @@ async def test_a_network_that_starts_empty_grows_onto_every_worker(cluster, extr
         await net.settled()
         assert len({node.worker for node in await net.nodes()}) == 2
         assert (await net.pingall()).received == 2
+
+
+async def test_a_lan_spans_the_workers(cluster, extra_worker):
+    extra_worker()
+    async with Network(one_lan("abcd"), cluster=cluster.address, hello=0.1) as net:
+        assert len({node.worker for node in await net.nodes()}) == 2
+        group = await net.group("g", "a", "pim-ssm")
+        await group.join("b", "c", "d")
+        await net.lan("sw").kill()
+        await net.lan("sw").start()
+        await net.settled()
+        report = await group.send(count=100)
+        assert (report.lost, report.transmissions) == (0, 100)
 
 
 async def test_every_command_works(cluster, tmp_path, monkeypatch):
