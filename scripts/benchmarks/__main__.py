@@ -14,6 +14,7 @@ from benchmarks import (
     hosts,
     idle,
     joins,
+    lan,
     launch,
     radius,
     repair,
@@ -26,6 +27,7 @@ from benchmarks.sheet import Sheet
 
 SECTIONS = {
     "launch": launch.measure,
+    "lan": lan.measure,
     "forwarding": forwarding.measure,
     "shaped": shaped.measure,
     "faults": faults.measure,

@@ -61,8 +61,12 @@ async def measure(sheet: Sheet) -> None:
 
 
 def _launch(routers: int) -> Launch:
+    return launch_of(regular(routers), "--unshaped")
+
+
+def launch_of(topology: str, *options: str) -> Launch:
     command = Path(sys.executable).with_name("mcastlab")
-    arguments = ["run", regular(routers), str(HERE / "stats.txt"), "--unshaped", "--json"]
+    arguments = ["run", topology, str(HERE / "stats.txt"), *options, "--json"]
     start, peak = time.perf_counter(), 0
     with subprocess.Popen([command, *arguments], stdout=subprocess.PIPE) as process:
         while True:
@@ -73,7 +77,7 @@ def _launch(routers: int) -> Launch:
                 peak = max(peak, _resident(process.pid))
     seconds = time.perf_counter() - start
     if process.returncode:
-        raise SystemExit(f"the launch of {routers:,} routers failed")
+        raise SystemExit(f"the launch of {topology} failed")
     return Launch(seconds, peak / 1e9, json.loads(output)["counters"].get("neighbors_lost", 0))
 
 

@@ -152,14 +152,14 @@ async def test_loss_has_the_stated_mean_and_run_length(loss, burst, run):
         tv = await net.group("tv", "0", "spt")
         await tv.join("1")
         await net.link("0", "1").set(loss=loss, burst=burst)
-        forwarding = net._control.driver.runtime.nodes[1].router.forwarding
-        receive = forwarding.receive
+        receivers = net._control.driver.runtime.nodes[1].packet_receivers
+        receive = receivers[0]
 
         def note(sender, packet):
             arrived.update(range(packet.first, packet.first + packet.count))
             return receive(sender, packet)
 
-        forwarding.receive = note
+        receivers[0] = note
         report = await tv.send(count, size=0)
         assert "neighbors_lost" not in (await net.stats()).counters
     fates = itertools.groupby(range(count), arrived.__contains__)
