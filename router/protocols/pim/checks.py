@@ -7,7 +7,7 @@ that nobody needs.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from router import Entry, NetworkView, Protocol, State
@@ -17,10 +17,18 @@ from router.trees.graph import shortest_paths
 Entries = dict[tuple[int, int | None], Entry]  # By router and sender.
 
 
-def details(pim: Protocol, contested: set[tuple[int, int]]) -> dict[str, Any]:
-    """`contested` has each sender and outgoing LAN where the router has heard another's copy."""
-    hosts = sorted(lan for lan in pim.router.receivers if lan is not None)
-    return {key: each for key, each in (("hosts", hosts), ("contested", sorted(contested))) if each}
+def details(
+    pim: Protocol, contested: Iterable[tuple[int, int]], held_back: Iterable[int] = ()
+) -> dict[str, Any]:
+    """What these functions need to know of a router on a LAN, beyond its entries.
+
+    `contested` has each sender and outgoing LAN where the router has heard another's copy.
+    `held_back` has the senders whose packets it keeps from their own tree until an Assert, or did
+    so during their latest send.
+    """
+    hosts = (lan for lan in pim.router.receivers if lan is not None)
+    found = {"hosts": sorted(hosts), "contested": sorted(contested), "held_back": sorted(held_back)}
+    return {key: each for key, each in found.items() if each}
 
 
 async def check_sparse(network: NetworkView) -> list[str]:
@@ -110,11 +118,26 @@ async def excuse_sparse(network: NetworkView, sender: int) -> list[int]:
     """The routers that RFC 7761 itself leaves without this sender's packets for now."""
     states = await network.states()
     entries = _entries(states)
+    holders = {n for n, state in states.items() if sender in state.details.get("held_back", ())}
+    waiting = _below(entries, holders, sender)
     return [
         node
         for node in states
-        if not network.senders(node) and _waits_for_its_rp(network, entries, node, sender)
+        if node in waiting
+        or (not network.senders(node) and _waits_for_its_rp(network, entries, node, sender))
     ]
+
+
+def _below(entries: Entries, holders: set[int], sender: int) -> set[int]:
+    """The routers that have joined the sender's tree at those, and all that depend on them."""
+    found = {n for (n, source), e in entries.items() if source == sender and e.rpf in holders}
+    while more := {
+        node
+        for (node, source), entry in entries.items()
+        if source in (sender, None) and entry.rpf in found and node not in found
+    }:
+        found |= more
+    return found
 
 
 def _waits_for_its_rp(network: NetworkView, entries: Entries, node: int, sender: int) -> bool:

@@ -140,6 +140,10 @@ class Laps:
         self._newest: dict[int, tuple[int, int]] = {}
         self._repeats: Counter[int] = Counter()
 
+    def is_latest(self, source: int, flow: int | None) -> bool:
+        """Whether the sender's newest packet to be counted is of that flow."""
+        return source in self._newest and self._newest[source][0] == flow
+
     def too_many(self, packet: Packet) -> bool:
         """Count this packet, and say whether old ones keep coming."""
         if packet.probe:

@@ -82,6 +82,8 @@ class SparseMode(
                 if incoming.is_lan and self._laps.too_many(packet):
                     return []
                 return self._copies(source, True, incoming)
+            if not packet.probe and tree.holds_back():
+                tree.held_back_flow = packet.flow
         if incoming.id == self.shared.route.interface and not on_spt:
             # Where a link's two directions differ, the sender's tree can lead from below us on the
             # shared tree to a router above us. Packets then go round until our SPT bit is set.
@@ -91,7 +93,7 @@ class SparseMode(
                 self._keep_alive(source)
             return self._copies(source, False, incoming)
         # The reverse-path check has failed.
-        if incoming.is_lan and not packet.probe and incoming.id in self._copies(source, on_spt):
+        if incoming.is_lan and not packet.probe and self._forwards(source, incoming.id):
             self._contested.add((source, incoming.id))
             claimant = self.trees[source] if on_spt else self.shared
             claimant.asserts.on(AssertEvent.DATA, incoming.id, about=source)
@@ -268,13 +270,14 @@ class SparseMode(
             self.register.on(RegisterEvent.COULD_REGISTER)
         else:
             self.register.on(RegisterEvent.CANNOT_REGISTER)
-        self._contested = {
-            (source, lan)
-            for source, lan in self._contested
-            if lan in self._copies(source, source in trees and trees[source].spt_bit)
-        }
+        self._contested = {pair for pair in self._contested if self._forwards(*pair)}
 
     on_join = on_leave = on_senders_changed = on_routes_changed = _update
+
+    def _forwards(self, source: int, lan: int) -> bool:
+        on_spt = source in self.trees and self.trees[source].spt_bit
+        tree = self.trees[source] if on_spt else self.shared
+        return lan != tree.route.interface and lan in self._copies(source, on_spt)
 
     def _all_trees(self) -> list[TreeState]:
         return [self.shared, *self.trees.values()]
@@ -290,7 +293,12 @@ class SparseMode(
             for source, tree in sorted(self.trees.items())
         ]
         shared = [self.shared.entry()] if self.shared.exists else []
-        return State(entries=shared + entries, details=details(self, self._contested))
+        held_back = [
+            source
+            for source, tree in self.trees.items()
+            if tree.holds_back() or self._laps.is_latest(source, tree.held_back_flow)
+        ]
+        return State(entries=shared + entries, details=details(self, self._contested, held_back))
 
 
 @algorithm("pim-ssm", period=PERIOD)

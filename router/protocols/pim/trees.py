@@ -171,6 +171,7 @@ class SourceTree(TreeState):
         self.upstream_rpt = UpstreamRpt(pim, source, shared.upstream, on_timer)
         self.keepalive = Countdown(pim, on_timer)
         self.spt_bit = False
+        self.held_back_flow: int | None = None  # That of the last packet to come in `holds_back`.
 
     def _from_shared(self) -> set[int]:
         """The interfaces that the shared tree has for this sender, but for its own Asserts."""
@@ -219,6 +220,11 @@ class SourceTree(TreeState):
             or self.route.interface in self.winners
             or not self.rpt_olist()
         )
+
+    def holds_back(self) -> bool:
+        """Whether routers that joined the sender's tree here go without, for want of the SPT bit."""
+        is_waiting = self.upstream.joined and not (self.spt_bit or self.is_spt_complete())
+        return is_waiting and not self.inherited_olist() <= self.rpt_olist()
 
     def could_assert(self, lan: int) -> bool:
         is_wanted = lan in self._from_shared() | self.pim_include() or lan in self.downstream.joined
