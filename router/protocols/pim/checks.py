@@ -48,7 +48,9 @@ async def _problems(network: NetworkView, *, sparse: bool) -> list[str]:
         faults = []
         if not any([await _leads_to(network, node, entry, entries, root) for root in roots]):
             faults.append("is not on the reverse path")
-        if not all(network.link_works(node, interface) for interface in entry.outgoing):
+        # A router that serves a LAN's hosts cannot tell a dead switch from a silent one.
+        joined = set(entry.outgoing).difference(states[node].details.get("hosts", ()))
+        if not all(network.link_works(node, interface) for interface in joined):
             faults.append("sends over a link that does not work")
         if sparse:
             faults += _sparse_faults(network, node, entry, entries, states[node])
