@@ -65,6 +65,12 @@ def any_way(fabric: Fabric, a: int, b: int) -> Way:
     return uncut_way(fabric, a, b) or min(way_by(fabric, a, b, interface) for interface in past)
 
 
+def lan_between(fabric: Fabric, a: int, b: int) -> int | None:
+    """The LAN that the way from a to b crosses, if any. The two need never have been neighbours."""
+    have_shared = any((a, i) in fabric.channels and (i, b) in fabric.channels for i in fabric.lans)
+    return any_way(fabric, a, b).lan if have_shared and a != b else None
+
+
 def working_ways(fabric: Fabric, a: int) -> dict[int, Way]:
     """The way to each neighbour that the router should have."""
     ways = ((b, working_way(fabric, a, b)) for b in fabric.neighbors(a))

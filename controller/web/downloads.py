@@ -19,7 +19,10 @@ async def script(network: Network) -> views.Json:
 async def topology(network: Network, places: Places) -> views.Json:
     if not network.topology.nodes:
         raise InputError("there is no router yet, and so no topology")
-    links = [Link(now.a, now.b, now.forward, now.backward) for now in await network.links()]
+    links = []
+    for now in await network.links():
+        priority = 1 if now.priority is None else now.priority
+        links.append(Link(now.a, now.b, now.forward, now.backward, priority=priority))
     name = views.title(network)
     drawn = dataclasses.replace(
         network.topology, name=name, links=tuple(links), positions=places.positions()

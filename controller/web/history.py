@@ -11,7 +11,7 @@ from controller.network.network import (
 )
 from controller.reports import Event
 
-_CHANGES = {"router_killed", "router_started"} | {
+_CHANGES = {"router_killed", "router_started", "lan_killed", "lan_started"} | {
     f"link_{change}" for change in ("down", "up", "changed", "added", "removed")
 }
 # Keyed by the join's ticket, a number that is unique in the network.

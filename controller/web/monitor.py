@@ -32,7 +32,9 @@ PAUSE_PER_WORK = 3
 LONGEST_PAUSE = 1.0
 LONGEST_TICK = 0.5
 SOFT_STATE_INTERVAL = 1.0
-_REDRAWS = ("router_added", "router_removed", "link_added", "link_removed", "link_changed")
+_REDRAWS = {"link_changed"} | {
+    f"{part}_{change}" for part in ("router", "lan", "link") for change in ("added", "removed")
+}
 
 
 class Subscriber(typing.Protocol):

@@ -1,4 +1,4 @@
-"""Where each router is drawn, for all tabs. A router keeps its place until someone drags it."""
+"""Where each router and LAN is drawn, for all tabs. Each keeps its place until someone drags it."""
 
 import math
 from statistics import fmean
@@ -22,7 +22,7 @@ class Places:
         self._network = network
         topology = network.topology
         self.frame = layout.frame(topology)
-        self._points = layout.place(topology) if len(topology.nodes) > 1 else {}
+        self._points = layout.place(topology) if layout.node_names(topology)[1:] else {}
         # The routers that are drawn at the coordinates that the topology gives them.
         self._at_given_position = set(topology.positions if self.frame.is_given else ())
         events_of(network).emulator_watchers.append(self._on_event)
@@ -33,7 +33,7 @@ class Places:
         Removed routers keep theirs, because a tree or an explanation may still mention them.
         """
         topology = self._network.topology
-        new = [name for name in topology.nodes if name not in self._points]
+        new = [name for name in layout.node_names(topology) if name not in self._points]
         for name in sorted(new, key=lambda name: name not in topology.positions):
             if given := topology.positions.get(name):
                 self._points[name] = self.frame.point(given)
@@ -45,20 +45,20 @@ class Places:
     def positions(self) -> dict[str, Position]:
         """Return coordinates that reproduce the picture. Unmoved routers keep their given ones."""
         topology, points = self._network.topology, self.points()
-        drawn = {name: self.frame.position(points[name]) for name in topology.nodes}
+        drawn = {name: self.frame.position(points[name]) for name in layout.node_names(topology)}
         return drawn | {
             name: at for name, at in topology.positions.items() if name in self._at_given_position
         }
 
     def move(self, name: str, point: Point) -> None:
-        fabric_of(self._network).id(name)  # This raises InputError for an unknown router.
+        fabric_of(self._network).node_id(name)  # This raises InputError for an unknown name.
         self._points[name] = point
         self._at_given_position.discard(name)
 
     def _free_spot(self, name: str) -> Point:
         """Find a point clear of other routers, near this one's neighbours or else the middle."""
         topology, points = self._network.topology, self._points
-        taken = [points[other] for other in topology.nodes if other in points]
+        taken = [points[other] for other in layout.node_names(topology) if other in points]
         ends = ((link.a, link.b) for link in topology.links if name in (link.a, link.b))
         near = [points[end] for pair in ends for end in pair if end in points] or taken or [MIDDLE]
         middle = fmean(x for x, _ in near), fmean(y for _, y in near)
@@ -66,6 +66,7 @@ class Places:
         return layout.clear_spot(middle, gap, taken)
 
     def _on_event(self, event: Event) -> None:
-        if event.kind == "router_added" and event.node:  # Its name may have been used before.
+        # Its name may have been used before.
+        if event.kind in ("router_added", "lan_added") and event.node:
             self._points.pop(event.node, None)
             self._at_given_position.discard(event.node)

@@ -143,7 +143,7 @@ class Tab:
             case {"op": "messages", "on": False}:
                 self._tap.close()
             case {"op": "explain", "group": str(group), "node": str(node)}:
-                return views.story(await explain(self._network, group, node))
+                return views.story(self._network, await explain(self._network, group, node))
             case {"op": "speed", "speed": int(speed) | float(speed)} if 0 <= speed <= 100:
                 self._monitor.speed = speed
             case _:

@@ -1,10 +1,17 @@
-"""Builds the JSON that the page draws. Routers appear as ids, and `topology` gives their names."""
+"""Builds the JSON that the page draws. Routers and LANs appear as ids, which `topology` names.
 
-from collections.abc import Collection, Mapping
+To the page a LAN is a node like a router, so a step across one is given as its two cables.
+"""
+
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict
+from itertools import pairwise
 from typing import Any
 
 from controller.commands.trees import flag_legend
+from controller.fabric import Fabric
+from controller.names import is_lan
+from controller.network.collect import Survey
 from controller.network.group import Group, record_of, survey_of
 from controller.network.group_record import GroupRecord
 from controller.network.network import (
@@ -17,7 +24,8 @@ from controller.network.network import (
 from controller.network.roots import root_title
 from controller.render.display import place_of_joining
 from controller.render.layout import Point
-from controller.reports import Event
+from controller.reports import Event, Tree, along_cables
+from controller.ways import lan_between
 from controller.web.history import History
 from router import Explanation
 from router.algorithms import ALGORITHMS
@@ -32,6 +40,8 @@ MOST_SENDERS = 5
 FOR_EVER = 1e9  # Seconds. A link whose tag is this late is needed for as long as the group lasts.
 _EVENTS = {
     "neighbor_down": "{node} has lost its neighbour {neighbor}",
+    "lan_killed": "the switch of {node} is down",
+    "lan_started": "the switch of {node} is running again",
     "cut_off": "{node} is cut off from {group}",
     "attached": "{node} is back in {group}{place}",
     "warning": "warning: {text}",
@@ -47,12 +57,15 @@ def topology(network: Network, points: Mapping[str, Point]) -> Json:
     """A removed router keeps its place in `nodes`, so that the others keep their ids."""
     fabric = fabric_of(network)
     channels = {arc: fabric.channels[arc] for arc in _arcs(network)}
+
+    def placed(name: str) -> tuple[Any, ...]:
+        return name, *(round(x, 5) for x in points.get(name, (0, 0)))
+
     return {
         "name": title(network),
         "virtual": network.virtual,
-        "nodes": [
-            (name, *(round(x, 5) for x in points.get(name, (0, 0)))) for name in fabric.names
-        ],
+        "nodes": [placed(name) for name in fabric.names],
+        "lans": [(lan.id, *placed(lan.name)) for lan in fabric.lans.values()],
         "removed": sorted(fabric.removed),
         "links": [(*arc, channel.cost, channel.delay) for arc, channel in channels.items()],
         "algorithms": [
@@ -64,8 +77,15 @@ def topology(network: Network, points: Mapping[str, Point]) -> Json:
 
 
 def _arcs(network: Network) -> list[Arc]:
-    ids = fabric_of(network).ids
-    return [(ids[link.a], ids[link.b]) for link in network.topology.links]
+    """A cable is given from its router, since that is the direction that has a cost."""
+    arcs = _ids(fabric_of(network), ((link.a, link.b) for link in network.topology.links))
+    return [(b, a) if is_lan(a) else (a, b) for a, b in arcs]
+
+
+def _ids(fabric: Fabric, links: Iterable[tuple[str, str]]) -> list[Arc]:
+    lans = {lan.name: fabric.lan_ids[lan.name] for lan in fabric.topology.lans}
+    ids = fabric.lan_ids | fabric.ids | lans  # A removed router's name may now be a LAN's.
+    return [(ids[a], ids[b]) for a, b in links]
 
 
 def groups(network: Network) -> list[Json]:
@@ -104,7 +124,12 @@ async def state(network: Network, shown: Collection[str], history: History) -> J
     return {
         "dead": sorted(fabric.crashed - fabric.removed),
         "cut": [(a, b) for a, b in _arcs(network) if not fabric.down.isdisjoint([(a, b), (b, a)])],
-        "hosts": [(fabric.ids[at.node], at.name, at.address) for at in network.hosts.values()],
+        "hosts": [(fabric.node_id(at.node), at.name, at.address) for at in network.hosts.values()],
+        "lans": [
+            {"id": fabric.lan_ids[lan.name], "snooping": lan.snooping}
+            | {"dr": fabric.ids.get(lan.dr or ""), "querier": fabric.ids.get(lan.querier or "")}
+            for lan in (await network.lans() if fabric.lans else ())
+        ],
         "groups": [
             _group(group)
             | drawn.get(name, {"tree": None})
@@ -126,11 +151,11 @@ async def _drawn(network: Network, name: str) -> Json:
 
 async def _tree(network: Network, name: str, *, shared: bool) -> Json:
     group = network.get_group(name)
-    tree, ids = await group.tree(), fabric_of(network).ids
-    report = group.last_report
-    return {
-        "links": [(ids[parent], ids[child]) for parent, child in tree.links],
-        "pair": [[(ids[a], ids[b]) for a, b in links] for links in tree.trees],
+    fabric, source = fabric_of(network), record_of(group).source
+    found = await survey_of(group, source)
+    tree, ids, report = found.tree(), fabric.ids, group.last_report
+    return _lines(found, tree, source) | {
+        "pair": [_ids(fabric, along_cables(links, tree.across)) for links in tree.trees],
         "unprotected": [ids[name] for name, parts in tree.unprotected.items() if parts],
         "cost": tree.cost,
         "delays": [(ids[name], delay) for name, delay in tree.delays.items()],
@@ -141,21 +166,30 @@ async def _tree(network: Network, name: str, *, shared: bool) -> Json:
     }
 
 
+def _lines(found: Survey, tree: Tree, sender: int | None) -> Json:
+    """A tree's links and cables, and the cables of the routers that have won an Assert for it."""
+    links = _ids(found.fabric, along_cables(tree.links, tree.across))
+    return {
+        "links": list(dict.fromkeys([*links, *sorted(found.onto_lans)])),
+        "winners": found.assert_winners(sender),
+    }
+
+
 async def _other_trees(network: Network, name: str, *, shared: bool) -> list[Json]:
     """Return the shared tree, if any, and the trees of senders other than the source.
 
     A router counts as a sender if it has sent to the group, or if a member has asked for it.
     """
     group = network.get_group(name)
-    group_record, ids = record_of(group), fabric_of(network).ids
+    group_record = record_of(group)
     asked_for = (sender for join in group_record.members.values() for sender in join.senders or ())
     known = dict.fromkeys([*group_record.streams, *reversed(group_record.senders), *asked_for])
     senders: list[int | None] = [None] * shared
     senders += sorted([sender for sender in known if sender != group_record.source][:MOST_SENDERS])
     trees = []
     for sender in senders:
-        links = (await survey_of(group, sender)).tree().links
-        trees.append({"sender": sender, "links": [(ids[a], ids[b]) for a, b in links]})
+        found = await survey_of(group, sender)
+        trees.append({"sender": sender} | _lines(found, found.tree(), sender))
     return trees
 
 
@@ -195,14 +229,23 @@ async def link(network: Network, a: str, b: str) -> Json:
     fabric = fabric_of(network)
     there = fabric.arc(a, b)
     arcs, uses = [there, (there[1], there[0])], await telemetry_of(network).loads.read()
+    router, lan = sorted(there)
+    priority = {"priority": fabric.lans[lan].priorities.get(router)} if is_lan(lan) else {}
     return {
-        "settings": [asdict(fabric.channels[arc]) for arc in arcs],
+        "settings": [asdict(fabric.channels[arc]) | priority for arc in arcs],
         "counts": [uses.get(arc, LinkUse()) for arc in arcs],
     }
 
 
-def story(told: Explanation) -> Json:
+def story(network: Network, told: Explanation) -> Json:
+    """`across` has each pair of routers in the story that a LAN joins, with that LAN's id."""
+    fabric = fabric_of(network)
+    hops = [*told.links, *(hop for step in told.steps for hop in pairwise(step.path))]
+    hops += [mark[:2] for step in told.steps for mark in step.link_marks]
+    arcs = {(fabric.ids[a], fabric.ids[b]) for a, b in hops if a in fabric.ids and b in fabric.ids}
+    lans = ((*arc, lan_between(fabric, *arc)) for a, b in sorted(arcs) for arc in ((a, b), (b, a)))
     return vars(told) | {
+        "across": [each for each in lans if each[2] is not None],
         "title": told.title,
         "columns": list(told.columns.values()),
         "candidates": told.rows(),

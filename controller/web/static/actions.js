@@ -3,7 +3,7 @@
 
 import { notify, run } from "./console.js";
 import { $ } from "./dom.js";
-import { change, groupNamed, model, nameOf, shownGroups } from "./model.js";
+import { change, groupNamed, isLan, model, nameOf, shownGroups } from "./model.js";
 
 const RATE = 20;
 
@@ -18,7 +18,7 @@ export function toggleMember(node) {
 
 export function joinAtRandom() {
   const groups = shownGroups();
-  const outsiders = [...model.ids.values()].filter((node) =>
+  const outsiders = model.routers.map(({ id }) => id).filter((node) =>
     !model.dead.has(node) && groups.every(({ source, members }) => node !== source && !members.includes(node)));
   const count = Math.min(outsiders.length, Math.max(3, Math.min(10, Math.round(model.routers.length / 8))));
   if (!count) return notify("Every router has joined.");
@@ -29,7 +29,7 @@ export function joinAtRandom() {
 
 export function toggleFault({ node, link }) {
   if (link) run(["link", nameOf(link.a), nameOf(link.b), link.cut ? "up" : "down"]);
-  else run(["router", nameOf(node), model.dead.has(node) ? "start" : "kill"]);
+  else run([isLan(node) ? "lan" : "router", nameOf(node), model.dead.has(node) ? "start" : "kill"]);
 }
 
 const from = (name) => (name ? [`from=${name}`] : []);

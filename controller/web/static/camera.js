@@ -22,14 +22,14 @@ function framing(nodes, least) {
 export function fit(nodes) {
   const before = { ...camera };
   cancelAnimationFrame(gliding);
-  Object.assign(camera, nodes ? framing(nodes, 0.25) : framing(model.routers), { large: model.routers.length > 100 });
+  Object.assign(camera, nodes ? framing(nodes, 0.25) : framing(model.present), { large: model.present.length > 100 });
   change();
   return () => Object.assign(camera, before);
 }
 
 // Zooms to show all the routers, with an animation so that the eye can follow.
 function glide() {
-  const [from, to, began] = [{ ...camera }, framing(model.routers), performance.now()];
+  const [from, to, began] = [{ ...camera }, framing(model.present), performance.now()];
   cancelAnimationFrame(gliding);
   (function step() {
     const share = Math.min(1, (performance.now() - began) / GLIDE);
@@ -74,11 +74,11 @@ export function view(width, height) {
   // Zooms to fit if new routers lie outside the picture, or if all routers are drawn in one clump.
   function include(nodes) {
     const [x, y] = toScreen(nodes[0]);
-    const isHuddle = model.routers.length > 1 && model.routers.map(toScreen).every(([u, v]) => Math.hypot(u - x, v - y) < 50);
+    const isHuddle = model.present.length > 1 && model.present.map(toScreen).every(([u, v]) => Math.hypot(u - x, v - y) < 50);
     if (isHuddle || !nodes.every((node) => sees(toScreen(node)))) glide();
   }
 
-  const framed = model.routers.filter(({ x, y }) => Math.abs(x - camera.x) <= camera.width * 0.501 && Math.abs(y - camera.y) <= camera.height * 0.501);
+  const framed = model.present.filter(({ x, y }) => Math.abs(x - camera.x) <= camera.width * 0.501 && Math.abs(y - camera.y) <= camera.height * 0.501);
   // Pixels from one router to the next.
   const spacing = Math.sqrt((camera.width * across * camera.height * down) / (framed.length || 1));
   return { width, height, spacing, toWorld, toScreen, sees, pan, zoom, reveal, include };

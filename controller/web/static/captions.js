@@ -28,6 +28,7 @@ export function captions(map) {
     if (link.cut) labels.avoidSymbol(between(...map.ends(link)), 8, true);
   }
   for (const node of visible) labels.avoidSymbol(points[node], map.radius(node) * 0.8, IMPORTANCE[roles[node]] > 1);
+  for (const { box } of map.placedTags) labels.mark(box);
 
   const sparse = visible.length <= FEW_ROUTERS;
   const roomy = spacing > 110 || visible.filter((node) => scene.notes.has(node)).length <= FEW_NOTES;

@@ -28,7 +28,8 @@ function candidates() {
 
 function frameStory() {
   const names = new Set([story.source, story.node, ...story.members, ...story.links.flat(), ...story.steps.flatMap((step) => step.path)]);
-  const goBack = fit(model.routers.length > 20 ? model.nodes.filter(({ name }) => names.has(name)) : undefined);
+  for (const [, , lan] of story.across) names.add(model.nodes[lan].name);
+  const goBack = fit(model.routers.length > 20 ? Object.values(model.nodes).filter(({ name }) => names.has(name)) : undefined);
   restoreCamera ??= goBack;
 }
 

@@ -3,7 +3,7 @@
 import { compareWith, isStreaming, joinAtRandom, send, toggleStream, unusedName } from "./actions.js";
 import { run } from "./console.js";
 import { $, el, focusMap, refill } from "./dom.js";
-import { change, groupNamed, model, nameOf, watch } from "./model.js";
+import { change, groupNamed, isLan, model, nameOf, watch } from "./model.js";
 
 const fields = $("create").elements;
 let creating = false;
@@ -52,7 +52,7 @@ function render() {
   $("compare").setAttribute("aria-pressed", model.rival !== null);
   const joinOptions = model.algorithms.find(({ name }) => name === group?.algorithm)?.join_options ?? [];
   $("join-options").placeholder = joinOptions.map((name) => (name === "for" ? "for=30s" : `${name}=`)).join(" ");
-  if (model.selected !== lastSelected && model.selected?.node !== undefined) fields.source.value = nameOf(model.selected.node);
+  if (model.selected !== lastSelected && model.selected?.node !== undefined && !isLan(model.selected.node)) fields.source.value = nameOf(model.selected.node);
   lastSelected = model.selected;
 }
 

@@ -33,17 +33,20 @@ function usefulLinkLabels() {
 }
 
 function render() {
-  $("size").textContent = `${counted(model.routers.length, "router")}, ${counted(model.links.length, "link")}`;
+  const lans = model.lans.length ? `${counted(model.lans.length, "LAN")}, ` : "";
+  $("size").textContent = `${counted(model.routers.length, "router")}, ${lans}${counted(model.links.length, "link")}`;
   $("spread").setAttribute("aria-pressed", model.spread);
   $("draw").setAttribute("aria-pressed", model.drawing);
-  $("draw-hint").hidden = !model.drawing || Boolean(model.story);
+  $("tool").hidden = $("draw-hint").hidden = !model.drawing || Boolean(model.story);
   // Until the user chooses, the labels follow the links as they are built and changed.
   if (!labelsChosen && model.linkLabels !== usefulLinkLabels()) change({ linkLabels: $("link-labels").value = usefulLinkLabels() });
 }
 
-export function listRouters() {
-  const names = [...model.ids.keys()];
-  refill($("routers"), names, () => names.map((value) => el("option", { value })));
+export function listNames() {
+  for (const list of ["routers", "present"]) {
+    const names = model[list].map(({ name }) => name);
+    refill($(list), names, () => names.map((value) => el("option", { value })));
+  }
 }
 
 export function startHeader({ name, virtual }, map) {

@@ -36,5 +36,5 @@ export function holdBack(scene, group, pending, trees) {
   const [coming, reached] = [due, shown].map((all) => new Set(all.flatMap((tree, index) => [...below(rootsOf(due[index]), tree)])));
   const late = [...scene.members].filter((node) => coming.has(node) && !reached.has(node));
   const notes = new Map([...scene.notes].filter(([node]) => !late.includes(node)));
-  return { ...scene, links, others, notes, waiting: new Set([...scene.waiting, ...late]) };
+  return { ...scene, links, others, notes, winners: hold("winners", scene.winners), waiting: new Set([...scene.waiting, ...late]) };
 }

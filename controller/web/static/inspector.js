@@ -2,8 +2,9 @@
 
 import { on } from "./connection.js";
 import { $, el, refill } from "./dom.js";
+import { showLan } from "./lan_panel.js";
 import { showLink } from "./link_panel.js";
-import { model, watch } from "./model.js";
+import { isLan, model, watch } from "./model.js";
 import { showRouter } from "./router_panel.js";
 
 const hints = () => [el("ol", { class: "quiet" }, [
@@ -19,6 +20,7 @@ function render() {
   const panel = $("inspector");
   panel.hidden = Boolean(model.story);
   if (link) showLink(panel, link);
+  else if (isLan(node)) showLan(panel, node);
   else if (node !== undefined) showRouter(panel, node);
   else refill(panel, ["hints", model.drawing], hints);
 }

@@ -1,26 +1,26 @@
 // Everything on the map can be done by keys. They are listed in index.html.
 
 import { send, toggleFault, toggleMember } from "./actions.js";
-import { addRouter, remove, toggleDrawing } from "./build.js";
+import { addNode, remove, toggleDrawing } from "./build.js";
 import { fit } from "./camera.js";
 import { $ } from "./dom.js";
 import { closeStory, moveStory, openStory } from "./explainer.js";
-import { change, groupNamed, model, nameOf, selectedRouter } from "./model.js";
+import { change, groupNamed, model, nameOf, selectedNode, selectedRouter } from "./model.js";
 import { togglePause, toggleSlowMotion } from "./motion.js";
 
 const DIRECTIONS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
-const selectedNode = () => model.selected?.node ?? model.selected?.link?.a;
+const focalNode = () => model.selected?.node ?? model.selected?.link?.a;
 
 function selectToward(map, [dx, dy]) {
-  let best = selectedNode();
+  let best = focalNode();
   if (best === undefined) {
-    best = groupNamed(model.current)?.source ?? model.routers[0]?.id;
+    best = groupNamed(model.current)?.source ?? model.present[0]?.id;
     if (best === undefined) return;
   } else {
     const from = model.nodes[best];
     let least = Infinity;
-    model.routers.forEach(({ x, y, id: node }) => {
+    model.present.forEach(({ x, y, id: node }) => {
       const ahead = (x - from.x) * dx + (y - from.y) * dy;
       const aside = Math.abs((x - from.x) * dy - (y - from.y) * dx);
       if (ahead > 0 && ahead + 2 * aside < least) [best, least] = [node, ahead + 2 * aside];
@@ -30,9 +30,9 @@ function selectToward(map, [dx, dy]) {
   change({ selected: { node: best } });
 }
 
-// After the last link comes the router itself again.
+// After the last link comes the router or LAN itself again.
 function selectNextLink() {
-  const node = selectedNode();
+  const node = focalNode();
   const { links } = model.nodes[node];
   change({ selected: { node, link: links[links.indexOf(model.selected.link) + 1] } });
 }
@@ -58,8 +58,8 @@ function actionFor(event, map) {
     e: router && model.current !== null && (() => openStory(model.current, nameOf(selected.node))),
     s: !story && send,
     d: toggleDrawing,
-    n: !story && (() => addRouter()),
-    k: router && !story && (() => $("link-to").focus()),
+    n: !story && (() => addNode(event.shiftKey ? "lan" : "router")),
+    k: selectedNode() !== undefined && !story && (() => $("link-to").focus()),
     delete: removal,
     backspace: removal,
     m: toggleSlowMotion,

@@ -5,6 +5,7 @@ import { fullScale, loadBand } from "./load.js";
 import { model, nameOf, watch } from "./model.js";
 import { otherTrees } from "./scene.js";
 import { cross, hexagon, line, symbol } from "./shapes.js";
+import { TAGS, tag } from "./tags.js";
 
 const STROKE = line([[3, 11], [19, 11]]);
 const item = (text, ...shapes) => el("li", {}, svg("svg", { "aria-hidden": "true" }, shapes), text);
@@ -34,6 +35,11 @@ function symbols(paired, suppressing) {
   ];
 }
 
+const lanSymbols = (tags) => [
+  item("LAN", stroke("lan", symbol("lan", [11, 11], 5))),
+  ...tags.map((kind) => item(TAGS[kind].meaning, tag(kind, [1, 5, 20, 12]))),
+];
+
 const band = (text, packets, drops = 0) => item(text, loadBand([[3, 11], [19, 11]], { packets, drops }, 8));
 
 const loads = () => [
@@ -45,6 +51,8 @@ const loads = () => [
 // `map` is the first pane's map, which is always shown.
 export function startLegend(map) {
   watch(() => {
+    const tags = Object.keys(TAGS).filter((kind) => map.placedTags.some((each) => each.kind === kind));
+    refill($("lan-key"), [model.lans.length, tags], () => (model.lans.length ? lanSymbols(tags) : []));
     const states = [model.rival !== null && !model.story, Boolean(model.story?.suppresses)];
     refill($("legend"), states, () => symbols(...states));
     const scale = map.scene.showsLoad && fullScale;

@@ -6,7 +6,7 @@ import { poller } from "./connection.js";
 import { run } from "./console.js";
 import { $, button, el, number, refill, table } from "./dom.js";
 import { rateOf } from "./load.js";
-import { model, nameOf } from "./model.js";
+import { isLan, model, nameOf } from "./model.js";
 
 const exact = (value) => Number(value.toPrecision(6));
 const percent = (share) => `${exact(100 * share)}%`;
@@ -26,6 +26,7 @@ const SETTINGS = {
   burst: [exact, "The mean length of a run of lost packets, or none for independent losses"],
   jitter: [(ms) => `${exact(ms)}ms`, "Such as 2ms"],
   duplicate: [percent, "Such as 1%"],
+  priority: [String, "The router with the highest becomes the LAN's designated router"],
 };
 
 const poll = poller("link");
@@ -34,9 +35,11 @@ let way = "both";
 let openings = 0;
 
 function settingsForm(ends, settings) {
-  const sides = { both: [0, 1], 0: [0], 1: [1] }[way];
-  const inputs = Object.entries(SETTINGS).map(([name, [typed, title]]) => {
-    const values = new Set(sides.map((side) => settings[side][name]).map((value) => (value === null ? "none" : String(typed(value)))));
+  // Only a cable has a priority. That and its cost belong to the direction into the LAN.
+  const has = (side, name) => name in settings[side] && !(side && "priority" in settings[side] && ["cost", "priority"].includes(name));
+  const sides = (name) => ({ both: [0, 1], 0: [0], 1: [1] })[way].filter((side) => has(side, name));
+  const inputs = Object.entries(SETTINGS).filter(([name]) => sides(name).length).map(([name, [typed, title]]) => {
+    const values = new Set(sides(name).map((side) => settings[side][name]).map((value) => (value === null ? "none" : String(typed(value)))));
     const shown = values.size > 1 ? { placeholder: "differs" } : { value: [...values][0] };
     return el("input", { name, title, autocomplete: "off", spellcheck: "false", ...shown });
   });
@@ -72,7 +75,7 @@ function countsTable(ends, totals, rates) {
 export function showLink(panel, link) {
   const ends = [nameOf(link.a), nameOf(link.b)];
   refill(panel, ["link", ends, link.cut], () => {
-    $("spoken").textContent = `Link from ${ends.join(" to ")}.${link.cut ? " Cut." : ""}`;
+    $("spoken").textContent = `${isLan(link.b) ? "Cable" : "Link"} from ${ends.join(" to ")}.${link.cut ? " Cut." : ""}`;
     way = "both";
     openings++;
     for (const part of [form, counts]) refill(part, null, () => []);

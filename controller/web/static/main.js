@@ -6,7 +6,7 @@ import { startConsole } from "./console.js";
 import { startDownloads } from "./downloads.js";
 import { closeStory, openStory, startExplainer } from "./explainer.js";
 import { startGroups } from "./groups.js";
-import { listRouters, startHeader } from "./header.js";
+import { listNames, startHeader } from "./header.js";
 import { startInspector } from "./inspector.js";
 import { attachKeyboard } from "./keyboard.js";
 import { startLegend } from "./legend.js";
@@ -24,7 +24,7 @@ function follow({ command, group, node }) {
 }
 
 function start(topology) {
-  change({ drawing: !model.routers.length });
+  change({ drawing: !model.present.length });
   fit();
   const maps = startPanes();
   startHeader(topology, maps[0]);
@@ -42,8 +42,8 @@ function start(topology) {
 let map = null;
 on("topology", (topology) => {
   setTopology(topology);
-  const appeared = setPlaces(topology.nodes);
-  listRouters();
+  const appeared = setPlaces([...topology.nodes.map((node, id) => [id, ...node]), ...topology.lans]);
+  listNames();
   if (appeared.length) map?.view?.include(appeared);
   map ??= start(topology);
 });

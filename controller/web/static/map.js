@@ -5,10 +5,11 @@ import { captions } from "./captions.js";
 import { el, svg } from "./dom.js";
 import { fullScale, loadBand, loadOf } from "./load.js";
 import { Messages } from "./messages.js";
-import { change, model, selectedRouter } from "./model.js";
+import { byNode, change, lanStates, model, nameOf, selectedNode } from "./model.js";
 import { Packets } from "./packets.js";
 import { IMPORTANCE, roles } from "./scene.js";
 import { arrow, beside, between, circle, clamp, cross, distance, hexagon, line, radius, symbol } from "./shapes.js";
+import { placeTags, tag } from "./tags.js";
 
 const FADE = 700;
 
@@ -25,12 +26,13 @@ export class NetworkMap {
     this.tree = svg("g");
     this.others = svg("g");
     this.loads = svg("g");
-    this.routers = [];
+    this.tags = svg("g");
+    this.symbols = {};
     this.layers = [svg("g"), svg("g")];
     this.svg = svg("svg",
-      { class: "map", tabindex: 0, role: "application", "aria-label": "Network map. Arrow keys select a router." },
+      { class: "map", tabindex: 0, role: "application", "aria-label": "Network map. Arrow keys select a router or a LAN." },
       this.loads, ["differs", "hovered", "picked-link", "wires", "wires idle", "cuts"].map(path), this.tree, this.others,
-      ["arrows", "trail", "message", "message-head", "crosses", "draft"].map(path), this.layers, ["rp", "ruled-out", "picked"].map(path));
+      ["arrows", "trail", "message", "message-head", "crosses", "draft"].map(path), this.tags, this.layers, ["rp", "ruled-out", "picked"].map(path));
     this.labels = svg("svg", { class: "overlay", "aria-hidden": "true" });
     this.packets = new Packets(this);
     this.messages = new Messages(this);
@@ -41,7 +43,7 @@ export class NetworkMap {
   draw(scene) {
     this.scene = scene;
     this.view = view(this.element.clientWidth, this.element.clientHeight);
-    this.points = model.nodes.map(this.view.toScreen);
+    this.points = byNode(this.view.toScreen);
     this.roles = roles(scene);
     this.drawn = new Set([scene, ...scene.others].flatMap(({ links }) => links.map(String)));
     this.em = parseFloat(getComputedStyle(this.element).fontSize);
@@ -52,7 +54,8 @@ export class NetworkMap {
     this.drawLinks();
     this.drawTree();
     this.drawOtherTrees();
-    this.drawRouters();
+    this.drawNodes();
+    this.drawTags();
     this.drawMessage();
     this.captions = captions(this);
     this.labels.replaceChildren(...this.captions.elements);
@@ -128,20 +131,28 @@ export class NetworkMap {
     }));
   }
 
-  drawRouters() {
-    model.nodes.forEach(({ name }, node) => {
-      const router = (this.routers[node] ??= svg("path", { "data-name": name }));
-      if (!model.ids.has(name)) return router.remove();
+  drawNodes() {
+    Object.values(model.nodes).forEach(({ id: node, name, isLan, gone }) => {
+      const mark = (this.symbols[node] ??= svg("path", { "data-name": name }));
+      if (gone) return mark.remove();
       const role = this.roles[node];
       const layer = this.layers[IMPORTANCE[role] > 1 ? 1 : 0];
-      if (router.parentNode !== layer) layer.append(router);
-      put(router, "class", `router ${role}`);
-      put(router, "d", symbol(role, this.points[node], this.unit));
+      if (mark.parentNode !== layer) layer.append(mark);
+      put(mark, "class", isLan ? role : `router ${role}`);
+      put(mark, "d", symbol(role, this.points[node], this.unit));
     });
     const { rp } = this.scene;
     this.set("rp", [rp !== null && hexagon(this.points[rp], this.radius(rp) + 9)]);
-    const node = selectedRouter();
+    const node = selectedNode();
     this.set("picked", [node !== undefined && !this.scene.message && circle(this.points[node], this.radius(node) + 5)]);
+  }
+
+  drawTags() {
+    const dr = lanStates().map(({ id, dr }) => [dr, id]);
+    const plugged = ([router, lan]) => model.nodes[lan]?.links.some(({ a }) => a === router);
+    this.placedTags = placeTags(this, { dr: dr.filter(plugged), winner: this.scene.winners.filter(plugged) });
+    this.tags.replaceChildren(...this.placedTags.map(({ kind, router, lan, box }) =>
+      tag(kind, box, { "data-router": nameOf(router), "data-lan": nameOf(lan) })));
   }
 
   radius(node) {

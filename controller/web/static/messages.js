@@ -12,7 +12,7 @@ const MOST_DRAWN = 500;
 const PURPOSES = {
   asking: /^(request|connect|join|dense_join|membership)$/,
   searching: /^(wave|table|seek|help)$/,
-  answering: /^(response|offer|sought|feed)$/,
+  answering: /^(response|offer|sought|feed|assert)$/,
   building: /^(graft|dense_graft|install|plant|confirm|graft_ack)$/,
   removing: /^(prune|dense_prune|flush|uproot|withdraw|let_go|register_stop|silence)$/,
   routing: /^route(s$|_)/,

@@ -4,7 +4,7 @@ import { ask, on } from "./connection.js";
 import { $, counted, el, number, refill } from "./dom.js";
 import { holdBack } from "./held_trees.js";
 import { colourOf, wordsFor } from "./messages.js";
-import { change, model, shownGroups, watch } from "./model.js";
+import { change, isLan, model, shownGroups, watch } from "./model.js";
 import { Timeline } from "./timeline.js";
 
 let timeline = new Timeline();
@@ -19,7 +19,9 @@ let usualDelay = 0;
 export const asPlayed = (scene, group) => (model.slow && group?.tree ? holdBack(scene, group, timeline.pending, trees) : scene);
 
 function describe() {
-  const { played, waiting, idle, missed, now, began } = timeline;
+  const { idle, missed, now, began } = timeline;
+  // What a switch passes on is no further message.
+  const [played, waiting] = [timeline.played, timeline.waiting].map((messages) => messages.filter(({ from }) => !isLan(from)));
   const kinds = new Map();
   for (const { kind } of played) kinds.set(kind, (kinds.get(kind) ?? 0) + 1);
   refill($("kinds"), [...kinds], () => kinds.size

@@ -7,16 +7,23 @@ import { model, nameOf } from "./model.js";
 export const mroute = el("div", { id: "mroute" });
 const poll = poller("mroute");
 
-const uptime = (seconds) => seconds === null ? "-"
+const clock = (seconds) => seconds === null ? "-"
   : [seconds / 3600, (seconds / 60) % 60, seconds % 60].map((part) => String(Math.floor(part)).padStart(2, "0")).join(":");
 
 function show(entries, flags) {
   if (!entries.length) return [el("h3", {}, "No multicast state")];
-  const rows = entries.map((entry) => [entry.source, entry.group, entry.flags || "-", entry.incoming ?? "-",
-    entry.outgoing.join(", ") || "-", uptime(entry.uptime)]);
+  const expiring = entries.some(({ expires }) => expires !== null);
+  const headings = ["Source", "Group", "Flags", "Input", "Output", expiring ? ["Uptime", el("br"), "Expires"] : "Uptime"];
+  // On a LAN, the interface alone does not say which neighbour the packets should come from.
+  const input = ({ incoming, rpf }) => (rpf === null || rpf === incoming ? incoming ?? "-" : [incoming, el("br"), `from ${rpf}`]);
+  const rows = entries.flatMap((entry) => [
+    [entry.source, entry.group, entry.flags || "-", input(entry), entry.outgoing.join(", ") || "-",
+      [clock(entry.uptime), expiring && el("br"), expiring && clock(entry.expires)]],
+    ...entry.asserts.map(({ lan, winner }) => ["", `Assert on ${lan}: ${winner} has won`]),
+  ]);
   return [
     el("h3", {}, "Multicast state (mroute)"),
-    el("div", { class: "scroll short" }, table(["Source", "Group", "Flags", "Input", "Output", "Uptime"], rows)),
+    el("div", { class: "scroll short" }, table(headings, rows)),
     el("p", { class: "quiet" }, flags),
   ];
 }

@@ -78,7 +78,7 @@ export function startPanes() {
     refill($("caveat"), warning, () => [warning]);
     document.body.classList.toggle("pair", Boolean(rival));
     document.body.classList.toggle("explaining", Boolean(model.story));
-    $("welcome").hidden = model.routers.length > 0;
+    $("welcome").hidden = model.present.length > 0;
     if (model.story) panes[0].showStory(model.story);
     else panes[0].showGroup(current, rival);
     if (rival) panes[1].showGroup(rival, current);

@@ -1,4 +1,4 @@
-// Where routers stand. The server gives each a true `place`; Spread may draw it elsewhere, at x and y.
+// Where routers and LANs stand. The server gives each a true `place`; Spread may draw it elsewhere, at x and y.
 
 import { ask } from "./connection.js";
 import { change, model } from "./model.js";
@@ -23,37 +23,37 @@ function shifted(spot, from, to, routers) {
   return { x: spot.x + sum.x / (sum.weight || 1), y: spot.y + sum.y / (sum.weight || 1) };
 }
 
-export function trueSpot(spot, routers = model.routers) {
+export function trueSpot(spot, routers = model.present) {
   const { x, y } = shifted(spot, drawn, given, routers);
   return [x, y].map((value) => Number(value.toFixed(5)));
 }
 
 // Tells every tab where a router was dragged to.
 export function drop(router) {
-  const [x, y] = trueSpot(router, model.routers.filter((other) => other !== router));
+  const [x, y] = trueSpot(router, model.present.filter((other) => other !== router));
   router.place = { x, y };
   ask("move", { node: router.name, point: [x, y] });
 }
 
 export function arrange(spreading) {
-  const places = model.routers.map(given);
-  const index = new Map(model.routers.map(({ id }, at) => [id, at]));
+  const places = model.present.map(given);
+  const index = new Map(model.present.map(({ id }, at) => [id, at]));
   const links = model.links.map(({ a, b }) => [index.get(a), index.get(b)]);
-  (spreading ? spread(places, links) : places).forEach(({ x, y }, at) => Object.assign(model.routers[at], { x, y }));
+  (spreading ? spread(places, links) : places).forEach(({ x, y }, at) => Object.assign(model.present[at], { x, y }));
   change({ spread: spreading });
 }
 
 // Applies the server's places, moving only routers whose place has changed. Returns the new
 // routers, except those that the user added with a click.
 export function setPlaces(nodes) {
-  const isFirst = model.nodes.every(({ place }) => !place);
-  const settled = model.routers.filter(({ place }) => place).map((router) => ({ ...router }));
-  const appeared = model.routers.filter(({ name, place }) => !place && !expected.get(name));
-  nodes.forEach(([name, x, y], id) => {
+  const isFirst = Object.values(model.nodes).every(({ place }) => !place);
+  const settled = model.present.filter(({ place }) => place).map((router) => ({ ...router }));
+  const appeared = model.present.filter(({ name, place }) => !place && !expected.get(name));
+  nodes.forEach(([id, name, x, y]) => {
     const [router, place] = [model.nodes[id], { x, y }];
     if (router.place && !apart(router.place, place)) return;
     Object.assign(router, { place }, expected.get(name) ?? shifted(place, given, drawn, settled));
   });
-  if (isFirst && isCrowded(model.routers)) arrange(true);
+  if (isFirst && isCrowded(model.present)) arrange(true);
   return appeared;
 }

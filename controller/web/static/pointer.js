@@ -1,8 +1,8 @@
-// The mouse and touch on a map: select, drag a router, pan, zoom, and draw.
+// The mouse and touch on a map: select, drag a router or a LAN, pan, zoom, and draw.
 
 import { toggleFault, toggleMember } from "./actions.js";
-import { addLink, addRouter } from "./build.js";
-import { change, model } from "./model.js";
+import { addLink, drawNode } from "./build.js";
+import { change, isLan, model } from "./model.js";
 import { drop } from "./places.js";
 import { between, distance } from "./shapes.js";
 
@@ -20,10 +20,10 @@ function distanceToLink(point, from, to) {
 }
 
 function pick(map, point) {
-  // Draw first if a router has been added since the map was last drawn.
-  if (map.points.length < model.nodes.length) map.draw(map.scene);
-  const router = model.routers[nearest(model.routers.map(({ id }) => distance(point, map.points[id]) - map.radius(id)), map.unit * 0.7)];
-  if (router) return { node: router.id };
+  // Draw first if a node has been added since the map was last drawn.
+  if (model.present.some(({ id }) => !map.points[id])) map.draw(map.scene);
+  const node = model.present[nearest(model.present.map(({ id }) => distance(point, map.points[id]) - map.radius(id)), map.unit * 0.7)];
+  if (node) return { node: node.id };
   const labelled = map.captions.targetAt(point);
   if (labelled) return labelled;
   const link = model.links[nearest(model.links.map((each) => distanceToLink(point, ...map.ends(each))), 9)];
@@ -47,26 +47,26 @@ export function attachPointer(map) {
   listen("pointerdown", (event) => {
     if (event.button || !event.isPrimary) return;
     const [point, time] = [at(event), event.timeStamp];
-    // Selecting a router may move its label, so a double click keeps the first click's target.
+    // Selecting a held may move its label, so a double click keeps the first click's target.
     const again = press && time - press.time < DOUBLE_CLICK && distance(point, press.point) <= SLACK;
     const under = pick(map, point);
     press = { point, time, target: again ? press.target : under };
-    const router = !under?.byName && model.nodes[under?.node];
+    const held = !under?.byName && model.nodes[under?.node];
     const draws = model.drawing && !model.story && !event.shiftKey;
-    drag = { last: point, target: press.target, router, draws, again, moved: false };
+    drag = { last: point, target: press.target, held, draws, again, moved: false };
     map.svg.setPointerCapture(event.pointerId);
   });
   listen("pointermove", (event) => {
     const point = at(event);
     if (!drag) {
       const target = pick(map, point);
-      // Hovering over a label does not highlight its router, as that would move the label away.
+      // Hovering over a label does not highlight its held, as that would move the label away.
       const hovered = target?.byName ? null : target;
       map.svg.classList.toggle("pointing", target !== null);
       if (JSON.stringify(hovered) !== JSON.stringify(model.hovered)) change({ hovered });
     } else if (event.isPrimary && (drag.moved || distance(point, drag.last) > SLACK)) {
-      if (drag.router && drag.draws) model.draft = { node: drag.router.id, to: farEnd(point) ?? map.view.toWorld(point) };
-      else if (drag.router) Object.assign(drag.router, map.view.toWorld(point));
+      if (drag.held && drag.draws) model.draft = { node: drag.held.id, to: farEnd(point) ?? map.view.toWorld(point) };
+      else if (drag.held) Object.assign(drag.held, map.view.toWorld(point));
       else map.view.pan(point[0] - drag.last[0], point[1] - drag.last[1]);
       Object.assign(drag, { last: point, moved: true });
       change();
@@ -74,11 +74,11 @@ export function attachPointer(map) {
   });
   listen("pointerup", (event) => {
     if (!drag || !event.isPrimary) return;
-    const { target, router, draws, again, moved } = drag;
+    const { target, held, draws, again, moved } = drag;
     const other = model.draft && farEnd(at(event));
-    if (other && other !== router) addLink(router.name, other.name);
-    else if (moved && router && !draws) drop(router);
-    else if (!moved && !target && draws && !again) addRouter(map.view.toWorld(press.point));
+    if (other && other !== held) addLink(held.name, other.name);
+    else if (moved && held && !draws) drop(held);
+    else if (!moved && !target && draws && !again) drawNode(map.view.toWorld(press.point));
     if (!moved) change({ selected: target });
     endDrag();
   });
@@ -86,7 +86,7 @@ export function attachPointer(map) {
   listen("pointerleave", () => change({ hovered: null }));
   listen("dblclick", () => {
     const target = model.story ? null : press?.target;
-    if (target?.node !== undefined) toggleMember(target.node);
+    if (target?.node !== undefined && !isLan(target.node)) toggleMember(target.node);
     else if (target) toggleFault(target);
   });
   listen("wheel", (event) => {

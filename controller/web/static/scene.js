@@ -1,11 +1,13 @@
 // A scene is what one map shows: a group as it is now, or a join at one of its steps.
 
 import { number } from "./dom.js";
-import { hostsAt, model } from "./model.js";
+import { byNode, hostsAt, model } from "./model.js";
 
-export const IMPORTANCE = { source: 5, waiting: 4, dead: 4, member: 3, relay: 1, "": 0 };
+export const IMPORTANCE = { source: 5, waiting: 4, dead: 4, "lan dead": 4, member: 3, lan: 2, relay: 1, "": 0 };
 
-const blank = () => ({ dead: model.dead, trail: [], ruledOut: new Set(), differing: [], others: [], rp: null, linkNotes: new Map() });
+const blank = () => ({ dead: model.dead, trail: [], ruledOut: new Set(), differing: [], others: [], winners: [], rp: null, linkNotes: new Map() });
+
+const distinct = (links) => [...new Map(links.map((link) => [String(link), link])).values()];
 
 // The links of `tree` that the other one uses in neither direction.
 function differing(tree, other) {
@@ -23,6 +25,9 @@ export function otherTrees(group) {
     ...others.map(({ sender, links }) => ({ sender, links, style: sender === null ? "shared" : `sender-${senders++}` })),
   ];
 }
+
+// Each router that has won an Assert for one of a group's trees, as [router, lan].
+export const assertWinners = (group) => distinct([group?.tree, ...group?.tree?.others ?? []].flatMap((tree) => tree?.winners ?? []));
 
 function addNote(notes, node, text) {
   if (node !== null) notes.set(node, { ...notes.get(node), text: [text, notes.get(node)?.text].filter(Boolean).join(", ") });
@@ -57,6 +62,7 @@ export function groupScene(group, other) {
     waiting: new Set(tree?.unreachable),
     links: tree?.pair[1] ?? tree?.links ?? [],
     others,
+    winners: assertWinners(group),
     rp,
     notes,
   };
@@ -64,8 +70,12 @@ export function groupScene(group, other) {
 
 // `steps` are those taken so far, the last of them being the one on show.
 export function storyScene(story, steps) {
-  const ids = new Map(model.nodes.map(({ name, id }) => [name, id]));
+  const ids = new Map([...Object.values(model.nodes), ...model.present].map(({ name, id }) => [name, id]));
   const id = (name) => ids.get(name);
+  const across = new Map(story.across.map(([from, to, lan]) => [`${from},${to}`, lan]));
+  // A path of routers, with the LANs between them.
+  const byCable = (path) => path.flatMap((node, at) => [across.get(`${path[at - 1]},${node}`) ?? [], node].flat());
+  const hops = (path) => path.slice(1).map((node, at) => [path[at], node]);
   const joiner = id(story.node);
   let links = story.links.map((link) => link.map(id));
   const notes = new Map([[id(story.source), { text: "source" }]]);
@@ -77,13 +87,13 @@ export function storyScene(story, steps) {
     if (step.adds_link_back) links.push(path.toReversed());
     if (step.kind === "prune") links = links.filter(([parent, child]) => child !== path[0] || parent !== path[1]);
     if (step.kind === "flush") links = links.filter(([parent, child]) => parent !== path[0] || child !== path[1]);
-    if (step.kind === "response") scene.trail.push(path);
+    if (step.kind === "response") scene.trail.push(byCable(path));
     for (const [name, text] of Object.entries(step.marks)) {
       notes.set(id(name), { text, style: "finding" });
       if (step.kind === "suppress") scene.ruledOut.add(id(name));
     }
     for (const [from, to, text] of step.link_marks) {
-      const link = [id(from), id(to)];
+      const link = byCable([id(from), id(to)]).slice(-2);
       scene.linkNotes.set(String(link), { link, text });
     }
   }
@@ -95,18 +105,19 @@ export function storyScene(story, steps) {
     source: id(story.source),
     members: new Set([...story.members.map(id), joiner]),
     waiting: new Set(arrived ? [] : [joiner]),
-    links,
+    links: distinct(links.flatMap((link) => hops(byCable(link)))),
     notes,
-    message: last && { path: last.path.map(id), label: last.label },
+    message: last && { path: byCable(last.path.map(id)), label: last.label },
   };
 }
 
-// Each router's role, which gives it its shape.
+// Each node's role, which gives it its shape.
 export function roles(scene) {
-  const found = new Array(model.nodes.length).fill("");
+  const found = byNode(() => "");
   for (const [parent, child] of [scene, ...scene.others].flatMap(({ links }) => links)) found[parent] = found[child] = "relay";
   for (const node of scene.members) found[node] = scene.waiting.has(node) ? "waiting" : "member";
   if (scene.source !== undefined) found[scene.source] = "source";
   for (const node of scene.dead) found[node] = "dead";
+  for (const { id, isLan } of Object.values(model.nodes)) if (isLan) found[id] = scene.dead.has(id) ? "lan dead" : "lan";
   return found;
 }

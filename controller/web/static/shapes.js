@@ -1,6 +1,6 @@
 // SVG path data for the map's symbols. A point is [x, y] in pixels, and `unit` a member's radius.
 
-const RADII = { "": 0.58, relay: 0.62, member: 1.15, waiting: 1, source: 1.6, dead: 1 };
+const RADII = { "": 0.58, relay: 0.62, member: 1.15, waiting: 1, source: 1.6, dead: 1, lan: 1.9, "lan dead": 1.9 };
 
 export const clamp = (value, least, most) => Math.min(most, Math.max(least, value));
 
@@ -26,11 +26,16 @@ export function beside([from, to], gap) {
   return [from, to].map(([x, y]) => [x + dy, y - dx]);
 }
 
+const box = ([x, y], across, up) => `M${x - across} ${y - up}h${2 * across}v${2 * up}h${-2 * across}z`;
+
+// A LAN is a bar, with a row of ports if its switch is running.
 export function symbol(role, point, unit) {
   const [x, y] = point;
   const r = radius(role, unit);
+  if (role === "lan") return box(point, r, r * 0.42) + [-0.5, 0, 0.5].map((port) => box([x + port * r, y], r * 0.05, r * 0.05)).join("");
+  if (role === "lan dead") return box(point, r, r * 0.42) + cross(point, r * 0.22);
   if (role === "source") return `${line([[x, y - r], [x + r, y], [x, y + r], [x - r, y]])}z`;
-  if (role === "dead") return `M${x - r} ${y - r}h${2 * r}v${2 * r}h${-2 * r}z${cross(point, r * 0.5)}`;
+  if (role === "dead") return box(point, r, r) + cross(point, r * 0.5);
   return circle(point, r);
 }
 

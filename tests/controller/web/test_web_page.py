@@ -30,6 +30,9 @@ ONLY_LOOPBACK = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EX
 TIMEOUT = 90_000
 MARKUP = "<img src=x onerror=alert(1)>"
 DOCS = Path(__file__).parents[3] / "docs"
+FIRST_SCENE, ASSERT_SCENE = re.findall(
+    r"```mcastlab\n(.*?)```", (DOCS / "web.md").read_text(), re.S
+)
 
 pytestmark = pytest.mark.skipif(BROWSER is None, reason="the page's tests need chromium on PATH")
 
@@ -74,8 +77,8 @@ def launch(browser, tmp_path):
 
 
 def spot(page, *names):
-    """The middle of a router's symbol, or of the link between two."""
-    boxes = [page.locator(f'.router[data-name="{name}"]').first.bounding_box() for name in names]
+    """The middle of a router's or a LAN's symbol, or of the link between two."""
+    boxes = [page.locator(f'.map [data-name="{name}"]').first.bounding_box() for name in names]
     sides = ("x", "width"), ("y", "height")
     return [sum(box[at] + box[size] / 2 for box in boxes) / len(boxes) for at, size in sides]
 
@@ -351,8 +354,7 @@ def test_by_keyboard_alone(launch):
 
 @pytest.mark.ci
 def test_the_manuals_scene_side_by_side_and_step_by_step(launch):
-    [script] = re.findall(r"```mcastlab\n(.*?)```", (DOCS / "web.md").read_text(), re.DOTALL)
-    page = launch("abilene", "--virtual", script=script)
+    page = launch("abilene", "--virtual", script=FIRST_SCENE)
     trunk = ["Seattle", "Denver", "Kansas City"]
     common = [*trunk, "Indianapolis", "Chicago", "New York"], [*trunk, "Houston"]
     page.get_by_label("What to compare with").select_option("algorithm:dmg")
@@ -509,3 +511,108 @@ def test_pan_zoom_and_drag(launch):
     left, up, right, down = shifts(lambda: press(page, "Zoom in"))
     assert left < 0 < right
     assert up < 0 < down
+
+
+# LANs
+
+
+def expect_tags(page, kind, *routers):
+    tags = page.locator(f".map .tag.{kind}")
+    for router in routers:
+        expect(tags.and_(page.locator(f'[data-router="{router}"]'))).to_have_count(1)
+    expect(tags).to_have_count(len(routers))
+
+
+def test_the_manuals_assert_is_played_and_marked(launch, tmp_path):
+    page = launch("--virtual", script=ASSERT_SCENE.replace("office", f"'{MARKUP}'"))
+    expect_tags(page, "dr", "C")
+    press(page, "Slow motion")
+    press(page, "Pause")
+    press(page, "Send 10")
+    expect(page.locator(".heading").first).to_contain_text("10 delivered")
+    expect_tags(page, "winner")
+    page.get_by_label("Pace").select_option("Fast")
+    press(page, "Resume")
+    expect_tags(page, "winner", "B")
+    expect(page.locator("#kinds")).to_contain_text("assert")
+    expect_tree(page, ["S", "B", MARKUP, "C"])
+    press(page, "Slow motion")
+    expect(page.locator("#lan-key")).to_have_text(re.compile("LAN.*designated router.*Assert win"))
+
+    page.mouse.click(*spot(page, "C"))
+    expect(page.locator("#mroute")).to_contain_text(f"{MARKUP}from B")
+    expect(page.locator("#mroute")).to_contain_text(f"Assert on {MARKUP}: B has won")
+    expect(page.locator("#mroute")).to_contain_text(re.compile(r"Expires.*00:03:\d\d"))
+    page.mouse.click(*spot(page, MARKUP))
+    expect(page.locator("#inspector")).to_contain_text(
+        "Designated router: C. Querier: A. Assert winner for tv: B."
+    )
+    press(page, "Stream")
+    expect(page.locator(".map .load")).to_have_count(4)
+    expect(page.locator("canvas").first).to_have_attribute("data-dots", re.compile("[1-9]"))
+    texts = ElementTree.parse(download(page, "Picture", tmp_path)).findall(".//{*}text")
+    assert {"DR", "AW"} <= {text.text for text in texts}
+
+    page.mouse.dblclick(*spot(page, MARKUP))
+    expect(page.locator(".map .lan.dead")).to_have_count(1)
+    expect(page.locator("#log")).to_contain_text(f"the switch of {MARKUP} is down")
+    expect_tags(page, "dr")
+    press(page, "Start switch")
+    expect_tags(page, "dr", "C")
+    expect(page.locator("body img")).to_have_count(1)  # The page's own icon.
+
+
+@pytest.mark.ci
+def test_a_lan_is_drawn_changed_downloaded_and_removed(launch, tmp_path):
+    page = launch("--processes=1")
+    spots = {"A": (100, 280), "B": (400, 120), "C": (700, 280), "lan1": (400, 330)}
+    for name, point in spots.items():
+        if name == "lan1":
+            page.get_by_label("What a click adds").select_option("Snooping LAN")
+        page.mouse.click(*point)
+    expect(page.locator("#size")).to_contain_text("3 routers, 1 LAN,")
+    for a, b in (("A", "lan1"), ("lan1", "B"), ("C", "lan1")):
+        drag(page, spot(page, a), spot(page, b))
+    expect_tags(page, "dr", "C")
+
+    page.mouse.click(*spot(page, "B", "lan1"))
+    page.get_by_label("priority").fill("9")
+    page.get_by_label("cost", exact=True).fill("4")
+    press(page, "Apply")
+    expect_tags(page, "dr", "B")
+    page.get_by_label("Direction").select_option("lan1 → B")
+    expect(page.get_by_label("cost", exact=True)).to_have_count(0)
+
+    press(page, "Draw")
+    drag(page, spot(page, "lan1"), (300, 380))
+    assert spot(page, "lan1") == pytest.approx((300, 380), abs=2)
+    saved = load(download(page, "Topology", tmp_path))
+    assert [(lan.name, lan.snooping) for lan in saved.lans] == [("lan1", True)]
+    assert [(link.priority, link.cost) for link in saved.links] == [(1, 1), (9, 4), (1, 1)]
+    assert saved.positions["A"][0] < saved.positions["lan1"][0] < saved.positions["B"][0]
+
+    for line in ("group tv A wave", "join tv C", "explain tv C"):
+        type_command(page, line)
+    press(page, "Next step")
+    two_cables = re.compile("^M[^L]*L[^L]*L[^L]*$")
+    expect(page.locator(".map .message").first).to_have_attribute("d", two_cables)
+    page.keyboard.press("End")
+    expect_tree(page, ["A", "lan1", "C"])
+    page.keyboard.press("Escape")
+
+    page.keyboard.press("Shift+N")
+    expect(page.locator("#inspector h2")).to_have_text("lan2")
+    page.keyboard.press("k")
+    page.keyboard.type("lan1\n")
+    expect(page.locator("#log")).to_contain_text("they would be one LAN")
+    page.get_by_label("Router to link to").fill("A")
+    page.keyboard.press("Enter")
+    expect_tags(page, "dr", "A", "B")
+    page.keyboard.press("Delete")
+    expect(page.locator("#size")).to_have_text("3 routers, 1 LAN, 3 links")
+    type_command(page, "router lan2 add")
+    expect(page.locator('.map [data-name="lan2"]')).to_have_class("router ")
+
+    script = download(page, "Script", tmp_path)
+    replay = subprocess.run([MCASTLAB, "run", script, "--json"], capture_output=True, check=True)
+    assert json.loads(replay.stdout.splitlines()[-1])["across"] == [["A", "C", "lan1"]]
