@@ -7,6 +7,8 @@ Pich), refined on smaller networks by stress majorisation (Gansner, Koren and No
 import itertools
 import math
 from collections import defaultdict, deque
+from collections.abc import Collection, Iterator
+from statistics import fmean
 from typing import NamedTuple
 
 from topologies import Topology
@@ -16,6 +18,7 @@ Point = tuple[float, float]
 
 _PIVOTS = 50
 _LARGEST_REFINED = 1000
+_LARGEST_CLEARED = 300
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
@@ -74,9 +77,10 @@ def place(topology: Topology) -> dict[str, Point]:
         neighbours[link.b].append(link.a)
     known = _projected(topology)
     if _is_enough(known, topology):
-        points = _fill_in(_normalised(known), neighbours)
-        if topology.lans and len(points) <= _LARGEST_REFINED:
-            _move_lans_clear(points, topology)
+        points = _normalised(known)
+        if topology.lans and len(neighbours) <= _LARGEST_CLEARED:
+            _fill_in_clear(points, neighbours)
+        points = _fill_in(points, neighbours)
     else:
         points = _normalised(_by_hops(neighbours))
     return _normalised(_spread({name: points[name] for name in neighbours}))
@@ -88,10 +92,10 @@ def _on_spiral(middle: Point, step: float, turn: int) -> Point:
     return middle[0] + radius * math.cos(angle), middle[1] + radius * math.sin(angle)
 
 
-def clear_spot(near: Point, gap: float, taken: list[Point]) -> Point:
-    """Return a point close to that one, and at least `gap` from all that are taken."""
+def clear_spots(near: Point, gap: float, taken: Collection[Point]) -> Iterator[Point]:
+    """Points that are at least `gap` from all that are taken, the closest to `near` first."""
     spots = (_on_spiral(near, gap / 3, turn) for turn in itertools.count())
-    return next(spot for spot in spots if all(math.dist(spot, at) >= gap for at in taken))
+    return (spot for spot in spots if all(math.dist(spot, at) >= gap for at in taken))
 
 
 def _is_enough(known: dict[str, Point], topology: Topology) -> bool:
@@ -143,18 +147,31 @@ def _fill_in(points: dict[str, Point], neighbours: dict[str, list[str]]) -> dict
     return {name: points.get(name, (0.0, 0.0)) for name in neighbours}
 
 
-def _move_lans_clear(points: dict[str, Point], topology: Topology) -> None:
-    """The middle of a LAN's routers may be on its only router, or on the link between its two."""
-    lans = dict.fromkeys(lan.name for lan in topology.lans if lan.name not in topology.positions)
-    taken = [at for name, at in points.items() if name not in lans]
-    for link in topology.links:
-        if link.a not in lans and link.b not in lans:
-            (x, y), (u, v) = points[link.a], points[link.b]
-            taken.append(((x + u) / 2, (y + v) / 2))
-    gap = 0.4 / math.sqrt(len(points))
-    for name in lans:
-        points[name] = clear_spot(points[name], gap, taken)
-        taken.append(points[name])
+def _fill_in_clear(points: dict[str, Point], neighbours: dict[str, list[str]]) -> None:
+    """Like `_fill_in`, but keep each new point off the others, and if possible off the links.
+
+    The middle of a LAN's routers may be on its only router, or on the link between its two.
+    """
+    gap = 0.4 / math.sqrt(len(neighbours))
+    links = [(points[a], points[b]) for a in points for b in neighbours[a] if b in points and a < b]
+    frontier = deque(points)
+    while frontier:
+        for name in neighbours[frontier.popleft()]:
+            if name not in points:
+                ends = [points[other] for other in neighbours[name] if other in points]
+                middle = fmean(x for x, _ in ends), fmean(y for _, y in ends)
+                spots = list(itertools.islice(clear_spots(middle, gap, points.values()), 30))
+                off = (at for at in spots if all(_off(at, *link) > gap / 2 for link in links))
+                points[name] = next(off, spots[0])
+                links += [(points[name], end) for end in ends]
+                frontier.append(name)
+
+
+def _off(point: Point, start: Point, end: Point) -> float:
+    """How far a point is from a link."""
+    along, to_point = complex(*end) - complex(*start), complex(*point) - complex(*start)
+    share = min(1, max(0, (to_point / along).real)) if along else 0
+    return abs(to_point - share * along)
 
 
 def _spread(points: dict[str, Point]) -> dict[str, Point]:

@@ -63,7 +63,7 @@ class Places:
         near = [points[end] for pair in ends for end in pair if end in points] or taken or [MIDDLE]
         middle = fmean(x for x, _ in near), fmean(y for _, y in near)
         gap = min(WIDEST_GAP, 0.6 / math.sqrt(len(taken) + 1))
-        return layout.clear_spot(middle, gap, taken)
+        return next(layout.clear_spots(middle, gap, taken))
 
     def _on_event(self, event: Event) -> None:
         # Its name may have been used before.

@@ -134,10 +134,11 @@ def test_any_network_with_lans_is_drawn_with_one_designated_router_for_each(seed
     assert tags.count("DR") == with_routers + bool(with_routers)  # One is in the legend.
 
 
-def test_a_lan_without_coordinates_stands_among_its_routers():
+def test_what_has_no_coordinates_stands_near_its_neighbours_and_covers_nothing():
     lans = tuple(map(Lan, "xyz"))
-    links = tuple(link(router, lan.name) for router in "ab" for lan in lans)
-    points = place(Topology("t", ("a", "b"), links, {"a": (0, 0), "b": (0, 10)}, lans=lans))
+    links = (link("a", "b"), link("c", "x"), *(link(a, lan.name) for a in "ab" for lan in lans))
+    points = place(Topology("t", tuple("abc"), links, {"a": (0, 0), "b": (0, 10)}, lans=lans))
     assert points["b"][1] - points["a"][1] == 1
-    assert points["x"][1] == pytest.approx(0.5)
+    assert 0.3 < points["x"][1] < 0.7
+    assert all(abs(points[name][0] - points["a"][0]) > 0.05 for name in "xyz")
     assert min(math.dist(*pair) for pair in combinations(points.values(), 2)) > 0.15
