@@ -81,7 +81,8 @@ def _double_forwarders(network: NetworkView, states: Mapping[int, State]) -> Ite
     forwarders = defaultdict(list)
     for node, state in sorted(states.items()):
         for source, lan in state.details.get("contested", ()):
-            forwarders[source, lan].append(network.quoted(node))
+            if network.link_works(node, lan):
+                forwarders[source, lan].append(network.quoted(node))
     for (source, lan), names in forwarders.items():
         if names[1:]:
             tree = f"({network.names[source]}, {network.group})"
@@ -107,7 +108,10 @@ def _sparse_faults(
             yield f"sends to {network.quoted(interface)}, where nobody has joined"
     if source is not None or ("P" in entry.flags and entry.asserts):
         return  # An Assert's loser keeps its entry, though it has left the tree.
-    if not (entry.outgoing or "C" in entry.flags):
+    # A router that an Assert turns to its winner leaves its earlier join to expire.
+    peers = (entries.get((peer, None)) for peer in network.lans.get(entry.incoming or 0, ()))
+    may_be_left = any(peer and entry.incoming in dict(peer.asserts) for peer in peers)
+    if not (entry.outgoing or "C" in entry.flags or may_be_left):
         yield "ends a dangling branch"
     if entry.rpf is not None:
         above = entries.get((entry.rpf, None))

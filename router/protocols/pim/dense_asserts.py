@@ -42,6 +42,9 @@ class DenseAsserts:
         self._pim, self._source = pim, source
         self._my_metric, self._on_timer = my_metric, on_timer
         self.winners = AssertWinners(pim, self._expire)
+        # The LANs where this router has asserted as a loser, and the winner has not yet answered.
+        # If it never does, the others take this router for the winner, so it must cancel.
+        self._unanswered: set[int] = set()
 
     def on(self, event: DenseAssertEvent, lan: int, heard: Claim | None = None) -> None:
         winners, mine = self.winners, self._my_metric(lan)
@@ -56,10 +59,11 @@ class DenseAsserts:
                     self._win(lan, mine)
             case DenseAssertEvent.ASSERT, AssertState.LOSER if not heard.metric < mine:
                 if heard.router == winner.router:
-                    winners.forget(lan)
+                    self._forget(lan)
             case DenseAssertEvent.ASSERT, AssertState.LOSER:
                 if heard.router == winner.router:
                     winners.store(lan, heard)
+                    self._unanswered.discard(lan)
                 elif heard.metric < winner.metric:
                     self._lose(lan, heard, could_assert)
             case DenseAssertEvent.ASSERT, _ if heard.metric < mine:
@@ -69,23 +73,31 @@ class DenseAsserts:
             case DenseAssertEvent.REFRESH_SENT, _ if could_assert:
                 winners.store(lan, Claim(self._pim.me, mine))
             case DenseAssertEvent.TIMER, _:
-                winners.forget(lan)
+                self._forget(lan)
             case DenseAssertEvent.CONDITIONS, AssertState.WINNER if mine != winner.metric:
                 winners.cancel(lan, self._source)
             case DenseAssertEvent.CONDITIONS, AssertState.LOSER if mine < winner.metric:
-                winners.forget(lan)
+                self._forget(lan)
             case (
                 DenseAssertEvent.COULD_ASSERT_CHANGED | DenseAssertEvent.WINNER_LOST,
                 AssertState.LOSER,
             ):
-                winners.forget(lan)
+                self._forget(lan)
             case DenseAssertEvent.NEW_NEIGHBOR, AssertState.WINNER if could_assert:
                 self._win(lan, mine)
             case DenseAssertEvent.ADDRESSED, AssertState.LOSER if could_assert:
                 self._pim.router.send_on(lan, Assert(self._source, False, int(mine.cost)))
+                self._unanswered.add(lan)
 
     def close(self) -> None:
         for lan in list(self.winners):
+            self.winners.forget(lan)
+
+    def _forget(self, lan: int) -> None:
+        if lan in self._unanswered:
+            self._unanswered.remove(lan)
+            self.winners.cancel(lan, self._source)
+        else:
             self.winners.forget(lan)
 
     def _win(self, lan: int, metric: AssertMetric) -> None:
@@ -93,6 +105,7 @@ class DenseAsserts:
 
     def _lose(self, lan: int, winner: Claim, could_assert: bool) -> None:
         self.winners.store(lan, winner)
+        self._unanswered.discard(lan)
         if could_assert:
             self._pim.router.send_on(lan, DensePrune(self._source, winner.router))
 

@@ -277,7 +277,7 @@ class SparseMode(
     def _forwards(self, source: int, lan: int) -> bool:
         on_spt = source in self.trees and self.trees[source].spt_bit
         tree = self.trees[source] if on_spt else self.shared
-        return lan != tree.route.interface and lan in self._copies(source, on_spt)
+        return lan in self._copies(source, on_spt) and tree.is_downstream(lan)
 
     def _all_trees(self) -> list[TreeState]:
         return [self.shared, *self.trees.values()]

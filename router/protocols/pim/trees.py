@@ -66,7 +66,7 @@ class TreeState:
         address = pim.router.interfaces[lan].address
         return metric_of(self._source is None, route_cost(pim, self.root), address)
 
-    def _is_downstream(self, lan: int) -> bool:
+    def is_downstream(self, lan: int) -> bool:
         """Whether the LAN is not the RPF interface. With no route there is nothing to offer it."""
         return self.route.interface != lan and self._own_metric(lan) != INFINITE
 
@@ -131,7 +131,7 @@ class SharedTree(TreeState):
 
     def could_assert(self, lan: int) -> bool:
         is_wanted = lan in self.downstream.joined or lan in self.pim_include()
-        return is_wanted and self._is_downstream(lan)
+        return is_wanted and self.is_downstream(lan)
 
     def assert_tracking_desired(self, lan: int) -> bool:
         return (
@@ -222,13 +222,13 @@ class SourceTree(TreeState):
         )
 
     def holds_back(self) -> bool:
-        """Whether routers that joined the sender's tree here go without, for want of the SPT bit."""
+        """Whether those that joined the sender's tree here go without, for want of the SPT bit."""
         is_waiting = self.upstream.joined and not (self.spt_bit or self.is_spt_complete())
         return is_waiting and not self.inherited_olist() <= self.rpt_olist()
 
     def could_assert(self, lan: int) -> bool:
         is_wanted = lan in self._from_shared() | self.pim_include() or lan in self.downstream.joined
-        return self.spt_bit and is_wanted and self._is_downstream(lan)
+        return self.spt_bit and is_wanted and self.is_downstream(lan)
 
     def assert_tracking_desired(self, lan: int) -> bool:
         shared = self._shared
