@@ -106,6 +106,7 @@ class Backdrop(NamedTuple):
     costs: dict[tuple[str, str], float]  # Of each direction of a link that works.
     title: str
     root: str  # What the tree's `source` is: "source", "rendezvous point" or "core".
+    other_roots: tuple[str, ...] = ()  # The further rendezvous points of an anycast set.
     dead_lans: tuple[str, ...] = ()
     # Each of these is a cable, as its router and its LAN.
     onto_lans: tuple[tuple[str, str], ...] = ()  # It carries one copy for everybody there.

@@ -129,7 +129,8 @@ async def group_tree(control: Control, group: GroupRecord, sender: int | None, t
         if not ((a, b) in fabric.down or fabric.is_out(a) or fabric.is_out(b))
     }
     root = root_title(group, found.source) if sender is None else "source"
-    tree, backdrop = found.tree(), Backdrop(fabric.topology, costs, title, root)
+    other_roots = tuple(names[node] for node in found.other_roots)
+    tree, backdrop = found.tree(), Backdrop(fabric.topology, costs, title, root, other_roots)
     if fabric.topology.lans:
         lans = await status.lans(control)
         backdrop = backdrop._replace(

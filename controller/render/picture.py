@@ -78,7 +78,7 @@ def tree_picture(tree: Tree, backdrop: Backdrop) -> Canvas:
     roles |= {name: "relay" for link in (*tree.links, *backdrop.onto_lans) for name in link}
     roles |= dict.fromkeys(tree.members, "member")
     roles |= dict.fromkeys(tree.unreachable, "unreachable")
-    roles[tree.source] = backdrop.root
+    roles |= dict.fromkeys([tree.source, *backdrop.other_roots], backdrop.root)
     arrows = dict(zip(("red tree", "blue tree"), tree.trees, strict=False))
     paired = {link for links in tree.trees for link in links}
     rest = [link for link in tree.links if link not in paired]

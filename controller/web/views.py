@@ -112,9 +112,11 @@ def _group(group: Group) -> Json:
 
 
 def _root(group_record: GroupRecord, root: int) -> Json:
-    """The router to mark as the root of a shared tree, and what to call it."""
+    """The routers to mark as roots of a shared tree, and what to call them. A set has several."""
     kind = root_title(group_record, root)
-    return {"rp": None if kind == "source" else root, "root": kind}
+    sets = (value for value in group_record.options.values() if isinstance(value, tuple))
+    roots = next((each for each in sets if root in each), (root,))
+    return {"rps": [] if kind == "source" else list(roots), "root": kind}
 
 
 async def state(network: Network, shown: Collection[str], history: History) -> Json:
@@ -146,7 +148,7 @@ async def _drawn(network: Network, name: str) -> Json:
     root = _root(group_record, group_record.source)
     if "on_packet" in group_record.hooks:
         root = _root(group_record, (await survey_of(group, None)).source)
-    return root | {"tree": await _tree(network, name, shared=root["rp"] is not None)}
+    return root | {"tree": await _tree(network, name, shared=bool(root["rps"]))}
 
 
 async def _tree(network: Network, name: str, *, shared: bool) -> Json:

@@ -35,7 +35,7 @@ export function captions(map) {
   const path = scene.message?.path ?? [];
   const urgent = new Set([model.hovered?.node, scene.joiner ?? model.selected?.node, path[0], path.at(-1)]);
   const noted = (node) => scene.notes.has(node) && (roomy || (sparse && !scene.ruledOut.has(node)));
-  const rank = (node) => (urgent.has(node) || node === scene.rp ? URGENT : Math.max(IMPORTANCE[roles[node]], noted(node) ? 2 : 0));
+  const rank = (node) => (urgent.has(node) || scene.rps.includes(node) ? URGENT : Math.max(IMPORTANCE[roles[node]], noted(node) ? 2 : 0));
   const tolerance = (node) => {
     if (rank(node) >= IMPORTANCE.source) return Infinity;
     if (rank(node) > 1 || (sparse && (rank(node) || visible.length <= FEW_NOTES))) return sparse ? 500 : 250;
@@ -43,7 +43,7 @@ export function captions(map) {
     // A hub has links on every side, so its name must cover some.
     return spacing < 20 ? -1 : model.nodes[node].links.length >= HUB ? 25 : spacing > 45 ? 6 : 1;
   };
-  const name = (node) => labels.name(points[node], map.radius(node) + (urgent.has(node) || node === scene.rp ? 10 : 5), model.nodes[node].name, {
+  const name = (node) => labels.name(points[node], map.radius(node) + (urgent.has(node) || scene.rps.includes(node) ? 10 : 5), model.nodes[node].name, {
     target: { node, byName: true },
     size: rank(node) > 1 ? size : size * 0.92,
     note: (noted(node) || rank(node) > IMPORTANCE.member) && scene.notes.get(node),

@@ -19,7 +19,7 @@ export function treeKey(group) {
     item(group.tree.pair.length ? "blue tree" : `from ${nameOf(group.source)}`, stroke("tree-link")),
     ...others.map(({ sender, style }) => item(sender === null ? `${style} tree` : `from ${nameOf(sender)}`,
       svg("g", { class: `other-tree ${style}` }, svg("path", { d: STROKE })))),
-    group.rp !== null && item(group.root === "core" ? "core" : "rendezvous point (RP)", stroke("rp", hexagon([11, 11], 8))),
+    group.rps.length > 0 && item(group.root === "core" ? "core" : "rendezvous point (RP)", stroke("rp", hexagon([11, 11], 8))),
   ];
 }
 

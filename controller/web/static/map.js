@@ -141,8 +141,7 @@ export class NetworkMap {
       put(mark, "class", isLan ? role : `router ${role}`);
       put(mark, "d", symbol(role, this.points[node], this.unit));
     });
-    const { rp } = this.scene;
-    this.set("rp", [rp !== null && hexagon(this.points[rp], this.radius(rp) + 9)]);
+    this.set("rp", this.scene.rps.map((rp) => hexagon(this.points[rp], this.radius(rp) + 9)));
     const node = selectedNode();
     this.set("picked", [node !== undefined && !this.scene.message && circle(this.points[node], this.radius(node) + 5)]);
   }

@@ -27,7 +27,7 @@ function standing(node, group, place) {
 function placeIn(group, node, place) {
   const role = node === group.source ? "The source of" : group.members.includes(node) ? "A member of"
     : [group.tree, ...group.tree?.others ?? []].some((tree) => tree?.links.flat().includes(node)) ? "Relays for" : "Not in";
-  const rp = node === group.rp ? ` Its ${group.root}.` : "";
+  const rp = group.rps.includes(node) ? ` Its ${group.root}.` : "";
   const children = place?.children.map(([name, tag]) => (tag ? `${name} (${tag})` : name)) ?? [];
   return `${role} ${group.name}.${rp}${place?.parent ? ` Parent: ${place.parent}.` : ""}${
     children.length ? ` Children: ${children.join(", ")}.` : ""}`;

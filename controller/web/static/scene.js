@@ -5,7 +5,7 @@ import { byNode, hostsAt, model } from "./model.js";
 
 export const IMPORTANCE = { source: 5, waiting: 4, dead: 4, "lan dead": 4, member: 3, lan: 2, relay: 1, "": 0 };
 
-const blank = () => ({ dead: model.dead, trail: [], ruledOut: new Set(), differing: [], others: [], winners: [], rp: null, linkNotes: new Map() });
+const blank = () => ({ dead: model.dead, trail: [], ruledOut: new Set(), differing: [], others: [], winners: [], rps: [], linkNotes: new Map() });
 
 const distinct = (links) => [...new Map(links.map((link) => [String(link), link])).values()];
 
@@ -30,7 +30,7 @@ export function otherTrees(group) {
 export const assertWinners = (group) => distinct([group?.tree, ...group?.tree?.others ?? []].flatMap((tree) => tree?.winners ?? []));
 
 function addNote(notes, node, text) {
-  if (node !== null) notes.set(node, { ...notes.get(node), text: [text, notes.get(node)?.text].filter(Boolean).join(", ") });
+  notes.set(node, { ...notes.get(node), text: [text, notes.get(node)?.text].filter(Boolean).join(", ") });
 }
 
 export function groupScene(group, other) {
@@ -41,10 +41,10 @@ export function groupScene(group, other) {
     notes.set(node, { text: departure ? `until ${number(departure, 0)} s` : `${number(delay)} ms` });
   }
   for (const node of tree?.unreachable ?? []) notes.set(node, { text: "cut off", style: "alarm" });
-  const [others, rp] = [otherTrees(group), group?.rp ?? null];
+  const [others, rps] = [otherTrees(group), group?.rps ?? []];
   for (const { sender } of others) if (sender !== null && !notes.has(sender)) notes.set(sender, { text: "sender" });
   if (group) notes.set(group.source, { text: "source" });
-  addNote(notes, rp, group?.root === "core" ? "core" : "RP");
+  for (const rp of rps) addNote(notes, rp, group.root === "core" ? "core" : "RP");
   for (const node of tree?.unprotected ?? []) addNote(notes, node, "unprotected");
   for (const node of new Set(model.hosts.map(([node]) => node))) {
     const hosts = hostsAt(node);
@@ -63,7 +63,7 @@ export function groupScene(group, other) {
     links: tree?.pair[1] ?? tree?.links ?? [],
     others,
     winners: assertWinners(group),
-    rp,
+    rps,
     notes,
   };
 }
@@ -79,8 +79,8 @@ export function storyScene(story, steps) {
   const joiner = id(story.node);
   let links = story.links.map((link) => link.map(id));
   const notes = new Map([[id(story.source), { text: "source" }]]);
-  const scene = { ...blank(), rp: id(story.rp) ?? null };
-  addNote(notes, scene.rp, "RP");
+  const scene = { ...blank(), rps: story.rp ? [id(story.rp)] : [] };
+  for (const rp of scene.rps) addNote(notes, rp, "RP");
   for (const step of steps) {
     const path = step.path.map(id);
     if (step.adds_link) links.push(path);

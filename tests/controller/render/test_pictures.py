@@ -45,6 +45,12 @@ async def test_only_a_shared_tree_starts_at_the_rendezvous_point(sender, root):
     assert {"source", "rendezvous point"} & set(texts()) == {root}
 
 
+async def test_each_rendezvous_point_of_a_set_is_marked():
+    await run(PICTURES, "group g S pim-sm rp=E,M", "join g F J", "tree g from=* save=t.svg")
+    hexagons = [each for each in found("polygon") if len(each.get("points").split()) == 6]
+    assert len(hexagons) == 3  # One is in the legend.
+
+
 async def test_costs_and_faults_are_those_of_now_and_equal_costs_are_left_out():
     await run(
         "abilene",

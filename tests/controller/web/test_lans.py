@@ -73,6 +73,12 @@ async def test_trees_and_roles_are_given_by_cable(page):
     assert [B, LAN, 7, 3] in page.news["topology"]["links"]
 
 
+async def test_every_rendezvous_point_of_a_set_is_named(page):
+    await page.run("group tv s pim-sm rp=a,c", "group one s pim-sm rp=b", "group none s wave")
+    await page.ask("show", groups=["tv"])
+    assert [group["rps"] for group in page.news["state"]["groups"]] == [[A, C], [B], []]
+
+
 async def test_the_topology_file_has_the_present_priorities_and_the_lans_place(page):
     await page.run("link a office priority=0", "link c office priority=8 loss=1%")
     await page.ask("move", node="office", point=[0.25, 0.75])
