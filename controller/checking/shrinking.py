@@ -28,8 +28,12 @@ def shrink(
     run: Callable[[Schedule], Finding | None],
     kept_options: Collection[str],
     cpu_seconds: float,
-) -> Finding:
-    """`kept_options` must stay on the group's line. It gives up after `cpu_seconds`."""
+) -> list[Finding]:
+    """The finding, and then each smaller one that was reached, in `cpu_seconds` at most.
+
+    `kept_options` must stay on the group's line.
+    """
+    steps = [finding]
     deadline = time.process_time() + cpu_seconds
     tried: set[tuple[str, ...]] = set()
 
@@ -60,10 +64,10 @@ def shrink(
                 ),
                 None,
             ):
-                finding = smaller
+                steps.append(finding := smaller)
             if finding is not before and proposals is not _without_lines:
                 finding = attempt(_renumbered(finding.schedule)) or finding
-    return attempt(_renumbered(finding.schedule)) or finding
+    return [*(steps[:-1] or steps), attempt(_renumbered(finding.schedule)) or finding]
 
 
 def _size(finding: Finding) -> tuple[int, ...]:

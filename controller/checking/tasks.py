@@ -80,9 +80,11 @@ def shrunk(assignment: Assignment, finding: Finding) -> Finding:
         return run_trial(assignment.subject, schedule, limit)
 
     given = [name for name, value in assignment.routers.items() if value is not None]
-    smallest = shrink(finding, run, given, SHRINKING_SECONDS)
-    for candidate in smallest, finding:
-        if (confirmed := run(candidate.schedule, LONG_LIMIT)) is not None:
+    steps = shrink(finding, run, given, SHRINKING_SECONDS)
+    # The last steps may have led to a schedule that is only slow. So go back, in growing strides.
+    backs = sorted({*(2**n for n in range(len(steps).bit_length())), len(steps)})
+    for back in backs:
+        if (confirmed := run(steps[-back].schedule, LONG_LIMIT)) is not None:
             return _with_advice(assignment, confirmed)
     advice = " It did not fail again when run alone, so look for state in globals or on the class."
     return finding._replace(message=finding.message + advice)

@@ -77,6 +77,6 @@ MUTANTS = {
         "core_tree", "Tunnel(self.core)", "Tunnel(self.source)", "delivery"
     ),
     "takes neighbours for interfaces": Mutant(
-        "core_tree", "CBT(Protocol,", "CBT(Protocol, interfaces=True,", "delivery"
+        "core_tree", "CBT(Protocol,", "CBT(Protocol, interfaces=True,", "exception"
     ),
 }  # fmt: skip

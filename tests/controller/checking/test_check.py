@@ -12,8 +12,10 @@ import pytest
 
 import mcastlab
 from controller import InputError, NetworkError, check
+from controller.checking.campaign import _assignment
 from controller.checking.report import Failure, commands_in, hints_in
-from controller.checking.schedules import building_ends
+from controller.checking.schedules import building_ends, first_topology
+from controller.checking.tasks import schedule_for
 from controller.cli import main
 from router import Protocol, algorithm
 from router.algorithms import BUILT_IN
@@ -21,6 +23,7 @@ from tests.controller.checking.mutants import EXAMPLES, MUTANTS, PROTOCOLS
 from tests.sizes import ci, slow
 
 QUICK_MUTANTS = ["never prunes", "removes a stranger", "never quits"]
+ON_LANS_ONLY = ["takes neighbours for interfaces"]
 
 
 @pytest.fixture(autouse=True)
@@ -52,6 +55,8 @@ async def test_a_mutant_is_caught_with_a_short_script_that_the_original_passes(n
         assert sum(line.startswith("router") and line.endswith("add") for line in commands) <= 6
         assert len(commands) - building_ends(commands) <= 10
         assert commands[-1].startswith("expect")
+        has_lan = any(line.startswith("lan") for line in commands)
+        assert has_lan == (name in ON_LANS_ONLY)
     script = result.failures[0].script
     assert replay(script, path).returncode == 1
     assert replay(script, EXAMPLES / path.name).returncode == 0
@@ -163,6 +168,25 @@ async def test_a_core_that_is_given_stays_in_the_script(core, tmp_path):
     assert any(line.startswith("group") and " core=r" in line for line in commands_in(failure))
 
 
+async def test_a_mutant_that_needs_a_lan_passes_the_schedules_that_have_none(tmp_path):
+    path = MUTANTS[ON_LANS_ONLY[0]].write(tmp_path)
+    assert await check("cbt", plugins=path, seeds=range(0, 20, 2))
+
+
+@pytest.mark.parametrize("rp", ["r0,r2", ["r0", "r2"], "@center,@random", "r0,@center", None])
+def test_an_option_that_takes_several_routers_gets_one_or_two(rp):
+    assignment = _assignment("pim-sm", {"rp": rp}, None)
+    schedules = [schedule_for(assignment, seed) for seed in range(40)]
+    lists = [each[building_ends(each)].partition(" rp=")[2].split(",") for each in schedules]
+    for schedule, routers in zip(schedules, lists, strict=True):
+        assert len(set(routers)) == len(routers)
+        assert routers == [""] or set(routers) <= set(first_topology(schedule).nodes)
+    if rp in ("r0,r2", ["r0", "r2"]):
+        assert lists == [["r0", "r2"]] * 40
+    else:
+        assert set(map(len, lists)) == {1, 2}
+
+
 def test_the_command_and_its_hints(tmp_path, capsys):
     path = MUTANTS["never prunes"].write(tmp_path).rename("my plugin.py")
     command = ["check", "reverse-path", "--plugin", str(path), "--seeds", "3-5", "--out", "a b"]
@@ -192,6 +216,8 @@ def test_the_command_and_its_hints(tmp_path, capsys):
         ("mine", "--plugin"),
         ("wave duration=3s", "duration= cannot be checked"),
         ("pim-sm rp=Seattle", "@center, @random"),
+        ("pim-sm rp=r0,lan0", "not 'lan0'"),
+        ("pim-sm rp=r0,r0", "none twice"),
         ("wave --seeds 0", "seeds must be"),
         ("wave --seeds 9-3", "seeds must be"),
         ("wave --seeds 1-x", "seeds must be"),
