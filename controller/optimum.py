@@ -5,22 +5,28 @@ member over bought arcs. At most one bought arc enters a router, so they form a 
 flow follows its path in that tree, and the delay bound is one linear constraint on that flow.
 
 The solver starts from `steiner`'s tree, so there is an answer however soon time runs out.
+
+A LAN on which each child gets its own copy is the same as a link between every two of its routers.
+One that carries one copy for all is the same as a router that costs nothing to leave.
 """
 
 import math
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
 from controller.errors import InputError
+from controller.values import checked
 from router.trees import steiner
 from router.trees.indexed import UNITS, Graph, Node, Parents, reverse, subgraph
 from router.trees.paths import dijkstra, prune, total
 from router.trees.problem import Problem
 from topologies import hints
+from topologies.graphs import between_routers, from_networkx
+from topologies.names import shown
 
 __all__ = ["Optimum", "optimum"]
 
@@ -51,8 +57,12 @@ def optimum(
     *,
     max_delay: float | None = None,
     time_limit: float = 10,
+    shared_lans: bool = False,
 ) -> Optimum:
     """The cheapest tree, under `max_delay` ms if that is given, within about `time_limit` seconds.
+
+    A networkx graph's nodes with `lan=True` are LANs, on which each child gets its own copy. With
+    `shared_lans`, one copy serves all instead, and `links` name the LANs as well as the routers.
 
     Raises InputError if the case is too large or HiGHS is missing, and otherwise what the tree
     functions raise.
@@ -60,7 +70,15 @@ def optimum(
     if not (isinstance(time_limit, int | float) and time_limit > 0):
         raise InputError(f"the time limit must be more than zero seconds, not {time_limit!r}")
     deadline = time.monotonic() + time_limit
+    members = list(members) if isinstance(members, Iterator) else members
+    if lans := _lans_in(graph):
+        for node in lans.intersection([source, *members]):
+            raise InputError(f"{shown(node)} is a LAN, not a router")
+        graph = _free_to_leave(graph, lans) if shared_lans else _between_routers(graph)
     problem = Problem(graph, source, members)
+    for lan in lans if shared_lans else ():  # Indexing has raised each cost to at least one unit.
+        onward = problem.graph.cost[problem.graph.position(lan, "LAN")]
+        onward.update(dict.fromkeys(onward, 0))
     bound = None if max_delay is None else problem.bound(max_delay)
     _check_size(problem)
     program = _IntegerProgram()
@@ -74,6 +92,25 @@ def optimum(
             best, cost = found, total(problem.graph.cost, found)
         lower = min(cost, max(lower, proven_lower))
     return Optimum(cost / UNITS["cost"], problem.links(best), lower == cost, lower / UNITS["cost"])
+
+
+def _lans_in(graph: Any) -> set[Node]:
+    marks = graph.nodes(data="lan") if hasattr(graph, "is_directed") else ()
+    return {node for node, mark in marks if mark in (True, "true")}
+
+
+def _free_to_leave(graph: Any, lans: set[Node]) -> Any:
+    directed = graph.to_directed()
+    for _, _, attributes in directed.out_edges(lans, data=True):
+        attributes["cost"] = 0
+    return directed
+
+
+def _between_routers(graph: Any) -> Any:
+    import networkx as nx
+
+    routers = checked(between_routers, checked(from_networkx, graph)).to_networkx()
+    return nx.relabel_nodes(routers, {str(node): node for node in graph})
 
 
 def _check_size(problem: Problem) -> None:

@@ -3,7 +3,8 @@
 Here three groups share a network with a stream, joins overlap each other and the faults, routes are
 compared with networkx's, and every change of a table is searched for a loop.
 
-python -m tests.chaos FIRST LAST      runs a range of seeds, and prints those that fail
+python -m tests.chaos FIRST LAST        runs a range of seeds, and prints those that fail
+python -m tests.chaos FIRST LAST lans   does the same on networks with LANs
 """
 
 import asyncio
@@ -58,8 +59,8 @@ SIZE = Size(most_routers=14, rounds=6, most_steps=9)
 
 
 class Scenario:
-    def __init__(self, seed):
-        self.seed = seed
+    def __init__(self, seed, lans):
+        self.seed, self.has_lans = seed, lans
         self.rng = rng = random.Random(seed)
         variants = [VARIANTS[seed % len(VARIANTS)], *rng.sample(VARIANTS, 2)]
         self.variants = {f"g{index}": variant for index, variant in enumerate(variants)}
@@ -70,7 +71,7 @@ class Scenario:
         self.paths_before = None
 
     async def run(self):
-        schedule = draw_schedule(self.seed, SIZE, list(self.variants), lans=False)
+        schedule = draw_schedule(self.seed, SIZE, list(self.variants), lans=self.has_lans)
         # Launched and not built, so that the hello interval is chosen for its size.
         topology, schedule = first_topology(schedule), schedule[building_ends(schedule) :]
         self.links = {frozenset((link.a, link.b)) for link in topology.links}
@@ -117,8 +118,8 @@ class Scenario:
             self.lonely = await self.net.group("one member", source, name, **options)
             await self.lonely.stream(rate=40)
         keeping = [group for group in self.groups if group.algorithm in KEEP_PATHS]
-        self.paths_before = {group: paths_of(await group.tree()) for group in keeping}
-        self.touched = set()  # Routers and links that a fault has hit in this round.
+        self.paths_before = {group: await group.tree() for group in keeping}
+        self.touched = set()  # Routers, LANs and links that a fault has hit in this round.
         self.moved = set()  # (group, member) that joined or left in this round.
         self.retimed = False
         if self.viewer not in self.lonely.members:
@@ -135,7 +136,7 @@ class Scenario:
         self.paths_before = None
 
     def note_change(self, words, settings):
-        if words[0] == "router" and words[2] in ("kill", "remove"):
+        if words[0] in ("router", "lan") and words[2] in ("kill", "remove"):
             self.touched.add(words[1])
             self.ever_dead.add(words[1])
         elif words[0] == "link" and {"down", "remove", "loss=100%"}.intersection(words):
@@ -145,7 +146,7 @@ class Scenario:
                 self.links.add(frozenset((a, b)))
             case "link", a, b, "remove":
                 self.links.remove(frozenset((a, b)))
-            case "router", name, "remove":
+            case "router" | "lan", name, "remove":
                 self.links = {link for link in self.links if name not in link}
         self.retimed |= "add" not in words and "delay" in settings
 
@@ -200,7 +201,7 @@ class Scenario:
         # Data is best effort; only lossless links promise delivery.
         await self.set_loss(dict.fromkeys(losses, 0))
         assert self.links == {frozenset((link.a, link.b)) for link in await net.links()}
-        graph = await working_graph(net)
+        graph = await across_lans(net) if self.has_lans else await working_graph(net)
         await assert_routes_are_dijkstras(net, graph)
         for group in self.groups:
             for sender in (self.senders[group.name], group.source):
@@ -211,7 +212,8 @@ class Scenario:
             # A slower link rightly moves the members that it puts beyond their bound.
             if group in paths_before and not (self.retimed and "max_delay" in group.options):
                 self.verify_paths_kept(group, tree, paths_before[group])
-        for link in await net.links():
+        # Two senders can overbook a cable, and reservations move to a parallel way unchecked.
+        for link in () if self.has_lans else await net.links():
             assert link.reserved[0] <= (link.forward.bandwidth or math.inf)
             assert link.reserved[1] <= (link.backward.bandwidth or math.inf)
         assert "malformed" not in (await net.stats()).drops
@@ -249,8 +251,11 @@ class Scenario:
 
     def verify_paths_kept(self, group, tree, before):
         now = paths_of(tree)
-        for member, path in before.items():
-            parts = {*path, *map(frozenset, itertools.pairwise(path))}
+        for member, path in paths_of(before).items():
+            way = [member]
+            for child, parent in itertools.pairwise(path):
+                way += filter(None, [before.across.get((parent, child)), parent])
+            parts = {*way, *map(frozenset, itertools.pairwise(way))}
             if (group, member) not in self.moved and not parts & self.touched:
                 assert now[member] == path
 
@@ -261,6 +266,8 @@ class Scenario:
             await self.net.link(link.a, link.b).up()
         for node in nodes:
             await self.net.router(node).start()
+        for lan in self.net.topology.lans:
+            await self.net.lan(lan.name).start()
         await self.net.settled()
         for group in [*self.groups, self.lonely]:
             await group.leave(*group.members)
@@ -271,6 +278,23 @@ class Scenario:
                 assert (await group.tree()).links == []
         assert await self.net.check() == []
         assert all(link.reserved == (0, 0) for link in await self.net.links())
+
+
+async def across_lans(net):
+    """`working_graph`, with the cheapest way between each two routers, or of those the quickest."""
+    graph, links = await working_graph(net), await net.links()
+    for lan in await net.lans():
+        ports = {}  # Each router's channels into the LAN and out of it.
+        for link in links:
+            passable = link.up and max(link.forward.loss, link.backward.loss) < 1
+            if passable and lan.up and link.b == lan.name and link.a in graph:
+                ports[link.a] = link.forward, link.backward
+        for (a, (inward, _)), (b, (_, outward)) in itertools.permutations(ports.items(), 2):
+            ways = [(inward.cost, round(inward.delay + outward.delay, 6))]
+            if graph.has_edge(a, b):
+                ways.append((graph[a][b]["cost"], graph[a][b]["delay"]))
+            graph.add_edge(a, b, cost=min(ways)[0], delay=min(ways)[1])
+    return graph
 
 
 def assert_losses_have_causes(report):
@@ -291,9 +315,9 @@ def find_loop(emulated_nodes, start, columns):
     return None
 
 
-async def run(seed):
+async def run(seed, lans=False):
     load_plugin(PLUGIN)
-    scenario, loops, recompute = Scenario(seed), [], DistanceVector._recompute
+    scenario, loops, recompute = Scenario(seed, lans), [], DistanceVector._recompute
 
     def checked(routes):
         """Nothing else changes a table, so this is as good as a look after every event."""
@@ -309,11 +333,11 @@ async def run(seed):
     assert not any(loops), next(filter(None, loops))
 
 
-def main(first, last):
+def main(first, last, lans=False):
     failures = 0
     for seed in range(first, last + 1):
         try:
-            asyncio.run(run(seed))
+            asyncio.run(run(seed, lans))
         except Exception as error:
             failures += 1
             line = traceback.extract_tb(error.__traceback__)[-1].line
@@ -323,4 +347,4 @@ def main(first, last):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])) > 0)
+    sys.exit(main(*map(int, sys.argv[1:3]), sys.argv[3:] == ["lans"]) > 0)

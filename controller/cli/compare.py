@@ -14,14 +14,13 @@ from typing import Any
 
 from controller import values
 from controller.cli import options
-from controller.cli.name_lists import split_names
+from controller.cli.name_lists import split_algorithms, split_names
 from controller.cli.running import run_until_stopped
 from controller.commands import Result, terminal
 from controller.errors import InputError, NetworkError
 from controller.experiments import compare
 from controller.experiments.compare_report import Comparison
 from controller.shipping.loading import load_plugin
-from router.algorithms import ALGORITHMS
 from topologies.files import atomic_writer
 
 
@@ -68,7 +67,7 @@ def _compare(args: Namespace) -> Comparison:
     bound = compare.delay_bound(args.max_delay)
     time_limit = values.positive_duration(args.time_limit, "--time-limit")
     size = None if args.size is None else values.count(args.size, "--size")
-    specs = args.algorithms and split_names(args.algorithms, "--algorithms", ALGORITHMS)
+    specs = args.algorithms and split_algorithms(args.algorithms, "--algorithms")
     lineup = compare.entrants(specs, bound)
     topology = options.load_topology(args.topology)
     members = args.members and split_names(args.members, "--members", set(topology.nodes))

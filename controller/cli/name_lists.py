@@ -5,6 +5,8 @@ import itertools
 from collections.abc import Collection, Iterator, Sequence
 
 from controller.errors import InputError
+from controller.experiments.compare import spec_words
+from router.algorithms import ALGORITHMS
 from topologies.names import shown
 from topologies.words import quote
 
@@ -16,6 +18,28 @@ def split_names(texts: Sequence[str], option: str, known: Collection[str]) -> li
     if not names:
         raise InputError(f"{option} needs at least one name")
     return names
+
+
+def split_algorithms(texts: Sequence[str], option: str) -> list[str]:
+    """Like `split_names`. But in `pim-sm:rp=A,B,wave`, the list of routers runs up to `wave`."""
+    split_names(texts, option, ALGORITHMS)  # There must be at least one.
+    specs: list[str] = []
+    for line in (line for text in texts for line in text.splitlines()):
+        for index, piece in enumerate(_names_in(line, option, ALGORITHMS)):
+            if index and _lists_routers(specs[-1]) and spec_words(piece)[0] not in ALGORITHMS:
+                specs[-1] += f",{piece}"
+            else:
+                specs.append(piece)
+    return specs
+
+
+def _lists_routers(spec: str) -> bool:
+    """Whether it ends in an option that takes several routers."""
+    name, *settings = spec_words(spec)
+    if name not in ALGORITHMS or not settings:
+        return False
+    last = ALGORITHMS[name].options.get(settings[-1].partition("=")[0])
+    return last is not None and last.kind == "routers"
 
 
 def _names_in(line: str, option: str, known: Collection[str]) -> Iterator[str]:

@@ -23,7 +23,7 @@ from controller.commands.terminal import ticking
 from controller.errors import InputError, NetworkError
 from controller.experiments import steady
 from controller.experiments.measures import quiet_network, seed_plugins
-from controller.experiments.placement import Placement, check_routers, connected_part
+from controller.experiments.placement import Placement, check_routers, connected_part, no_router
 from controller.network.group import Group, record_of
 from controller.network.network import (
     Network,
@@ -34,6 +34,7 @@ from controller.optimum import optimum
 from router.algorithms import ALGORITHMS
 from router.trees import Infeasible
 from topologies import Topology
+from topologies.graphs import between_routers
 from topologies.names import shown, unknown
 
 PACKETS = 10
@@ -113,7 +114,7 @@ def choose_group(
     known = set(topology.nodes)
     for name in [*([] if source is None else [source]), *(members or ())]:
         if name not in known:
-            raise InputError(unknown("router", name, topology.nodes))
+            raise InputError(no_router(name, topology))
     if twice := [name for name, times in Counter(members or ()).items() if times > 1]:
         raise InputError(f"{shown(twice[0])} is named twice")
     chance = random.Random(seed)
@@ -168,7 +169,12 @@ def entrant(label: str, words: Sequence[str], max_delay: float | None = None) ->
 def entrants(specs: Sequence[str] | None, max_delay: float | None) -> list[Entrant]:
     """Parse the algorithms named on the command line, whose quotes the shell has removed."""
     specs = list(dict.fromkeys(ALGORITHMS if specs is None else specs))
-    return [entrant(spec, re.split(r":|\s+(?=\w+=)", spec), max_delay) for spec in specs]
+    return [entrant(spec, spec_words(spec), max_delay) for spec in specs]
+
+
+def spec_words(spec: str) -> list[str]:
+    """The algorithm's name, and each OPTION=VALUE. A value may hold spaces."""
+    return re.split(r":|\s+(?=\w+=)", spec)
 
 
 # Measuring
@@ -289,7 +295,7 @@ async def _count_overhead(row: Row, network: Network, group: Group) -> None:
 
 def solve(case: Case, time_limit: float) -> Best:
     """Find the optimal tree. This blocks, and raises InputError if there is no optimum."""
-    graph = case.topology.to_networkx()
+    graph = values.checked(between_routers, case.topology).to_networkx()
     try:
         found = optimum(
             graph, case.source, case.members, max_delay=case.max_delay, time_limit=time_limit
@@ -304,6 +310,23 @@ def solve(case: Case, time_limit: float) -> Best:
     fanout = max(Counter(parent for parent, _ in links).values())
     mean = round(fmean(delays), 9)
     return Best(found.cost, found.proven, found.lower_bound, mean, max(delays), fanout, links)
+
+
+def least_shared_cost(case: Case, time_limit: float) -> float | None:
+    """The optimum's cost if a LAN carries one copy for all, or None if that is not proven."""
+    graph, source, members = case.topology.to_networkx(), case.source, case.members
+    try:
+        found = optimum(
+            graph,
+            source,
+            members,
+            max_delay=case.max_delay,
+            time_limit=time_limit,
+            shared_lans=True,
+        )
+    except InputError:  # It is too large, or no time is left.
+        return None
+    return found.cost if found.proven else None
 
 
 def fill_gaps(rows: Sequence[Row], best: Best) -> None:

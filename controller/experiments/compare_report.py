@@ -3,6 +3,7 @@
 import csv
 import io
 import textwrap
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, fields
 from typing import Any
@@ -31,13 +32,17 @@ class Comparison:
     rows: list[Row]
     best: Best | None = None
     why_no_optimum: str | None = None
+    shared_cost: float | None = None  # Of the optimum, if a LAN carries one copy for all.
 
     def add_optimum(self, time_limit: float, progress: Callable[[str], None]) -> None:
         """Find the optimum and each row's excess over it, or note why not. This blocks."""
         progress("looking for the optimum")
+        deadline = time.monotonic() + time_limit
         try:
             self.best = compare.solve(self.case, time_limit)
             compare.fill_gaps(self.rows, self.best)
+            if self.case.topology.lans:
+                self.shared_cost = compare.least_shared_cost(self.case, deadline - time.monotonic())
         except InputError as reason:
             self.why_no_optimum = str(reason)
 
@@ -95,12 +100,18 @@ class Comparison:
             yield f"no optimum: {self.why_no_optimum}"
 
     def _optimum_note(self) -> str | None:
-        if self.best is None or self.best.proven:
+        if self.best is None:
             return self.why_no_optimum
-        return (
-            "the best found in the time limit, not proven; "
-            f"no tree costs less than {number(self.best.lower_bound)}"
-        )
+        notes = []
+        if not self.best.proven:
+            notes.append("the best found in the time limit, not proven")
+            notes.append(f"no tree costs less than {number(self.best.lower_bound)}")
+        if self.case.topology.lans:
+            shared = self.shared_cost
+            least = "it may be less" if shared is None else f"the least is {number(shared)}"
+            notes.append("on a LAN each child gets its own copy")
+            notes.append(f"with one copy for all, as in PIM, {least}")
+        return "; ".join(notes) or None
 
     def _rows_and_optimum(self) -> list[Row]:
         if (best := self.best) is None:

@@ -28,7 +28,10 @@ def of_topology(place: Topology | str) -> str:
     links = [
         (link.a, link.b, link.forward.stated(), link.backward.stated()) for link in place.links
     ]
-    return digest([place.nodes, links])
+    if not place.lans:  # This is what the folders of earlier releases hold.
+        return digest([place.nodes, links])
+    lans = [(lan.name, lan.snooping) for lan in place.lans]
+    return digest([place.nodes, links, lans, [link.priority for link in place.links]])
 
 
 def of_algorithm(name: str, shipment: tuple[Any, ...]) -> str:

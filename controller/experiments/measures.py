@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from controller.network.network import Network
 from topologies import Topology, load
+from topologies.graphs import between_routers
 
 Graph = dict[str, dict[str, dict[str, float]]]
 # Modern algorithms that are measured beside a paper's own baselines.
@@ -50,7 +51,7 @@ def draw_group(nodes: Sequence[str], size: int, random: Random) -> tuple[str, li
 
 def graph_of(topology: Topology) -> Graph:
     graph: Graph = {node: {} for node in topology.nodes}
-    for link in topology.links:
+    for link in between_routers(topology).links:
         graph[link.a][link.b] = {"cost": link.forward.cost, "delay": link.forward.delay}
         graph[link.b][link.a] = {"cost": link.backward.cost, "delay": link.backward.delay}
     return graph

@@ -1,16 +1,17 @@
 """Places a core or a rendezvous point, for an option that says `@center` or `@random`."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from random import Random
 from typing import Any
 
+from controller import values
 from controller.errors import InputError
 from controller.values import ROUTER_KINDS
 from router.algorithms import ALGORITHMS
 from topologies import Topology
 from topologies.graphs import between_routers
-from topologies.names import unknown
+from topologies.names import shown, unknown
 
 CENTER, RANDOM = "@center", "@random"
 # The column of a row that says which router each of them stood for.
@@ -37,10 +38,13 @@ class Placement:
         self, algorithm: str, options: Mapping[str, Any]
     ) -> tuple[dict[str, Any], dict[str, str]]:
         """Return the options with their routers placed, and the columns that record them."""
-        resolved, columns = dict(options), {}
-        for key, word in routers_in(algorithm, options).items():
-            if router := self.router(word):
-                resolved[key] = columns[COLUMNS[word]] = router
+        resolved, columns = dict(options), dict[str, str]()
+        for key, words in routers_in(algorithm, options, self._topology.nodes).items():
+            placed = {word: router for word in words if (router := self.router(word))}
+            columns |= {COLUMNS[word]: router for word, router in placed.items()}
+            # Two words may stand for one router.
+            routers = tuple(dict.fromkeys(placed.get(word, word) for word in words))
+            resolved[key] = routers if len(routers) > 1 else routers[0]
         return resolved, columns
 
     @functools.cached_property
@@ -52,18 +56,30 @@ class Placement:
         return Random(f"{self._seed}/{RANDOM}").choice(connected_part(self._topology, self._source))
 
 
-def routers_in(algorithm: str, options: Mapping[str, Any]) -> dict[str, str]:
-    """Return those of an algorithm's options that name a router."""
+def routers_in(
+    algorithm: str, options: Mapping[str, Any], routers: Collection[str] = ()
+) -> dict[str, tuple[str, ...]]:
+    """The words of each option that names routers. A comma in one of `routers` divides nothing."""
     known = ALGORITHMS[algorithm].options
-    return {key: value for key, value in options.items() if known[key].kind in ROUTER_KINDS}
+    naming = {key: value for key, value in options.items() if known[key].kind in ROUTER_KINDS}
+    listed = values.split_routers(naming, known, routers)
+    return {key: (v,) if isinstance(v, str) else tuple(v) for key, v in listed.items()}
 
 
 def check_routers(algorithm: str, options: Mapping[str, Any], topology: Topology) -> None:
     """Raise InputError if an option names a router that is neither there nor to be placed."""
-    choices = (*COLUMNS, *topology.nodes)
-    for key, name in routers_in(algorithm, options).items():
-        if name not in choices:
-            raise InputError(f"{key}= of {algorithm}: {unknown('router', name, choices)}")
+    for key, names in routers_in(algorithm, options, topology.nodes).items():
+        for name in names:
+            if name not in COLUMNS and name not in topology.nodes:
+                raise InputError(f"{key}= of {algorithm}: {no_router(name, topology, *COLUMNS)}")
+            if names.count(name) > 1:
+                raise InputError(f"{key}= of {algorithm}: {shown(name)} is named twice")
+
+
+def no_router(name: str, topology: Topology, *other_choices: str) -> str:
+    if any(lan.name == name for lan in topology.lans):
+        return f"{shown(name)} is a LAN, not a router"
+    return unknown("router", name, (*other_choices, *topology.nodes))
 
 
 def center_of(topology: Topology, around: str | None = None) -> str:
@@ -79,7 +95,7 @@ def center_of(topology: Topology, around: str | None = None) -> str:
 
     if not topology.nodes:
         raise InputError("a network with no routers has no center")
-    graph = between_routers(topology).to_networkx().to_directed(as_view=True)
+    graph = values.checked(between_routers, topology).to_networkx().to_directed(as_view=True)
     reverse = graph.reverse(copy=False)
     bounds = dict.fromkeys(connected_part(topology, around), 0.0)
     tried = set()

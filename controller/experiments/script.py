@@ -44,8 +44,8 @@ class Script(NamedTuple):
     @property
     def placements(self) -> set[str]:
         """Which of `@center` and `@random` it uses."""
-        routers = (_as_router(word, line)[1] for line in self.lines for word in line[1:])
-        return placement.COLUMNS.keys() & routers
+        lists = (_as_routers(word, line)[1] for line in self.lines for word in line[1:])
+        return placement.COLUMNS.keys() & {name for names in lists for name in names}
 
     @property
     def algorithms(self) -> set[str]:
@@ -121,11 +121,13 @@ async def play(
     row["members"], drawn = script_names.as_line(members), script.drawn
 
     def placed(word: str, line: list[str]) -> str:
-        option, name = _as_router(word, line)
-        if (router := places.router(name)) is None:
+        option, names = _as_routers(word, line)
+        routers = {name: router for name in names if (router := places.router(name))}
+        if not routers:
             return word
-        row[placement.COLUMNS[name]] = router
-        return option + router.replace("$", "$$")
+        row.update({placement.COLUMNS[name]: router for name, router in routers.items()})
+        texts = (routers[name].replace("$", "$$") if name in routers else name for name in names)
+        return option + ",".join(dict.fromkeys(texts))  # Two words may stand for one router.
 
     async def lines() -> AsyncIterator[str]:
         for number, words in enumerate(script.lines, 1):
@@ -161,13 +163,15 @@ def _algorithm_of(line: list[str]) -> str | None:
     return None
 
 
-def _as_router(word: str, line: list[str]) -> tuple[str, str]:
-    """Split `OPTION=` off a word of this line, if that option names a router."""
+def _as_routers(word: str, line: list[str]) -> tuple[str, list[str]]:
+    """Split a word of this line into `OPTION=`, if that option names routers, and the names."""
     key, equals, value = word.partition("=")
     algorithm = _algorithm_of(line)
     option = ALGORITHMS[algorithm].options.get(key) if algorithm else None
     names_router = key == "from" or (option is not None and option.kind in ROUTER_KINDS)
-    return (key + equals, value) if equals and names_router else ("", word)
+    if not (equals and names_router):
+        return "", [word]
+    return key + equals, value.split(",") if option and option.kind == "routers" else [value]
 
 
 async def _messages(network: Network, group: Group) -> int:

@@ -61,7 +61,7 @@ class NameBindings:
 
     The seed shuffles all routers and links into one order, and the first that is on the tree is
     chosen. So every part of a tree is equally likely, and algorithms that build similar trees have
-    the same part chosen.
+    the same part chosen. Where a tree crosses a LAN, its links are the two cables.
     """
 
     def __init__(
@@ -94,11 +94,13 @@ class NameBindings:
         tree = await self._group.tree()
         graph = nx.Graph([(link.a, link.b) for link in await self._network.links() if link.up])
         graph.remove_nodes_from([node.name for node in await self._network.nodes() if not node.up])
+        graph.remove_nodes_from([lan.name for lan in await self._network.lans() if not lan.up])
         graph.add_node(tree.source)
+        links = _links_and_cables(tree)
         working = {*map(frozenset, graph.edges), *(frozenset([node]) for node in graph)}
         taken = {frozenset(words) for (k, _), words in self._known.items() if k != "members"}
         free = working - taken - {frozenset([member]) for member in tree.members}
-        used = {frozenset(part) for a, b in tree.links for part in ((a,), (b,), (a, b))}
+        used = {frozenset(part) for a, b in links for part in ((a,), (b,), (a, b))}
         vital = _vital(graph, tree)
         part = min(
             (part for part in self._order[kind] if frozenset(part) in free),
@@ -106,7 +108,13 @@ class NameBindings:
             default=None,
         )
         # Put a link's upstream end first, so that `oneway` affects the direction of the packets.
-        return part[::-1] if part and part[::-1] in tree.links else part
+        return part[::-1] if part and part[::-1] in links else part
+
+
+def _links_and_cables(tree: Tree) -> list[tuple[str, str]]:
+    """Each in the direction of the packets."""
+    links = [link for link in tree.links if link not in tree.across]
+    return links + [cable for (a, b), lan in tree.across.items() for cable in ((a, lan), (lan, b))]
 
 
 def _vital(graph: "nx.Graph[str]", tree: Tree) -> set[frozenset[str]]:
@@ -115,7 +123,7 @@ def _vital(graph: "nx.Graph[str]", tree: Tree) -> set[frozenset[str]]:
     If every link of the tree is such a link, there is no better choice, and the set is empty.
     """
     vital = set(map(frozenset, nx.bridges(graph)))
-    if vital.issuperset(map(frozenset, tree.links)):
+    if vital.issuperset(map(frozenset, _links_and_cables(tree))):
         return set()
     reached = nx.node_connected_component(graph, tree.source).intersection(tree.members)
     for node in set(nx.articulation_points(graph)) - {tree.source}:

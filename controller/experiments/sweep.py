@@ -38,7 +38,7 @@ class SweepDesign(NamedTuple):
         """The columns for `@center` and `@random`, of those that the sweep uses."""
         used = set(self.script.placements if self.script else ())
         for entrant in self.entrants:
-            used.update(placement.routers_in(entrant.algorithm, entrant.options).values())
+            used.update(*placement.routers_in(entrant.algorithm, entrant.options).values())
         return [column for word, column in placement.COLUMNS.items() if word in used]
 
 

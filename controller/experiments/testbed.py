@@ -3,13 +3,16 @@
 The routers learn their routes and build their trees from each other's messages, as in a `Network`.
 Two things make it quicker. The messages take a shorter way (direct_transport.py), and there is no
 controller that asks every router about every join.
+
+It has no switches: a LAN becomes a link between every two of its routers. That is the same to a
+protocol that knows only neighbours. One that uses interfaces needs a `Network` to run on LANs.
 """
 
 import itertools
 from typing import Any
 
 from controller import values
-from controller.errors import NetworkError
+from controller.errors import InputError, NetworkError
 from controller.experiments.direct_transport import DirectRuntime
 from controller.experiments.measures import SELDOM
 from controller.fabric import Fabric
@@ -23,6 +26,7 @@ from router.runtime.node import EmulatedNode
 from router.runtime.operations import Operations
 from router.runtime.settings import Settings
 from topologies import Topology
+from topologies.graphs import between_routers
 
 TIMEOUT = 600.0  # Seconds of virtual time in which to settle.
 _EVENTS_A_SLICE = 100_000
@@ -34,7 +38,8 @@ class Testbed:
     __test__ = False  # For pytest.
 
     def __init__(self, topology: Topology, node_type: type[EmulatedNode] = EmulatedNode) -> None:
-        self.fabric = fabric = Fabric(topology, shaped=True)
+        self.has_lans = bool(topology.lans)
+        self.fabric = fabric = Fabric(between_routers(topology), shaped=True)
         config = RouterConfig(len(fabric.names), SELDOM, fabric.cost_scale)
         self.runtime = runtime = DirectRuntime(Settings(config))
         runtime.node_type = node_type
@@ -87,8 +92,11 @@ class TestbedGroup:
         chosen = values.defaults(known) | values.options(options, known, algorithm)
         self.options = values.with_ids(chosen, known, testbed.fabric.id)
         self.number, self._source = next(testbed.serials), self._ids[source]
-        source_specific = traits_of(ALGORITHMS[algorithm]).source_specific
-        self._senders = frozenset([self._source]) if source_specific else None
+        traits = traits_of(ALGORITHMS[algorithm])
+        # Reservations on a LAN share a cable, which separate links would not.
+        if testbed.has_lans and (traits.interfaces or self.options.get("bandwidth")):
+            raise InputError(f"{algorithm} would use the LANs themselves, so it needs a Network")
+        self._senders = frozenset([self._source]) if traits.source_specific else None
         config = GroupConfig(self.number, self._source, algorithm, self.options)
         testbed.operations.define_group(config)
         testbed.operations.start_group(self.number)

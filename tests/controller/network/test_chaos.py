@@ -14,3 +14,10 @@ SEEDS = [
 @pytest.mark.parametrize("seed", SEEDS)
 async def test_invariants_hold_after_each_settling(seed):
     await chaos.run(seed)
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(3), *ci(*range(3, COUNT, 4)), *slow(*range(COUNT, 2 * COUNT))]
+)
+async def test_invariants_hold_on_lans(seed):
+    await chaos.run(seed, lans=True)
