@@ -202,7 +202,7 @@ class Fabric:
 
         A name that was removed earlier gets its old id back.
         """
-        self._require_unused(name)
+        self.require_unused(name)
         if name not in self.ids:
             _check_size(len(self.names) + 1)
             self.ids[name] = len(self.names)
@@ -218,7 +218,7 @@ class Fabric:
 
     def add_lan(self, lan: Lan, position: Position | None) -> int:
         """Like `add_router`, for a LAN."""
-        self._require_unused(lan.name)
+        self.require_unused(lan.name)
         if lan.name not in self.lan_ids and len(self.lans) == MAX_LANS:
             raise InputError(f"a network has at most {MAX_LANS:,} LANs, counting removed ones")
         self.removed.discard(node := self._record_lan(lan))
@@ -234,10 +234,12 @@ class Fabric:
         self.names.beyond[node] = lan.name
         return node
 
-    def _require_unused(self, name: str) -> None:
+    def require_unused(self, name: str) -> None:
         if name in self.topology.nodes or self.has_lan(name):
             kind = "LAN" if self.has_lan(name) else "router"
             raise InputError(f"there is already a {kind} named {shown(name)}")
+        if name not in self.lan_ids and name in self.names.beyond.values():
+            raise InputError(f"there is already a host named {shown(name)}")
 
     def remove_node(self, node: int) -> None:
         """Remove a router or a LAN. It must already have been stopped, and have no links left."""

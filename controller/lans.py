@@ -27,5 +27,15 @@ class LanRecord:
     def plug_in(self, router: int, priority: int) -> None:
         self.addresses[router], self.priorities[router] = self.next_address(), priority
 
+    def plug_in_host(self) -> int:
+        """Returns its address, which also serves as its id."""
+        address = self.next_address()
+        self.addresses[address] = address
+        return address
+
+    @property
+    def has_hosts(self) -> bool:
+        return len(self.addresses) > len(self.priorities)
+
     def unplug(self, router: int) -> None:
         del self.addresses[router], self.priorities[router]

@@ -7,7 +7,7 @@ from router.links.wire import FIRST_LAN
 
 
 class Names(list[str]):
-    """A list of the routers' names. A LAN's id lies beyond the list, but finds its name too."""
+    """A list of the routers' names. LANs and their hosts have ids beyond it, which work too."""
 
     def __init__(self, routers: Iterable[str]) -> None:
         super().__init__(routers)

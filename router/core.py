@@ -35,7 +35,14 @@ from router.multicast.transport import (
 from router.multicast.view import RouterServices
 from router.routing.distance_vector import DistanceVector
 from router.routing.failure_detector import FastFailureDetector
-from router.routing.flooding import AliveNotice, FailureNotice, Flooding, LinkRecord, MemberRecord
+from router.routing.flooding import (
+    AliveNotice,
+    FailureNotice,
+    Flooding,
+    GatewayRecord,
+    LinkRecord,
+    MemberRecord,
+)
 from router.routing.link_state import LinkState
 from router.routing.route_messages import HoldDown, Query, Reply, Update
 
@@ -54,6 +61,7 @@ CODEC = MessageCodec(
     AliveNotice,
     LanEnvelope,
     AdjacencyRenewed,
+    GatewayRecord,
 )
 
 
@@ -69,7 +77,7 @@ class Router:
         self.links = links = LinkLayer(context, self, interfaces)
         transport = make_transport(context, links)
         self.routes = routes = DistanceVector(
-            context, links, transport.send_encoded, lambda: self.groups.tell("on_routes_changed")
+            context, links, transport.send_encoded, self._on_routes_changed
         )
         self.flooding = flooding = Flooding(context, links, transport.send_encoded)
         self.link_state = LinkState(
@@ -85,13 +93,14 @@ class Router:
         self.forwarding = Forwarding(
             services, self.groups, context.output, detector.on_traffic_from, context.report_failure
         )
-        self.gateway = self.forwarding.hosts = Gateway(context, self.groups, self.forwarding)
+        self.gateway = Gateway(services, flooding, self.groups, self.forwarding)
+        self.forwarding.hosts = self.gateway
 
     @functools.cached_property
     def lan_input(self) -> "LanInput":
         from router.lan_input import LanInput  # Most networks have no LAN, and start sooner so.
 
-        return LanInput(self.context, self.links, self.forwarding, self.receive)
+        return LanInput(self.context, self.links, self.forwarding, self.gateway, self.receive)
 
     @property
     def busy(self) -> bool:
@@ -176,12 +185,18 @@ class Router:
             self._services.transport.send_encoded((neighbor,), (wire.pack(fields),))
             self.context.output.count_messages(fields[0], 1)
         self.groups.tell("on_adjacency_up", interface, neighbor)
+        self.gateway.on_interface_changed(interface)
 
     def on_adjacency_down(self, interface: int, neighbor: int) -> None:
         self.groups.tell("on_adjacency_down", interface, neighbor)
 
     def on_interface_changed(self, interface: int) -> None:
         self.groups.tell("on_interface_changed", interface)
+        self.gateway.on_interface_changed(interface)
+
+    def _on_routes_changed(self) -> None:
+        self.groups.tell("on_routes_changed")
+        self.gateway.subnets.choose()
 
     # Neighbours' messages
 
@@ -220,6 +235,8 @@ class Router:
                 self.failure_detector.on_failure_notice(neighbor, received, encoded)
             case AliveNotice():
                 self.failure_detector.on_alive_notice(neighbor, received, encoded)
+            case GatewayRecord():
+                self.gateway.subnets.on_record(neighbor, received, encoded)
             case LanEnvelope():
                 self.groups.on_lan_envelope(neighbor, received)
             case AdjacencyRenewed(lan):

@@ -1,12 +1,18 @@
 """A LAN's switch. It knows its ports and nothing else, and like a router it does no I/O.
 
 A frame for one router leaves by that router's port, and a frame for everybody by all the others.
+hosts/switching.py has the ports of IP hosts.
 """
+
+from typing import TYPE_CHECKING
 
 from router.links import lan_frames
 from router.links.context import RouterContext
 from router.links.packet import Packet
-from router.links.wire import Malformed
+from router.links.wire import HOSTS, Malformed
+
+if TYPE_CHECKING:  # Most LANs have no hosts, and start sooner without it.
+    from router.hosts.switching import HostSwitching
 
 
 class Switch:
@@ -15,6 +21,13 @@ class Switch:
         self.context, self._output = context, context.output
         self.snooping = snooping
         self.ports: dict[int, int] = {}  # The index of each, by the router that is plugged into it.
+        self.hosts: HostSwitching | None = None
+
+    def serve_hosts(self) -> "HostSwitching":
+        from router.hosts.switching import HostSwitching
+
+        self.hosts = self.hosts or HostSwitching(self.context, self.ports, snooping=self.snooping)
+        return self.hosts
 
     def receive(self, port: int, router: int, datagram: bytes) -> None:
         """A datagram has come in by that port, from that router."""
@@ -32,7 +45,9 @@ class Switch:
     def receive_packet(self, router: int, packet: Packet) -> None:
         sender, to = lan_frames.addresses_of(packet)
         receivers = self._receivers(router, sender, to)
-        if not receivers and to != self.context.id:
+        if self.hosts is not None and to in (HOSTS, self.context.id):
+            self.context.guard(self.hosts.from_router, router, packet)
+        elif not receivers and to != self.context.id:
             self._output.drop("link_down", packet)
         for receiver in receivers:
             self._output.send_packet(self.ports[receiver], receiver, packet)

@@ -75,7 +75,14 @@ def routers_and_lans(network: Network, words: Sequence[str]) -> Collection[str]:
     return [*routers(network, words), *lans(network, words)]
 
 
+def link_ends(network: Network, words: Sequence[str]) -> Collection[str]:
+    on_lans = (host.name for host in network.hosts.values() if host.node in lans(network, words))
+    return [*routers_and_lans(network, words), *on_lans]
+
+
 def neighbours(network: Network, words: Sequence[str]) -> Collection[str]:
+    if words[0] in network.hosts and words[0] not in routers_and_lans(network, words):
+        return [network.hosts[words[0]].node]
     links = (link for link in network.topology.links if words[0] in (link.a, link.b))
     return [link.b if link.a == words[0] else link.a for link in links]
 

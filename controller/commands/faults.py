@@ -11,8 +11,8 @@ from controller.commands.definition import (
     command,
     keyword,
     lans,
+    link_ends,
     neighbours,
-    routers_and_lans,
 )
 from controller.commands.interpreter import Interpreter
 from controller.commands.result import Result
@@ -26,8 +26,8 @@ _DONE = {"add": "added", "remove": "removed", "kill": "killed", "start": "starte
 
 @command(
     "link",
-    Argument("A", routers_and_lans),
-    Argument("B", routers_and_lans, likely=neighbours),
+    Argument("A", link_ends),
+    Argument("B", link_ends, likely=neighbours),
     Argument(
         "|".join(_LINK_ACTIONS), lambda *_: _LINK_ACTIONS, optional=True, many=True, closed=True
     ),
@@ -50,7 +50,8 @@ async def link(session: Interpreter, words: list[str], options: Options) -> Resu
     routers have repaired their routes and trees.
 
     A link between a router and a LAN is the router's cable. The router with
-    the highest priority= there becomes the designated router.
+    the highest priority= there becomes the designated router. A host on a LAN
+    has a cable too, which starts with no delay.
     """
     a, b, *keywords = words
     oneway = "oneway" in keywords

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Iterator
 from dataclasses import replace
 
-from controller.commands.definition import NODE, Argument, Options, command, keyword
+from controller.commands.definition import Argument, Options, command, keyword, routers_and_lans
 from controller.commands.interpreter import IN_BACKGROUND, Interpreter
 from controller.commands.jobs import Job, run_interactively
 from controller.commands.result import Result
@@ -15,12 +15,13 @@ from topologies.names import shown, unknown
 from topologies.words import quote
 
 
-@command("host", Argument("NAME"), NODE)
+@command("host", Argument("NAME"), Argument("NODE", routers_and_lans))
 async def add_host(session: Interpreter, words: list[str], options: Options) -> Result:
-    """Put an IP host on a router, where `on` runs unmodified programs.
+    """Put an IP host on a router or a LAN, where `on` runs unmodified programs.
 
-    It has eth0, an address, and a default route to its router. Hosts know each
-    other by name. It needs Linux, and no root.
+    It has eth0, an address, and a default route to its router or its LAN's
+    designated router. Hosts know each other by name. It needs Linux, and no
+    root. `link HOST LAN` gives a host on a LAN delay, loss and faults.
     """
     session.require_host_access("making a host")
     host = await session.network.host(*words)
@@ -42,7 +43,7 @@ def _show_hosts(hosts: list[Host]) -> Iterator[StyledLine | str]:
     if not hosts:
         yield "no hosts yet; make one with: host NAME NODE"
     rows = ([host.name, host.node, host.address, host.enter] for host in hosts)
-    yield from table(["Host", "Router", "Address", "From another terminal"], rows)
+    yield from table(["Host", "Place", "Address", "From another terminal"], rows)
 
 
 @command(

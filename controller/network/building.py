@@ -87,6 +87,8 @@ def _reasons_to_keep(control: Control, node: int) -> Iterator[str]:
 
 async def add_link(control: Control, one: str, other: str, channel: Channel, priority: int) -> None:
     fabric = control.fabric
+    if control.hosts.cable_between(one, other):
+        raise InputError(f"a link already joins {shown(one)} and {shown(other)}")
     a, b = fabric.node_id(one), fabric.node_id(other)
     arcs = [(a, b), (b, a)]
     fabric.add_link(a, b, channel, priority)

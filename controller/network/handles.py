@@ -8,6 +8,7 @@ import os
 
 from controller import values
 from controller.errors import InputError
+from controller.hosts.cables import Cable
 from controller.names import is_lan
 from controller.network import building
 from controller.network.control import Control
@@ -67,6 +68,44 @@ class LinkHandle:
         self._control.require_running()
         a, b = self._control.fabric.arc(*self._names)  # It may have been removed since.
         return [(a, b)] if self._oneway else [(a, b), (b, a)]
+
+
+class HostCableHandle(LinkHandle):
+    """The link between a host and its LAN. The host's eth0 stays up whatever happens to it."""
+
+    def __init__(self, control: Control, cable: Cable, arc: Arc, oneway: bool) -> None:
+        super().__init__(control, arc, oneway)
+        self._cable = cable
+
+    async def down(self) -> None:
+        self._cable.down.update(self._arcs())
+        await self._apply("link_down")
+
+    async def up(self) -> None:
+        self._cable.down.difference_update(self._arcs())
+        await self._apply("link_up")
+
+    async def set(self, **properties: object) -> None:
+        """Change delay, bandwidth, loss, burst, jitter, duplicate or queue."""
+        changes, priority = values.link_settings(properties)
+        if priority is not None or "cost" in changes:
+            raise InputError("a host's link has no cost and no priority, since it is on no route")
+        channels = self._cable.channels
+        channels |= {
+            a: values.checked(dataclasses.replace, channels[a], **changes) for a in self._arcs()
+        }
+        await self._apply("link_changed")
+
+    async def remove(self) -> None:
+        raise InputError("a host's link cannot be removed; cut it with `down`")
+
+    async def _apply(self, event: str) -> None:
+        self._control.events.announce(event, self._ends[0], neighbor=self._names[1])
+        await self._cable.apply()
+
+    def _arcs(self) -> list[Arc]:
+        self._control.require_running()
+        return [self._ends] if self._oneway else list(self._cable.arcs)
 
 
 class RouterHandle:

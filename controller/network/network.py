@@ -21,7 +21,7 @@ from controller.network.control import Control
 from controller.network.directory import Directory
 from controller.network.group import Group
 from controller.network.group_record import GroupRecord
-from controller.network.handles import LanHandle, LinkHandle, RouterHandle
+from controller.network.handles import HostCableHandle, LanHandle, LinkHandle, RouterHandle
 from controller.network.inspector import Inspector
 from controller.network.telemetry import Telemetry
 from controller.network.transcript import Transcript
@@ -224,13 +224,13 @@ class Network:
     # Hosts
 
     async def host(self, name: str, node: str) -> Host:
-        """Put an IP host on that router, where unmodified programs can run."""
+        """Put an IP host on that router or LAN, where unmodified programs can run."""
         self._control.require_running()
         if self._cluster is not None:
             raise InputError(
                 "hosts cannot be put on a cluster's routers; use an ingress and an egress"
             )
-        return await self._control.hosts.add(name, self._control.fabric.id(node))
+        return await self._control.hosts.add(name, self._control.fabric.node_id(node))
 
     @property
     def hosts(self) -> Mapping[str, Host]:
@@ -260,7 +260,9 @@ class Network:
         await control.run_exclusively(lambda: building.add_link(control, a, b, *settings))
 
     def link(self, a: str, b: str, oneway: bool = False) -> LinkHandle:
-        """A link, or a cable to a LAN; with `oneway`, only its direction from a to b."""
+        """A link, or a router's or host's cable to a LAN; with `oneway`, only from a to b."""
+        if self._started and (found := self._control.hosts.cable_between(a, b)):
+            return HostCableHandle(self._control, *found, oneway)
         return LinkHandle(self._control, self._control.fabric.arc(a, b), oneway)
 
     def router(self, name: str) -> RouterHandle:

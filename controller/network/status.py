@@ -48,6 +48,17 @@ async def links(control: Control) -> list[LinkStatus]:
         statuses.append(
             LinkStatus(link.a, link.b, *channels, taken, cut, packets, size, dropped, priority)
         )
+    for name, cable in control.hosts.cables.items():
+        there, back = cable.arcs
+        channels = cable.channels[there], cable.channels[back]
+        cut = there in cable.down, back in cable.down
+        packets, size, dropped = zip(
+            uses.get(there, LinkUse()), uses.get(back, LinkUse()), strict=True
+        )
+        lan_name = fabric.names[cable.place]
+        statuses.append(
+            LinkStatus(name, lan_name, *channels, (0.0, 0.0), cut, packets, size, dropped)
+        )
     return statuses
 
 

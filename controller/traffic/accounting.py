@@ -135,8 +135,9 @@ class FlowStatistics:
             warnings=[],
             sender=names[sender],
         )
+        with_hosts = [lan.id for lan in self._fabric.lans.values() if lan.has_hosts]
         find = functools.partial(
-            _wasted_links, names, self._hops, self._lost_on, self.delivery_runs
+            _wasted_links, names, self._hops, self._lost_on, self.delivery_runs, with_hosts
         )
         return with_waste(report, find)
 
@@ -234,12 +235,14 @@ def _wasted_links(
     hops: Mapping[Hop, Runs],
     lost_on: Mapping[Arc, Runs],
     delivery_runs: Mapping[int, list[DeliveryRun]],
+    lans_with_hosts: Sequence[int],
 ) -> list[tuple[str, str]]:
     """Find the links that some packet crossed on the way to no member.
 
     A packet was of use on the link that brought it to a member, and so on the link that brought it
     to that link, and so on back to its sender. Copies of a packet on one link count as one. A
-    switch passes a packet to every router, so only the cable into a LAN is judged.
+    switch passes a packet to every router, so only the cable into a LAN is judged. A member
+    that puts its packets on a LAN with hosts is taken to do so for them.
     """
     put_on: defaultdict[Arc, Runs] = defaultdict(list)
     feeders: defaultdict[Arc, list[tuple[Arc, Runs]]] = defaultdict(list)
@@ -251,6 +254,8 @@ def _wasted_links(
     for run in itertools.chain.from_iterable(delivery_runs.values()):
         if run.came_from is not None:
             pending[run.came_from, run.node] += run.numbers
+        for lan in lans_with_hosts:
+            pending[run.node, lan] += run.numbers
     useful: defaultdict[Arc, Runs] = defaultdict(list)
     while pending:
         arc, runs = pending.popitem()

@@ -12,7 +12,7 @@ from router.links.wire import FIRST_LAN
 FIRST_SUBNET = 0x0A01_0000
 MOST_ROUTERS = 0xFF00
 HOSTS_A_ROUTER = 253
-FIRST_LAN_SUBNET = 0xAC10_0000
+FIRST_LAN_SUBNET, LAN_SUBNETS = 0xAC10_0000, 4096
 
 
 def gateway_of(router: int) -> int:
@@ -21,6 +21,11 @@ def gateway_of(router: int) -> int:
 
 def lan_gateway(lan: int) -> int:
     return FIRST_LAN_SUBNET + (lan - FIRST_LAN << 8) + 1
+
+
+def lan_of(address: int) -> int | None:
+    index = (address - FIRST_LAN_SUBNET) >> 8
+    return FIRST_LAN + index if 0 <= index < LAN_SUBNETS else None
 
 
 def router_of(address: int, routers: int) -> int | None:

@@ -1,7 +1,8 @@
-"""The querier's side of IGMP versions 2 and 3 (RFCs 2236 and 3376), for one host.
+"""The messages of IGMP versions 2 and 3 (RFCs 2236 and 3376), and the querier for a lone host.
 
-Each host has a link to itself, so its reports say all that the link wants. The querier keeps the
-host's own filter for each group, and a leave needs no query to find out whether others remain.
+A host on a router has a link to itself, so its reports say all that the link wants. The querier
+keeps the host's own filter for each group, and a leave needs no query to find out whether others
+remain. membership.py is for a LAN, where it does.
 """
 
 import enum
@@ -25,6 +26,7 @@ MEMBERSHIP_INTERVAL = ROBUSTNESS * QUERY_INTERVAL + RESPONSE_TIME
 MOST_GROUPS = MOST_SOURCES = 256
 
 _QUERY, _V1_REPORT, _V2_REPORT, _LEAVE, _V3_REPORT = 0x11, 0x12, 0x16, 0x17, 0x22
+_SUPPRESS = 0x08
 _ROUTER_ALERT = b"\x94\x04\x00\x00"
 
 
@@ -41,6 +43,14 @@ class Record(NamedTuple):
     kind: int
     group: int
     sources: frozenset[int] = frozenset()
+    version: int = 3
+
+
+class Query(NamedTuple):
+    response_time: float
+    group: int = 0  # None in particular, for a general query.
+    sources: frozenset[int] = frozenset()
+    suppress: bool = False  # Whether other routers are to leave their timers as they are.
 
 
 class Filter(NamedTuple):
@@ -56,13 +66,18 @@ class Filter(NamedTuple):
         return self.exclude != (source in self.sources)
 
 
+def is_report(message: bytes) -> bool:
+    return bool(message) and message[0] in (_V1_REPORT, _V2_REPORT, _LEAVE, _V3_REPORT)
+
+
 def read(message: bytes) -> list[Record]:
     """Parse a report or a leave into version 3 records, as RFC 3376, section 7.3.2 maps them."""
     if len(message) < 8 or ip.checksum(message):
         raise Malformed("bad IGMP")
     if message[0] in (_V1_REPORT, _V2_REPORT, _LEAVE):
         kind = Kind.TO_IN if message[0] == _LEAVE else Kind.IS_EX
-        records = [Record(kind, int.from_bytes(message[4:8]))]
+        version = 1 if message[0] == _V1_REPORT else 2
+        records = [Record(kind, int.from_bytes(message[4:8]), version=version)]
     elif message[0] == _V3_REPORT:
         records, offset = [], 8
         try:
@@ -80,11 +95,27 @@ def read(message: bytes) -> list[Record]:
     return records
 
 
-def query(gateway: int, response_time: float) -> bytes:
+def read_query(message: bytes) -> Query:
+    """An older query is a version 3 one without its last four bytes."""
+    if len(message) < 8 or message[0] != _QUERY or ip.checksum(message):
+        raise Malformed("bad IGMP")
+    try:
+        tenths, group, flags, count = struct.unpack_from("!xBxxIBxH", message + bytes(4))
+        sources = struct.unpack_from(f"!{count}I", message[12:])
+    except struct.error:
+        raise Malformed("an IGMP query is cut short") from None
+    return Query(tenths / 10, group, frozenset(sources), bool(flags & _SUPPRESS))
+
+
+def query(sender: int, asked: Query) -> bytes:
+    """The whole IP packet."""
+    start = _QUERY, round(10 * asked.response_time), asked.group
+    flags, sources = ROBUSTNESS | _SUPPRESS * asked.suppress, sorted(asked.sources)
     body = struct.pack(
-        "!BBHIBBH", _QUERY, round(10 * response_time), 0, 0, ROBUSTNESS, QUERY_INTERVAL, 0
+        f"!BBxxIBBH{len(sources)}I", *start, flags, QUERY_INTERVAL, len(sources), *sources
     )
-    return ip.build(gateway, ALL_SYSTEMS, ip.IGMP, ip.summed(body, 2), 1, _ROUTER_ALERT)
+    to = asked.group or ALL_SYSTEMS
+    return ip.build(sender, to, ip.IGMP, ip.summed(body, 2), 1, _ROUTER_ALERT)
 
 
 class Querier:
@@ -102,7 +133,7 @@ class Querier:
         self._query()
 
     def on_record(self, record: Record) -> None:
-        kind, group, listed = record
+        kind, group, listed, _ = record
         exclude, sources = self.filters.get(group, Filter())
         match exclude, kind:
             case _, Kind.IS_IN | Kind.TO_IN:

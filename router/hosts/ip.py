@@ -7,6 +7,7 @@ from router.hosts.addresses import mac_of
 from router.links.wire import Malformed
 
 IPV4, ARP = b"\x08\x00", b"\x08\x06"
+BROADCAST_MAC = b"\xff" * 6
 ICMP, IGMP, UDP = 1, 2, 17
 ECHO_REPLY, ECHO = 0, 8
 NET_UNREACHABLE, HOST_UNREACHABLE, PORT_UNREACHABLE, TIME_EXCEEDED = (3, 0), (3, 1), (3, 3), (11, 0)
@@ -15,7 +16,8 @@ _HEADER = struct.Struct("!BxHxxHBBxxII")
 # Extracts a frame's EtherType and IPv4 header, leaving out the identification and the checksum.
 _LIKENESS = struct.Struct("12x6s2x4s2x8s").unpack_from
 _TTL = struct.Struct("!8sBBH")
-_ARP_REQUEST = b"\x00\x01\x08\x00\x06\x04\x00\x01"
+_ARP = struct.Struct("!6sH6sI6sI")
+_IPV4_OVER_ETHERNET, _REQUEST, _REPLY = b"\x00\x01\x08\x00\x06\x04", 1, 2
 
 
 class Header(NamedTuple):
@@ -26,6 +28,14 @@ class Header(NamedTuple):
     protocol: int
     source: int
     destination: int
+
+
+class Arp(NamedTuple):
+    is_request: bool
+    sender_mac: bytes
+    sender: int
+    target_mac: bytes
+    target: int
 
 
 def checksum(data: bytes) -> int:
@@ -87,14 +97,21 @@ def with_ttl(packet: bytes, ttl: int) -> bytes:
     return _TTL.pack(start, ttl, protocol, (check + (old - ttl << 8)) % 0xFFFF) + packet[12:]
 
 
-def arp_reply(request: bytes, gateway: int, host: int) -> bytes | None:
-    """The gateway answers for every address but the host's own, as it is the only way out."""
-    if len(request) < 28 or request[:6] != _ARP_REQUEST[:6]:
+def read_arp(message: bytes) -> Arp:
+    if len(message) < _ARP.size or not message.startswith(_IPV4_OVER_ETHERNET):
         raise Malformed("bad ARP")
-    asker, asked = request[8:18], request[24:28]
-    if request[:8] != _ARP_REQUEST or int.from_bytes(asked) == host:
-        return None
-    return _ARP_REQUEST[:7] + b"\x02" + mac_of(gateway) + asked + asker
+    _, operation, *fields = _ARP.unpack_from(message)
+    return Arp(operation == _REQUEST, *fields)
+
+
+def arp_answer(request: Arp, mac: bytes) -> bytes:
+    asker = request.sender_mac, request.sender
+    return _ARP.pack(_IPV4_OVER_ETHERNET, _REPLY, mac, request.target, *asker)
+
+
+def arp_announcement(address: int) -> bytes:
+    """A request for one's own address, which tells everybody where it is (RFC 5227)."""
+    return _ARP.pack(_IPV4_OVER_ETHERNET, _REQUEST, mac_of(address), address, bytes(6), address)
 
 
 def echo_reply(packet: bytes, header: Header) -> bytes | None:

@@ -27,6 +27,7 @@ MAX_PAYLOAD = 60_000
 MAX_ROUTERS = 65_535
 LARGEST_HEADER = 4096
 FIRST_LAN = 1 << 16  # LANs have the ids from this on, so that none is in a routing table.
+HOSTS = FIRST_LAN - 1  # On a LAN, the receiver of what is for its hosts alone. No router has it.
 FRAME_OVERHEAD = 64
 UNICAST = 0  # The group number of packets that follow the routing table.
 INFINITY = 1 << 31  # Every distance is below this.

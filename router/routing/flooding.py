@@ -1,4 +1,4 @@
-"""Reliable flooding of small records: who is in a group, each router's links, and who is silent.
+"""Reliable flooding of small records: members, links, LANs' gateways, and who is silent.
 
 For each topic and origin, the highest version wins. Neighbours swap all their records when a link
 comes up, which heals partitions and restarts. Records stay encoded until asked for.
@@ -13,7 +13,8 @@ from router.links.messages import Metric, Node, flatten, message
 from router.links.wire import pack
 from router.timers import Timer
 
-LINKS, FAILURE_NOTICES = 0, -1  # Any other topic is a group's number.
+LINKS, FAILURE_NOTICES, GATEWAYS = 0, -1, -2  # Any other topic is a group's number.
+_COUNTED_AS = {LINKS: "link_state", FAILURE_NOTICES: "silence", GATEWAYS: "gateway"}
 PACING = 0.005  # Seconds for which link records are gathered before they are passed on.
 
 Send = Callable[[Iterable[int], Sequence[bytes]], None]  # To these neighbours, these messages.
@@ -56,7 +57,27 @@ class AliveNotice(NamedTuple):
     version: int
 
 
-Record = LinkRecord | MemberRecord | FailureNotice | AliveNotice
+class GatewayTerm(NamedTuple):
+    lan: int
+    term: int
+
+
+@message("gateway")
+class GatewayRecord(NamedTuple):
+    """The LANs whose hosts are reached through `origin`."""
+
+    origin: Node
+    version: int
+    lans: tuple[GatewayTerm, ...]
+
+
+Record = LinkRecord | MemberRecord | FailureNotice | AliveNotice | GatewayRecord
+_TOPICS: dict[type, int] = {
+    LinkRecord: LINKS,
+    FailureNotice: FAILURE_NOTICES,
+    AliveNotice: FAILURE_NOTICES,
+    GatewayRecord: GATEWAYS,
+}
 
 
 class Flooding:
@@ -73,8 +94,7 @@ class Flooding:
         self, record: Record, encoded: bytes | None = None, sender: int | None = None
     ) -> bool:
         """Keep and pass on a record if it is news, and say whether it was."""
-        is_liveness = isinstance(record, FailureNotice | AliveNotice)
-        topic = FAILURE_NOTICES if is_liveness else getattr(record, "group", LINKS)
+        topic = record.group if isinstance(record, MemberRecord) else _TOPICS[type(record)]
         records = self.topics.setdefault(topic, {})
         version, old = records.get(record.origin, (-1, b""))
         if record.version <= version:
@@ -111,7 +131,7 @@ class Flooding:
                 self._count(LINKS, len(news), None)
 
     def _count(self, topic: int, messages: int, cause: int | None) -> None:
-        if topic in (LINKS, FAILURE_NOTICES):
-            self._context.output.count_messages("silence" if topic else "link_state", messages)
+        if topic in _COUNTED_AS:
+            self._context.output.count_messages(_COUNTED_AS[topic], messages)
         else:
             self._context.output.count_messages("membership", messages, topic, cause)

@@ -16,20 +16,22 @@ from __future__ import annotations
 import abc
 import functools
 import math
+import socket
 from collections.abc import Callable, Iterable, Sequence
 from heapq import heappush
 from itertools import groupby
 from typing import Any
 
-from router.events import Delivered, RouterEvent
+from router.events import Delivered, HostTrouble, RouterEvent
 from router.links import lan_frames
 from router.links.context import RouterContext
 from router.links.packet import Packet
+from router.runtime import buffers
 from router.runtime.emulator import Emulator
 from router.runtime.meter import FlowMeter
 from router.runtime.ports import Port
 from router.runtime.settings import Arc
-from router.runtime.shaping import EmulatedLink, LinkSpec, LinkUse
+from router.runtime.shaping import EmulatedLink, Landing, LinkSpec, LinkUse
 
 
 class EmulatedDevice(abc.ABC):
@@ -52,12 +54,14 @@ class EmulatedDevice(abc.ABC):
         self.context = RouterContext(node, emulator.settings.router, emulator, self, boot)
 
     def _add_link(self, far_end: int, spec: LinkSpec) -> None:
-        emulator = self.emulator
-        seed, shaped = f"{emulator.settings.seed}/{self.context.boot}", emulator.settings.shaped
         self.interface_from[far_end] = len(self.links)
-        self.links.append(
-            EmulatedLink(self.node, far_end, spec, seed, emulator.landing(self.node), shaped=shaped)
-        )
+        self.new_link(self.node, far_end, spec, self.emulator.landing(self.node))
+
+    def new_link(self, tail: int, head: int, spec: LinkSpec, land: Landing) -> EmulatedLink:
+        settings = self.emulator.settings
+        seed = f"{settings.seed}/{self.context.boot}"
+        self.links.append(EmulatedLink(tail, head, spec, seed, land, shaped=settings.shaped))
+        return self.links[-1]
 
     def link_to(self, far_end: int) -> EmulatedLink:
         return self.links[self.interface_from[far_end]]
@@ -89,7 +93,7 @@ class EmulatedDevice(abc.ABC):
     def rewire(self, far_end: int, spec: LinkSpec) -> None:
         """Add a link, or change one."""
 
-    def _reshape(self, link: EmulatedLink, spec: LinkSpec) -> None:
+    def reshape(self, link: EmulatedLink, spec: LinkSpec) -> None:
         """Give a link new settings.
 
         Packets in its queue are queued again under them. Those that have left the queue arrive as
@@ -106,6 +110,23 @@ class EmulatedDevice(abc.ABC):
     def uses(self) -> list[tuple[Arc, LinkUse]]:
         used = (link for link in self.links if link.packets or link.dropped)
         return [((link.tail, link.head), link.use) for link in used]
+
+    def open_port(
+        self, host: int, packet_socket: socket.socket, receive: Callable[[list[bytes]], None]
+    ) -> Port:
+        """Start reading the frames of the IP host with that address."""
+        emulator, room = self.emulator, buffers.room(packet_socket)
+
+        def on_frames(frames: list[bytes], overflows: int) -> None:
+            if overflows:
+                if "host_overflow" not in emulator.totals.drops:
+                    self.emit(HostTrouble("host_overflow", host, room))
+                emulator.totals.drops["host_overflow"] += overflows
+            if self.running:
+                receive(frames)
+
+        self.ports[host] = Port(packet_socket, functools.partial(emulator.from_outside, on_frames))
+        return self.ports[host]
 
     def unplug(self) -> None:
         while self.ports:
@@ -216,11 +237,13 @@ class EmulatedDevice(abc.ABC):
                 what = link, packet, meter, ticket
                 heappush(emulator.queue, (left_at + delay, ticket, link.land, what))
 
-    def send_frames(self, host: int, header: bytes, bodies: Iterable[bytes]) -> None:
+    def write_to_port(self, host: int, header: bytes, bodies: Iterable[bytes]) -> None:
         sent, refused = self.ports[host].send(header, bodies)
         self.count("host_packets_out", sent)
         if refused:
             self.emulator.totals.drops["socket_refused"] += refused
+
+    send_frames = write_to_port
 
     def entered(self, packet: Packet) -> None:
         self.came_from = None

@@ -8,7 +8,7 @@ a plain call. The subclass also supplies the time.
 
 import abc
 import itertools
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from heapq import heappush
 from typing import Any, ClassVar
 
@@ -145,6 +145,10 @@ class Emulator(abc.ABC):
     def capture(self, arcs: Collection[Arc] | None) -> None:
         """Report what arrives over those links from now on; with None, over all."""
         self._captured, self.capturing = arcs, arcs is None or bool(arcs)
+
+    def capture_ip(self, link: EmulatedLink, packets: Iterable[bytes]) -> None:
+        for packet in packets if self._is_captured(link) else ():
+            self._capture(link, packet, ip=True)
 
     def _is_captured(self, link: EmulatedLink) -> bool:
         return self._captured is None or (link.tail, link.head) in self._captured

@@ -8,17 +8,13 @@ has settled: the router is never told.
 
 from __future__ import annotations
 
-import functools
 import socket
 from collections.abc import Hashable
 from typing import Any
 
 from router.core import Router
-from router.events import HostTrouble
-from router.runtime import buffers
 from router.runtime.device import EmulatedDevice
 from router.runtime.emulator import Emulator
-from router.runtime.ports import Port
 from router.runtime.shaping import EmulatedLink, LinkSpec
 
 
@@ -66,20 +62,12 @@ class EmulatedNode(EmulatedDevice):
             links.add_interface(config)
         link = self.link_to(far_end)
         self.truths.difference_update(link.spec.truths(far_end))
-        self._reshape(link, spec)
+        self.reshape(link, spec)
         self._connect(link)
         self.run(links.configure, self.interface_from[far_end], config)
 
     def attach(self, host: int, cable: socket.socket) -> None:
         """Plug in the IP host with that address."""
-        emulator, gateway, room = self.emulator, self.router.gateway, buffers.room(cable)
-
-        def on_frames(frames: list[bytes], overflows: int) -> None:
-            if overflows:
-                if "host_overflow" not in emulator.totals.drops:
-                    self.emit(HostTrouble("host_overflow", host, room))
-                emulator.totals.drops["host_overflow"] += overflows
-            self.run(gateway.on_frames, host, frames, emulator.settings.batch)
-
-        self.ports[host] = Port(cable, functools.partial(emulator.from_outside, on_frames))
+        gateway, batch = self.router.gateway, self.emulator.settings.batch
+        self.open_port(host, cable, lambda frames: self.run(gateway.on_frames, host, frames, batch))
         self.run(gateway.attach, host)

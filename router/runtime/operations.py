@@ -124,7 +124,9 @@ class Operations:
     def busy(self) -> list[Busy]:
         reasons = []
         for node in sorted(self.runtime.busy):
-            emulated = self.runtime.nodes[node]
+            if (emulated := self.runtime.nodes.get(node)) is None:
+                reasons.append(Busy(node, "has yet to learn its hosts' gateway", []))
+                continue
             router = emulated.router
             if unsure := emulated.misjudged():
                 reasons.append(Busy(node, "has yet to learn the state of its link to", unsure))
@@ -249,9 +251,16 @@ class Operations:
     def attach_host(self, node: int, host: int) -> None:
         self.runtime.nodes[node].attach(host, self._descriptor_receiver.take())
 
+    def attach_lan_host(self, lan: int, host: int, specs: tuple[LinkSpec, LinkSpec]) -> None:
+        self.runtime.switches[lan].attach(host, self._descriptor_receiver.take(), specs)
+
+    def rewire_host(self, lan: int, host: int, specs: tuple[LinkSpec, LinkSpec]) -> None:
+        if lan in self.runtime.switches:
+            self.runtime.switches[lan].rewire_host(host, specs)
+
     def regroup_hosts(self) -> None:
         for emulated in self.runtime.nodes.values():
-            if emulated.ports:
+            if emulated.ports or emulated.router.gateway.segments:
                 emulated.run(emulated.router.gateway.regroup)
 
     def end_host_flow(self, node: int, group: int) -> None:

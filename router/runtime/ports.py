@@ -1,4 +1,4 @@
-"""A host's cable: the packet socket on the far end of its eth0, in its router's process."""
+"""A host's port: the packet socket on the far end of its eth0, which its router or switch reads."""
 
 import asyncio
 import contextlib
@@ -15,9 +15,8 @@ class Port:
         """`on_frames` also hears how many the kernel has had to drop."""
         self._socket, self._on_frames = cable, on_frames
         cable.setblocking(False)
-        for _ in range(100):  # What came while the router was down is lost.
-            self._read()
-        self._overflows()
+        # What came while the router or the switch was down is lost.
+        self.missed = sum(len(self._read()) for _ in range(100)) + self._overflows()
         self._loop = asyncio.get_running_loop()
         self._loop.add_reader(cable.fileno(), self._on_readable)
 

@@ -1,9 +1,17 @@
-"""A LAN's switch with its emulated cables around it."""
+"""A LAN's switch with its emulated cables around it.
+
+It is busy while it has hosts and a working router, but none that is their gateway. As with a
+router's neighbours, only the emulator knows which work, and the switch is never told.
+"""
+
+import socket
+from collections.abc import Iterable
 
 from router.links.lan_frames import addresses_of
 from router.links.packet import Packet
 from router.runtime.device import EmulatedDevice
 from router.runtime.emulator import Emulator
+from router.runtime.host_cable import HostCable
 from router.runtime.shaping import LinkSpec
 from router.switch import Switch
 
@@ -16,22 +24,55 @@ class EmulatedSwitch(EmulatedDevice):
         super().__init__(emulator, lan, boot)
         self.switch = Switch(self.context, snooping=snooping)
         self.receive_datagram = self.switch.receive
+        self._cables: dict[int, HostCable] = {}  # By the host's address.
         for router in sorted(specs):
             self.rewire(router, specs[router])
 
     def finish(self) -> None:
         if self.context.timers.deadline < self._alarms[-1]:
             self._set_alarm()
+        if (hosts := self.switch.hosts) is not None:
+            is_served = hosts.gateway is not None and self.link_to(hosts.gateway).spec.usable
+            busy = not is_served and any(self.link_to(n).spec.usable for n in self.interface_from)
+            if busy != (self.node in self.emulator.busy):
+                self.emulator.set_busy(self.node, busy)
 
     def rewire(self, far_end: int, spec: LinkSpec) -> None:
+        had_carrier = far_end in self.interface_from and _has_carrier(self.link_to(far_end).spec)
         if far_end not in self.interface_from:
             self._add_link(far_end, spec)
             self.packet_receivers[far_end] = self._receive_packet
-        self._reshape(self.link_to(far_end), spec)
+        self.reshape(self.link_to(far_end), spec)
         # Like a router, the switch knows at once of a cable that is pulled, but not of a crash.
         self.switch.ports.pop(far_end, None)
         if spec.up:
             self.switch.ports[far_end] = self.interface_from[far_end]
+        if self.switch.hosts is not None and _has_carrier(spec) and not had_carrier:
+            self.switch.hosts.on_port_up(far_end)
+        self.finish()
+
+    # Hosts
+
+    def attach(
+        self, host: int, packet_socket: socket.socket, specs: tuple[LinkSpec, LinkSpec]
+    ) -> None:
+        """Plug in the IP host with that address. `specs` are from the host, and to it."""
+        hosts = self.switch.serve_hosts()
+        self._cables[host] = HostCable(self, host, specs, hosts.on_frames)
+        self._cables[host].plug_in(packet_socket)
+        self.run(hosts.attach, host)
+
+    def rewire_host(self, host: int, specs: tuple[LinkSpec, LinkSpec]) -> None:
+        if (cable := self._cables.get(host)) is not None:  # Or else `attach` will bring them.
+            worked = cable.works
+            cable.configure(specs)
+            if cable.works and not worked:
+                self.run(self.switch.serve_hosts().on_port_up, host)
+
+    def send_frames(self, host: int, header: bytes, bodies: Iterable[bytes]) -> None:
+        self._cables[host].send(header, bodies)
+
+    # Routers' packets
 
     def _receive_packet(self, router: int, packet: Packet) -> bool:
         self._meter_redundancy(packet)
@@ -47,3 +88,7 @@ class EmulatedSwitch(EmulatedDevice):
         meter = self._meters[packet.flow]
         if addresses_of(packet)[1] == self.node and meter is not self._meters.unread:
             meter.cross_lan(self.node, packet)
+
+
+def _has_carrier(spec: LinkSpec) -> bool:
+    return spec.up and spec.up_back and spec.peer_running
