@@ -156,12 +156,15 @@ class LinkLayer:
         interface = self.by_id[interface_id]
         interface.neighbors.add(neighbor)
         self.beliefs.add(interface.belief_in(neighbor))
-        is_first = neighbor not in self.adjacent
-        self._choose_interface(self.neighbors[neighbor])
-        if is_first:
+        if neighbor in self.adjacent:
+            # The neighbour must hear of the new adjacency before a protocol sends anything by it.
+            self._listener.on_adjacency_up(interface.id, neighbor, is_first=False)
+            self._choose_interface(self.neighbors[neighbor])
+        else:
+            self._choose_interface(self.neighbors[neighbor])
             self.adjacent.add(neighbor)
             self._listener.on_neighbor_up(neighbor)
-        self._listener.on_adjacency_up(interface.id, neighbor, is_first=is_first)
+            self._listener.on_adjacency_up(interface.id, neighbor, is_first=True)
         self._elect(interface)
 
     def on_adjacency_down(

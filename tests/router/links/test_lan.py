@@ -219,6 +219,17 @@ async def test_a_stream_moves_to_a_parallel_lan_without_a_repair():
         assert not [event for event in net.events if event.kind in ("neighbor_down", "cut_off")]
 
 
+async def test_a_join_over_a_way_that_has_just_come_back_is_not_forgotten():
+    async with Network(one_lan("ab"), virtual=True) as net:
+        await net.add_link("a", "b")
+        group = await net.group("g", "a", "pim-ssm")
+        await group.join("b")
+        await net.link("b", "a", oneway=True).down()
+        await net.link("b", "a").up()
+        await net.settled()
+        assert (await group.send(count=5)).delivered == {"b": 5}
+
+
 @pytest.mark.parametrize("seed", [0, *slow(1, 2, 3)])
 async def test_damaged_frames_harm_neither_a_switch_nor_a_router(seed):
     rng = random.Random(seed)
