@@ -84,7 +84,7 @@ class Survey:
                 names[member]: [
                     (names[p[0]], names[p[1]]) if isinstance(p, tuple) else names[p] for p in parts
                 ]
-                for member, parts in self.shared().items()
+                for member, parts in self._unprotected(arcs).items()
             },
             across={
                 (names[a], names[b]): names[way.lan]
@@ -107,6 +107,24 @@ class Survey:
         }
         overruled = {lan for _, lan, source in won if source is not None}
         return sorted({(n, lan) for n, lan, s in won if s is not None or lan not in overruled})
+
+    def _unprotected(self, ways: Mapping[Arc, Way]) -> dict[int, list[Any]]:
+        """What each member's two paths have in common, and any LAN that both of them cross."""
+        found = self.shared()
+        if not (self.pair and self.fabric.lans):
+            return found
+        red, blue = ({child: parent for parent, child in links} for links in self.pair)
+
+        def lans_above(node: int, parents: dict[int, int]) -> Iterator[int | None]:
+            while node in parents:
+                yield ways[parents[node], node].lan
+                node = parents[node]
+
+        for member in self.members:
+            on_both = {*lans_above(member, red)}.intersection(lans_above(member, blue))
+            if lans := sorted(filter(None, on_both)):
+                found[member] = [*found.get(member, []), *lans]
+        return found
 
     def shared(self) -> dict[int, list[Any]]:
         """For each member that both redundant trees reach, what its two paths have in common."""
@@ -157,7 +175,7 @@ async def survey(control: Control, group: GroupRecord, sender: int | None) -> Su
         start = [*roots, *(group.named_routers if chooses else ()), group.source][0]
     members = {node for node, snapshot in snapshots.items() if snapshot.member}
     members.update(filter(fabric.is_out, group.members))
-    wanting = [n for n in sorted(members) if n not in group.joins or _wants(group, n, sender)]
+    wanting = [n for n in sorted(members) if _wants(group, n, sender)]
     tunnelled = start != group.source and not chooses
     pair = _pair(fabric, group, snapshots) if group.traits.redundant else ()
     found = Survey(fabric, start, wanting, snapshots, [], tunnelled, pair, roots)
@@ -198,7 +216,8 @@ def _pair(
 
 
 def _wants(group: GroupRecord, node: int, sender: int | None) -> bool:
-    join = group.joins[node]
+    if (join := group.join_of(node)) is None:
+        return True
     return join.senders is None if sender is None else join.wants(sender)
 
 

@@ -85,8 +85,14 @@ class GroupRecord:
             if group_sender.stream is not None
         )
 
-    def option(self, node: int, name: str) -> Any:
+    def join_of(self, node: int) -> Joining | None:
+        """The router's join. A command's comes before its hosts', until its stay has ended."""
         join = self.joins.get(node)
+        has_ended = join is not None and (join.departure or math.inf) <= self._traffic.driver.now
+        return self._by_hosts.get(node, join) if has_ended else join
+
+    def option(self, node: int, name: str) -> Any:
+        join = self.join_of(node)
         return join and join.options.get(name)
 
     def forget(self, node: int) -> None:

@@ -40,7 +40,7 @@ class Inspector(NetworkView):
         self.members = tuple(sorted(group.members))
 
     def senders(self, member: int) -> frozenset[int] | None:
-        join = self.record.joins.get(member)
+        join = self.record.join_of(member)
         return None if join is None else join.senders
 
     def graph(self) -> dict[int, dict[int, dict[str, float]]]:

@@ -157,7 +157,7 @@ async def walk_probe(
 
 async def gets_packets(control: Control, group: GroupRecord, member: int) -> bool:
     """Whether the source's packets would now reach a member, or those of each sender it named."""
-    join = group.joins.get(member)
+    join = group.join_of(member)
     senders = sorted(join.senders) if join and join.senders else [group.source]
     if senders == [group.source] and await _hangs_from_source(control, group, member):
         return True

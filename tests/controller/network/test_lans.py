@@ -9,7 +9,10 @@ import pytest
 from controller import InputError, JoinRefused, Network, load_plugin
 from controller.commands import Session
 from controller.fabric import Fabric
+from controller.network.group import record_of
 from router.algorithms import ALGORITHMS, BUILT_IN, traits_of
+from router.config import Joining
+from router.links.wire import FIRST_LAN
 from tests.graphs import one_lan
 from tests.sizes import slow
 from tests.topologies.support import random_lans
@@ -164,6 +167,27 @@ async def test_a_name_can_pass_from_a_lan_to_a_router_and_back():
                 await session.run(line)
             assert (await net.routes("a"))["b"].distance == (2 if kind == "router" else 1)
             assert await net.check() == []
+
+
+async def test_two_redundant_trees_that_cross_one_lan_are_unprotected_against_it():
+    async with Network(one_lan("abc"), virtual=True) as net:
+        group = await net.group("g", "a", "mrt")
+        await group.join("c")
+        assert (await group.tree()).unprotected == {"c": ["sw"]}
+        await net.add_link("a", "c")
+        await net.settled()
+        assert ((await group.tree()).unprotected, await group.check()) == ({}, [])
+
+
+async def test_hosts_wishes_count_again_once_a_commands_stay_has_ended():
+    async with Network(one_lan("abc"), virtual=True) as net:
+        group = await net.group("g", "a", "pim-ssm")
+        await group.join("c", stay=1)
+        designated, number = net._control.driver.runtime.nodes[2], record_of(group).number
+        joining = Joining({}, senders=frozenset({1}))
+        designated.run(designated.router.groups.set_lan_receivers, number, FIRST_LAN, joining)
+        await net.wait(5)
+        assert (group.members, (await group.tree()).members, await group.check()) == (["c"], [], [])
 
 
 async def test_mroute_names_the_lan_and_the_neighbour_on_it():
