@@ -1,6 +1,6 @@
 """The command that captures one link."""
 
-from controller.commands.definition import Argument, Options, command, neighbours, routers_and_lans
+from controller.commands.definition import Argument, Options, command, link_ends, neighbours
 from controller.commands.interpreter import Interpreter
 from controller.commands.result import Result
 from controller.errors import InputError
@@ -12,7 +12,7 @@ from topologies.names import counted
 
 @command(
     "capture",
-    Argument("A|stop", lambda network, words: [*routers_and_lans(network, words), "stop"]),
+    Argument("A|stop", lambda network, words: [*link_ends(network, words), "stop"]),
     Argument("B", neighbours, optional=True),
     Argument("FILE", optional=True, is_path=True),
 )

@@ -9,6 +9,7 @@
 local PORT = 47474
 local DEEPEST = 32
 local FIRST_LAN = 65536 -- LANs have the ids from this on.
+local HOSTS = FIRST_LAN - 1 -- As a receiver, the hosts on the LAN.
 local FIRST_SWITCH = Address.ip("172.16.0.0")
 
 -- Each entry lists name:type. A type is a key of SCALARS or RECORDS, and [] makes a list of it.
@@ -21,12 +22,14 @@ local FRAMES = {
   addressed = "sender:Node receiver:Node datagram:bytes",
   lan_hello = "generation:int address:Address priority:int delay:int bandwidth:float hellos:any",
   shared = "message:bytes headers:any",
+  notice = "generation:int term:int gateway:Node hosts:Address[]",
 }
-local FRAME_NAMES = { [0] = "hello", "control", "data", "bundle", "addressed", "lan_hello", "shared" }
+local FRAME_NAMES = { [0] = "hello", "control", "data", "bundle", "addressed", "lan_hello", "shared", "notice" }
 
 local RECORDS = {
   Adjacency = "neighbor:Node cost:Metric delay:Metric",
   Counts = "requested:int neighbor_overlap:int other_overlap:int blocked:int",
+  GatewayTerm = "lan:int term:int",
   Listed = "address:Node wildcard:bool rpt:bool",
   Request = "joiner:Node attempt:int arrival:int departure:int bandwidth:float max_delay:int "
     .. "detour:bool repair:bool",
@@ -44,6 +47,7 @@ local MESSAGES = {
   dense_prune = "source:Node upstream:Node",
   feed = "version:int orphan:Node",
   flush = "",
+  gateway = "origin:Node version:int lans:GatewayTerm[]",
   graft = "request:Request token:int root:Node hops_left:int",
   graft_ack = "source:Node",
   group = "group:int cause:Node background:bool origin:Node destination:Node hops_left:int "
@@ -406,17 +410,26 @@ end
 
 -- Returns a summary, as in "2 > all".
 local function show_ends(tree, sender, receiver)
-  tree:add(fields["lan.sender"], sender.range, sender.value)
-  local shown = tree:add(fields["lan.receiver"], receiver.range, receiver.value)
-  if receiver.value >= FIRST_LAN then shown:append_text(" (everybody on the LAN)") end
-  return ("%d > %s"):format(sender.value, receiver.value >= FIRST_LAN and "all" or tostring(receiver.value))
+  local function show(field, item, word)
+    local shown = tree:add(fields[field], item.range, item.value)
+    if word then shown:append_text(" (" .. word .. ")") end
+    return word or tostring(item.value)
+  end
+  return show("lan.sender", sender, sender.value >= FIRST_LAN and "switch") .. " > "
+    .. show("lan.receiver", receiver, receiver.value >= FIRST_LAN and "all" or receiver.value == HOSTS and "hosts")
 end
 
 local function show_data(tree, pinfo, named)
   local header, ends = named.header, ""
   if is_on_cable(pinfo) then
     assert(header.kind == "array" and #header == 3, "a packet on a LAN has no addresses")
-    header, ends = header[3], show_ends(tree, header[1], header[2]) .. ": "
+    ends = show_ends(tree, header[1], header[2]) .. ": "
+    -- Hosts' IP packets are captured as IP, so what else passes between them and a router is ARP.
+    if named.group.value == 0 and (header[1].value >= FIRST_LAN or header[2].value == HOSTS) then
+      Dissector.get("arp"):call(named.payloads[1].content:tvb(), pinfo, tree)
+      return ends .. "ARP, " .. tostring(pinfo.cols.info)
+    end
+    header = header[3]
   end
   tree:add(fields["data.header"], header.range, spelled(header))
   local group, flow, first = named.group.value, named.flow.value, named.first.value
@@ -437,7 +450,7 @@ end
 local HOLDS = {
   datagram = { hello = true, control = true, data = true, bundle = true, addressed = true },
   bundle = { hello = true, control = true, data = true, addressed = true },
-  addressed = { hello = true, control = true, lan_hello = true, shared = true },
+  addressed = { hello = true, control = true, lan_hello = true, shared = true, notice = true },
   lan_hello = { hello = true },
 }
 
@@ -468,6 +481,8 @@ local function show_frame(tvb, pinfo, root, outer, ends)
       show_frame(hello.content:tvb(), pinfo, branch, name)
     end)
     return "lan_hello, priority " .. tostring(named.priority.value)
+  elseif name == "notice" then
+    return "notice, gateway " .. tostring(named.gateway.value or "none")
   elseif name == "shared" then
     show_by_neighbor(tree, named.headers, function(branch, header)
       show_slots(branch, shared_header, header, 0)

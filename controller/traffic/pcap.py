@@ -6,7 +6,7 @@ from pathlib import Path
 
 from controller.names import Names, is_lan
 from router.hosts import ip
-from router.hosts.addresses import lan_gateway
+from router.hosts.addresses import FIRST_LAN_SUBNET, lan_gateway
 from topologies.names import printable
 
 DISSECTOR = Path(__file__).with_name("mcastlab.lua")
@@ -27,7 +27,7 @@ class Encoder:
         self._next_generation = file_name.lower().endswith(".pcapng")
         self._header = _pcapng_header() if self._next_generation else _pcap_header()
         self._names = names
-        self._routers_named = self._lans_named = 0
+        self._routers_named = self._others_named = 0
         self._epoch = epoch
 
     def encode(self, records: Iterable[Record]) -> Iterator[bytes]:
@@ -41,17 +41,19 @@ class Encoder:
             yield record(self._epoch + microseconds, _ip_packet(sender, receiver, is_ip, body))
 
     def _new_names(self) -> dict[int, str]:
-        """The routers and LANs that the file has yet to name, by id."""
-        routers, lans = self._names, self._names.beyond
+        """The routers, LANs and hosts that the file has yet to name, by id."""
+        routers, others = self._names, self._names.beyond
         new = dict(enumerate(routers[self._routers_named :], self._routers_named))
-        if self._lans_named < len(lans):
-            new.update(list(lans.items())[self._lans_named :])
-        self._routers_named, self._lans_named = len(routers), len(lans)
+        if self._others_named < len(others):
+            new.update(list(others.items())[self._others_named :])
+        self._routers_named, self._others_named = len(routers), len(others)
         return new
 
 
 def _address(node: int) -> int:
     """A switch has the address of its LAN's subnet, which no router or host has."""
+    if node >= FIRST_LAN_SUBNET:  # The id of a host on a LAN is its address.
+        return node
     return lan_gateway(node) - 1 if is_lan(node) else _FIRST_ADDRESS + node
 
 

@@ -20,7 +20,7 @@ async def topology(network: Network, places: Places) -> views.Json:
     if not network.topology.nodes:
         raise InputError("there is no router yet, and so no topology")
     links = []
-    for now in await network.links():
+    for now in (await network.links())[: len(network.topology.links)]:  # The rest are hosts'.
         priority = 1 if now.priority is None else now.priority
         links.append(Link(now.a, now.b, now.forward, now.backward, priority=priority))
     name = views.title(network)

@@ -7,6 +7,7 @@ from typing import Any
 from controller.network.group import record_of
 from controller.network.network import (
     Network,
+    fabric_of,
     telemetry_of,
 )
 from router.runtime.settings import Arc
@@ -29,6 +30,9 @@ class TrafficMonitor:
     async def read(self) -> dict[str, dict[str, Any]]:
         """Read the counters, and return the updates for the tabs, by kind of message."""
         uses, now = await self._loads.read(), self._network.now
+        if self._network.hosts:  # Their cables are not on the map.
+            channels = fabric_of(self._network).channels
+            uses = {arc: use for arc, use in uses.items() if arc in channels}
         before, self._last = uses if self._last is None else self._last, uses
         crossed = [(*arc, use.packets) for arc, use in _growth(before, uses).items() if use.packets]
         news: dict[str, dict[str, Any]] = {}

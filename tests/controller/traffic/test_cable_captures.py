@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import Counter
+from itertools import pairwise
 
 import pytest
 
@@ -11,6 +12,7 @@ from router.links import lan_frames, wire
 from router.links.config import Attachment
 from router.links.reliable import ReliableStream
 from tests.controller.traffic.test_pcap import file_sink, needs_tshark, tshark
+from tests.namespaces import HOSTS_WORK
 from tests.packets import packet_of
 
 pytestmark = needs_tshark
@@ -129,3 +131,26 @@ def test_each_frame_is_summarised_and_rubbish_is_marked(tmp_path):
     rows = read(tmp_path / "a.pcap", [*good.values(), *rubbish], *columns, "mcastlab.data.header")
     assert [row[0] for row in rows] == [*good, *["malformed"] * len(rubbish)]
     assert (rows[0][1], rows[1][1:3], rows[5][3]) == ("0", ["0,1", "4,9"], "nil")
+
+
+@pytest.mark.skipif(not HOSTS_WORK, reason="this system refuses user namespaces")
+async def test_hosts_packets_are_ip_on_every_cable_and_their_arp_is_read(tmp_path):
+    async with Network(hello=0.1, processes=1, pcap=tmp_path / "a.pcapng") as net:
+        await build(net)
+        near, far = await net.host("near", "office"), await net.host("far", "s")
+        await net.settled()
+        with await near.socket() as sender, await far.socket() as receiver:
+            receiver.bind(("", 5000))
+            receiver.setblocking(False)
+            sender.sendto(b"hello", (far.address, 5000))
+            await asyncio.wait_for(asyncio.get_running_loop().sock_recv(receiver, 99), 30)
+    columns = "ip.src_host ip.dst_host udp.dstport _ws.expert arp.dst.proto_ipv4"
+    columns += " mcastlab.notice.gateway mcastlab.notice.hosts mcastlab.gatewayterm.lan"
+    rows = tshark(tmp_path / "a.pcapng", *columns.split(), options=["-N", "n"])
+    assert [row[:2] for row in rows if row[2] == "5000"] == [
+        [f"{tail},near", f"{head},{far.address}"]
+        for tail, head in pairwise(["near", "office", "b", "s"])
+    ]
+    faults, asked_for, gateways, hosts, lans = map(set, list(zip(*rows, strict=True))[3:])
+    assert (faults, hosts, lans) == ({""}, {"", near.address}, {"", str(LAN)})
+    assert "172.16.0.1" in asked_for and "2" in gateways

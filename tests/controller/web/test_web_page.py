@@ -616,3 +616,14 @@ def test_a_lan_is_drawn_changed_downloaded_and_removed(launch, tmp_path):
     script = download(page, "Script", tmp_path)
     replay = subprocess.run([MCASTLAB, "run", script, "--json"], capture_output=True, check=True)
     assert json.loads(replay.stdout.splitlines()[-1])["across"] == [["A", "C", "lan1"]]
+
+
+@pytest.mark.ci
+@pytest.mark.skipif(not HOSTS_WORK, reason="this system refuses user namespaces")
+def test_hosts_show_at_their_lan_and_stay_out_of_the_topology_file(launch, tmp_path):
+    script = ASSERT_SCENE + "host viewer office\nhost other office\n"
+    page = launch("--processes=1", script=script)
+    expect(page.locator(".overlay").first).to_contain_text(re.compile(r"office\s*2 hosts"))
+    page.mouse.click(*spot(page, "office"))
+    expect(page.locator("#hosts")).to_contain_text(re.compile(r"viewer\s*172\.16\.0\.5"))
+    assert len(load(download(page, "Topology", tmp_path)).links) == 5
