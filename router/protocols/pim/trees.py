@@ -1,5 +1,6 @@
 """A sparse-mode router's state, and the macros that follow from it: RFC 7761, 4.1 and 4.6."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from router import Entry, Protocol
@@ -13,7 +14,7 @@ from router.protocols.pim.upstream import Upstream
 from router.protocols.pim.upstream_rpt import UpstreamRpt
 
 
-class TreeState:
+class TreeState(ABC):
     """What (*,G) and (S,G) state have in common. `source` is None for (*,G)."""
 
     def __init__(
@@ -100,22 +101,22 @@ class TreeState:
             asserts,
         )
 
-    # Each kind of state has its own.
+    # The RFC's macros that differ between (*,G) and (S,G)
 
-    def lost_assert(self) -> set[int]:
-        raise NotImplementedError
+    @abstractmethod
+    def lost_assert(self) -> set[int]: ...
 
-    def join_desired(self) -> bool:
-        raise NotImplementedError
+    @abstractmethod
+    def join_desired(self) -> bool: ...
 
-    def could_assert(self, lan: int) -> bool:
-        raise NotImplementedError
+    @abstractmethod
+    def could_assert(self, lan: int) -> bool: ...
 
-    def assert_tracking_desired(self, lan: int) -> bool:
-        raise NotImplementedError
+    @abstractmethod
+    def assert_tracking_desired(self, lan: int) -> bool: ...
 
-    def my_assert_metric(self, lan: int) -> AssertMetric:
-        raise NotImplementedError
+    @abstractmethod
+    def my_assert_metric(self, lan: int) -> AssertMetric: ...
 
 
 class SharedTree(TreeState):

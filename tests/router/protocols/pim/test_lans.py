@@ -5,12 +5,21 @@ winners and tables expected here are the ones that it showed. FRR's sparse mode 
 after it has lost an Assert, so there its source-specific tables are expected of both modes.
 """
 
+import itertools
+import random
+
+import networkx as nx
 import pytest
 
-from controller.explain.joins import explain
+from controller.explain.joins import JoinInspector, explain
 from controller.explain.recorder import record_joins
+from router import Traced
+from router.links import wire
+from router.links.messages import flatten
+from router.multicast.transport import ControlTransport, LanEnvelope
 from router.protocols.pim.asserts import Asserts
 from router.protocols.pim.dense_asserts import DenseAsserts
+from tests.junk import mutate
 from tests.router.protocols.pim.labs import (
     entry,
     forwarders,
@@ -166,7 +175,7 @@ async def test_the_shared_tree_resumes_when_the_winner_cancels():
         await group.leave("W")
         await net.wait(10)
         assert (await forwarders(net, "S"), await winners(net, "S")) == ([], {})
-        assert (await group.stop_stream()).longest_gap["Z"] <= 2600  # Z's t_override.
+        assert 200 < (await group.stop_stream()).longest_gap["Z"] <= 2600  # Z's t_override.
         assert await net.check() == []
 
 
@@ -377,6 +386,74 @@ async def test_a_graft_across_a_lan():
         assert first.text == "Z sends X a graft across lan: send me the packets of S again."
 
 
+# Random networks, and damaged messages
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("algorithm", MODES)
+async def test_packets_end_up_on_the_reverse_paths_and_on_each_lan_once(algorithm, seed):
+    rng, routers = random.Random(seed), [f"r{index}" for index in range(10)]
+    costs = {(a, rng.choice(routers[:i])): rng.uniform(5, 50) for i, a in enumerate(routers) if i}
+    lans = {f"lan{index}": rng.sample(routers, 4) for index in range(3)}
+    cables = {(router, lan): rng.uniform(5, 50) for lan, on in lans.items() for router in on}
+    graph = nx.DiGraph()
+    for (a, b), cost in (costs | cables).items():
+        graph.add_weighted_edges_from(
+            [(a, b, round(cost, 2)), (b, a, round(cost, 2) * (b not in lans))]
+        )
+    sender, rp, *members = rng.sample(routers, 7)
+    paths = (nx.dijkstra_path(graph, member, sender) for member in members)
+    expected = {(b, a) for path in paths for a, b in itertools.pairwise(path) if b not in lans}
+    links = " ".join(f"{a}-{b}:{graph[a][b]['weight']}" for a, b in costs)
+    async with lab(links, **{lan: " ".join(on) for lan, on in lans.items()}) as net:
+        for router, lan in cables:
+            await net.link(router, lan).set(cost=graph[router][lan]["weight"])
+        await net.settled()
+        group = await net.group(
+            "g", sender, algorithm, **{"rp": rp} if algorithm == "pim-sm" else {}
+        )
+        await group.join(*members)
+        await group.stream(rate=1)
+        await net.wait(100)
+        await group.stop_stream()
+        report, found = await group.send(), await tables(net, sender)
+        assert (report.lost, report.redundant, await net.check()) == (0, 0, [])
+        used = {(node, to) for node, (_, outputs) in found.items() for to in outputs}
+        assert (used, report.transmissions) == (expected, len(expected))
+
+
+@pytest.mark.parametrize("algorithm", ["pim-sm", "pim-dm"])
+async def test_damaged_messages_on_a_lan_are_dropped_or_harmless(monkeypatch, algorithm):
+    rng, sent, send = random.Random(0), [], ControlTransport.send_on_lan
+
+    def recording(transport, group, lan, body):
+        sent.append(LanEnvelope(lan, group, None, False, flatten(body)))
+        send(transport, group, lan, body)
+
+    monkeypatch.setattr(ControlTransport, "send_on_lan", recording)
+    async with assert_lab(15) as net:
+        failures = []
+        net.watch(lambda event: event.kind == "error" and failures.append(event.details))
+        group = await contest(net, monkeypatch, algorithm)
+        await group.send(count=3)
+        await net.wait(70)
+        await group.leave("Z", "W")
+        await group.join("Z")
+        real = sent[:]
+        assert "assert" in {envelope.body[0] for envelope in real}
+        for step in range(1000):
+            envelope = rng.choice(real)
+            body = mutate(rng, envelope.body) if step % 2 else envelope.body
+            node = net._control.driver.runtime.nodes[net.topology.nodes.index(rng.choice("XYZW"))]
+            encoded = wire.pack(flatten(envelope._replace(body=body)))
+            node.run(node.router.links.lans[envelope.lan].send_to_all, encoded, False)
+            if step % 10 == 0:
+                await net.wait(0.5)
+        await net.wait(500)
+        assert failures == []
+        assert (await group.send(count=5)).lost == 0
+
+
 # What users see
 
 
@@ -389,6 +466,28 @@ async def test_a_join_is_explained_as_going_to_its_upstream_neighbour():
         assert [step.path for step in story.steps] == [["Z", "X"], ["X", "S"]]
         assert story.steps[0].text.startswith("Z sends X Join(*,G) across lan: ")
         assert story.conclusion.endswith("The way from the RP is now S → X → Z.")
+
+
+@pytest.mark.parametrize(
+    ("kind", "facts", "text"),
+    [
+        ("assert", (0, False, 0), "X sends Assert(S,G) on lan: my way to S costs 0,"),
+        ("assert", (0, True, 0), "X sends Assert(*,G) on lan: my way to the RP costs 0,"),
+        ("assert", (None, True, None), "X sends AssertCancel(*,G) on lan:"),
+        ("dense_prune", (0, 1), "X echoes a prune across lan:"),
+        ("dense_prune", (0, 2), "X sends Y a prune across lan:"),
+        ("dense_join", (0, 2), "X overrides a prune at Y:"),
+    ],
+)
+async def test_explain_words_what_else_a_join_can_set_off(monkeypatch, kind, facts, text):
+    fields = ("source", "rpt", "metric") if kind == "assert" else ("source", "upstream")
+    event = Traced(0.0, kind, 1, dict(zip(fields, facts, strict=True)), wire.FIRST_LAN)
+    monkeypatch.setattr(JoinInspector, "trace", lambda _: [event])
+    async with override_lab() as net:
+        await record_joins(net)
+        await (await net.group("g", "S", "pim-dm")).join("Z")
+        [step] = (await explain(net, "g", "Z")).steps
+        assert step.text.startswith(text)
 
 
 async def test_an_entry_expires_when_mroute_says():
