@@ -33,6 +33,8 @@ class Countdown:
         self._timer = pim.router.timer(
             self._go_on if foreground else expired, background=not foreground
         )
+        if foreground:
+            self._scale = min(self._scale, 1.0)  # A longer wait could outlast a command's timeout.
         self._foreground = foreground
         self._cause: int | None = None
         self.deadline = 0.0

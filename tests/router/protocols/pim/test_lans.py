@@ -269,7 +269,7 @@ async def test_a_prune_is_overridden_with_no_packet_lost(algorithm):
 @pytest.mark.parametrize(
     ("algorithm", "kind"), [("pim-ssm", "join_prune"), ("pim-dm", "dense_prune")]
 )
-@pytest.mark.parametrize("period", [60, 6])
+@pytest.mark.parametrize("period", [60, 6, 3600])
 async def test_the_last_prune_is_echoed_after_the_override_interval(algorithm, kind, period):
     async with override_lab() as net:
         group = await net.group("g", "S", algorithm, period=period)
@@ -278,7 +278,7 @@ async def test_the_last_prune_is_echoed_after_the_override_interval(algorithm, k
         await net.settled()
         start, before = net.now, await messages(net, kind)
         await group.leave("Z")
-        assert net.now - start == pytest.approx(3 * period / 60, abs=0.05)
+        assert net.now - start == pytest.approx(3 * min(period / 60, 1), abs=0.05)
         assert await messages(net, kind) - before == 3  # Z's, X's echo, and X's own to S.
         assert (await group.send()).transmissions == 0
 
