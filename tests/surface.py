@@ -39,6 +39,7 @@ RETURNED = (
     *(reports.Route, reports.NodeStatus, reports.LinkStatus),
     *(Host, Process, RouterView, Table, Timer),
     *(reports.MulticastEntry, reports.PingReport, reports.Stats, reports.Event),
+    *(reports.LanStatus, reports.AssertWinner, handles.LanHandle),
 )
 # The keys of these JSON objects are data, such as routers' names.
 KEYED_BY_DATA = (
@@ -52,7 +53,8 @@ NOT_PROMISED = (
         "Packet.changed",
         *(f"Packet.{name}" for name in ("to", "part", "leads", "joined", "spacing", "stamps")),
         "RouterView.closed",
-        "RouterView.send",
+        "RouterView.send(",
+        "RouterView.send_to",
         "Table.follow",
         "Timer.callback",
         "Timer.owner",
@@ -106,6 +108,15 @@ routes S
 pingall
 stats
 events
+lan sw add snooping=true
+link S sw add priority=2
+link E sw add
+wait
+lans
+links
+group p S pim-ssm
+join p E
+tree p
 help join
 source empty.txt
 quit
