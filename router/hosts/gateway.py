@@ -92,8 +92,12 @@ class Gateway:
         if self._lans[interface].config.enabled:
             self.segments[interface].on_election()
         else:
-            self.segments[interface].close()
-            del self.segments[interface]
+            self.close_segment(self.segments[interface])
+
+    def close_segment(self, segment: "Segment") -> None:
+        if self.segments.get(segment.lan) is segment:
+            segment.close()
+            del self.segments[segment.lan]
 
     # From a host
 

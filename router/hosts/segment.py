@@ -1,5 +1,6 @@
-"""A router's side of one LAN that has hosts. It exists from the switch's first notice, until the
-router's cable is pulled.
+"""A router's side of one LAN that has hosts.
+
+It exists from the switch's first notice, until the router's cable is pulled or the notices stop.
 
 IGMP
 ----
@@ -17,7 +18,7 @@ elects itself, but the switch never names it.
 
 import itertools
 import typing
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from router.hosts import addresses, igmp, ip, switch_frames
 from router.hosts.membership import Membership
@@ -26,11 +27,12 @@ from router.hosts.switch_frames import Notice
 from router.links.context import RouterContext
 from router.links.lan import LanInterface
 from router.links.packet import IpPacket, Packet
-from router.links.wire import HOSTS
+from router.links.wire import HOSTS, Malformed
 from router.timers import Timer
 
 STARTUP_QUERY_INTERVAL = 1.0
 NOTICES_MISSED = 3  # After a silence of this many, reports may have been lost too.
+NOTICES_TO_GIVE_UP = 10  # A router that cannot hear the LAN must not go on sending to it.
 ALLOWANCE = 0.05  # Seconds that are added to a round trip, for the work at its ends.
 
 
@@ -43,31 +45,43 @@ class SegmentOwner(typing.Protocol):
 
     def ignores_any_source(self, address: int) -> bool: ...
 
+    def close_segment(self, segment: "Segment") -> None: ...
+
 
 class Segment:
     def __init__(
         self, context: RouterContext, interface: LanInterface, owner: SegmentOwner
     ) -> None:
         self._context, self._output, self._clock = context, context.output, context.clock
-        self._interface, self._owner, self._lan = interface, owner, interface.id
-        self._gateway_address = addresses.lan_gateway(self._lan)
-        self.membership = Membership(context, lambda at: owner.update_membership(at, self._lan))
+        self._interface, self._owner, self.lan = interface, owner, interface.id
+        self._gateway_address = addresses.lan_gateway(self.lan)
+        self.membership = Membership(context, lambda at: owner.update_membership(at, self.lan))
         self.hosts: frozenset[int] = frozenset()
         self._notice, self._noticed_at = Notice(0, 0, None, ()), self._clock.now
         self._startup_queries = 0
-        self._query_timer = Timer(context.timers, self._query, work=False)
-        self._announce_timer = Timer(context.timers, self._announce_and_wait, work=True)
+        self._query_timer = self._timer(self._query, work=False)
+        self._announce_timer = self._timer(self._announce_and_wait, work=True)
+        self._silence_timer = self._timer(self._on_silence, work=False)
         # These two only keep the network from counting as settled while an answer is due.
-        self._reports_due = Timer(context.timers, lambda: None, work=True)
-        self._notice_due = Timer(context.timers, lambda: None, work=True)
+        self._reports_due = self._timer(lambda: None, work=True)
+        self._notice_due = self._timer(lambda: None, work=True)
         self._was_dr = self.is_dr
         self.membership.send_query = self._send_query if self._is_querier else None
 
     def close(self) -> None:
-        for timer in (self._query_timer, self._announce_timer, self._reports_due, self._notice_due):
-            timer.cancel()
+        self._context.timers.cancel_all(self)
         self.membership.clear()
-        self._owner.subnets.claim(self._lan, None)
+        self._owner.subnets.claim(self.lan, None)
+
+    def _timer(self, callback: Callable[[], None], *, work: bool) -> Timer:
+        return Timer(self._context.timers, callback, work=work, owner=self)
+
+    def _on_silence(self) -> None:
+        def give_up() -> None:
+            if not self._silence_timer.armed:
+                self._owner.close_segment(self)
+
+        self._output.after_catching_up([self.lan], give_up)
 
     # Roles
 
@@ -93,7 +107,7 @@ class Segment:
         if self.is_dr != self._was_dr:
             self._was_dr = self.is_dr
             for address in sorted(self.membership.filters):
-                self._owner.update_membership(address, self._lan)
+                self._owner.update_membership(address, self.lan)
 
     def on_notice(self, notice: Notice) -> None:
         before, now = self._notice, self._clock.now
@@ -101,13 +115,14 @@ class Segment:
             return
         silence, self._noticed_at = now - self._noticed_at, now
         self._notice, self.hosts = notice, frozenset(notice.hosts)
+        self._silence_timer.set(now + NOTICES_TO_GIVE_UP * self._context.config.hello)
         if (
             not before.generation
             or silence > NOTICES_MISSED * self._context.config.hello
             or (notice.generation != before.generation and self._is_querier)
         ):
             self.ask_again()
-        self._owner.subnets.claim(self._lan, notice.term if self.is_gateway else None)
+        self._owner.subnets.claim(self.lan, notice.term if self.is_gateway else None)
         if self.is_gateway or not self.is_dr:
             self._announce_timer.cancel()
             self._notice_due.cancel()
@@ -149,7 +164,7 @@ class Segment:
         self._query_timer.set(self._clock.now + pause)
 
     def _send_query(self, query: igmp.Query) -> None:
-        self._send(self._lan, [igmp.query(self._interface.address, query)], 1)
+        self._send(self.lan, [igmp.query(self._interface.address, query)], 1)
 
     # From the LAN
 
@@ -162,12 +177,15 @@ class Segment:
         header = ip.read(packet.payloads[0])
         to = header.destination
         if header.protocol == ip.IGMP:
-            self._on_igmp(packet.payloads[0][header.length :])
+            try:
+                self._on_igmp(packet.payloads[0][header.length :])
+            except Malformed:
+                self._output.drop("malformed_frame")
         elif addresses.is_routed_group(to) and not self.is_gateway:
             if self.is_dr:
                 self._output.drop("no_gateway", packet)
         elif not is_flooded or addresses.is_routed_group(to) or to == self._interface.address:
-            if addresses.lan_of(header.source) == self._lan:
+            if addresses.lan_of(header.source) == self.lan:
                 self._owner.route(to, packet.ttl, packet.payloads)
             else:
                 self._output.drop("wrong_source", packet)
@@ -197,7 +215,7 @@ class Segment:
         for key, alike in itertools.groupby(packet.payloads, lambda payload: payload[12:20]):
             source, to = int.from_bytes(key[:4]), int.from_bytes(key[4:])
             start, stop = stop, stop + len(list(alike))
-            if self.membership.passes(to, source) and addresses.lan_of(source) != self._lan:
+            if self.membership.passes(to, source) and addresses.lan_of(source) != self.lan:
                 part = packet.part(start, stop, packet.spacing).changed(None, None)
                 self._output.send_packet(self._interface.index, HOSTS, part)
 

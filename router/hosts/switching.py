@@ -43,6 +43,7 @@ class HostSwitching:
     def attach(self, host: int) -> None:
         self._hosts.append(host)
         self._host_at[mac_of(host)] = host
+        self._router_at.pop(mac_of(host), None)  # A router that has gone may have had the address.
         if self._context.boot:  # It may have joined groups while the switch was down.
             self._generation = self._context.serial()
         self._send_notice()
