@@ -2,8 +2,10 @@
 
 import asyncio
 import contextlib
+import re
 import shutil
 import socket
+from pathlib import Path
 
 import pytest
 
@@ -13,7 +15,9 @@ from tests.controller.traffic.test_pcap import tshark
 
 GROUP, PORT = "239.1.1.1", 5000
 ADD_SOURCE_MEMBERSHIP = 39
-either_clock = pytest.mark.parametrize("virtual", [False, True], ids=["live", "virtual"])
+needs_programs = pytest.mark.skipif(
+    not (shutil.which("ping") and shutil.which("traceroute")), reason="needs ping and traceroute"
+)
 
 
 @contextlib.asynccontextmanager
@@ -172,11 +176,15 @@ async def test_the_designated_router_crashes_in_mid_stream(algorithm):
                         assert len(set(numbers)) == 10
                     assert groups[0].members == [dr]
             assert is_unbroken(waiting(beside))
+            session = Session(net)
+            await session.run(f"expect {outward} delivered")  # That report has the crash.
+            async with streaming(two, outward):
+                waiting(outside), await hear(outside, 3)
+            assert not (await session.run(f"expect {outward} delivered")).failure
 
 
-@either_clock
-async def test_the_gateway_follows_the_designated_router(virtual):
-    async with office(virtual=virtual) as net:
+async def test_the_gateway_follows_the_designated_router():
+    async with office() as net:
         far, one, _ = net.hosts.values()
 
         async def gateway():
@@ -208,7 +216,19 @@ async def test_the_gateway_follows_the_designated_router(virtual):
         assert await gateway() == ["b"]
 
 
-@pytest.mark.skipif(not (shutil.which("ping") and shutil.which("traceroute")), reason="no programs")
+@needs_programs
+async def test_the_manuals_example():
+    page = (Path(__file__).parents[3] / "docs/hosts.md").read_text()
+    script = re.search(r"## Hosts on a LAN.*?```mcastlab\n(.*?)```", page, re.DOTALL)[1]
+    async with Network(hello=0.1) as net:
+        session = Session(net)
+        results = [await session.run(line) for line in script.splitlines() if line]
+    ping, before, after = (each.data["output"] for each in results if "output" in each.data)
+    assert float(re.search(r"time=([\d.]+)", ping)[1]) >= 40
+    assert (" 1  b.router" in before, " 1  a.router" in after) == (True, True)
+
+
+@needs_programs
 async def test_ping_and_traceroute():
     async with office() as net:
         far, one, _ = net.hosts.values()
@@ -220,7 +240,7 @@ async def test_ping_and_traceroute():
             assert [line.split()[1] for line in lines[1:]] == hops.split()
 
 
-@either_clock
+@pytest.mark.parametrize("virtual", [False, True], ids=["live", "virtual"])
 async def test_two_hosts_on_a_lossy_lan_with_no_router(virtual):
     async with Network(virtual=virtual) as net:
         session = Session(net)

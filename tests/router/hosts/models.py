@@ -33,7 +33,7 @@ class Listener:
 
 
 class Tables:
-    """A querier's state for one group (sections 6.4, 6.5 and 7.3.2), with timers that count down."""
+    """A querier's state for one group (sections 6.4, 6.5 and 7.3.2), whose timers count down."""
 
     def __init__(self):
         self.group_timer, self.timers, self.older = 0, {}, {1: 0, 2: 0}

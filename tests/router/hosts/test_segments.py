@@ -141,6 +141,27 @@ async def test_after_any_faults_hosts_get_what_they_want_once(algorithm, seed):
                 host.heard.clear()
 
 
+async def test_hosts_hear_the_copies_before_an_assert_but_never_their_own_lans_twice():
+    async with Network("ring,nodes=3", virtual=True) as net:
+        for lan, routers in {"near": "0", "far": "12"}.items():
+            await net.add_lan(lan)
+            for router in routers:
+                await net.add_link(router, lan)
+        await net.add_router("below")
+        await net.add_link("below", "far")
+        sender, beside, far = Host(net, "near", 9), Host(net, "near", 10), Host(net, "far", 9)
+        hosts = {host.address: host for host in (sender, beside, far)}
+        for host in hosts.values():
+            host.plug_in(hosts)
+            host.report(host.listener.change(True, ()))
+        await net.group("tv", "0", "pim-dm", address="239.1.1.1")
+        await net.settled()
+        for body in (b"first", b"second"):
+            sender.send(GROUP, body)
+            await net.wait(1)
+        assert [list(host.heard.values()) for host in hosts.values()] == [[], [1, 1], [2, 1]]
+
+
 @pytest.mark.parametrize("seed", range(3))
 async def test_no_frame_does_harm(seed):
     rng = random.Random(seed)
