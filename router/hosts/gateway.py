@@ -2,7 +2,7 @@
 
 A host's IP packet crosses the network whole, as the payload of one of ours. Its TTL travels beside
 it, and is written back on delivery. A router's hosts share a subnet, and the gateway passes packets
-between them as a switch would. The hosts of a LAN are reached through its `Segment`.
+between them as a switch would. The hosts of a LAN are reached through its `HostSegment`.
 """
 
 import functools
@@ -22,7 +22,7 @@ from router.multicast.view import RouterServices
 from router.routing.flooding import Flooding
 
 if TYPE_CHECKING:  # Most networks have no hosts on a LAN, and start sooner without it.
-    from router.hosts.segment import Segment
+    from router.hosts.segment import HostSegment
 
 IGNORED_TTL = 1 << 16
 OWN_TTL = 64
@@ -38,7 +38,7 @@ class Gateway:
         self.subnets = Subnets(context, services.routes, flooding, self._update_memberships)
         self.address = addresses.gateway_of(context.id)
         self.hosts: dict[int, igmp.Querier] = {}
-        self.segments: dict[int, Segment] = {}  # By LAN.
+        self.segments: dict[int, HostSegment] = {}  # By LAN.
         # For each address and LAN, the group joined for it. None stands for the router's own hosts.
         self._joined: dict[tuple[int, int | None], int] = {}
         self._flows: dict[int, tuple[int, int]] = {}  # For each group: its flow, and next number.
@@ -49,7 +49,7 @@ class Gateway:
 
     def attach(self, host: int) -> None:
         def ask(response_time: float) -> None:
-            query = igmp.query(self.address, igmp.Query(response_time))
+            query = igmp.query(self.address, igmp.MembershipQuery(response_time))
             self._send(host, igmp.ALL_SYSTEMS, [query])
 
         self.hosts[host] = igmp.Querier(self._context, ask, self.update_membership)
@@ -78,12 +78,12 @@ class Gateway:
 
     def on_notice(self, lan: int, datagram: bytes) -> None:
         """That LAN's switch has hosts."""
-        from router.hosts.segment import Segment
+        from router.hosts.segment import HostSegment
         from router.hosts.switch_frames import decode_notice
 
         notice = decode_notice(datagram)
         if lan not in self.segments:
-            self.segments[lan] = Segment(self._context, self._lans[lan], self)
+            self.segments[lan] = HostSegment(self._context, self._lans[lan], self)
         self.segments[lan].on_notice(notice)
 
     def on_interface_changed(self, interface: int) -> None:
@@ -94,7 +94,7 @@ class Gateway:
         else:
             self.close_segment(self.segments[interface])
 
-    def close_segment(self, segment: "Segment") -> None:
+    def close_segment(self, segment: "HostSegment") -> None:
         if self.segments.get(segment.lan) is segment:
             segment.close()
             del self.segments[segment.lan]
@@ -167,7 +167,8 @@ class Gateway:
             self._forwarding.receive(None, packet)
 
     def _unicast(self, to: int, ttl: int, packets: tuple[bytes, ...]) -> None:
-        router = self._context.id if self._is_own(to) else self.subnets.router_of(to)
+        is_own = self._lans and self._is_own(to)
+        router = self._context.id if is_own else self.subnets.router_of(to)
         packet = self._packet(packets, ttl, to=router)
         if router is None:
             self.on_undeliverable("no_route", packet)
@@ -240,7 +241,7 @@ class Gateway:
             return lan in self.segments and self.segments[lan].is_gateway
         return address == self._lans[lan].address
 
-    def _segment_with(self, host: int) -> "Segment | None":
+    def _segment_with(self, host: int) -> "HostSegment | None":
         return next((each for each in self.segments.values() if host in each.hosts), None)
 
     def _neighbor_with(self, address: int) -> int | None:

@@ -46,7 +46,7 @@ class Record(NamedTuple):
     version: int = 3
 
 
-class Query(NamedTuple):
+class MembershipQuery(NamedTuple):
     response_time: float
     group: int = 0  # None in particular, for a general query.
     sources: frozenset[int] = frozenset()
@@ -95,7 +95,7 @@ def read(message: bytes) -> list[Record]:
     return records
 
 
-def read_query(message: bytes) -> Query:
+def read_query(message: bytes) -> MembershipQuery:
     """An older query is a version 3 one without its last four bytes."""
     if len(message) < 8 or message[0] != _QUERY or ip.checksum(message):
         raise Malformed("bad IGMP")
@@ -104,10 +104,10 @@ def read_query(message: bytes) -> Query:
         sources = struct.unpack_from(f"!{count}I", message[12:])
     except struct.error:
         raise Malformed("an IGMP query is cut short") from None
-    return Query(tenths / 10, group, frozenset(sources), bool(flags & _SUPPRESS))
+    return MembershipQuery(tenths / 10, group, frozenset(sources), bool(flags & _SUPPRESS))
 
 
-def query(sender: int, asked: Query) -> bytes:
+def query(sender: int, asked: MembershipQuery) -> bytes:
     """The whole IP packet."""
     start = _QUERY, round(10 * asked.response_time), asked.group
     flags, sources = ROBUSTNESS | _SUPPRESS * asked.suppress, sorted(asked.sources)

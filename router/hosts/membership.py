@@ -18,7 +18,7 @@ import math
 from collections.abc import Callable, Iterable, Set
 
 from router.hosts import igmp
-from router.hosts.igmp import MEMBERSHIP_INTERVAL, ROBUSTNESS, Filter, Kind, Query, Record
+from router.hosts.igmp import MEMBERSHIP_INTERVAL, ROBUSTNESS, Filter, Kind, MembershipQuery, Record
 from router.links.context import RouterContext
 from router.timers import Timer
 
@@ -42,7 +42,9 @@ class Membership:
     def __init__(self, context: RouterContext, on_change: Callable[[int], None]) -> None:
         """`on_change` hears of each group whose filter or requested sources have changed."""
         self._context, self._clock, self._on_change = context, context.clock, on_change
-        self.send_query: Callable[[Query], None] | None = None  # Only the querier has this.
+        self.send_query: Callable[[MembershipQuery], None] | None = (
+            None  # Only the querier has this.
+        )
         self.filters: dict[int, Filter] = {}
         self.requested: dict[int, frozenset[int]] = {}
         self._groups: dict[int, _Group] = {}
@@ -110,7 +112,7 @@ class Membership:
 
     # Queries
 
-    def on_query(self, query: Query) -> None:
+    def on_query(self, query: MembershipQuery) -> None:
         if query.group in self._groups and not query.suppress:
             self._lower_timers(self._groups[query.group], query.sources, not query.sources)
             self._update(query.group)
@@ -141,12 +143,12 @@ class Membership:
         queries, pending = [], group.source_queries_left
         if group.queries_left and group.exclude_until is not None:
             suppress = group.exclude_until > soon
-            queries.append(Query(LAST_MEMBER_INTERVAL, address, suppress=suppress))
+            queries.append(MembershipQuery(LAST_MEMBER_INTERVAL, address, suppress=suppress))
         asked = group.requested.keys() & pending
         reported = frozenset(source for source in asked if group.requested[source] > soon)
         for sources, suppress in ((reported, True), (frozenset(asked - reported), False)):
             if sources:
-                queries.append(Query(LAST_MEMBER_INTERVAL, address, sources, suppress))
+                queries.append(MembershipQuery(LAST_MEMBER_INTERVAL, address, sources, suppress))
         group.queries_left = max(0, group.queries_left - 1)
         group.source_queries_left = {s: pending[s] - 1 for s in asked if pending[s] > 1}
         if group.queries_left or group.source_queries_left:

@@ -45,10 +45,10 @@ class SegmentOwner(typing.Protocol):
 
     def ignores_any_source(self, address: int) -> bool: ...
 
-    def close_segment(self, segment: "Segment") -> None: ...
+    def close_segment(self, segment: "HostSegment") -> None: ...
 
 
-class Segment:
+class HostSegment:
     def __init__(
         self, context: RouterContext, interface: LanInterface, owner: SegmentOwner
     ) -> None:
@@ -157,13 +157,13 @@ class Segment:
     def _query(self) -> None:
         if self._startup_queries:
             self._startup_queries -= 1
-            self._send_query(igmp.Query(igmp.STARTUP_RESPONSE_TIME))
+            self._send_query(igmp.MembershipQuery(igmp.STARTUP_RESPONSE_TIME))
         elif self._is_querier:
-            self._send_query(igmp.Query(igmp.RESPONSE_TIME))
+            self._send_query(igmp.MembershipQuery(igmp.RESPONSE_TIME))
         pause = STARTUP_QUERY_INTERVAL if self._startup_queries else igmp.QUERY_INTERVAL
         self._query_timer.set(self._clock.now + pause)
 
-    def _send_query(self, query: igmp.Query) -> None:
+    def _send_query(self, query: igmp.MembershipQuery) -> None:
         self._send(self.lan, [igmp.query(self._interface.address, query)], 1)
 
     # From the LAN

@@ -30,7 +30,7 @@ class Snooping:
         for record in records:
             self._ports[host].on_record(record)
 
-    def on_query(self, query: igmp.Query) -> None:
+    def on_query(self, query: igmp.MembershipQuery) -> None:
         now = self._clock.now
         if query.group:
             for port in self._ports.values():

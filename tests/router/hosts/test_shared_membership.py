@@ -7,7 +7,7 @@ from collections import Counter
 import pytest
 
 from router.hosts import igmp, ip
-from router.hosts.igmp import Kind, Query, Record
+from router.hosts.igmp import Kind, MembershipQuery, Record
 from router.hosts.membership import Membership
 from router.hosts.snooping import Snooping
 from router.links.config import RouterConfig
@@ -95,7 +95,7 @@ def test_hosts_never_miss_what_they_want_and_in_the_end_get_no_more(seed):
             answer_and_check()
             wait(context, rng.choice([0, 0.5, 1.5, 3]), answer_and_check)
         for _ in range(5):
-            queries.append(Query(10))
+            queries.append(MembershipQuery(10))
             answer_and_check()
             wait(context, 125, answer_and_check)
         for source in [*SOURCES, UNNAMED]:
@@ -123,7 +123,7 @@ def test_a_switch_floods_unless_it_has_heard_a_querier_and_the_answers(boot):
 
     assert floods()
     for has_gaps in (bool(boot), True):
-        switch.on_query(Query(10))
+        switch.on_query(MembershipQuery(10))
         assert floods() == has_gaps
         wait(context, 10)
         assert not floods()
@@ -143,6 +143,6 @@ def test_what_is_over_the_limits_is_counted():
 
 def test_an_older_query_is_read_and_one_that_is_cut_short_is_refused():
     older = b"\x11\x0a\0\0" + GROUP.to_bytes(4)
-    assert igmp.read_query(ip.summed(older, 2)) == Query(1, GROUP)
+    assert igmp.read_query(ip.summed(older, 2)) == MembershipQuery(1, GROUP)
     with pytest.raises(Malformed):
         igmp.read_query(ip.summed(older + b"\2\0\0\2" + bytes(4), 2))
