@@ -45,6 +45,19 @@ def _longest_path(lengths: Iterable[float], routers: int) -> float:
     return sum(heapq.nlargest(routers - 1, lengths))
 
 
+def link_spec(channel: Channel, **state: Any) -> LinkSpec:
+    """What the channel does to packets, with the spec's other fields as given."""
+    return LinkSpec(
+        bandwidth=channel.bandwidth,
+        loss=channel.loss,
+        jitter=channel.jitter / 1000,
+        duplicate=channel.duplicate,
+        queue=channel.queue,
+        burst=channel.burst,
+        **state,
+    )
+
+
 class Fabric:
     def __init__(self, topology: Topology, *, shaped: bool) -> None:
         # The present routers and links. Each link has the settings that it was created with.
@@ -317,15 +330,10 @@ class Fabric:
 
     def spec(self, a: int, b: int) -> LinkSpec:
         channel = self.channels[a, b]
-        spec = LinkSpec(
+        spec = link_spec(
+            channel,
             cost=0 if is_lan(a) else self.cost_units(channel),  # Leaving a LAN costs nothing.
             delay=self.delay_units(channel),
-            bandwidth=channel.bandwidth,
-            loss=channel.loss,
-            jitter=channel.jitter / 1000,
-            duplicate=channel.duplicate,
-            queue=channel.queue,
-            burst=channel.burst,
             round_trip=self.round_trip(a, b),
             up=(a, b) not in self.down,
             up_back=(b, a) not in self.down,

@@ -4,7 +4,7 @@ They are kept apart from the fabric's links, since no route, tree or topology fi
 """
 
 from controller.drivers.base import Driver
-from controller.fabric import Fabric
+from controller.fabric import Fabric, link_spec
 from router.runtime.operations import Operations
 from router.runtime.settings import Arc
 from router.runtime.shaping import LinkSpec
@@ -31,15 +31,10 @@ class Cable:
 
     def _spec(self, a: int, b: int) -> LinkSpec:
         channel = self.channels[a, b]
-        return LinkSpec(
+        return link_spec(
+            channel,
             cost=0,
             delay=round(channel.delay * 1000),
-            bandwidth=channel.bandwidth,
-            loss=channel.loss,
-            jitter=channel.jitter / 1000,
-            duplicate=channel.duplicate,
-            queue=channel.queue,
-            burst=channel.burst,
             round_trip=0.0,
             up=(a, b) not in self.down,
             up_back=(b, a) not in self.down,

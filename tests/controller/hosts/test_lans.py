@@ -12,6 +12,7 @@ import pytest
 from controller import InputError, Network
 from controller.commands import Session
 from tests.controller.traffic.test_pcap import tshark
+from tests.sizes import slow
 
 GROUP, PORT = "239.1.1.1", 5000
 ADD_SOURCE_MEMBERSHIP = 39
@@ -133,7 +134,7 @@ async def test_one_of_two_hosts_leaves(version, algorithm, until):
         )
 
 
-@pytest.mark.parametrize("snooping", [False, True])
+@pytest.mark.parametrize("snooping", [True, *slow(False)])
 async def test_snooping_keeps_a_stream_off_a_port(snooping, until):
     async with office(snooping=snooping) as net:
         group = await net.group("tv", "core", "wave", address=GROUP)
