@@ -28,7 +28,7 @@ from controller.checking.schedules import (
     first_topology,
 )
 from controller.commands import Session
-from router.algorithms import ALGORITHMS, BUILT_IN
+from router.algorithms import ALGORITHMS, BUILT_IN, traits_of
 from router.routing.distance_vector import DistanceVector
 from tests.graphs import assert_routes_are_dijkstras, paths_of, working_graph
 
@@ -83,7 +83,9 @@ class Scenario:
                     await self.end_round()
             assert_losses_have_causes(report := await self.lonely.stop_stream())
             # That cause is deduced, not counted. With one member it takes a packet that went round.
-            assert report.drops.get("passed_by", 0) <= report.redundant, report
+            # Or it takes one that was only overheard on a LAN, which counts as no drop.
+            if not (self.has_lans and traits_of(ALGORITHMS[self.lonely.algorithm]).interfaces):
+                assert report.drops.get("passed_by", 0) <= report.redundant, report
             await self.leave_nothing_behind()
 
     async def step(self, *words):
@@ -193,6 +195,12 @@ class Scenario:
     async def verify(self, paths_before):
         net = self.net
         await net.settled()
+        for group in self.groups if self.has_lans else ():
+            # A prune can be held up on a cut cable until a parallel way takes over. With a short
+            # period its sender's state is gone by then, so no graft follows, and it has to expire.
+            if group.algorithm == "pim-dm" and group.options["period"] < 1:
+                await net.wait(4 * group.options["period"])
+                await net.settled()
         assert not (problems := await net.check()), problems
         losses = {}
         for link in await net.links():
