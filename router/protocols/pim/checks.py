@@ -130,8 +130,17 @@ async def excuse_sparse(network: NetworkView, sender: int) -> list[int]:
         node
         for node in states
         if node in waiting
-        or (not network.senders(node) and _waits_for_its_rp(network, entries, node, sender))
+        or (
+            not network.senders(node)
+            and any(_waits_for_its_rp(network, entries, n, sender) for n in _joiners(entries, node))
+        )
     ]
+
+
+def _joiners(entries: Entries, member: int) -> set[int]:
+    """The member, and each winner of an Assert that may join the shared tree for its hosts."""
+    shared = entries.get((member, None))
+    return {member, *(winner for _, winner in (shared.asserts if shared else ()))}
 
 
 def _below(entries: Entries, holders: set[int], sender: int) -> set[int]:

@@ -10,7 +10,7 @@ from controller import Network
 from controller.explain.joins import explain
 from controller.explain.recorder import record_joins
 from tests.graphs import random_graph
-from tests.router.protocols.pim.labs import entry, lab, messages, tables
+from tests.router.protocols.pim.labs import entry, hosts_listen, lab, messages, tables
 
 
 @pytest.fixture
@@ -91,3 +91,19 @@ async def test_explain_names_the_members_own_rp(net):
     stories = [await explain(net, "g", member) for member in "MN"]
     assert [story.rp for story in stories] == ["A", "B"]
     assert stories[1].conclusion.endswith("The way from the RP is now B → N.")
+
+
+async def test_hosts_wait_for_the_rp_of_the_router_that_has_won_their_lan():
+    """B was out of reach at the sender's first packet, and knows of it only by a null register."""
+    async with lab("A-DR", lan="B M DR") as net:
+        group = await net.group("g", "A", "pim-sm", rp="A,B", spt="never")
+        await net.link("B", "lan").down()
+        await net.settled()
+        await group.send()
+        await net.link("B", "lan").up()
+        await net.settled()
+        await hosts_listen(net, group, "lan")
+        await group.join("M")
+        assert ((await group.send(count=5)).delivered["DR"], await net.check()) == (1, [])
+        await net.wait(60)
+        assert (await group.send(count=5)).lost == 0
