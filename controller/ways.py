@@ -7,6 +7,7 @@ delay of the interface that the router uses for it, which is the cheapest that w
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -35,8 +36,13 @@ def way_by(fabric: Fabric, a: int, b: int, interface: int) -> Way:
     if interface != b:
         onward = fabric.channels[interface, b]
         delay_units += fabric.delay_units(onward)
-        channel = dataclasses.replace(channel, delay=channel.delay + onward.delay)
+        channel = _across(channel, onward.delay)
     return Way(fabric.cost_units(channel), delay_units, interface, channel)
+
+
+@functools.lru_cache(4096)  # Making a channel checks all its values, which is slow.
+def _across(cable: Channel, onward_delay: float) -> Channel:
+    return dataclasses.replace(cable, delay=cable.delay + onward_delay)
 
 
 def working_way(fabric: Fabric, a: int, b: int) -> Way | None:

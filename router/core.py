@@ -102,12 +102,6 @@ class Router:
 
         return LanInput(self.context, self.links, self.forwarding, self.gateway, self.receive)
 
-    @property
-    def busy(self) -> bool:
-        """Whether it has work to do, or a message that has yet to be acknowledged."""
-        context = self.context
-        return bool(context.timers.work or self.links.outbox.awaiting_acks or context.jobs)
-
     # What the driver calls
 
     def receive(
@@ -210,10 +204,8 @@ class Router:
             self.groups.tell("on_adjacency_up", interface.id, neighbor)
 
     def _dispatch(self, neighbor: int, encoded: bytes) -> None:
-        self.on_message(neighbor, self.parse(encoded), encoded)
-
-    def parse(self, encoded: bytes) -> Message:
-        return CODEC.parse(wire.unpack(encoded), self.context.config.routers)
+        received = CODEC.parse(wire.unpack(encoded), self.context.config.routers)
+        self.on_message(neighbor, received, encoded)
 
     def on_message(self, neighbor: int, received: Message, encoded: bytes) -> None:
         match received:

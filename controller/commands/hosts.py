@@ -1,18 +1,23 @@
 """Commands that make IP hosts, and run programs on them."""
 
+from __future__ import annotations
+
 import asyncio
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from controller.commands.definition import Argument, Options, command, keyword, routers_and_lans
 from controller.commands.interpreter import IN_BACKGROUND, Interpreter
 from controller.commands.jobs import Job, run_interactively
 from controller.commands.result import Result
 from controller.errors import InputError
-from controller.hosts.host import Host
 from controller.render.display import StyledLine, table
 from topologies.names import shown, unknown
 from topologies.words import quote
+
+if TYPE_CHECKING:  # Most networks have no hosts, and start sooner without them.
+    from controller.hosts.host import Host
 
 
 @command("host", Argument("NAME"), Argument("NODE", routers_and_lans))

@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+from router.core import CODEC
 from router.links.context import RouterContext
 from router.links.link_layer import LinkLayer
 from router.links.messages import Message, flatten
@@ -44,7 +45,7 @@ class DirectRuntime(VirtualRuntime):
     def send_encoded(self, sender: int, neighbor: int, encoded: bytes) -> None:
         emulated = self.nodes[neighbor]
         if encoded is not self._latest[0]:  # Most go to every neighbour in a row.
-            self._latest = encoded, emulated.router.parse(encoded)
+            self._latest = encoded, CODEC.parse(unpack(encoded), len(self.nodes))
         self.under_way += 1
         if type(self._latest[1]) is Update:  # Routes do not depend on when their updates arrive.
             self._receive(emulated, sender, *self._latest)

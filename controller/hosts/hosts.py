@@ -1,32 +1,33 @@
 """A network's IP hosts: making them, and plugging each into its router or its LAN's switch."""
 
+from __future__ import annotations
+
 import asyncio
 import contextlib
 import re
 import socket
 import sys
+from typing import TYPE_CHECKING
 
 from controller.drivers.base import Driver
 from controller.drivers.launcher import reserve_descriptors
 from controller.errors import InputError, NetworkError
 from controller.fabric import Fabric
 from controller.hosts.cables import Cable
-from controller.hosts.helper_client import HelperClient
-from controller.hosts.host import Host
-from controller.hosts.namespace_helper import HostSpec, NamespaceHelper
 from controller.names import is_lan
 from router.hosts.addresses import (
     HOSTS_A_ROUTER,
     MOST_ROUTERS,
-    dotted,
     gateway_of,
     lan_gateway,
-    mac_of,
 )
-from router.runtime import buffers
 from router.runtime.operations import Operations
 from router.runtime.settings import Arc
 from topologies.names import shown
+
+if TYPE_CHECKING:  # Most networks have no hosts, and start sooner without them.
+    from controller.hosts.host import Host
+    from controller.hosts.namespaces import Namespaces
 
 MOST_HOSTS = 1000
 LONGEST_WAIT = 10.0  # Seconds for which a new host on a LAN waits for the routers to learn of it.
@@ -41,8 +42,7 @@ class Hosts:
         # The packet socket at the far end of each host's eth0, by router or LAN and then by the
         # host's address.
         self._sockets: dict[int, dict[int, socket.socket]] = {}
-        self._helper: HelperClient | None = None
-        self._routers_named = 0  # How many routers have been entered in the hosts' /etc/hosts.
+        self._namespaces: Namespaces | None = None
         self._pacing: asyncio.Task[None] | None = None
         self._one_at_a_time = asyncio.Lock()
 
@@ -56,10 +56,9 @@ class Hosts:
                 gateway, address = lan_gateway(node), fabric.lans[node].plug_in_host()
             else:
                 gateway, address = gateway_of(node), gateway_of(node) + 1 + len(sockets)
-            spec = HostSpec(name, dotted(address), mac_of(address).hex(":"), dotted(gateway))
             try:
-                helper = await self._started_helper()
-                holder, sockets[address] = await _make(helper, spec)
+                namespaces = await self._started_namespaces()
+                made = await namespaces.make_host(name, fabric.names[node], address, gateway)
             except BaseException:
                 if is_lan(node):
                     del fabric.lans[node].addresses[address]
@@ -67,8 +66,7 @@ class Hosts:
             if is_lan(node):
                 self.cables[name] = Cable(self._driver, fabric, address, node)
                 fabric.names.beyond[address] = name
-            self.by_name[name] = Host(helper, name, fabric.names[node], spec.address, holder)
-            helper.ask_now(NamespaceHelper.add_names, f"{spec.address} {name}\n")
+            self.by_name[name], sockets[address] = made
             if not fabric.is_out(node):
                 await self._plug_in(node, address)
         if is_lan(node) and not fabric.is_out(node):
@@ -94,8 +92,8 @@ class Hosts:
         return None
 
     async def after_restart(self, node: int) -> None:
-        if self._helper is not None:
-            await self._name_routers(self._helper)
+        if self._namespaces is not None:
+            await self._namespaces.name_routers(self._fabric.names)
         if self._sockets.get(node):
             async with self._one_at_a_time:
                 for address in self._sockets[node]:
@@ -107,8 +105,8 @@ class Hosts:
         for sockets in self._sockets.values():
             for each in sockets.values():
                 each.close()
-        if self._helper is not None:
-            self._helper.close()
+        if self._namespaces is not None:
+            self._namespaces.close()
 
     def _check(self, name: str, node: int) -> None:
         if sys.platform != "linux":
@@ -131,31 +129,22 @@ class Hosts:
         elif node >= MOST_ROUTERS:
             raise InputError(f"only the first {MOST_ROUTERS:,} routers have addresses for hosts")
 
-    async def _started_helper(self) -> HelperClient:
-        if self._helper is None:
+    async def _started_namespaces(self) -> Namespaces:
+        from controller.hosts.namespaces import Namespaces
+
+        if self._namespaces is None:
             # If the limit cannot be raised so far, a smaller number of hosts will still work.
             with contextlib.suppress(InputError):
                 reserve_descriptors(4 * MOST_HOSTS, len(self._fabric.names))
-            helper, self._routers_named = HelperClient(), 0
+            namespaces = Namespaces()
             try:
-                await self._name_routers(helper)
+                await namespaces.name_routers(self._fabric.names)
             except BaseException:
-                helper.close()
+                namespaces.close()
                 raise
-            self._helper, self._pacing = helper, asyncio.create_task(self._driver.keep_pace())
-        return self._helper
-
-    async def _name_routers(self, helper: HelperClient) -> None:
-        """Add any new routers to the hosts' /etc/hosts, so that traceroute shows their names."""
-        names = self._fabric.names[:MOST_ROUTERS]
-        while batch := names[self._routers_named : self._routers_named + 1000]:
-            labels = (re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-") for name in batch)
-            lines = (
-                f"{dotted(gateway_of(n))} {label[:63] or n}.router\n"
-                for n, label in enumerate(labels, self._routers_named)
-            )
-            await helper.ask(NamespaceHelper.add_names, "".join(lines))
-            self._routers_named += len(batch)
+            self._namespaces = namespaces
+            self._pacing = asyncio.create_task(self._driver.keep_pace())
+        return self._namespaces
 
     async def _plug_in(self, node: int, address: int) -> None:
         """Pass a host's packet socket to its router's or switch's process, and attach it there."""
@@ -168,13 +157,3 @@ class Hosts:
             await self._driver.ask(node, Operations.attach_lan_host, address, specs)
         else:
             await self._driver.ask(node, Operations.attach_host, address)
-
-
-async def _make(helper: HelperClient, spec: HostSpec) -> tuple[int, socket.socket]:
-    """Returns the pid of the host's holder, and its packet socket."""
-    try:
-        holder, (packet_socket,) = await helper.ask(NamespaceHelper.add_host, spec)
-    except NetworkError as error:
-        raise NetworkError(f"cannot make the host {spec.name}: {error}") from None
-    buffers.enlarge(packet_socket)
-    return holder, packet_socket

@@ -1,12 +1,14 @@
 """A running network, from Python."""
 
+from __future__ import annotations
+
 import asyncio
 import contextlib
 import operator
 import os
 import types
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from controller import values
 from controller.drivers.base import Driver
@@ -15,7 +17,6 @@ from controller.drivers.live import LiveDriver
 from controller.errors import InputError, NetworkError
 from controller.events import Events
 from controller.fabric import Fabric
-from controller.hosts.host import Host
 from controller.network import building, checks, status
 from controller.network.control import Control
 from controller.network.directory import Directory
@@ -45,6 +46,9 @@ from router.runtime.operations import Operations
 from router.runtime.settings import Settings
 from topologies import Channel, Lan, Topology, load
 from topologies.names import shown, unknown
+
+if TYPE_CHECKING:  # Most networks have no hosts, and start sooner without them.
+    from controller.hosts.host import Host
 
 SHORTEST_HELLO = 0.5
 # The most hellos a second in the whole network. A large network gets a longer hello interval.

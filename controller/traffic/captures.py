@@ -12,11 +12,13 @@ from controller.drivers.base import Driver
 from controller.errors import InputError
 from controller.events import Events
 from controller.names import Names
-from controller.traffic.pcap import Encoder, Record
 from router.events import Captured
 from router.runtime.operations import Operations
 from router.runtime.settings import Arc
 from topologies.names import shown
+
+if typing.TYPE_CHECKING:
+    from controller.traffic.pcap import Record
 
 STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
 
@@ -85,7 +87,7 @@ class Captures:
         return bool(self._links)
 
     async def _open(self, capture: Capture) -> Sink:
-        from controller.traffic import pcap_file, pcap_pipe  # tempfile is slow to import.
+        from controller.traffic import pcap, pcap_file, pcap_pipe  # Most runs capture nothing.
 
         def on_broken(why: str) -> None:
             self._events.warn(f"the capture to {path} has ended: {why}")
@@ -96,7 +98,7 @@ class Captures:
 
         path = capture.path
         launch = round((time.time() - self._driver.now) * 1e6) if self._live else 0
-        encoder = Encoder(path, self._names, launch)
+        encoder = pcap.Encoder(path, self._names, launch)
         if path in STANDARD_OUTPUT:
             pipe, path = pcap_pipe.take_standard_output(), "standard output"
         elif os.path.exists(path) and Path(path).is_fifo():

@@ -41,14 +41,17 @@ class EmulatedNode(EmulatedDevice):
         self.truths.update(link.spec.truths(link.head))
 
     def finish(self) -> None:
-        router, emulator = self.router, self.emulator
-        if (outbox := router.links.outbox).to_flush:
+        links, context = self.router.links, self.context
+        if (outbox := links.outbox).to_flush:
             outbox.flush()
-        if self.context.timers.deadline < self._alarms[-1]:
+        if context.timers.deadline < self._alarms[-1]:
             self._set_alarm()
-        busy = router.busy or router.links.beliefs != self.truths
-        if busy != (self.node in emulator.busy):
-            emulator.set_busy(self.node, busy)
+        has_work = context.timers.work or outbox.awaiting_acks or context.jobs
+        if has_work or links.beliefs != self.truths:
+            if self.node not in self.emulator.busy:
+                self.emulator.set_busy(self.node, True)
+        elif self.node in self.emulator.busy:
+            self.emulator.set_busy(self.node, False)
 
     def misjudged(self) -> list[int]:
         """The routers of which this one has a wrong belief."""
