@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 from typing import Any, Literal, NamedTuple
 
-from controller.reports import LinkStatus, Tree
+from controller.reports import LinkStatus, Tree, backdrop_of
 from topologies.model import DEFAULTS, Link
 from topologies.names import printable
 from topologies.units import format_bandwidth
@@ -89,14 +89,15 @@ def draw_tree(tree: Tree, delays: bool = True) -> Iterator[StyledLine]:
     A deep branch is continued at the left margin, so that lines stay short.
     """
     children: dict[str, list[str]] = defaultdict(list)
+    roots = [tree.source, *backdrop_of(tree).other_roots]
     # The parent that first delivers to each router. The tree's links are in order of arrival.
-    first_from: dict[str, str | None] = {tree.source: None}
+    first_from: dict[str, str | None] = dict.fromkeys(roots)
     for parent, child in tree.links:
         children[parent].append(child)
         first_from.setdefault(child, parent)
     members = set(tree.members)
-    seen = {tree.source}
-    sections = deque([(tree.source, "")])
+    seen = set(roots)
+    sections = deque((root, "") for root in roots)
     while sections:
         root, remark = sections.popleft()
         stack = [(root, "", "", False, "")]
@@ -109,13 +110,13 @@ def draw_tree(tree: Tree, delays: bool = True) -> Iterator[StyledLine]:
             elif below and len(indent) >= 2 * _LEVELS_A_SECTION:
                 note, below = "(continued below)", []
                 sections.append((name, "(continued)"))
-            elif delays and not note and name in tree.delays and name != tree.source:
+            elif delays and not note and name in tree.delays and name not in roots:
                 note = f"{number(tree.delays[name])} ms"
             if not is_later:
                 seen.add(name)
             if lan:
                 note = f"{note}  across {lan}".lstrip()
-            mark = "◆" if name == tree.source else "●" if name in members else "○"
+            mark = "◆" if name in roots else "●" if name in members else "○"
             yield StyledLine(
                 f"{branch}{mark} {name}  {note}".rstrip(), "green" if mark == "●" else ""
             )

@@ -9,6 +9,7 @@ import pytest
 from controller import Network
 from controller.commands import Session
 from controller.network.group import unexcused
+from controller.render.display import draw_tree
 from controller.web import views
 from controller.web.history import History
 from mcastlab import Protocol, Tunnel, algorithm, load_plugin
@@ -173,3 +174,11 @@ async def test_a_tunnel_with_no_route_is_a_drop_and_an_excuse(end):
         # A tunnel to a router that has never existed is a mistake, and excuses nothing.
         assert await unexcused(group, source, [member]) == [member] * (end == 99)
         assert len(await group.check()) == (end == 99)
+
+
+async def test_every_rendezvous_point_of_an_anycast_set_is_drawn_as_a_root():
+    async with Network("abilene", virtual=True) as net:
+        group = await net.group("g", "Seattle", "pim-sm", rp="Denver,Atlanta,Houston")
+        await group.join("Sunnyvale", "Chicago")
+        lines = [line.text for line in draw_tree(await group.tree("*"), delays=False)]
+    assert [line for line in lines if "─" not in line] == ["◆ Denver", "◆ Atlanta", "◆ Houston"]
