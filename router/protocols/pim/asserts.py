@@ -34,7 +34,7 @@ class AssertEvent(enum.Enum):
     DATA = enum.auto()
     TIMER = enum.auto()
     CONDITIONS = enum.auto()  # A macro's value or a metric may have changed.
-    NEW_NEIGHBOR = enum.auto()
+    NEIGHBOR_UNAWARE = enum.auto()  # A neighbour is new, or has joined through another router.
     WINNER_LOST = enum.auto()
     RPF_INTERFACE_LEFT = enum.auto()
     JOIN = enum.auto()
@@ -67,8 +67,9 @@ class Asserts:
                 if tree.assert_tracking_desired(lan):
                     winners.store(lan, heard)
 
-            case AssertState.WINNER, AssertEvent.TIMER | AssertEvent.NEW_NEIGHBOR if could_assert:
-                self._win(lan, mine, about)
+            case AssertState.WINNER, AssertEvent.TIMER | AssertEvent.NEIGHBOR_UNAWARE:
+                if could_assert:
+                    self._win(lan, mine, about)
             case AssertState.WINNER, AssertEvent.DATA if could_assert:
                 if not winners.has_just_asserted(lan):
                     self._win(lan, mine, about)

@@ -50,6 +50,9 @@ def overhear(shared: SharedTree, trees: SourceTrees, lan: int, message: JoinPrun
     def tell(tree: TreeState, event: UpstreamEvent) -> None:
         if tree.upstream.rpf == to:
             tree.upstream.on(event)
+        if event is UpstreamEvent.SEE_JOIN and lan in tree.winners:
+            # A join that crossed our Assert would leave a loser forwarding until the next packet.
+            tree.asserts.on(AssertEvent.NEIGHBOR_UNAWARE, lan)
 
     def tell_rpt(source: int, event: UpstreamRptEvent) -> None:
         if trees[source].upstream_rpt.rpf == to:

@@ -230,7 +230,7 @@ class SparseMode(
         self._update()
         for tree in self._all_trees():
             if interface in tree.winners:
-                tree.asserts.on(AssertEvent.NEW_NEIGHBOR, interface)
+                tree.asserts.on(AssertEvent.NEIGHBOR_UNAWARE, interface)
 
     def on_interface_changed(self, interface: int) -> None:
         self._update()

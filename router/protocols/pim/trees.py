@@ -7,7 +7,7 @@ from router import Entry, Protocol
 from router.protocols.pim.assert_state import INFINITE, AssertMetric, AssertState, metric_of
 from router.protocols.pim.asserts import AssertEvent, Asserts
 from router.protocols.pim.common import LOCAL, Countdown, Rpf, reverse_path, route_cost
-from router.protocols.pim.downstream import Downstream
+from router.protocols.pim.downstream import Downstream, DownstreamEvent
 from router.protocols.pim.downstream_rpt import DownstreamRpt
 from router.protocols.pim.messages import Listed
 from router.protocols.pim.upstream import Upstream
@@ -75,6 +75,8 @@ class TreeState(ABC):
         before, self.route = self.route.interface, reverse_path(self._pim, self.root)
         if before is not None and before in self.winners and before != self.route.interface:
             self.asserts.on(AssertEvent.RPF_INTERFACE_LEFT, before)
+            # Whoever had joined us there may have turned to the winner that we now forget.
+            self.downstream.on(DownstreamEvent.NEIGHBOR_LOST, before)
 
     def review_asserts(self) -> bool:
         """Let the Assert machine see its conditions. Returns whether an Assert has ended."""

@@ -17,7 +17,7 @@ from router import Traced
 from router.links import wire
 from router.links.messages import flatten
 from router.multicast.transport import ControlTransport, LanEnvelope
-from router.protocols.pim.asserts import Asserts
+from router.protocols.pim.asserts import AssertEvent, Asserts
 from router.protocols.pim.dense_asserts import DenseAsserts
 from tests.junk import mutate
 from tests.router.protocols.pim.labs import (
@@ -220,6 +220,16 @@ async def test_a_winner_whose_new_route_is_through_a_router_below_it_gives_way(a
         await net.link("S", "X").down()
         await net.settled()
         assert (await group.send(count=5)).delivered["Z"] == 5
+
+
+async def test_a_join_for_the_loser_is_answered_before_any_packet_is_doubled(monkeypatch):
+    async with assert_lab(15) as net:
+        group = await contest(net, monkeypatch, "pim-ssm")
+        await group.send()
+        await group.leave("W")
+        await group.join("W")
+        assert await winners(net, "S") == dict.fromkeys("XYZW", "X")
+        assert (await group.send()).redundant == 0
 
 
 async def test_the_loser_does_not_resume_once_everyone_has_left(monkeypatch):
@@ -531,3 +541,23 @@ async def test_an_assert_and_an_override_in_real_time(algorithm):
         assert (await winners(net, "S"))["Z"] == "Y"
         report = await group.send(count=50)
         assert (report.delivered, report.redundant, await net.check()) == ({"Z": 50}, 0, [])
+
+
+async def test_a_loser_whose_route_leaves_the_lan_drops_the_join_that_was_left_there(monkeypatch):
+    """Z joins Y, and is then turned to S. Y and Z must not stay on the tree for each other."""
+    async with lab("Y-Z:20", lan="S Y Z W") as net:
+        static_routes(monkeypatch, net, Z="Y")
+        group = await net.group("g", "S", "pim-ssm")
+        await group.join("W", "Z")
+        await group.send()
+        at_s = net._control.driver.runtime.nodes[net.topology.nodes.index("S")]
+        [state] = at_s.router.groups.states.values()
+        at_s.run(
+            state.protocol.trees[state.protocol.me].asserts.on, AssertEvent.DATA, wire.FIRST_LAN
+        )
+        await net.settled()
+        assert await winners(net, "S") == dict.fromkeys("SYZW", "S")
+        await net.link("Y", "lan").set(cost=50)
+        await net.settled()
+        await group.leave("W", "Z")
+        assert (await group.send()).transmissions == 0
