@@ -189,8 +189,9 @@ async def survey(control: Control, group: GroupRecord, sender: int | None) -> Su
     elif sender is None:
         entries = {n: e for n, at in snapshots.items() for e in at.entries if e.source is None}
         if group.traits.interfaces:
-            others = (n for n in dict.fromkeys(group.named_routers) if n != start and n in entries)
-            found.other_roots = [n for n in others if entries[n].incoming is None]
+            found.other_roots = [
+                n for n in group.set_with(start) if n != start and not fabric.is_out(n)
+            ]
             for root in (start, *found.other_roots):
                 crossings, onto_lans = _descend_by_interface(fabric, root, entries)
                 found.crossings += crossings

@@ -73,6 +73,12 @@ class GroupRecord:
             for router in values.routers_in(option, self.options.get(name, self.source))
         ]
 
+    def set_with(self, router: int) -> tuple[int, ...]:
+        """The routers of the option that lists this one, such as an anycast set; or it alone."""
+        options = self.algorithm.options.items()
+        sets = (values.routers_in(option, self.options.get(name)) for name, option in options)
+        return next((each for each in sets if router in each), (router,))
+
     @property
     def flows(self) -> list[Flow]:
         return [flow for flow in self._traffic.flows.values() if flow.group == self.number]

@@ -114,9 +114,7 @@ def _group(group: Group) -> Json:
 def _root(group_record: GroupRecord, root: int) -> Json:
     """The routers to mark as roots of a shared tree, and what to call them. A set has several."""
     kind = root_title(group_record, root)
-    sets = (value for value in group_record.options.values() if isinstance(value, tuple))
-    roots = next((each for each in sets if root in each), (root,))
-    return {"rps": [] if kind == "source" else list(roots), "root": kind}
+    return {"rps": [] if kind == "source" else list(group_record.set_with(root)), "root": kind}
 
 
 async def state(network: Network, shown: Collection[str], history: History) -> Json:

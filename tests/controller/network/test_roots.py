@@ -65,7 +65,7 @@ async def test_a_shared_tree_is_drawn_from_its_core(core_tree, core, virtual, tm
         assert "◆ core" in result.text
         assert ">core<" in (tmp_path / "g.svg").read_text()
         (page,) = (await views.state(net, ["g"], History(net)))["groups"]
-        assert (net.topology.nodes[page["rp"]], page["root"]) == (root, "core")
+        assert (net.topology.nodes[page["rps"][0]], page["root"]) == (root, "core")
 
 
 async def test_a_core_that_no_option_names_is_found(core_tree):
@@ -75,7 +75,7 @@ async def test_a_core_that_no_option_names_is_found(core_tree):
         group = await net.group("g", names[0], "cbt")
         await group.join(names[1], names[5])
         assert (await group.tree("*")).source == names[3]
-        assert (await views.state(net, ["g"], History(net)))["groups"][0]["rp"] == 3
+        assert (await views.state(net, ["g"], History(net)))["groups"][0]["rps"][0] == 3
         assert await group.check() == []
         await net.router(names[3]).kill()
         await net.settled()
