@@ -18,16 +18,25 @@ Entries = dict[tuple[int, int | None], Entry]  # By router and sender.
 
 
 def details(
-    pim: Protocol, contested: Iterable[tuple[int, int]], held_back: Iterable[int] = ()
+    pim: Protocol,
+    contested: Iterable[tuple[int, int]],
+    held_back: Iterable[int] = (),
+    unregistered: Iterable[int] = (),
 ) -> dict[str, Any]:
-    """What these functions need to know of a router on a LAN, beyond its entries.
+    """What these functions need to know of a router, beyond its entries.
 
     `contested` has each sender and outgoing LAN where the router has heard another's copy.
     `held_back` has the senders whose packets it keeps from their own tree until an Assert, or did
-    so during their latest send.
+    so during their latest send. `unregistered` has those that an anycast RP knows only from joins,
+    which another RP's members may have sent after its own had missed a packet.
     """
     hosts = (lan for lan in pim.router.receivers if lan is not None)
-    found = {"hosts": sorted(hosts), "contested": sorted(contested), "held_back": sorted(held_back)}
+    found: dict[str, Any] = {
+        "hosts": sorted(hosts),
+        "contested": sorted(contested),
+        "held_back": sorted(held_back),
+    }
+    found["unregistered"] = sorted(unregistered)
     return {key: each for key, each in found.items() if each}
 
 
@@ -132,7 +141,10 @@ async def excuse_sparse(network: NetworkView, sender: int) -> list[int]:
         if node in waiting
         or (
             not network.senders(node)
-            and any(_waits_for_its_rp(network, entries, n, sender) for n in _joiners(entries, node))
+            and any(
+                _waits_for_its_rp(network, states, entries, n, sender)
+                for n in _joiners(entries, node)
+            )
         )
     ]
 
@@ -155,7 +167,9 @@ def _below(entries: Entries, holders: set[int], sender: int) -> set[int]:
     return found
 
 
-def _waits_for_its_rp(network: NetworkView, entries: Entries, node: int, sender: int) -> bool:
+def _waits_for_its_rp(
+    network: NetworkView, states: Mapping[int, State], entries: Entries, node: int, sender: int
+) -> bool:
     """A member that names no sender learns of one only through its RP.
 
     The RP may be out of reach, or it may have restarted and not yet have had the sender's next null
@@ -165,10 +179,13 @@ def _waits_for_its_rp(network: NetworkView, entries: Entries, node: int, sender:
     def knows_the_sender(router: int) -> bool:
         return (router, sender) in entries and "R" not in entries[router, sender].flags
 
+    def is_registered(rp: int) -> bool:
+        return knows_the_sender(rp) and sender not in states[rp].details.get("unregistered", ())
+
     rp = _upstream_of(entries, node, None)[-1]
     if rp not in rendezvous_points(network.options, network.source):
         rp = nearest_rps(network, node)[0]
-    has_forgotten = knows_the_sender(sender) and not knows_the_sender(rp)
+    has_forgotten = knows_the_sender(sender) and not is_registered(rp)
     return has_forgotten or rp not in shortest_paths(network.graph(), sender, "delay")[0]
 
 

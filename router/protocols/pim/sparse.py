@@ -165,6 +165,7 @@ class SparseMode(
             self.register.on(RegisterEvent.REGISTER_STOP)
             return
         tree = self.trees[source]
+        tree.is_registered = True
         stop = tree.spt_bit or not tree.inherited_olist()
         if stop and from_dr:
             self.send_to(source, RegisterStop(source))
@@ -298,7 +299,11 @@ class SparseMode(
             for source, tree in self.trees.items()
             if tree.holds_back() or self._laps.is_latest(source, tree.held_back_flow)
         ]
-        return State(entries=shared + entries, details=details(self, self._contested, held_back))
+        is_anycast_rp = self.me in self.rps and len(self.rps) > 1
+        others = self.trees.keys() - {self.me} if is_anycast_rp else ()
+        unregistered = [source for source in others if not self.trees[source].is_registered]
+        facts = details(self, self._contested, held_back, unregistered)
+        return State(entries=shared + entries, details=facts)
 
 
 @algorithm("pim-ssm", period=PERIOD)

@@ -174,6 +174,7 @@ class SourceTree(TreeState):
         self.upstream_rpt = UpstreamRpt(pim, source, shared.upstream, on_timer)
         self.keepalive = Countdown(pim, on_timer)
         self.spt_bit = False
+        self.is_registered = False  # At an RP: whether a Register has told of this sender.
         self.held_back_flow: int | None = None  # That of the last packet to come in `holds_back`.
 
     def _from_shared(self) -> set[int]:
