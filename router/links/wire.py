@@ -134,9 +134,12 @@ def decode(datagram: bytes) -> Hello | ControlFrame | Packet | Bundle:
             and 0 <= spacing < 1
             and type(payloads) is tuple
             and 0 < len(payloads) <= MAX_TRAIN
-            and _ONLY_BYTES.issuperset(map(type, payloads))
             and (stamps is None or _are_times(stamps, len(payloads)))
         ):
+            try:  # This checks that all are bytes, and adds their sizes, faster than two loops.
+                size = len(b"".join(payloads))
+            except TypeError:
+                raise Malformed("a payload is not bytes") from None
             # Setting the fields is twice as fast as calling the class with keywords.
             if ttl is None:
                 packet = object.__new__(Packet)
@@ -145,7 +148,7 @@ def decode(datagram: bytes) -> Hello | ControlFrame | Packet | Bundle:
                 ip_packet.ttl = ttl
             packet.group, packet.source, packet.flow = group, source, flow
             packet.first, packet.sent_at, packet.payloads = first, sent_at, payloads
-            packet.count, packet.size = len(payloads), sum(map(len, payloads))
+            packet.count, packet.size = len(payloads), size
             packet.header, packet.to, packet.raw = header, to, datagram
             packet.spacing, packet.stamps = spacing, stamps
             return packet
