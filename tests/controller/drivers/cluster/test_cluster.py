@@ -116,6 +116,11 @@ async def test_every_command_works(cluster, tmp_path, monkeypatch):
         source more.txt
         nodes
         links
+        lan office add
+        link Seattle office add
+        link Atlanta office add
+        wait
+        lans
         mroute Seattle
         hosts
         jobs
