@@ -2,6 +2,8 @@
 
 from collections import Counter
 
+from controller.fabric import Fabric
+from controller.hosts.cables import Cable
 from controller.names import is_lan
 from controller.network.control import Control
 from controller.reports import AssertWinner, LanStatus, LinkStatus, MulticastEntry, NodeStatus
@@ -33,33 +35,33 @@ async def links(control: Control) -> list[LinkStatus]:
     for answer in (await control.driver.ask_all(Operations.reservations)).values():
         reserved.update(answer)
     uses = await control.telemetry.loads.read()
+
+    def status(there: Arc, owner: Fabric | Cable, priority: int | None) -> LinkStatus:
+        """`owner` keeps the link's settings, and which of its directions are down."""
+        back = there[1], there[0]
+        packets, size, dropped = zip(
+            uses.get(there, LinkUse()), uses.get(back, LinkUse()), strict=True
+        )
+        return LinkStatus(
+            a=fabric.names[there[0]],
+            b=fabric.names[there[1]],
+            forward=owner.channels[there],
+            backward=owner.channels[back],
+            reserved=(float(reserved[there]), float(reserved[back])),
+            cut=(there in owner.down, back in owner.down),
+            packets=packets,
+            bytes=size,
+            dropped=dropped,
+            priority=priority,
+        )
+
     statuses = []
     for link in fabric.topology.links:
-        there = fabric.node_id(link.a), fabric.node_id(link.b)
-        back = there[1], there[0]
-        cut = there in fabric.down, back in fabric.down
-        channels = fabric.channels[there], fabric.channels[back]
-        taken = float(reserved[there]), float(reserved[back])
-        packets, size, dropped = zip(
-            uses.get(there, LinkUse()), uses.get(back, LinkUse()), strict=True
-        )
-        router, lan = sorted(there)
+        arc = fabric.node_id(link.a), fabric.node_id(link.b)
+        router, lan = sorted(arc)
         priority = fabric.lans[lan].priorities[router] if is_lan(lan) else None
-        statuses.append(
-            LinkStatus(link.a, link.b, *channels, taken, cut, packets, size, dropped, priority)
-        )
-    for name, cable in control.hosts.cables.items():
-        there, back = cable.arcs
-        channels = cable.channels[there], cable.channels[back]
-        cut = there in cable.down, back in cable.down
-        packets, size, dropped = zip(
-            uses.get(there, LinkUse()), uses.get(back, LinkUse()), strict=True
-        )
-        lan_name = fabric.names[cable.place]
-        statuses.append(
-            LinkStatus(name, lan_name, *channels, (0.0, 0.0), cut, packets, size, dropped)
-        )
-    return statuses
+        statuses.append(status(arc, fabric, priority))
+    return statuses + [status(each.arcs[0], each, None) for each in control.hosts.cables.values()]
 
 
 async def lans(control: Control) -> list[LanStatus]:

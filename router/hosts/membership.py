@@ -42,9 +42,8 @@ class Membership:
     def __init__(self, context: RouterContext, on_change: Callable[[int], None]) -> None:
         """`on_change` hears of each group whose filter or requested sources have changed."""
         self._context, self._clock, self._on_change = context, context.clock, on_change
-        self.send_query: Callable[[MembershipQuery], None] | None = (
-            None  # Only the querier has this.
-        )
+        # Only the querier has this.
+        self.send_query: Callable[[MembershipQuery], None] | None = None
         self.filters: dict[int, Filter] = {}
         self.requested: dict[int, frozenset[int]] = {}
         self._groups: dict[int, _Group] = {}

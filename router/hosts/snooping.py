@@ -3,7 +3,7 @@
 Each port has a router's record of reports, and the querier's queries shorten its timers. Hosts
 repeat their reports only when asked. So with no querier the records would expire, and the switch
 floods instead, as a Linux bridge does. It also floods until hosts have had time to answer the first
-query after a restart, or after such a spell.
+query after a restart, or after a time with no querier.
 """
 
 import math
