@@ -225,9 +225,10 @@ class SparseMode(
 
     def on_adjacency_up(self, interface: int, neighbor: int) -> None:
         upstream = self.shared.upstream
-        if upstream.rpf.interface == interface and upstream.rpf.neighbor != neighbor:
-            # We may have missed its prune of a sender off the shared tree, which has no echo.
-            upstream.on(UpstreamEvent.SEE_PRUNE)
+        is_peer = upstream.rpf.interface == interface and upstream.rpf.neighbor != neighbor
+        if is_peer and self._rpt_prunes():
+            # A prune off the shared tree has no echo. It must hear ours, in case it has to override.
+            upstream.on(UpstreamEvent.TIMER)
         self._update()
         for tree in self._all_trees():
             if interface in tree.winners:

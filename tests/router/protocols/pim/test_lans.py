@@ -11,6 +11,7 @@ import random
 import networkx as nx
 import pytest
 
+from controller import Network
 from controller.explain.joins import JoinInspector, explain
 from controller.explain.recorder import record_joins
 from router import Traced
@@ -561,3 +562,24 @@ async def test_a_loser_whose_route_leaves_the_lan_drops_the_join_that_was_left_t
         await net.settled()
         await group.leave("W", "Z")
         assert (await group.send()).transmissions == 0
+
+
+async def test_a_neighbour_that_comes_up_late_can_still_override_a_prune_off_the_shared_tree():
+    """S meets the RP before it meets M, so M does not hear S's first prune of its own packets."""
+    async with Network(virtual=True) as net:
+        await net.add_lan("lan")
+        for name in ("M", "S", "RP"):
+            await net.add_router(name)
+        for name, delay in {"S": 3.7, "M": 3.3, "RP": 1.4}.items():
+            await net.add_link(name, "lan", delay=delay)
+        group = await net.group("g", "RP", "pim-sm")
+        await group.join("S")
+        await group.join("M")
+        for name in ("RP", "M"):
+            await net.link(name, "lan").down()
+        await net.settled()
+        await group.send(count=5, sender="S")
+        for name in ("M", "RP"):
+            await net.link(name, "lan").up()
+        await net.settled()
+        assert (await group.send(count=5, sender="S")).delivered["M"] == 5
