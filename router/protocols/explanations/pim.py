@@ -35,9 +35,12 @@ def rendezvous_points(options: Mapping[str, Any], source: int) -> tuple[int, ...
 def nearest_rps(network: NetworkView, node: int) -> list[int]:
     """The RP that a router should use, or those that tie for it."""
     rps = rendezvous_points(network.options, network.source)
-    if not rps[1:]:
+    has_fallback = network.options.get("fallback")
+    if not (rps[1:] or has_fallback):
         return list(rps)
     costs = shortest_paths(network.graph(), node, "cost")[0]
+    if has_fallback and costs.keys().isdisjoint(rps):
+        return [min(costs)]
     least = min(costs.get(rp, math.inf) for rp in rps)
     return [rp for rp in rps if math.isclose(costs.get(rp, math.inf), least, rel_tol=1e-6)]
 

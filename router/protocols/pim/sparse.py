@@ -6,7 +6,8 @@ member also joins towards the sender, and prunes that sender off the shared tree
 the members' joins towards senders.
 
 Several RPs are an anycast set (RFC 4610). Each router uses the nearest, so each RP has a shared
-tree of its own. The RP that gets a sender's Register copies it to the others.
+tree of its own. The RP that gets a sender's Register copies it to the others. With `fallback`, a
+router that can reach no RP takes the first router that it can reach, as all the others there do.
 
 Every event ends in `_update`, which lets each machine see whether its conditions have changed.
 """
@@ -38,7 +39,7 @@ FROM_AN_RP = True  # The header of a Register that one RP has copied to another.
 _SPT = Option("choice", "immediate", choices=("immediate", "never"))
 
 
-@algorithm("pim-sm", rp=Option("routers"), spt=_SPT, period=PERIOD)
+@algorithm("pim-sm", rp=Option("routers"), spt=_SPT, period=PERIOD, fallback=Option("flag"))
 class SparseMode(
     Protocol,
     messages=(JoinPrune, Assert, NullRegister, RegisterStop),
@@ -152,6 +153,15 @@ class SparseMode(
 
         return min(self.rps, key=distance)
 
+    def _rps_or_fallback(self) -> tuple[int, ...]:
+        def is_in_reach(router: int) -> bool:
+            return route_cost(self, router) is not None
+
+        rps = rendezvous_points(self.options, self.source)
+        if any(map(is_in_reach, rps)):
+            return rps
+        return (next(filter(is_in_reach, range(self.me)), self.me),)
+
     def _other_rps(self) -> list[int]:
         return [rp for rp in self.rps if rp != self.me and self.next_hop(rp) is not None]
 
@@ -252,7 +262,9 @@ class SparseMode(
         shared, trees = self.shared, self.trees
         for source in sorted(set().union(*filter(None, self.router.receivers.values()))):
             trees.open(source)
-        if len(self.rps) > 1 and (rp := self._nearest_rp()) != shared.root:
+        if self.options.get("fallback"):
+            self.rps = self._rps_or_fallback()
+        if self.rps != (shared.root,) and (rp := self._nearest_rp()) != shared.root:
             shared.root = rp
             self.register.on(RegisterEvent.RP_CHANGED)
         everything = self._all_trees()

@@ -107,3 +107,23 @@ async def test_hosts_wait_for_the_rp_of_the_router_that_has_won_their_lan():
         assert ((await group.send(count=5)).delivered["DR"], await net.check()) == (1, [])
         await net.wait(60)
         assert (await group.send(count=5)).lost == 0
+
+
+@pytest.mark.parametrize("spt", ["immediate", "never"])
+async def test_with_a_fallback_each_part_of_a_network_takes_its_first_router(spt):
+    async with Network("line,nodes=6", virtual=True) as net:
+        group = await net.group("g", "0", "pim-sm", fallback=True, spt=spt)
+        await group.join("2", "5")
+        for fault, sender, reached in (
+            (net.router("0").kill, "3", {"2", "5"}),
+            (net.link("2", "3").down, "4", {"5"}),
+            (net.settled, "1", {"2"}),
+            (net.link("2", "3").up, "4", {"2", "5"}),
+            (net.router("0").start, "3", {"2", "5"}),
+        ):
+            await fault()
+            await net.settled()
+            delivered = (await group.send(count=3, sender=sender)).delivered
+            assert {node for node, count in delivered.items() if count == 3} == reached
+            await net.settled()
+            assert await net.check() == []
