@@ -1,24 +1,26 @@
-"""The registry of algorithms, with the built-in ones loaded, and the class that runs each."""
+"""Every algorithm by name, built in or a plugin, and the class that runs each."""
 
 from __future__ import annotations
 
 import functools
-from typing import TYPE_CHECKING, Any
+import importlib
+from collections import ChainMap
+from collections.abc import Iterator, Mapping, MutableMapping
+from typing import TYPE_CHECKING, Any, cast
 
+from router import protocols
 from router.config import GroupConfig
 from router.failures import Located
 from router.hosts.addresses import is_source_specific
 from router.multicast.protocol import Protocol, Traits
 from router.multicast.registry import (
-    ALGORITHMS,
-    BUILT_IN,
+    IMPORTED_BUILT_INS,
+    PLUGINS,
     Algorithm,
     Option,
     hooks_of,
     signature_of,
 )
-from router.protocols.computed import Computed
-from router.trees.graph import as_tree
 
 if TYPE_CHECKING:
     from router.routing.link_state import Graph
@@ -26,12 +28,36 @@ if TYPE_CHECKING:
 __all__ = [
     "ALGORITHMS",
     "BUILT_IN",
+    "PLUGINS",
     "Algorithm",
     "Option",
     "automatic_group",
     "protocol_of",
     "traits_of",
 ]
+
+
+class _BuiltIns(Mapping[str, Algorithm]):
+    """Each is imported when it is first looked up, because most runs use only one or two."""
+
+    def __getitem__(self, name: str) -> Algorithm:
+        if name not in IMPORTED_BUILT_INS:
+            importlib.import_module(f"{protocols.__name__}.{protocols.MODULES[name]}")
+        return IMPORTED_BUILT_INS[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in protocols.MODULES
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(protocols.MODULES)
+
+    def __len__(self) -> int:
+        return len(protocols.MODULES)
+
+
+BUILT_IN: Mapping[str, Algorithm] = _BuiltIns()
+# A ChainMap writes only to its first mapping.
+ALGORITHMS = ChainMap(PLUGINS, cast(MutableMapping[str, Algorithm], BUILT_IN))
 
 
 def protocol_of(algorithm: Algorithm) -> type[Protocol]:
@@ -60,8 +86,11 @@ def automatic_group(address: int) -> tuple[GroupConfig, type[Protocol]]:
 
 
 @functools.cache
-def _computed_by(algorithm: Algorithm) -> type[Computed]:
+def _computed_by(algorithm: Algorithm) -> type[Protocol]:
     """Make the protocol class that runs a tree function at the source."""
+    from router.protocols.computed import Computed
+    from router.trees.graph import as_tree
+
     function = algorithm.definition
     # A parameter's default may be an `Option`, which only declares it. If that option is not set,
     # the function must get None and not the `Option`.

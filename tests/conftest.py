@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from router.algorithms import ALGORITHMS
+from router.algorithms import PLUGINS
 
 pytest.register_assert_rewrite("tests.chaos", "tests.graphs")
 os.environ.setdefault("MCASTLAB_SOCKET_BUFFER", "212992")  # The limit of an ordinary Linux.
@@ -23,7 +23,7 @@ def pytest_collection_finish():
 @pytest.fixture(autouse=True)
 def _forget_plugins():
     """Algorithms are registered for the whole process; no test should see another's."""
-    before = dict(ALGORITHMS)
+    before = dict(PLUGINS)
     yield
-    ALGORITHMS.clear()
-    ALGORITHMS.update(before)
+    PLUGINS.clear()
+    PLUGINS.update(before)

@@ -12,7 +12,6 @@ from controller.network.control import Control
 from controller.network.group_record import GroupRecord
 from controller.network.inspector import Inspector, run_function
 from controller.ways import working_way, working_ways
-from router.trees.graph import shortest_paths
 from topologies.names import shown
 
 MOST_PROBLEMS = 20
@@ -124,11 +123,7 @@ def _redundancy_problems(found: Survey) -> Iterator[str]:
     for member, parts in found.shared().items():
         for part in parts:
             if part not in reach:
-                graph = {
-                    a: {b: {"cost": 1} for b in working_ways(fabric, a) if part not in (b, (a, b))}
-                    for a in range(len(names))
-                }
-                reach[part] = shortest_paths(graph, found.source, "cost")[0]
+                reach[part] = _least_delays(fabric, found.source, avoiding=part)
         if any(member in reach[part] for part in parts):
             yield f"the two paths to {shown(names[member])} share more than they must"
 
@@ -219,10 +214,19 @@ def _depended_on(group: GroupRecord, found: Survey) -> set[int]:
     return routers
 
 
-def _least_delays(fabric: Fabric, start: int) -> dict[int, float]:
-    """The least delay to each router that can be reached over the links that work."""
+def _least_delays(fabric: Fabric, start: int, avoiding: object = None) -> dict[int, float]:
+    """The least delay to each router that can be reached over the links that work.
+
+    `avoiding` is a router or an arc that no path may use.
+    """
+    from router.trees.graph import shortest_paths  # It brings in every tree function.
+
     graph = {
-        a: {b: {"delay": way.channel.delay} for b, way in working_ways(fabric, a).items()}
+        a: {
+            b: {"delay": way.channel.delay}
+            for b, way in working_ways(fabric, a).items()
+            if avoiding not in (b, (a, b))
+        }
         for a in range(len(fabric.names))
     }
     return shortest_paths(graph, start, "delay")[0]

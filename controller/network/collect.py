@@ -19,7 +19,6 @@ from router import Entry
 from router.multicast.groups import GroupSnapshot
 from router.runtime.operations import Operations
 from router.runtime.settings import Arc
-from router.trees.redundant import shared_parts
 
 
 @dataclass
@@ -130,6 +129,8 @@ class Survey:
         """For each member that both redundant trees reach, what its two paths have in common."""
         if not (self.pair and self.pair[0]):
             return {}
+        from router.trees.redundant import shared_parts  # It brings in every tree function.
+
         red, blue = self.pair
         on_both = {child for _, child in red} & {child for _, child in blue}
         members = [member for member in self.members if member in on_both]

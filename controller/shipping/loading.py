@@ -8,7 +8,7 @@ from typing import Any
 from controller.errors import InputError
 from controller.shipping.siblings import Siblings, read_source
 from router import failures, plugins
-from router.algorithms import ALGORITHMS, Algorithm
+from router.algorithms import ALGORITHMS, PLUGINS, Algorithm
 
 # The pickle, if any, and the modules that each algorithm was loaded from.
 _origins: dict[str, tuple[Algorithm, bytes | None, plugins.Modules]] = {}
@@ -23,14 +23,14 @@ def load_plugin(path: str | os.PathLike[str]) -> list[str]:
     text = read_source(filename)
     siblings = Siblings()
     siblings.add(plugins.ENTRY, filename, text, os.path.dirname(os.path.realpath(filename)))
-    before = dict(ALGORITHMS)
+    before = dict(PLUGINS)
     try:
         plugins.install(None, siblings.modules, [])
     except failures.Located as error:
-        ALGORITHMS.clear()
-        ALGORITHMS.update(before)
+        PLUGINS.clear()
+        PLUGINS.update(before)
         raise InputError(str(error)) from error.__cause__
-    added = [name for name, entry in ALGORITHMS.items() if before.get(name) is not entry]
+    added = [name for name, entry in PLUGINS.items() if before.get(name) is not entry]
     if not added:
         raise InputError(
             f'{filename} adds no algorithm; mark a function or a class with @algorithm("name")'

@@ -74,8 +74,8 @@ class Algorithm:
         return None if isinstance(self.definition, type) else self.definition
 
 
-ALGORITHMS: dict[str, Algorithm] = {}
-BUILT_IN: dict[str, Algorithm] = {}
+PLUGINS: dict[str, Algorithm] = {}
+IMPORTED_BUILT_INS: dict[str, Algorithm] = {}
 
 
 class Options(dict[str, Any]):
@@ -86,7 +86,7 @@ class Options(dict[str, Any]):
     @classmethod
     def of(cls, algorithm: str, values: dict[str, Any]) -> "Options":
         options = cls(values)
-        if entry := ALGORITHMS.get(algorithm):
+        if entry := PLUGINS.get(algorithm) or IMPORTED_BUILT_INS.get(algorithm):
             options.declared = frozenset(entry.options)
         return options
 
@@ -126,12 +126,11 @@ def algorithm(name: str, /, **defaults: Any) -> Callable[[T], T]:
         options = {key: _option(key, each) for key, each in found.items()}
         entry = Algorithm(definition, options, is_built_in)
         if entry.built_in:
-            BUILT_IN[name] = entry
-            ALGORITHMS.setdefault(name, entry)
+            IMPORTED_BUILT_INS[name] = entry
         elif name in _FIRST_NAMES.split():
             raise ValueError(f"{name!r} is a built-in algorithm; choose another name")
         else:
-            ALGORITHMS[name] = entry
+            PLUGINS[name] = entry
         return definition
 
     return register

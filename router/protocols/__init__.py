@@ -1,17 +1,19 @@
 """The built-in algorithms, each written on the public interface, as a plugin is."""
 
-import importlib
+_TREE_FUNCTIONS = "spt", "kmb", "cst", "cspt", "scspt", "ccet", "ccpt", "hybrid", "sbt", "steiner"
 
-# Importing a module registers its algorithms, and `algorithms` lists them in this order.
-for _name in (
-    "radius",
-    "mospf",
-    "dmg",
-    "wave",
-    "computed",
-    "pim.sparse",
-    "pim.dense",
-    "bier",
-    "mrt",
-):
-    importlib.import_module(f"{__name__}.{_name}")
+# The module that registers each algorithm. `algorithms` lists them in this order.
+MODULES = {
+    "radius": "radius",
+    "mospf": "mospf",
+    "dmg": "dmg",
+    "greedy": "dmg",
+    "naive": "dmg",
+    "wave": "wave",
+    **dict.fromkeys(_TREE_FUNCTIONS, "computed"),
+    "pim-sm": "pim.sparse",
+    "pim-ssm": "pim.sparse",
+    "pim-dm": "pim.dense",
+    "bier": "bier",
+    "mrt": "mrt",
+}
