@@ -18,9 +18,9 @@ from typing import Any
 
 from controller.errors import InputError
 from controller.lans import LanRecord
-from controller.names import Names, is_lan
+from controller.names import Names
 from router.links.config import Attachment
-from router.links.wire import FIRST_LAN, INFINITY, MAX_ROUTERS
+from router.links.wire import FIRST_LAN, INFINITY, MAX_ROUTERS, is_lan
 from router.runtime.settings import Arc
 from router.runtime.shaping import LinkSpec
 from topologies import Channel, Lan, Link, Topology, TopologyError
@@ -54,6 +54,7 @@ def link_spec(channel: Channel, **state: Any) -> LinkSpec:
         duplicate=channel.duplicate,
         queue=channel.queue,
         burst=channel.burst,
+        mtu=channel.mtu,
         **state,
     )
 
@@ -251,7 +252,7 @@ class Fabric:
         if name in self.topology.nodes or self.has_lan(name):
             kind = "LAN" if self.has_lan(name) else "router"
             raise InputError(f"there is already a {kind} named {shown(name)}")
-        if name not in self.lan_ids and name in self.names.beyond.values():
+        if any(name in lan.hosts.values() for lan in self.lans.values()):
             raise InputError(f"there is already a host named {shown(name)}")
 
     def remove_node(self, node: int) -> None:
@@ -347,7 +348,9 @@ class Fabric:
         others = [other for other in self.far_ends[lan] if other != router]
         peers = [other for other in others if spec.usable and self.usable(other, lan)]
         slowest = max((self.round_trip(other, lan) for other in others), default=0.0)
+        mtus = spec.mtu, *(self.channels[lan, other].mtu for other in others)
         return spec._replace(
+            mtu=min(filter(None, mtus), default=None),
             round_trip=spec.round_trip + slowest,
             attachment=self._attachment(router, lan),
             peers=tuple((peer, self._attachment(peer, lan)) for peer in peers),

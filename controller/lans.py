@@ -1,7 +1,7 @@
 """One LAN as it really is: how its switch is set, and who has which address on it."""
 
 from controller.errors import InputError
-from router.hosts.addresses import lan_gateway
+from router.hosts.addresses import gateway_of
 from topologies import Lan
 from topologies.limits import MAX_LAN_PORTS
 from topologies.names import shown
@@ -11,11 +11,12 @@ class LanRecord:
     def __init__(self, id: int, lan: Lan) -> None:
         self.id, self.name, self.snooping = id, lan.name, lan.snooping
         self.addresses: dict[int, int] = {}  # By the id of whatever is plugged in.
+        self.hosts: dict[int, str] = {}  # Their names, by address.
         self.priorities: dict[int, int] = {}  # By router.
 
     def next_address(self) -> int:
         """The one after the highest in use, so that addresses are in the order of the cables."""
-        gateway, taken = lan_gateway(self.id), set(self.addresses.values())
+        gateway, taken = gateway_of(self.id), set(self.addresses.values())
         free = [a for a in range(gateway + 1, gateway + 1 + MAX_LAN_PORTS) if a not in taken]
         if not free:
             raise InputError(
@@ -27,15 +28,14 @@ class LanRecord:
     def plug_in(self, router: int, priority: int) -> None:
         self.addresses[router], self.priorities[router] = self.next_address(), priority
 
-    def plug_in_host(self) -> int:
+    def plug_in_host(self, name: str) -> int:
         """Returns its address, which also serves as its id."""
         address = self.next_address()
-        self.addresses[address] = address
+        self.addresses[address], self.hosts[address] = address, name
         return address
 
-    @property
-    def has_hosts(self) -> bool:
-        return len(self.addresses) > len(self.priorities)
+    def unplug_host(self, address: int) -> None:
+        del self.addresses[address], self.hosts[address]
 
     def unplug(self, router: int) -> None:
         del self.addresses[router], self.priorities[router]

@@ -3,11 +3,9 @@
 from collections.abc import Iterable
 from typing import Any
 
-from router.links.wire import FIRST_LAN
-
 
 class Names(list[str]):
-    """A list of the routers' names. LANs and their hosts have ids beyond it, which work too."""
+    """A list of the routers' names. LANs and hosts have ids beyond it, which work too."""
 
     def __init__(self, routers: Iterable[str]) -> None:
         super().__init__(routers)
@@ -20,7 +18,3 @@ class Names(list[str]):
             if index in self.beyond:
                 return self.beyond[index]
             raise
-
-
-def is_lan(node: int) -> bool:
-    return node >= FIRST_LAN

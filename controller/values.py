@@ -121,9 +121,13 @@ def group_address(address: object, ttl: object) -> tuple[int | None, bool]:
             raise InputError("ttl=ignore is for hosts' packets, so the group needs an address=")
         return None, False
     with contextlib.suppress(ValueError):
-        if is_routed_group(number := int(ipaddress.IPv4Address(str(address)))):
-            return number, bool(ttl)
-    raise InputError(f"address must be from 224.0.1.0 to 239.255.255.255, not {shown(address)}")
+        parsed = ipaddress.ip_address(str(address))
+        if parsed.is_multicast and is_routed_group(int(parsed)):
+            return int(parsed), bool(ttl)
+    raise InputError(
+        "address must be from 224.0.1.0 to 239.255.255.255, or an IPv6 group of more than link"
+        f" scope, such as ff05::1234; not {shown(address)}"
+    )
 
 
 def check_weights(options: Mapping[str, Any]) -> None:

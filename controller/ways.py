@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from controller.fabric import Fabric
-from controller.names import is_lan
+from router.links.wire import is_lan
 from topologies import Channel
 
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, cast
 from router import protocols
 from router.config import GroupConfig
 from router.failures import Located
-from router.hosts.addresses import is_source_specific
+from router.hosts.addresses import is_automatic_source_specific
 from router.multicast.protocol import Protocol, Traits
 from router.multicast.registry import (
     IMPORTED_BUILT_INS,
@@ -75,14 +75,16 @@ def traits_of(algorithm: Algorithm) -> Traits:
     return traits
 
 
-def automatic_group(address: int) -> tuple[GroupConfig, type[Protocol]]:
+def automatic_group(number: int) -> tuple[GroupConfig, type[Protocol]]:
     """The group that a router makes when a host uses an address that has no group.
 
-    Every router must choose the same RP without being told, so the RP is router 0.
+    Every router must choose the same RP without being told, so the RP is the first router in reach.
     """
-    name = "pim-ssm" if is_source_specific(address) else "pim-sm"
+    name = "pim-ssm" if is_automatic_source_specific(number) else "pim-sm"
     options = {k: o.default for k, o in BUILT_IN[name].options.items() if o.default is not None}
-    return GroupConfig(address, 0, name, options), protocol_of(BUILT_IN[name])
+    if name == "pim-sm":
+        options["fallback"] = True
+    return GroupConfig(number, 0, name, options), protocol_of(BUILT_IN[name])
 
 
 @functools.cache

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING
 
 from router.algorithms import automatic_group
 from router.events import NeighborDown, NeighborUp
-from router.hosts.gateway import Gateway
 from router.links import wire
 from router.links.adjacency import NeighborLoss
 from router.links.config import InterfaceConfig, LinkConfig
@@ -46,7 +45,8 @@ from router.routing.flooding import (
 from router.routing.link_state import LinkState
 from router.routing.route_messages import HoldDown, Query, Reply, Update
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # Most networks have no hosts and no LAN, and start sooner without these.
+    from router.hosts.gateway import Gateway
     from router.lan_input import LanInput
 
 CODEC = MessageCodec(
@@ -93,16 +93,38 @@ class Router:
         self.forwarding = Forwarding(
             services, self.groups, context.output, detector.on_traffic_from, context.report_failure
         )
-        self.gateway = Gateway(services, flooding, self.groups, self.forwarding)
+        self._gateway: Gateway | None = None
         self.forwarding.hosts = self.gateway
+        for interface in links.interfaces:
+            self._heed_mtu(interface.config)
+
+    def gateway(self) -> "Gateway":
+        """It is made when the router first has anything to do with hosts."""
+        if self._gateway is None:
+            from router.hosts.gateway import Gateway
+
+            self._gateway = Gateway(self._services, self.flooding, self.groups, self.forwarding)
+        return self._gateway
 
     @functools.cached_property
     def lan_input(self) -> "LanInput":
-        from router.lan_input import LanInput  # Most networks have no LAN, and start sooner so.
+        from router.lan_input import LanInput
 
         return LanInput(self.context, self.links, self.forwarding, self.gateway, self.receive)
 
+    def _heed_mtu(self, link: LinkConfig) -> None:
+        if link.mtu is not None:
+            self.forwarding.use_output(self.gateway().mtu_output)
+
     # What the driver calls
+
+    def configure(self, interface: int, config: InterfaceConfig) -> None:
+        self._heed_mtu(config.link)
+        self.links.configure(interface, config)
+
+    def regroup_hosts(self) -> None:
+        if self._gateway is not None:
+            self._gateway.regroup()
 
     def receive(
         self, interface: int, neighbor: int, datagram: bytes, *, bundled: bool = False
@@ -140,7 +162,7 @@ class Router:
         """That many ids exist from now on."""
         self.context.config = self.context.config._replace(routers=routers)
         self.routes.widen()
-        self.gateway.regroup()  # A host may have asked for a sender at the new router.
+        self.regroup_hosts()  # A host may have asked for a sender at the new router.
 
     def trace(
         self, sender: int | None, probe: Probe, memory: FlowMemory | None, heard_on: int | None
@@ -179,18 +201,21 @@ class Router:
             self._services.transport.send_encoded((neighbor,), (wire.pack(fields),))
             self.context.output.count_messages(fields[0], 1)
         self.groups.tell("on_adjacency_up", interface, neighbor)
-        self.gateway.on_interface_changed(interface)
+        if self._gateway is not None:
+            self._gateway.on_interface_changed(interface)
 
     def on_adjacency_down(self, interface: int, neighbor: int) -> None:
         self.groups.tell("on_adjacency_down", interface, neighbor)
 
     def on_interface_changed(self, interface: int) -> None:
         self.groups.tell("on_interface_changed", interface)
-        self.gateway.on_interface_changed(interface)
+        if self._gateway is not None:
+            self._gateway.on_interface_changed(interface)
 
     def _on_routes_changed(self) -> None:
         self.groups.tell("on_routes_changed")
-        self.gateway.subnets.choose()
+        if self._gateway is not None:
+            self._gateway.host_routes.choose()
 
     # Neighbours' messages
 
@@ -228,7 +253,7 @@ class Router:
             case AliveNotice():
                 self.failure_detector.on_alive_notice(neighbor, received, encoded)
             case GatewayRecord():
-                self.gateway.subnets.on_record(neighbor, received, encoded)
+                self.gateway().host_routes.on_record(neighbor, received, encoded)
             case LanEnvelope():
                 self.groups.on_lan_envelope(neighbor, received)
             case AdjacencyRenewed(lan):

@@ -77,11 +77,11 @@ class HostSending(NamedTuple):
 
 
 class HostTrouble(NamedTuple):
-    """The first drop of a kind that a person should hear of. `room` is a socket's, in bytes."""
+    """The first drop of a kind that a person should hear of."""
 
     cause: str
     address: int
-    room: int = 0
+    size: int = 0  # In bytes: a socket's room, or an MTU.
 
 
 # These are numerous, so they are reported only while the controller asks for them.

@@ -1,8 +1,8 @@
 """What comes in by a cable to a LAN. Each frame goes to the part of the router that it is for."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-from router.hosts.gateway import Gateway
 from router.links import lan_frames
 from router.links.context import RouterContext
 from router.links.lan import LanInterface
@@ -12,6 +12,9 @@ from router.links.packet import Packet
 from router.links.wire import UNICAST
 from router.multicast.forwarding import Forwarding
 
+if TYPE_CHECKING:  # Most LANs have no hosts, and start sooner without it.
+    from router.hosts.gateway import Gateway
+
 
 class LanInput:
     def __init__(
@@ -19,7 +22,7 @@ class LanInput:
         context: RouterContext,
         links: LinkLayer,
         forwarding: Forwarding,
-        gateway: Gateway,
+        gateway: Callable[[], "Gateway"],
         from_neighbor: Callable[[int, int, bytes], None],
     ) -> None:
         """`from_neighbor` takes an interface's index, a neighbour, and a frame as a link has it."""
@@ -51,14 +54,14 @@ class LanInput:
         return True
 
     def _receive_from_hosts(self, lan: int, packet: Packet, is_flooded: bool) -> None:
-        if (segment := self._gateway.segments.get(lan)) is not None:
+        if (segment := self._gateway().segments.get(lan)) is not None:
             segment.receive(packet, is_flooded=is_flooded)
         elif not is_flooded:
             self._context.output.drop("no_gateway", packet)
 
     def _receive_control(self, interface: LanInterface, frame: Addressed) -> None:
         if frame.sender == interface.id:
-            self._gateway.on_notice(interface.id, frame.datagram)
+            self._gateway().on_notice(interface.id, frame.datagram)
             return
         ours: object = frame.datagram
         match lan_frames.decode_inside(frame.datagram):

@@ -21,12 +21,15 @@ class Switch:
         self.context, self._output = context, context.output
         self.snooping = snooping
         self.ports: dict[int, int] = {}  # The index of each, by the router that is plugged into it.
+        self.mtus: dict[int, int | None] = {}  # Of each router's cable.
         self.hosts: HostSwitching | None = None
 
     def serve_hosts(self) -> "HostSwitching":
         from router.hosts.switching import HostSwitching
 
-        self.hosts = self.hosts or HostSwitching(self.context, self.ports, snooping=self.snooping)
+        self.hosts = self.hosts or HostSwitching(
+            self.context, self.ports, self.mtus, snooping=self.snooping
+        )
         return self.hosts
 
     def receive(self, port: int, router: int, datagram: bytes) -> None:

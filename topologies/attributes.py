@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from topologies.errors import TopologyError
 from topologies.model import Position
 from topologies.names import shown
-from topologies.units import CHANNEL_PARSERS, parse_burst, parse_number
+from topologies.units import CHANNEL_PARSERS, parse_number
 
 REVERSE = "reverse_"
 
@@ -28,6 +28,7 @@ _SYNONYMS = {
     "duplicate": "duplicate",
     "queue": "queue queuesize maxqueuesize",
     "burst": "burst",
+    "mtu": "mtu",
     "length": "distance dist length",
 }
 _FIELDS = {
@@ -92,12 +93,16 @@ def meaning(heading: str) -> Meaning | None:
 
 
 def meaning_with(heading: str, value: object) -> Meaning | None:
-    """Like `meaning`, but ignore a burst such as 15kb or 0, which is a token bucket's size."""
+    """Like `meaning`, but ignore two things that other programs' files may have.
+
+    A burst such as 15kb or 0 is a token bucket's size. An MTU such as 9500 limits none of our
+    packets.
+    """
     found = meaning(heading)
-    if found is None or found.field != "burst":
+    if found is None or found.field not in ("burst", "mtu"):
         return found
     try:
-        parse_burst(value)
+        CHANNEL_PARSERS[found.field](value)
     except TopologyError:
         return None
     return None if found.unit else found

@@ -95,6 +95,7 @@ def _across(inward: Channel, outward: Channel) -> Channel:
         queue=min(inward.queue, outward.queue),
         # The runs of two lossy cables do not add up to runs of one mean length.
         burst=lossy[0].burst if len(lossy) == 1 else None,
+        mtu=min(filter(None, (inward.mtu, outward.mtu)), default=None),
     )
 
 

@@ -50,6 +50,7 @@ class Channel:
     duplicate: float = 0.0
     queue: int = 1000  # packets
     burst: float | None = None  # The mean run of lost packets; None is independent loss.
+    mtu: int | None = None  # The largest of hosts' packets, in bytes; None is no limit.
 
     def __post_init__(self) -> None:
         for name, parse in CHANNEL_PARSERS.items():

@@ -142,6 +142,15 @@ def parse_burst(value: object, what: str = "burst") -> float | None:
     return packets
 
 
+def parse_mtu(value: object, what: str = "mtu") -> int | None:
+    """The size of the largest IP packet in bytes, or None for no limit."""
+    if value is None or (isinstance(value, str) and value.strip().lower() == "none"):
+        return None
+    if not 576 <= (size := parse_count(value, what)) <= 9000:
+        raise TopologyError(f"{what} must be from 576 to 9,000, or 'none', not {shown(value)}")
+    return size
+
+
 def parse_priority(value: object, what: str = "priority") -> int:
     """A cable's priority in the election of its LAN's designated router."""
     if (priority := parse_count(value, what)) > MAX_PRIORITY:
@@ -158,6 +167,7 @@ CHANNEL_PARSERS: dict[str, Callable[..., Any]] = {
     "duplicate": parse_fraction,
     "queue": parse_queue,
     "burst": parse_burst,
+    "mtu": parse_mtu,
 }
 
 

@@ -76,13 +76,12 @@ def routers_and_lans(network: Network, words: Sequence[str]) -> Collection[str]:
 
 
 def link_ends(network: Network, words: Sequence[str]) -> Collection[str]:
-    on_lans = (host.name for host in network.hosts.values() if host.node in lans(network, words))
-    return [*routers_and_lans(network, words), *on_lans]
+    return list(dict.fromkeys([*routers_and_lans(network, words), *network.hosts]))
 
 
 def neighbours(network: Network, words: Sequence[str]) -> Collection[str]:
     if words[0] in network.hosts and words[0] not in routers_and_lans(network, words):
-        return [network.hosts[words[0]].node]
+        return [interface.place for interface in network.hosts[words[0]].interfaces]
     links = (link for link in network.topology.links if words[0] in (link.a, link.b))
     return [link.b if link.a == words[0] else link.a for link in links]
 

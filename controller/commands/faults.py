@@ -39,6 +39,7 @@ _DONE = {"add": "added", "remove": "removed", "kill": "killed", "start": "starte
     Option("jitter", "2ms"),
     Option("duplicate", "1%"),
     Option("queue", "PACKETS"),
+    Option("mtu", "1500"),
     Option("priority", "1"),
 )
 async def link(session: Interpreter, words: list[str], options: Options) -> Result:
@@ -50,8 +51,8 @@ async def link(session: Interpreter, words: list[str], options: Options) -> Resu
     routers have repaired their routes and trees.
 
     A link between a router and a LAN is the router's cable. The router with
-    the highest priority= there becomes the designated router. A host on a LAN
-    has a cable too, which starts with no delay.
+    the highest priority= there becomes the designated router. A host has a
+    cable too, which starts with no delay. mtu= limits the size of hosts' packets.
     """
     a, b, *keywords = words
     oneway = "oneway" in keywords
@@ -123,7 +124,7 @@ async def lan(session: Interpreter, words: list[str], options: Options) -> Resul
     """Add or remove a LAN, crash its switch, or start that again.
 
     `link ROUTER LAN add` plugs a router in. The switch gives every group to
-    every host, unless snooping=true has it follow their IGMP reports. x= and
+    every host, unless snooping=true has it follow their reports. x= and
     y= say where pictures draw it. A removed LAN takes its cables with it.
     """
     name, action = words

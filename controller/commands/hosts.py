@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from controller.commands.definition import Argument, Options, command, keyword, routers_and_lans
 from controller.commands.interpreter import IN_BACKGROUND, Interpreter
@@ -20,35 +20,53 @@ if TYPE_CHECKING:  # Most networks have no hosts, and start sooner without them.
     from controller.hosts.host import Host
 
 
-@command("host", Argument("NAME"), Argument("NODE", routers_and_lans))
+@command(
+    "host",
+    Argument("NAME"),
+    Argument("NODE", routers_and_lans),
+    Argument("MORE", routers_and_lans, optional=True, many=True),
+)
 async def add_host(session: Interpreter, words: list[str], options: Options) -> Result:
-    """Put an IP host on a router or a LAN, where `on` runs unmodified programs.
+    """Put an IP host on routers or LANs, where `on` runs unmodified programs.
 
-    It has eth0, an address, and a default route to its router or its LAN's
-    designated router. Hosts know each other by name. It needs Linux, and no
-    root. `link HOST LAN` gives a host on a LAN delay, loss and faults.
+    It has an interface on each, from eth0 on, with an IPv4 and an IPv6
+    address. Hosts know each other as NAME, and for IPv6 as NAME.v6. It needs
+    Linux, and no root. `link HOST NODE` gives its cable delay, loss and faults.
     """
     session.require_host_access("making a host")
     host = await session.network.host(*words)
-    return Result(_fields(host), [f"host {host.name}: {host.address} at {host.node}"])
+    places = ", ".join(f"{each.address} at {each.place}" for each in host.interfaces)
+    return Result(_fields(host), [f"host {host.name}: {places}"])
 
 
 @command("hosts")
 async def list_hosts(session: Interpreter, words: list[str], options: Options) -> Result:
-    """List the hosts, and how to enter each from another terminal."""
+    """List the hosts and their groups, and how to enter each from a terminal."""
     hosts = list(session.network.hosts.values())
-    return Result({"hosts": [_fields(h) | {"enter": h.enter} for h in hosts]}, _show_hosts(hosts))
+    entries = [_fields(host) | {"enter": host.enter, "groups": host.groups} for host in hosts]
+    return Result({"hosts": entries}, _show_hosts(hosts))
 
 
-def _fields(host: Host) -> dict[str, str]:
-    return {"name": host.name, "node": host.node, "address": host.address}
+def _fields(host: Host) -> dict[str, Any]:
+    return {
+        "name": host.name,
+        "node": host.node,
+        "address": host.address,
+        "address6": host.address6,
+        "interfaces": [each._asdict() for each in host.interfaces],
+    }
 
 
 def _show_hosts(hosts: list[Host]) -> Iterator[StyledLine | str]:
     if not hosts:
         yield "no hosts yet; make one with: host NAME NODE"
-    rows = ([host.name, host.node, host.address, host.enter] for host in hosts)
-    yield from table(["Host", "Place", "Address", "From another terminal"], rows)
+    rows = (
+        [host.name, *interface, ", ".join(groups) or None]
+        for host in hosts
+        for interface, groups in zip(host.interfaces, host.groups.values(), strict=True)
+    )
+    yield from table(["Host", "Interface", "Place", "Address", "IPv6 address", "Groups"], rows)
+    yield from table(["Host", "From another terminal"], ([each.name, each.enter] for each in hosts))
 
 
 @command(

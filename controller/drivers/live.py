@@ -46,8 +46,8 @@ from controller.drivers.base import AtRouter, Driver, Everywhere, Observer, P, P
 from controller.drivers.launcher import Launcher
 from controller.drivers.remote import Remote, WorkerLost
 from controller.errors import NetworkError
-from controller.names import is_lan
 from router.events import NeighborDown, TimedEvent
+from router.links.wire import is_lan
 from router.runtime import buffers
 from router.runtime.live_operations import Later, LiveOperations
 from router.runtime.meter import FlowReading

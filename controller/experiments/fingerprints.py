@@ -8,7 +8,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from router.algorithms import ALGORITHMS
-from topologies import Topology
+from topologies import Channel, Topology
 
 # What Python adds to a class that says only where it was defined, or repeats the rest.
 _NOT_BEHAVIOUR = frozenset(
@@ -26,12 +26,17 @@ def of_topology(place: Topology | str) -> str:
     if isinstance(place, str):
         return "generated"
     links = [
-        (link.a, link.b, link.forward.stated(), link.backward.stated()) for link in place.links
+        (link.a, link.b, _settings(link.forward), _settings(link.backward)) for link in place.links
     ]
     if not place.lans:  # This is what the folders of earlier releases hold.
         return digest([place.nodes, links])
     lans = [(lan.name, lan.snooping) for lan in place.lans]
     return digest([place.nodes, links, lans, [link.priority for link in place.links]])
+
+
+def _settings(channel: Channel) -> dict[str, Any]:
+    """An MTU changes no experiment, and earlier releases did not read a file's."""
+    return {name: value for name, value in channel.stated().items() if name != "mtu"}
 
 
 def of_algorithm(name: str, shipment: tuple[Any, ...]) -> str:

@@ -92,7 +92,8 @@ class NameBindings:
 
     async def _choose(self, kind: str) -> Words | None:
         tree = await self._group.tree()
-        graph = nx.Graph([(link.a, link.b) for link in await self._network.links() if link.up])
+        between_nodes = (await self._network.links())[: len(self._network.topology.links)]
+        graph = nx.Graph([(link.a, link.b) for link in between_nodes if link.up])
         graph.remove_nodes_from([node.name for node in await self._network.nodes() if not node.up])
         graph.remove_nodes_from([lan.name for lan in await self._network.lans() if not lan.up])
         graph.add_node(tree.source)

@@ -7,7 +7,7 @@
 The namespace helper is the first process of a PID namespace, so all the others end when it does.
 
 The helper makes a user namespace, in which an ordinary user may create network namespaces. A host
-is one of those, with a veth pair: the near end is its eth0, and a packet socket is bound to the far
+is one of those, with a veth pair for each interface. A packet socket is bound to the pair's far
 end. The controller keeps that socket, and passes a copy to the process of the host's router or
 switch whenever that starts. Each host also has a "holder", an idle process whose pid lets
 `nsenter` enter the host.

@@ -1,4 +1,4 @@
-"""The cables of the hosts on LANs, as they really are. A host's end is named by its address.
+"""The cables of hosts, as they really are. A host's end is named by its IPv4 address there.
 
 They are kept apart from the fabric's links, since no route, tree or topology file has them.
 """
@@ -12,9 +12,11 @@ from topologies import Channel
 
 
 class Cable:
-    def __init__(self, driver: Driver, fabric: Fabric, host: int, place: int) -> None:
+    def __init__(
+        self, driver: Driver, fabric: Fabric, host: int, place: int, interface: str
+    ) -> None:
         self._driver, self._fabric = driver, fabric
-        self.host, self.place = host, place
+        self.host, self.place, self.interface = host, place, interface
         self.arcs = (host, place), (place, host)
         self.channels = dict.fromkeys(self.arcs, Channel(cost=0, delay=0))
         self.down: set[Arc] = set()
@@ -24,7 +26,7 @@ class Cable:
         return self._spec(*self.arcs[0]), self._spec(*self.arcs[1])
 
     async def apply(self) -> None:
-        """Put a change in place. A switch that is down is given its cables when it starts."""
+        """Put a change in place. A device that is down is given its cables when it starts."""
         if self.place not in self._fabric.crashed:
             self._driver.tell(self.place, Operations.rewire_host, self.host, self.specs)
         await self._driver.barrier()

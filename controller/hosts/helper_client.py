@@ -53,7 +53,7 @@ class HelperClient:
             self._socket.close()
 
     def _answer(self) -> tuple[Any, list[socket.socket]]:
-        data, attached, _, _ = socket.recv_fds(self._socket, 1 << 16, 1)
+        data, attached, _, _ = socket.recv_fds(self._socket, 1 << 16, 64)
         result, error = pickle.loads(data)
         if error is not None:
             raise NetworkError(error)

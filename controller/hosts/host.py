@@ -5,28 +5,44 @@ import contextlib
 import os
 import socket as sockets
 import subprocess
+from typing import NamedTuple
 
 from controller.errors import InputError, NetworkError
 from controller.hosts.helper_client import HelperClient
+from controller.hosts.joined_groups import joined_groups
 from controller.hosts.namespace_helper import NamespaceHelper, ProgramSpec
 from controller.hosts.process import Process, piped
 from topologies.names import shown
 
 
+class HostInterface(NamedTuple):
+    name: str
+    place: str  # A router or a LAN.
+    address: str
+    address6: str | None  # None if the machine's kernel has no IPv6.
+
+
 class Host:
     """An IP host, made by `Network.host`.
 
-    `enter` is a command that opens a shell on the host from any terminal.
+    `node`, `address` and `address6` are those of its first interface. `enter` is a command that
+    opens a shell on the host from any terminal.
     """
 
     def __init__(
-        self, helper: HelperClient, name: str, node: str, address: str, holder: int
+        self, helper: HelperClient, name: str, interfaces: tuple[HostInterface, ...], holder: int
     ) -> None:
-        self._helper = helper
+        self._helper, self._holder = helper, holder
         self.name = name
-        self.node = node
-        self.address = address
-        self.enter = f"nsenter --preserve-credentials -U -n -m -u -p -w -t {holder}"
+        self.interfaces = interfaces
+        _, self.node, self.address, self.address6 = interfaces[0]
+        self.enter = f"nsenter --preserve-credentials -U -n -m -u -i -p -w -t {holder}"
+
+    @property
+    def groups(self) -> dict[str, list[str]]:
+        """By the name of each interface, the groups that programs have joined on it."""
+        found = joined_groups(self._holder)
+        return {each.name: found.get(each.name, []) for each in self.interfaces}
 
     def __repr__(self) -> str:
         return f"<Host {self.name!r}: {self.address} at {self.node!r}>"
@@ -69,6 +85,8 @@ class Host:
                 raise NetworkError(f"cannot run {shown(argv[0])} on {self.name}: {error}") from None
         return Process(self._helper, pids, stdout, stderr, status)
 
-    async def socket(self, kind: int = sockets.SOCK_DGRAM) -> sockets.socket:
-        """An ordinary socket, by default UDP, that lives on this host."""
-        return (await self._helper.ask(NamespaceHelper.open_socket, self.name, kind))[1][0]
+    async def socket(
+        self, kind: int = sockets.SOCK_DGRAM, *, family: int = sockets.AF_INET
+    ) -> sockets.socket:
+        """An ordinary socket, by default for UDP over IPv4, that lives on this host."""
+        return (await self._helper.ask(NamespaceHelper.open_socket, self.name, family, kind))[1][0]

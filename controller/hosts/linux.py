@@ -6,13 +6,17 @@ import fcntl
 import os
 import socket
 import struct
+from collections.abc import Iterator
 from pathlib import Path
 
-MOUNTS, NAMES, USER, PIDS, NETWORK = 0x20000, 0x4000000, 0x10000000, 0x20000000, 0x40000000
-BIND = 0x1000
+MOUNTS, NAMES, IPC = 0x20000, 0x4000000, 0x8000000
+USER, PIDS, NETWORK = 0x10000000, 0x20000000, 0x40000000
+BIND, RECURSIVE = 0x1000, 0x4000
+NO_DEVICES = 0x6  # nosuid and nodev.
 _RECURSIVELY_PRIVATE = 0x44000
 _NOTHING_SPECIAL = 0xE  # nosuid, nodev and noexec.
 _NETWORK_CAPABILITIES = (10, 11, 12, 13)  # Low ports, broadcast, administration and raw sockets.
+_GET_FLAGS, _SET_FLAGS, _UP = 0x8913, 0x8914, 1  # Of an interface.
 
 _libc = ctypes.CDLL(None, use_errno=True)
 
@@ -30,6 +34,18 @@ def unshare(kinds: int) -> None:
 
 def enter(namespace: int) -> None:
     _check(_libc.setns(namespace, 0))
+
+
+@contextlib.contextmanager
+def in_network(namespace: int) -> Iterator[None]:
+    """Enter a network namespace for the length of a block."""
+    before = os.open("/proc/self/ns/net", os.O_RDONLY)
+    try:
+        enter(namespace)
+        yield
+    finally:
+        enter(before)
+        os.close(before)
 
 
 def mount(source: str, target: str, kind: str = "", flags: int = _NOTHING_SPECIAL) -> None:
@@ -80,6 +96,14 @@ def finish_checksums(interface: str) -> None:
         fcntl.ioctl(
             handle, 0x8946, struct.pack("16sP16x", interface.encode(), ctypes.addressof(setting))
         )
+
+
+def bring_up(interface: str) -> None:
+    """This is many times quicker than by pyroute2."""
+    request, name = struct.Struct("16sH22x"), interface.encode()
+    with socket.socket(type=socket.SOCK_DGRAM) as handle:
+        _, flags = request.unpack(fcntl.ioctl(handle, _GET_FLAGS, request.pack(name, 0)))
+        fcntl.ioctl(handle, _SET_FLAGS, request.pack(name, flags | _UP))
 
 
 def set_if_present(setting: str, value: str) -> None:

@@ -11,24 +11,15 @@ import select
 import signal
 import socket
 import subprocess
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from controller.hosts import linux
+from controller.hosts import files, linux
+from controller.hosts.interfaces import Interfaces, InterfaceSpec, far_end_socket
 
 LARGEST_REQUEST = 1 << 20
-_ALL_PROTOCOLS, _SOL_PACKET, _QDISC_BYPASS = 3, 263, 20
-# The interface index of eth0. It is high, because some kernels put tunnel devices in every
-# namespace.
-_ETH0 = 99
 
-
-class HostSpec(NamedTuple):
-    name: str
-    address: str
-    mac: str
-    gateway: str
+Sockets = Sequence[socket.socket]
 
 
 class ProgramSpec(NamedTuple):
@@ -38,56 +29,61 @@ class ProgramSpec(NamedTuple):
     has_terminal: bool
 
 
+class _Host(NamedTuple):
+    namespaces: list[int]  # The network's is the first.
+    has_many_interfaces: bool
+
+
 class NamespaceHelper:
     def __init__(self) -> None:
-        import pyroute2
-
-        self._netlink = pyroute2.IPRoute
         self._home = _namespaces("self", "net", "uts")
-        self._hosts: dict[str, list[int]] = {}  # Each one's net, uts and mnt namespaces.
+        self._hosts: dict[str, _Host] = {}
         self._programs: dict[int, tuple[subprocess.Popen[bytes], int]] = {}
-        linux.set_if_present("ipv6/conf/default/disable_ipv6", "1")
-        self._own_links = self._netlink()
-        # The netlink socket is made at first use, in whichever namespace we are in. Make it now.
-        self._own_links.link("get", index=1)
-        self._names = _mount_over("/etc/hosts", "127.0.0.1 localhost\n")
-        _mount_over("/etc/resolv.conf", "")  # With no name server, a DNS lookup fails at once.
+        self._interfaces = Interfaces(self._home[0])
+        self._files = files.SharedFiles()
 
-    # Requests from the controller. Each returns its result, and a socket to pass back or None.
+    # Requests from the controller. Each returns its result, and any sockets to pass back.
 
-    def add_names(self, lines: str) -> tuple[None, None]:
-        if self._names is not None:
-            os.write(self._names, lines.encode())
-        return None, None
+    def add_names(self, lines: str) -> tuple[None, Sockets]:
+        self._files.add_names(lines)
+        return None, ()
 
-    def add_host(self, spec: HostSpec) -> tuple[int, socket.socket]:
-        """Build a host. Return its holder's pid, and a packet socket on the far end of its eth0."""
-        far_end = f"host{len(self._hosts)}"
-        with self._visiting_host():
+    def add_host(self, name: str, specs: list[InterfaceSpec]) -> tuple[tuple[int, bool], Sockets]:
+        """Build a host. Return its holder's pid, whether it has IPv6, and its far ends."""
+        try:
             linux.unshare(linux.NETWORK | linux.NAMES)
-            socket.sethostname(spec.name)
-            self._wire_up(spec, far_end)
+            socket.sethostname(name)
+            far_ends = self._interfaces.add(specs)
             holder = linux.outside_pid(_start_holder())
-        self._hosts[spec.name] = _namespaces(holder, "net", "uts", "mnt")
-        cable = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
-        cable.bind((far_end, _ALL_PROTOCOLS))
-        # Bypass the interface's queueing discipline, which may take a second to start working.
-        cable.setsockopt(_SOL_PACKET, _QDISC_BYPASS, 1)
-        return holder, cable
+        finally:
+            for namespace in self._home:
+                linux.enter(namespace)
+        self._hosts[name] = _Host(_namespaces(holder, "net", "uts", "ipc", "mnt"), len(specs) > 1)
+        has_ipv6 = self._interfaces.has_ipv6
+        self._files.add_names(f"{specs[0].address} {name}\n")
+        self._files.add_names(f"{specs[0].address6} {name}.v6\n" * has_ipv6)
+        return (holder, has_ipv6), [far_end_socket(each) for each in far_ends]
 
-    def open_socket(self, host: str, kind: int) -> tuple[None, socket.socket]:
-        with self._visiting_host():
-            linux.enter(self._hosts[host][0])
-            return None, socket.socket(socket.AF_INET, kind)
+    def set_mtu(self, name: str, spec: InterfaceSpec, mtu: int) -> tuple[None, Sockets]:
+        host = self._hosts[name]
+        with linux.in_network(host.namespaces[0]):
+            self._interfaces.set_mtu(spec, mtu, is_one_of_many=host.has_many_interfaces)
+        return None, ()
 
-    def start(self, host: str, program: ProgramSpec, *streams: int) -> tuple[tuple[int, int], None]:
+    def open_socket(self, host: str, family: int, kind: int) -> tuple[None, Sockets]:
+        with linux.in_network(self._hosts[host].namespaces[0]):
+            return None, [socket.socket(family, kind)]
+
+    def start(
+        self, host: str, program: ProgramSpec, *streams: int
+    ) -> tuple[tuple[int, int], Sockets]:
         """Start a program on a host, and return its pids inside and outside the PID namespace.
 
         `streams` are its input, output and errors, and a pipe that will get its exit status.
         """
 
         def move_in() -> None:
-            for namespace in self._hosts[host]:
+            for namespace in self._hosts[host].namespaces:
                 linux.enter(namespace)
             os.chdir(program.folder if os.access(program.folder, os.X_OK) else "/")
             if program.has_terminal:
@@ -106,12 +102,12 @@ class NamespaceHelper:
             preexec_fn=move_in,
         )
         self._programs[child.pid] = child, os.dup(status)
-        return (child.pid, linux.outside_pid(child.pid)), None
+        return (child.pid, linux.outside_pid(child.pid)), ()
 
-    def send_signal(self, pid: int, number: int) -> tuple[None, None]:
+    def send_signal(self, pid: int, number: int) -> tuple[None, Sockets]:
         if pid in self._programs:
             os.killpg(pid, number)
-        return None, None
+        return None, ()
 
     # Internal work
 
@@ -129,60 +125,26 @@ class NamespaceHelper:
                         os.write(status, str(child.returncode).encode())
                     os.close(status)
 
-    def _wire_up(self, spec: HostSpec, far_end: str) -> None:
-        linux.set_if_present("ipv6/conf/default/disable_ipv6", "1")
-        linux.set_if_present("ipv4/ping_group_range", f"{os.getegid()} {os.getegid()}")
-        with self._netlink() as links:
-            peer = {"ifname": far_end, "net_ns_fd": self._home[0]}
-            links.link("add", ifname="eth0", index=_ETH0, address=spec.mac, kind="veth", peer=peer)
-            (made,) = self._own_links.link("get", ifname=far_end)
-            self._own_links.link("set", index=made["index"], state="up")
-            linux.finish_checksums("eth0")
-            for index in (1, _ETH0):
-                links.link("set", index=index, state="up")
-            links.addr("add", index=_ETH0, address=spec.address, prefixlen=24)
-            links.route("add", dst="0.0.0.0/0", gateway=spec.gateway)
-
-    @contextlib.contextmanager
-    def _visiting_host(self) -> Iterator[None]:
-        """Return to the helper's own namespaces after a block that enters a host's."""
-        try:
-            yield
-        finally:
-            for namespace in self._home:
-                linux.enter(namespace)
-
 
 def _namespaces(pid: int | str, *kinds: str) -> list[int]:
     return [os.open(f"/proc/{pid}/ns/{kind}", os.O_RDONLY) for kind in kinds]
 
 
-def _mount_over(path: str, text: str) -> int | None:
-    """Mount a temporary file over `path`, for our processes alone, and return its descriptor.
-
-    The temporary file is unlinked at once, so nothing is left behind.
-    """
-    if not os.path.exists(path):
-        return None
-    with tempfile.NamedTemporaryFile("w", buffering=1) as file:
-        file.write(text)
-        linux.mount(file.name, path, flags=linux.BIND)
-        return os.dup(file.fileno())
-
-
 def _start_holder() -> int:
     """Fork the host's holder, an idle process that stays in its namespaces, and return its pid.
 
-    The holder has its own mount namespace, where /proc and /sys show this host.
+    The holder has its own IPC namespace, and its own mounts, where /proc and /sys show this host.
     """
-    ready, tell = os.pipe()
+    outcome, tell = os.pipe()
     if pid := os.fork():
         os.close(tell)
-        os.read(ready, 1)
-        os.close(ready)
+        with open(outcome) as pipe:
+            if error := pipe.read():
+                raise RuntimeError(error)
         return pid
     try:
-        linux.unshare(linux.MOUNTS)
+        linux.unshare(linux.MOUNTS | linux.IPC)
+        files.make_own_folders()
         for kind, place in (("proc", "/proc"), ("sysfs", "/sys")):
             # A container that hides parts of /proc or /sys forbids mounting them again.
             with contextlib.suppress(OSError):
@@ -190,6 +152,8 @@ def _start_holder() -> int:
         os.closerange(0, os.sysconf("SC_OPEN_MAX"))
         while True:
             signal.pause()
+    except OSError as error:
+        os.write(tell, f"cannot give it its own /run and /dev/shm: {error.strerror}".encode())
     finally:
         os._exit(1)
 
@@ -232,8 +196,9 @@ def _answer_requests(helper: NamespaceHelper, connection: socket.socket) -> None
                 result, made = method(helper, *arguments, *attached)
                 answer = result, None
             except Exception as error:
-                answer, made = (None, getattr(error, "strerror", None) or str(error)), None
-            with made or contextlib.nullcontext():
-                socket.send_fds(connection, [pickle.dumps(answer)], [made.fileno()] if made else [])
+                answer, made = (None, getattr(error, "strerror", None) or str(error)), ()
+            socket.send_fds(connection, [pickle.dumps(answer)], [each.fileno() for each in made])
+            for each in made:
+                each.close()
             for descriptor in attached:
                 os.close(descriptor)

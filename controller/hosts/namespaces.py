@@ -5,10 +5,12 @@ import socket
 from collections.abc import Sequence
 
 from controller.errors import NetworkError
+from controller.hosts.cables import Cable
 from controller.hosts.helper_client import HelperClient
-from controller.hosts.host import Host
-from controller.hosts.namespace_helper import HostSpec, NamespaceHelper
-from router.hosts.addresses import MOST_ROUTERS, dotted, gateway_of, mac_of
+from controller.hosts.host import Host, HostInterface
+from controller.hosts.interfaces import InterfaceSpec
+from controller.hosts.namespace_helper import NamespaceHelper
+from router.hosts.addresses import MOST_ROUTERS, USUAL_MTU, gateway_of, ipv6_of, mac_of, written
 from router.runtime import buffers
 
 
@@ -18,25 +20,38 @@ class Namespaces:
         self._routers_named = 0  # How many routers have been entered in /etc/hosts.
 
     async def make_host(
-        self, name: str, place: str, address: int, gateway: int
-    ) -> tuple[Host, socket.socket]:
-        """Also returns the packet socket at the far end of its eth0."""
-        spec = HostSpec(name, dotted(address), mac_of(address).hex(":"), dotted(gateway))
+        self, name: str, cables: list[Cable], names: Sequence[str]
+    ) -> tuple[Host, list[socket.socket]]:
+        """Also returns the packet socket at the far end of each interface."""
+        specs = [_spec(cable) for cable in cables]
         try:
-            holder, (packet_socket,) = await self._helper.ask(NamespaceHelper.add_host, spec)
+            (holder, has_ipv6), sockets = await self._helper.ask(
+                NamespaceHelper.add_host, name, specs
+            )
         except NetworkError as error:
             raise NetworkError(f"cannot make the host {name}: {error}") from None
-        buffers.enlarge(packet_socket)
-        self._helper.ask_now(NamespaceHelper.add_names, f"{spec.address} {name}\n")
-        return Host(self._helper, name, place, spec.address, holder), packet_socket
+        for each in sockets:
+            buffers.enlarge(each)
+        interfaces = tuple(
+            HostInterface(
+                at.name, names[cable.place], at.address, at.address6 if has_ipv6 else None
+            )
+            for cable, at in zip(cables, specs, strict=True)
+        )
+        return Host(self._helper, name, interfaces, holder), sockets
+
+    async def set_mtu(self, name: str, cable: Cable) -> None:
+        mtu = cable.specs[0].mtu or USUAL_MTU
+        await self._helper.ask(NamespaceHelper.set_mtu, name, _spec(cable), mtu)
 
     async def name_routers(self, routers: Sequence[str]) -> None:
         """Add any new routers to the hosts' /etc/hosts, so that traceroute shows their names."""
         names = routers[:MOST_ROUTERS]
-        while batch := names[self._routers_named : self._routers_named + 1000]:
+        while batch := names[self._routers_named : self._routers_named + 500]:
             labels = (re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-") for name in batch)
             lines = (
-                f"{dotted(gateway_of(n))} {label[:63] or n}.router\n"
+                f"{written(gateway_of(n))} {label[:63] or n}.router\n"
+                f"{written(ipv6_of(gateway_of(n)))} {label[:63] or n}.router.v6\n"
                 for n, label in enumerate(labels, self._routers_named)
             )
             await self._helper.ask(NamespaceHelper.add_names, "".join(lines))
@@ -44,3 +59,9 @@ class Namespaces:
 
     def close(self) -> None:
         self._helper.close()
+
+
+def _spec(cable: Cable) -> InterfaceSpec:
+    address, gateway = cable.host, gateway_of(cable.place)
+    ends = map(written, (address, gateway, ipv6_of(address), ipv6_of(gateway)))
+    return InterfaceSpec(cable.interface, mac_of(address).hex(":"), *ends)

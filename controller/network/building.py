@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 from controller import values
 from controller.errors import InputError
-from controller.names import is_lan
 from controller.network.control import Control
+from router.links.wire import is_lan
 from router.runtime.operations import Operations
 from topologies import Channel, Lan
 from topologies.model import Position
@@ -78,7 +78,7 @@ def _reasons_to_keep(control: Control, node: int) -> Iterator[str]:
             if node in values.routers_in(options[key], value):
                 yield f"is {'the' if value == node else 'in the'} {key} of {group}"
     for host in control.hosts.by_name.values():
-        if host.node == name:
+        if any(interface.place == name for interface in host.interfaces):
             yield f"has the host {shown(host.name)}"
     for gateway in control.gateways:
         if gateway.node == name:
@@ -87,7 +87,8 @@ def _reasons_to_keep(control: Control, node: int) -> Iterator[str]:
 
 async def add_link(control: Control, one: str, other: str, channel: Channel, priority: int) -> None:
     fabric = control.fabric
-    if control.hosts.cable_between(one, other):
+    are_nodes = all(name in fabric.topology.nodes or fabric.has_lan(name) for name in (one, other))
+    if not are_nodes and control.hosts.cable_between(one, other):
         raise InputError(f"a link already joins {shown(one)} and {shown(other)}")
     a, b = fabric.node_id(one), fabric.node_id(other)
     arcs = [(a, b), (b, a)]

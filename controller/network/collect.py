@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from controller.fabric import Fabric
-from controller.names import is_lan
 from controller.network import status
 from controller.network.control import Control
 from controller.network.group_record import GroupRecord
@@ -16,6 +15,7 @@ from controller.network.roots import declares_tree, root_title, roots_of
 from controller.reports import Backdrop, Tree, with_backdrop
 from controller.ways import Way, any_way, uncut_way, way_by
 from router import Entry
+from router.links.wire import is_lan
 from router.multicast.groups import GroupSnapshot
 from router.runtime.operations import Operations
 from router.runtime.settings import Arc

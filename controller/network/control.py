@@ -17,7 +17,6 @@ from controller.errors import InputError, NetworkError
 from controller.events import Events
 from controller.fabric import Fabric
 from controller.hosts.hosts import Hosts
-from controller.names import is_lan
 from controller.network import host_events
 from controller.network.group_record import GroupRecord
 from controller.network.telemetry import Telemetry
@@ -25,6 +24,7 @@ from controller.traffic.captures import Captures
 from controller.traffic.flow import Traffic
 from controller.traffic.gateways import Gateway
 from router.events import Announced, Failed, NeighborDown, NeighborUp, Refused, TimedEvent
+from router.links.wire import is_lan
 from router.runtime.operations import Boot, Operations
 from router.runtime.settings import Arc
 from topologies import Channel
@@ -52,7 +52,7 @@ class Control:
         self.gateways: list[Gateway] = []
         self.serials = itertools.count(1)
         self.events = Events(fabric.names, lambda: self.driver.now)
-        self.host_events = host_events.HostEvents(self.groups, self.events)
+        self.host_events = host_events.HostEvents(self.groups, self.events, fabric.names)
         self._timeout = timeout
         self._failure: str | None = None
         self._boots: Counter[int] = Counter()

@@ -11,7 +11,7 @@ from controller.network.group_record import GroupRecord
 from controller.shipping import loading
 from router.algorithms import ALGORITHMS, BUILT_IN, Algorithm
 from router.config import GroupConfig
-from router.hosts.addresses import dotted
+from router.hosts.addresses import is_automatic, written
 from router.runtime.operations import Operations
 from topologies.names import shown, unknown
 
@@ -46,7 +46,7 @@ class Directory:
         at, ignores_ttl = values.group_address(address, ttl)
         for other in list(control.groups.values()):
             if at is not None and other.address == at:
-                if other.number != at:
+                if not is_automatic(other.number):
                     raise InputError(f"{address} is already the address of {shown(other.name)}")
                 # That group was opened automatically for hosts. They will move to the new one.
                 self._remove(other)
@@ -73,18 +73,10 @@ class Directory:
 
     def _on_automatic(self, config: GroupConfig) -> None:
         """Record a group that a router opened by itself, because a host used its address."""
-        name, others = dotted(config.number), self._control.groups.values()
-        if name not in self.by_name and all(other.address != config.number for other in others):
-            config = config._replace(address=config.number)
-            group_record = self._add(name, config, BUILT_IN[config.algorithm], config.options)
-            if (
-                "rp" in group_record.algorithm.options
-                and config.source in self._control.fabric.removed
-            ):
-                self._control.events.warn(
-                    f"{name} has no RP, since the first router was removed;"
-                    f" make the group yourself, with address={name}"
-                )
+        assert config.address is not None
+        name, others = written(config.address), self._control.groups.values()
+        if name not in self.by_name and all(other.address != config.address for other in others):
+            self._add(name, config, BUILT_IN[config.algorithm], config.options)
 
     async def _define(self, group_record: GroupRecord, config: GroupConfig) -> None:
         driver, is_plugin = self._control.driver, not group_record.algorithm.built_in

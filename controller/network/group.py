@@ -16,7 +16,7 @@ from controller.traffic.gateways import Egress, Gateway, Ingress, port_number
 from controller.traffic.group_sender import GroupSender
 from router.algorithms import Option
 from router.config import Joining
-from router.hosts.addresses import dotted
+from router.hosts.addresses import written
 from router.multicast.registry import Options
 from router.runtime.operations import Operations
 from topologies.names import shown
@@ -40,7 +40,7 @@ class Group:
         self.source = control.fabric.names[group_record.source]
         self.algorithm = algorithm
         self.options: dict[str, Any] = Options.of(algorithm, options)
-        self.address = None if group_record.address is None else dotted(group_record.address)
+        self.address = None if group_record.address is None else written(group_record.address)
 
     def __repr__(self) -> str:
         return f"<Group {self.name!r}: {self.algorithm} from {self.source!r}>"

@@ -9,10 +9,10 @@ import os
 from controller import values
 from controller.errors import InputError
 from controller.hosts.cables import Cable
-from controller.names import is_lan
 from controller.network import building
 from controller.network.control import Control
 from controller.traffic.captures import Capture
+from router.links.wire import is_lan
 from router.runtime.settings import Arc
 
 
@@ -33,7 +33,7 @@ class LinkHandle:
         await self._control.change_link(*self._ends, "link_up")
 
     async def set(self, **properties: object) -> None:
-        """Change cost, delay, bandwidth, loss, burst, jitter, duplicate or queue.
+        """Change cost, delay, bandwidth, loss, burst, jitter, duplicate, queue or mtu.
 
         A cable to a LAN also has the router's priority in the election of the designated router.
         """
@@ -71,7 +71,7 @@ class LinkHandle:
 
 
 class HostCableHandle(LinkHandle):
-    """The link between a host and its LAN. The host's eth0 stays up whatever happens to it."""
+    """A host's cable. The host's interface stays up whatever happens to it."""
 
     def __init__(self, control: Control, cable: Cable, arc: Arc, oneway: bool) -> None:
         super().__init__(control, arc, oneway)
@@ -86,15 +86,19 @@ class HostCableHandle(LinkHandle):
         await self._apply("link_up")
 
     async def set(self, **properties: object) -> None:
-        """Change delay, bandwidth, loss, burst, jitter, duplicate or queue."""
+        """Change delay, bandwidth, loss, burst, jitter, duplicate, queue or mtu."""
         changes, priority = values.link_settings(properties)
         if priority is not None or "cost" in changes:
             raise InputError("a host's link has no cost and no priority, since it is on no route")
+        if "mtu" in changes and self._oneway:
+            raise InputError("a host's link has one MTU for both directions")
         channels = self._cable.channels
         channels |= {
             a: values.checked(dataclasses.replace, channels[a], **changes) for a in self._arcs()
         }
         await self._apply("link_changed")
+        if "mtu" in changes:
+            await self._control.hosts.apply_mtu(self._cable)
 
     async def remove(self) -> None:
         raise InputError("a host's link cannot be removed; cut it with `down`")

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 
 from controller.events import Events
+from controller.names import Names
 from controller.network.group_record import GroupRecord
 from router.config import GroupConfig
 from router.events import GroupOpened, HostSending, HostsJoined, HostsLeft, HostTrouble
-from router.hosts.addresses import dotted
+from router.hosts.addresses import written
 from router.multicast.groups import MOST_AUTOMATIC
 from router.runtime import buffers
 
@@ -14,8 +15,8 @@ from router.runtime import buffers
 class HostEvents:
     on_group: Callable[[GroupConfig], None]
 
-    def __init__(self, groups: dict[int, GroupRecord], events: Events) -> None:
-        self._groups, self._events = groups, events
+    def __init__(self, groups: dict[int, GroupRecord], events: Events, names: Names) -> None:
+        self._groups, self._events, self._names = groups, events, names
         self._warned: set[str] = set()
         events.listeners(GroupOpened).append(self._on_group_opened)
         events.listeners(HostsJoined).append(self._on_membership)
@@ -39,18 +40,38 @@ class HostEvents:
             group_record.sender_at(node).adopt(event.flow)
 
     def _on_trouble(self, time: float, node: int, event: HostTrouble) -> None:
-        if event.cause not in self._warned:
-            self._warned.add(event.cause)
-            self._events.warn(_advice(*event), cause=event.cause)
+        cause, address, size = event
+        advice = _advice(cause, written(address), self._names.beyond.get(address), size)
+        if advice is not None and cause not in self._warned:
+            self._warned.add(cause)
+            self._events.warn(advice, cause=cause)
 
 
-def _advice(cause: str, address: int, room: int) -> str:
-    where = dotted(address)
+def _advice(cause: str, where: str, host: str | None, size: int) -> str | None:
+    """`where` is the address in question, and `host` the one that has it."""
     return {
         "ttl_expired": f"packets to {where} ran out of TTL, which is 1 unless a program asks for"
         " more. Raise it (iperf -T 32, ffmpeg's ?ttl=32, IP_MULTICAST_TTL), or make a group with"
         f" address={where} ttl=ignore",
-        "too_many_groups": f"{where} gets no group: hosts have opened {MOST_AUTOMATIC} already."
-        " `ungroup` frees one, and `group ... address=` makes more",
-        "host_overflow": f"{where} sends faster than its router reads: {buffers.advice(room)}",
-    }[cause]
+        "too_many_groups": f"{where} gets no group: hosts have opened {MOST_AUTOMATIC} already,"
+        " or one has asked for more groups or sources than that. `ungroup` frees one, and"
+        " `group ... address=` makes more",
+        "any_source": f"a host has joined {where} for any source, and gets nothing, because that"
+        " range is source-specific. Have it name the source, use 239.0.0.0/8 or ff05::/16, or"
+        f" make a group with address={where}",
+        "link_local": f"packets to {where} reach nobody: no router forwards them, and their sender"
+        " is alone in its subnet. For link-local discovery, put the hosts on one LAN:"
+        " `lan NAME add`, and `host HOST NAME`",
+        "wrong_source": f"no router forwards packets from {where}. Send from the host's own"
+        " address, which `hosts` shows",
+        "too_big": f"packets to {where} are larger than an MTU of {size:,}, and may not be"
+        " fragmented. Send smaller ones, raise it with `link A B mtu=`, or over IPv4 clear the"
+        " don't-fragment bit (IP_MTU_DISCOVER)",
+        "over_own_mtu": f"{host} sends frames larger than its cable's MTU of {size:,}. Set both"
+        f" with `link {host} PLACE mtu=`, which allows up to 9,000",
+        "not_ipv4": f"{host} sends frames that are not IP, which no router forwards. Put the"
+        " hosts that need them on one LAN",
+        "socket_refused": f"{host} refuses frames: its interface is down, or has a smaller MTU than"
+        f" its cable. Use `link {host} PLACE down` or `mtu=`, and not `ip link`",
+        "host_overflow": f"{where} sends faster than its router reads: {buffers.advice(size)}",
+    }.get(cause)

@@ -17,6 +17,7 @@ from controller.drivers.live import LiveDriver
 from controller.errors import InputError, NetworkError
 from controller.events import Events
 from controller.fabric import Fabric
+from controller.hosts.cables import Cable
 from controller.network import building, checks, status
 from controller.network.control import Control
 from controller.network.directory import Directory
@@ -227,14 +228,15 @@ class Network:
 
     # Hosts
 
-    async def host(self, name: str, node: str) -> Host:
-        """Put an IP host on that router or LAN, where unmodified programs can run."""
+    async def host(self, name: str, node: str, *more: str) -> Host:
+        """Make an IP host, with an interface on each of those routers or LANs."""
         self._control.require_running()
         if self._cluster is not None:
             raise InputError(
                 "hosts cannot be put on a cluster's routers; use an ingress and an egress"
             )
-        return await self._control.hosts.add(name, self._control.fabric.node_id(node))
+        places = [self._control.fabric.node_id(place) for place in (node, *more)]
+        return await self._control.hosts.add(name, places)
 
     @property
     def hosts(self) -> Mapping[str, Host]:
@@ -264,7 +266,7 @@ class Network:
         await control.run_exclusively(lambda: building.add_link(control, a, b, *settings))
 
     def link(self, a: str, b: str, oneway: bool = False) -> LinkHandle:
-        """A link, or a router's or host's cable to a LAN; with `oneway`, only from a to b."""
+        """A link, or a router's or a host's cable; with `oneway`, only from a to b."""
         if self._started and (found := self._control.hosts.cable_between(a, b)):
             return HostCableHandle(self._control, *found, oneway)
         return LinkHandle(self._control, self._control.fabric.arc(a, b), oneway)
@@ -385,6 +387,11 @@ def require_running(network: Network, node: int | None = None) -> None:
 def captures_of(network: Network) -> Captures:
     """Return the running captures. The network must have been started."""
     return network._control.captures  # noqa: SLF001
+
+
+def host_cables_of(network: Network) -> Mapping[tuple[str, str], Cable]:
+    """Return the hosts' cables by host and place, for reading. The network must have started."""
+    return network._control.hosts.cables  # noqa: SLF001
 
 
 def transcript_of(network: Network) -> Transcript:

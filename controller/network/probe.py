@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from controller.errors import NetworkError
 from controller.fabric import Fabric
-from controller.names import is_lan
 from controller.network.control import Control
 from controller.network.group_record import GroupRecord
 from controller.ways import Way, way_by, working_way
 from router.links.packet import Probe
+from router.links.wire import is_lan
 from router.runtime.operations import Operations
 from router.runtime.settings import Arc
 

@@ -4,11 +4,11 @@ from collections import Counter
 
 from controller.fabric import Fabric
 from controller.hosts.cables import Cable
-from controller.names import is_lan
 from controller.network.control import Control
 from controller.reports import AssertWinner, LanStatus, LinkStatus, MulticastEntry, NodeStatus
 from controller.ways import any_way
 from router import Entry
+from router.links.wire import is_lan
 from router.runtime.operations import LanRoles, Operations
 from router.runtime.settings import Arc
 from router.runtime.shaping import LinkUse
@@ -80,9 +80,7 @@ async def lans(control: Control) -> list[LanStatus]:
             LanStatus(
                 name=lan.name,
                 routers=[names[router] for router in fabric.far_ends[node]],
-                hosts=[
-                    host.name for host in control.hosts.by_name.values() if host.node == lan.name
-                ],
+                hosts=list(fabric.lans[node].hosts.values()),
                 dr=None if roles.dr is None else names[roles.dr],
                 querier=None if roles.querier is None else names[roles.querier],
                 snooping=lan.snooping,

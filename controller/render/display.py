@@ -140,7 +140,7 @@ def link_fields(link: Link | LinkStatus) -> dict[str, Any]:
 
 def link_table(links: Iterable[Link | LinkStatus]) -> Iterator[StyledLine]:
     headers = ["A", "", "B", "State", "Cost", "Delay ms", "Bandwidth", "Reserved", "Loss"]
-    headers += ["Burst", "Jitter ms", "Duplicate", "Queue", "Priority"]
+    headers += ["Burst", "Jitter ms", "Duplicate", "Queue", "MTU", "Priority"]
     headers += ["Packets", "Bytes", "Dropped"]
     return table(headers, (row for link in links for row in _link_rows(link)))
 
@@ -165,6 +165,7 @@ def _link_rows(link: Link | LinkStatus) -> Iterator[list[Cell]]:
             channel.jitter or None,
             f"{number(100 * channel.duplicate)}%" if channel.duplicate else None,
             channel.queue if channel.queue != DEFAULTS["queue"] else None,
+            channel.mtu,
             None if link.priority == 1 else link.priority,
             *(count or None for count in counted),
         ]

@@ -16,8 +16,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from controller.fabric import Fabric
-from controller.names import is_lan
 from controller.reports import SendReport, with_waste
+from router.links.wire import is_lan
 from router.runtime.meter import Checkpoint, DeliveryRun, FlowReading, Hop, Runs, extend
 from router.runtime.settings import Arc
 
@@ -135,7 +135,7 @@ class FlowStatistics:
             warnings=[],
             sender=names[sender],
         )
-        with_hosts = [lan.id for lan in self._fabric.lans.values() if lan.has_hosts]
+        with_hosts = [lan.id for lan in self._fabric.lans.values() if lan.hosts]
         find = functools.partial(
             _wasted_links, names, self._hops, self._lost_on, self.delivery_runs, with_hosts
         )

@@ -22,7 +22,7 @@ local FRAMES = {
   addressed = "sender:Node receiver:Node datagram:bytes",
   lan_hello = "generation:int address:Address priority:int delay:int bandwidth:float hellos:any",
   shared = "message:bytes headers:any",
-  notice = "generation:int term:int gateway:Node hosts:Address[]",
+  notice = "generation:int term:int gateway:Node",
 }
 local FRAME_NAMES = { [0] = "hello", "control", "data", "bundle", "addressed", "lan_hello", "shared", "notice" }
 
@@ -47,7 +47,7 @@ local MESSAGES = {
   dense_prune = "source:Node upstream:Node",
   feed = "version:int orphan:Node",
   flush = "",
-  gateway = "origin:Node version:int lans:GatewayTerm[]",
+  gateway = "origin:Node version:int lans:GatewayTerm[] foreign:bytes[]",
   graft = "request:Request token:int root:Node hops_left:int",
   graft_ack = "source:Node",
   group = "group:int cause:Node background:bool origin:Node destination:Node hops_left:int "

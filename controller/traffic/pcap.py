@@ -4,15 +4,16 @@ import struct
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from controller.names import Names, is_lan
-from router.hosts import ip
-from router.hosts.addresses import FIRST_LAN_SUBNET, lan_gateway
+from controller.names import Names
+from router.hosts import families, ip
+from router.hosts.addresses import FIRST_SUBNET, gateway_of
+from router.links.wire import is_lan
 from topologies.names import printable
 
 DISSECTOR = Path(__file__).with_name("mcastlab.lua")
 PORT = 47474
 _FIRST_ADDRESS = 0x0A000001  # 10.0.0.1 is the topology's first router.
-_IP_IN_IP = 4
+_IP_IN_IP = {families.IPV4: 4, families.IPV6: 41}
 _RAW_IP = 101
 _LONGEST = 65535
 
@@ -52,9 +53,9 @@ class Encoder:
 
 def _address(node: int) -> int:
     """A switch has the address of its LAN's subnet, which no router or host has."""
-    if node >= FIRST_LAN_SUBNET:  # The id of a host on a LAN is its address.
+    if node >= FIRST_SUBNET:  # The id of a host is its address.
         return node
-    return lan_gateway(node) - 1 if is_lan(node) else _FIRST_ADDRESS + node
+    return gateway_of(node) - 1 if is_lan(node) else _FIRST_ADDRESS + node
 
 
 def _ip_packet(sender: int, receiver: int, is_ip: bool, body: bytes) -> bytes:
@@ -62,10 +63,10 @@ def _ip_packet(sender: int, receiver: int, is_ip: bool, body: bytes) -> bytes:
 
     A host's packet is wrapped as IP in IP instead, which Wireshark decodes without our dissector.
     """
-    protocol = _IP_IN_IP if is_ip else ip.UDP
+    protocol = _IP_IN_IP[families.of_packet(body)] if is_ip else ip.UDP
     if not is_ip:
         body = struct.pack("!HHHH", PORT, PORT, 8 + len(body), 0) + body
-    return ip.build(_address(sender), _address(receiver), protocol, body, 64)
+    return families.IPV4.build(_address(sender), _address(receiver), protocol, body, 64)
 
 
 def _pcap_header() -> bytes:

@@ -143,7 +143,8 @@ class Monitor:
         # probe through the whole network.
         changing = bool(busy) or groups != self._groups
         # Packets and background timers change a tree too, and leave no router busy.
-        soft = any(each.traits.data_driven for each in self._records.values())
+        # Nor does a router hear of every group that a host's program joins.
+        soft = network.hosts or any(each.traits.data_driven for each in self._records.values())
         due = soft and time.monotonic() > self._surveyed + SOFT_STATE_INTERVAL
         if self._stale or changing or due:
             self._surveyed = time.monotonic()

@@ -10,7 +10,6 @@ from typing import Any
 
 from controller.commands.trees import flag_legend
 from controller.fabric import Fabric
-from controller.names import is_lan
 from controller.network.collect import Survey
 from controller.network.group import Group, record_of, survey_of
 from controller.network.group_record import GroupRecord
@@ -19,6 +18,7 @@ from controller.network.network import (
     METRICS,
     Network,
     fabric_of,
+    host_cables_of,
     telemetry_of,
 )
 from controller.network.roots import root_title
@@ -29,6 +29,7 @@ from controller.ways import lan_between
 from controller.web.history import History
 from router import Explanation
 from router.algorithms import ALGORITHMS
+from router.links.wire import is_lan
 from router.runtime.settings import Arc
 from router.runtime.shaping import LinkUse
 from topologies.names import printable
@@ -117,6 +118,22 @@ def _root(group_record: GroupRecord, root: int) -> Json:
     return {"rps": [] if kind == "source" else list(group_record.set_with(root)), "root": kind}
 
 
+def hosts(network: Network) -> list[Json]:
+    """One entry for each interface of each host."""
+    fabric, cables = fabric_of(network), host_cables_of(network)
+    return [
+        {
+            "node": fabric.node_id(interface.place),
+            "name": host.name,
+            "addresses": [each for each in (interface.address, interface.address6) if each],
+            "groups": groups,
+            "cut": bool(cables[host.name, interface.place].down),
+        }
+        for host in network.hosts.values()
+        for interface, groups in zip(host.interfaces, host.groups.values(), strict=True)
+    ]
+
+
 async def state(network: Network, shown: Collection[str], history: History) -> Json:
     """Describe the faults and the groups, with the tree of each group that is in `shown`."""
     drawn = {name: await _drawn(network, name) for name in shown if name in network.groups}
@@ -124,7 +141,7 @@ async def state(network: Network, shown: Collection[str], history: History) -> J
     return {
         "dead": sorted(fabric.crashed - fabric.removed),
         "cut": [(a, b) for a, b in _arcs(network) if not fabric.down.isdisjoint([(a, b), (b, a)])],
-        "hosts": [(fabric.node_id(at.node), at.name, at.address) for at in network.hosts.values()],
+        "hosts": hosts(network),
         "lans": [
             {"id": fabric.lan_ids[lan.name], "snooping": lan.snooping}
             | {"dr": fabric.ids.get(lan.dr or ""), "querier": fabric.ids.get(lan.querier or "")}

@@ -1,41 +1,22 @@
-"""IPv4 packets, ARP and ICMP as bytes. Reading trusts nothing, and raises only Malformed."""
+"""What IPv4 and IPv6 have in common. Reading trusts nothing, and raises only Malformed."""
 
-import struct
+import abc
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from router.hosts.addresses import mac_of
-from router.links.wire import Malformed
-
-IPV4, ARP = b"\x08\x00", b"\x08\x06"
-BROADCAST_MAC = b"\xff" * 6
-ICMP, IGMP, UDP = 1, 2, 17
-ECHO_REPLY, ECHO = 0, 8
-NET_UNREACHABLE, HOST_UNREACHABLE, PORT_UNREACHABLE, TIME_EXCEEDED = (3, 0), (3, 1), (3, 3), (11, 0)
-
-_HEADER = struct.Struct("!BxHxxHBBxxII")
-# Extracts a frame's EtherType and IPv4 header, leaving out the identification and the checksum.
-_LIKENESS = struct.Struct("12x6s2x4s2x8s").unpack_from
-_TTL = struct.Struct("!8sBBH")
-_ARP = struct.Struct("!6sH6sI6sI")
-_IPV4_OVER_ETHERNET, _REQUEST, _REPLY = b"\x00\x01\x08\x00\x06\x04", 1, 2
+TCP, UDP = 6, 17
 
 
 class Header(NamedTuple):
-    length: int
+    length: int  # With any options or extension headers.
     total: int
-    fragment: int  # The offset, and the flag that more follow.
-    ttl: int
+    ttl: int  # In IPv6, the hop limit.
     protocol: int
     source: int
     destination: int
-
-
-class Arp(NamedTuple):
-    is_request: bool
-    sender_mac: bytes
-    sender: int
-    target_mac: bytes
-    target: int
+    is_fragment: bool = False
+    offset: int = 0  # Of a fragment, in bytes.
+    identification: int = 0  # Of a fragment.
 
 
 def checksum(data: bytes) -> int:
@@ -46,88 +27,82 @@ def checksum(data: bytes) -> int:
     return -int.from_bytes(data + bytes(len(data) % 2)) % 0xFFFF
 
 
-def summed(data: bytes, offset: int) -> bytes:
+def summed(data: bytes, offset: int, pseudo_header: bytes = b"") -> bytes:
     """Return the data with its checksum written at `offset`, where it must have been zero."""
-    return data[:offset] + (checksum(data) or 0xFFFF).to_bytes(2) + data[offset + 2 :]
+    check = checksum(pseudo_header + data) or 0xFFFF
+    return data[:offset] + check.to_bytes(2) + data[offset + 2 :]
 
 
-def read(packet: bytes) -> Header:
-    if len(packet) < 20:
-        raise Malformed("too short for IPv4")
-    first, total, fragment, ttl, protocol, source, destination = _HEADER.unpack_from(packet)
-    length = 4 * (first - 0x40)
-    if not 20 <= length <= min(60, total) or total > len(packet):
-        raise Malformed("bad IPv4 lengths")
-    if int.from_bytes(packet[:length]) % 0xFFFF:
-        raise Malformed("bad IPv4 checksum")
-    return Header(length, total, fragment & 0x3FFF, ttl, protocol, source, destination)
+class Family(abc.ABC):
+    """One version of IP."""
 
+    ethertype: bytes
+    header_size: int  # Without options.
+    address_size: int
+    addresses: slice  # Where a packet has its source, followed by its destination.
+    protocol_at: int
+    all_nodes: int  # The group of everybody on a subnet.
+    # The parts of a header that are the same in every packet of a stream.
+    likeness: Callable[[bytes], object]
 
-def take_alike(stack: list[bytes], first: bytes, header: Header) -> list[bytes]:
-    """Pop the frames that have the same header as `first`, and return their IP packets.
+    icmp: int  # Its protocol number.
+    membership_protocol: int  # That of IGMP, or of the ICMP that carries MLD.
+    echo_request: int
+    echo_reply: int
+    errors: Mapping[str, tuple[int, int]]  # ICMP's type and code, for each cause of a drop.
+    longest_error: int  # The size of the whole packet.
 
-    The identification and the payload may differ. Stop at the first frame that differs otherwise,
-    or has a bad checksum.
-    """
-    packets, likeness, size = [], _LIKENESS(first), len(first)
-    body, end, number = 14 + header.length, 14 + header.total, int.from_bytes
-    while stack and len(frame := stack[-1]) == size and _LIKENESS(frame) == likeness:
-        if number(frame[14:body]) % 0xFFFF:
-            break
-        packets.append(stack.pop()[14:end])
-    return packets
+    @abc.abstractmethod
+    def read(self, packet: bytes) -> Header: ...
 
+    @abc.abstractmethod
+    def are_like(self, header: Header, packets: list[bytes]) -> bool:
+        """Given packets of one `likeness`, whether each would be read as the first was."""
 
-def build(
-    source: int, to: int, protocol: int, body: bytes, ttl: int, options: bytes = b""
-) -> bytes:
-    length = 20 + len(options)
-    header = _HEADER.pack(0x40 + length // 4, length + len(body), 0, ttl, protocol, source, to)
-    return summed(header + options, 10) + body
+    @abc.abstractmethod
+    def build(
+        self, source: int, to: int, protocol: int, body: bytes, ttl: int, *, alert: bool = False
+    ) -> bytes:
+        """With `alert`, it has the router alert option, as membership messages must."""
 
+    @abc.abstractmethod
+    def with_ttl(self, packet: bytes, ttl: int) -> bytes:
+        """A TTL above 255 means that it is being ignored, and the packet is left unchanged."""
 
-def with_ttl(packet: bytes, ttl: int) -> bytes:
-    """Return the packet with a new TTL, and its checksum adjusted.
+    @abc.abstractmethod
+    def with_total(self, header: bytes, total: int) -> bytes:
+        """The header, for a packet of that many bytes."""
 
-    A TTL outside 0 to 255 means that the TTL is being ignored, so the packet is left unchanged.
-    """
-    if not 0 <= ttl <= 255 or len(packet) < 20:
-        return packet
-    start, old, protocol, check = _TTL.unpack_from(packet)
-    return _TTL.pack(start, ttl, protocol, (check + (old - ttl << 8)) % 0xFFFF) + packet[12:]
+    @abc.abstractmethod
+    def fragments(self, packet: bytes, mtu: int) -> dict[int, bytes]:
+        """Its fragments by their offsets in it, or nothing if a router may not fragment it."""
 
+    def pseudo_header(self, source: int, to: int, protocol: int, length: int) -> bytes:
+        """What a checksum covers beyond the message. The order of the words does not matter."""
+        ends = source.to_bytes(self.address_size) + to.to_bytes(self.address_size)
+        return ends + protocol.to_bytes(2) + length.to_bytes(2)
 
-def read_arp(message: bytes) -> Arp:
-    if len(message) < _ARP.size or not message.startswith(_IPV4_OVER_ETHERNET):
-        raise Malformed("bad ARP")
-    _, operation, *fields = _ARP.unpack_from(message)
-    return Arp(operation == _REQUEST, *fields)
+    def _control_pseudo_header(self, source: int, to: int, length: int) -> bytes:
+        return b""
 
+    def control_packet(
+        self, source: int, to: int, protocol: int, body: bytes, ttl: int, *, alert: bool = False
+    ) -> bytes:
+        """A packet with an ICMP or IGMP message, whose checksum is filled in."""
+        body = summed(body, 2, self._control_pseudo_header(source, to, len(body)))
+        return self.build(source, to, protocol, body, ttl, alert=alert)
 
-def arp_answer(request: Arp, mac: bytes) -> bytes:
-    asker = request.sender_mac, request.sender
-    return _ARP.pack(_IPV4_OVER_ETHERNET, _REPLY, mac, request.target, *asker)
+    def is_intact(self, header: Header, body: bytes) -> bool:
+        """Whether an ICMP or IGMP message has a right checksum."""
+        covered = self._control_pseudo_header(header.source, header.destination, len(body))
+        return not checksum(covered + body)
 
+    def ends_of(self, packet: bytes) -> tuple[int, int]:
+        """The source and the destination."""
+        return divmod(int.from_bytes(packet[self.addresses]), 1 << 8 * self.address_size)
 
-def arp_announcement(address: int) -> bytes:
-    """A request for one's own address, which tells everybody where it is (RFC 5227)."""
-    return _ARP.pack(_IPV4_OVER_ETHERNET, _REQUEST, mac_of(address), address, bytes(6), address)
-
-
-def echo_reply(packet: bytes, header: Header) -> bytes | None:
-    body = packet[header.length : header.total]
-    if header.protocol != ICMP or header.fragment or len(body) < 8 or body[0] != ECHO:
-        return None
-    return summed(bytes([ECHO_REPLY, 0, 0, 0]) + body[4:], 2)
-
-
-def icmp_error(kind: tuple[int, int], packet: bytes, header: Header) -> bytes | None:
-    """Build an ICMP error about a packet.
-
-    Return None for a fragment other than the first, and for any ICMP message but an echo or its
-    reply.
-    """
-    body = packet[header.length : header.total]
-    if header.fragment & 0x1FFF or (header.protocol == ICMP and body[:1] not in (b"\0", b"\x08")):
-        return None
-    return summed(bytes([*kind, 0, 0, 0, 0, 0, 0]) + packet[: header.length] + body[:64], 2)
+    def turned_back(self, packet: bytes) -> bytes:
+        """The packet with its source and destination swapped, which changes no checksum."""
+        start, stop = self.addresses.start, self.addresses.stop
+        middle = start + self.address_size
+        return packet[:start] + packet[middle:stop] + packet[start:middle] + packet[stop:]

@@ -1,4 +1,4 @@
-"""What the hosts on a shared segment want: the router's side of RFC 3376, sections 6 and 7.3.2.
+"""What the hosts on a segment want: the router's side of RFC 3376, sections 6 and 7.3.2.
 
 A router does not follow single hosts, and could not, since an older host keeps quiet when it hears
 another's report. It keeps the union of their filters, and lets each part of that expire unless some
@@ -9,21 +9,46 @@ the timer runs out.
 A group is in EXCLUDE mode while its group timer runs. Its sources are then *requested*, each with a
 timer, or *excluded*. In INCLUDE mode there are only requested sources.
 
-Nothing here depends on the form of the messages or the addresses. A snooping switch keeps one of
-these for each port.
+A host on a router has a cable to itself, so nobody else can want what it leaves. There the timer
+runs out at once, and no query is sent. Vendors call that immediate leave.
+
+MLD's rules (RFC 3810) are the same, and nothing here depends on the form of the messages or the
+addresses. A snooping switch keeps one of these for each port.
 """
 
 import functools
 import math
 from collections.abc import Callable, Iterable, Set
+from typing import NamedTuple
 
-from router.hosts import igmp
-from router.hosts.igmp import MEMBERSHIP_INTERVAL, ROBUSTNESS, Filter, Kind, MembershipQuery, Record
+from router.hosts.membership_messages import (
+    QUERY_INTERVAL,
+    ROBUSTNESS,
+    Kind,
+    MembershipQuery,
+    Record,
+)
 from router.links.context import RouterContext
 from router.timers import Timer
 
+RESPONSE_TIME = 10
+MEMBERSHIP_INTERVAL = ROBUSTNESS * QUERY_INTERVAL + RESPONSE_TIME
 LAST_MEMBER_INTERVAL = 1.0
 LAST_MEMBER_TIME = ROBUSTNESS * LAST_MEMBER_INTERVAL
+MOST_GROUPS = MOST_SOURCES = 256
+
+
+class Filter(NamedTuple):
+    """A source filter for one group: all sources but `sources`, or only those.
+
+    The default includes no source, which means that nobody is a member.
+    """
+
+    exclude: bool = False
+    sources: frozenset[int] = frozenset()
+
+    def passes(self, source: int) -> bool:
+        return self.exclude != (source in self.sources)
 
 
 class _Group:
@@ -39,9 +64,20 @@ class _Group:
 
 
 class Membership:
-    def __init__(self, context: RouterContext, on_change: Callable[[int], None]) -> None:
-        """`on_change` hears of each group whose filter or requested sources have changed."""
-        self._context, self._clock, self._on_change = context, context.clock, on_change
+    def __init__(
+        self,
+        context: RouterContext,
+        on_change: Callable[[int], None],
+        on_full: Callable[[int], None],
+        *,
+        immediate_leave: bool = False,
+    ) -> None:
+        """`on_change` hears of each group whose filter or requested sources have changed.
+
+        `on_full` hears of one whose record was ignored, because it was over a limit.
+        """
+        self._context, self._clock = context, context.clock
+        self._on_change, self._on_full, self._immediate_leave = on_change, on_full, immediate_leave
         # Only the querier has this.
         self.send_query: Callable[[MembershipQuery], None] | None = None
         self.filters: dict[int, Filter] = {}
@@ -72,25 +108,27 @@ class Membership:
             group.requested |= dict.fromkeys(listed, until)
             group.excluded -= listed
             if kind == Kind.TO_IN:
-                self._ask(address, group.requested.keys() - listed, whole_group=True)
+                # In INCLUDE mode this may be the second part of a list that filled a packet.
+                leave = self._ask if group.exclude_until is None else self._leave
+                leave(address, group.requested.keys() - listed, whole_group=True)
         elif kind == Kind.BLOCK and oldest == 3:
             if group.exclude_until is not None:
                 for source in listed - group.excluded:
                     group.requested.setdefault(source, group.exclude_until)
-            self._ask(address, group.requested.keys() & listed)
+            self._leave(address, group.requested.keys() & listed)
         elif kind == Kind.IS_EX:
             self._exclude(group, listed, until)
         elif kind == Kind.TO_EX:
             self._exclude(group, listed if oldest == 3 else set(), group.exclude_until or until)
-            self._ask(address, group.requested)
+            self._leave(address, group.requested)
         self._update(address)
 
     def _group_with_room(self, address: int, listed: Set[int]) -> _Group | None:
         group = self._groups.get(address)
         sources = {*listed, *group.requested, *group.excluded} if group else listed
-        is_full = group is None and len(self._groups) >= igmp.MOST_GROUPS
-        if is_full or len(sources) > igmp.MOST_SOURCES:
-            self._context.output.drop("too_many_groups")
+        is_full = group is None and len(self._groups) >= MOST_GROUPS
+        if is_full or len(sources) > MOST_SOURCES:
+            self._on_full(address)
             return None
         if group is None:
             expiry, repeat = (
@@ -109,6 +147,12 @@ class Membership:
         group.requested = {s: group.requested.get(s, new_until) for s in listed - group.excluded}
         group.exclude_until = self._clock.now + MEMBERSHIP_INTERVAL
 
+    def _leave(self, address: int, sources: Iterable[int], *, whole_group: bool = False) -> None:
+        if self._immediate_leave:
+            self._lower_timers(self._groups[address], sources, whole_group, after=0)
+        else:
+            self._ask(address, sources, whole_group=whole_group)
+
     # Queries
 
     def on_query(self, query: MembershipQuery) -> None:
@@ -116,8 +160,14 @@ class Membership:
             self._lower_timers(self._groups[query.group], query.sources, not query.sources)
             self._update(query.group)
 
-    def _lower_timers(self, group: _Group, sources: Iterable[int], whole_group: bool) -> None:
-        soon = self._clock.now + LAST_MEMBER_TIME
+    def _lower_timers(
+        self,
+        group: _Group,
+        sources: Iterable[int],
+        whole_group: bool,
+        after: float = LAST_MEMBER_TIME,
+    ) -> None:
+        soon = self._clock.now + after
         for source in group.requested.keys() & sources:
             group.requested[source] = min(group.requested[source], soon)
         if whole_group and group.exclude_until is not None:

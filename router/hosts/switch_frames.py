@@ -5,10 +5,10 @@ group UNICAST. From a host, their sender is the LAN. For hosts alone, their rece
 
 The switch also sends every router a notice, once a hello interval and whenever it changes:
 
-    [2, NOTICE, generation, term, gateway, hosts]
+    [2, NOTICE, generation, term, gateway]
 
 It does the work of a bridge's topology change notice, and shows a router that its cable works. A
-LAN with no hosts has none, and its routers then run no IGMP.
+LAN with no hosts has none, and its routers then send no queries.
 """
 
 from collections.abc import Iterator, Sequence
@@ -25,10 +25,9 @@ class Notice(NamedTuple):
     generation: int  # It rises when a port comes back, as reports may have been lost meanwhile.
     term: int  # It rises when the gateway moves. Neither falls when the switch restarts.
     gateway: int | None  # The router to which the switch sends the frames for .1.
-    hosts: tuple[int, ...]  # Their addresses.
 
     def is_older_than(self, other: "Notice") -> bool:
-        return (*self[:2], len(self.hosts)) < (*other[:2], len(other.hosts))
+        return (self.generation, self.term) < (other.generation, other.term)
 
 
 def encode_notice(notice: Notice) -> bytes:
@@ -37,9 +36,9 @@ def encode_notice(notice: Notice) -> bytes:
 
 def decode_notice(datagram: bytes) -> Notice:
     match unpack(datagram):
-        case (version, kind, int(generation), int(term), int() | None as gateway, tuple(hosts)):
-            if (version, kind) == (VERSION, NOTICE) and all(type(host) is int for host in hosts):
-                return Notice(generation, term, gateway, hosts)
+        case (version, kind, int(generation), int(term), int() | None as gateway):
+            if (version, kind) == (VERSION, NOTICE):
+                return Notice(generation, term, gateway)
     raise Malformed("a bad notice from a switch")
 
 

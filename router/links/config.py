@@ -27,6 +27,7 @@ class LinkConfig(NamedTuple):
     round_trip: float = 0.0  # The longest time there and back, in seconds.
     enabled: bool = True
     unplugged: bool = False  # The link is down both ways, which both ends know at once.
+    mtu: int | None = None  # For hosts' packets. On a LAN, the least on the way to any router.
 
     @property
     def metrics(self) -> tuple[int, int]:

@@ -1,7 +1,7 @@
 """Everything that leaves a router goes through these methods, which its driver provides."""
 
 import typing
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from router.events import RouterEvent
@@ -33,8 +33,8 @@ class Output(DataOutput, typing.Protocol):
     ) -> None:
         """A `routine` datagram, such as a periodic hello, may arrive a few milliseconds late."""
 
-    def send_frames(self, host: int, header: bytes, bodies: Iterable[bytes]) -> None:
-        """Send Ethernet frames to one of this router's hosts."""
+    def send_frames(self, host: int, ethernet: bytes, bodies: list[bytes], ttl: int | None) -> None:
+        """Send a host frames with that Ethernet header. `ttl` is to be written in IP packets."""
 
     def entered(self, packet: Packet) -> None:
         """A host's packet has come into the network here."""

@@ -32,6 +32,7 @@ FRAME_OVERHEAD = 64
 UNICAST = 0  # The group number of packets that follow the routing table.
 INFINITY = 1 << 31  # Every distance is below this.
 HOST_FLOWS = 1 << 62  # Flows from this number on are IP hosts', and routers number them.
+_FRAGMENT_STEP = 1 << 21  # The eleven bits from this one on hold a fragment's offset.
 
 pack: Callable[[Any], bytes] = msgpack.Packer().pack  # packb would make a buffer at every call.
 
@@ -63,6 +64,11 @@ class Bundle(NamedTuple):
     datagrams: tuple[bytes, ...]
 
 
+def is_lan(node: int) -> bool:
+    """The ids beyond those of LANs are hosts' addresses."""
+    return FIRST_LAN <= node < 2 * FIRST_LAN
+
+
 def train_bytes(datagram: int) -> int:
     """The room that a datagram of that size has for a train's payloads, beside a header."""
     return max(datagram // 2, datagram - LARGEST_HEADER) - FRAME_OVERHEAD
@@ -75,7 +81,17 @@ def train_length(datagram: int, payloads: Iterable[bytes]) -> int:
 
 def host_flow(router: int, boot: int, count: int) -> int:
     """A flow number that no other router, and no other boot of this one, will use."""
-    return HOST_FLOWS | router << 46 | (boot & 0x3FFF) << 32 | count
+    return HOST_FLOWS | router << 46 | (boot & 0x3FFF) << 32 | count % _FRAGMENT_STEP
+
+
+def fragment_flow(flow: int, offset: int) -> int:
+    """The flow of the fragments that a router has cut at that offset from a host flow's packets."""
+    return flow + offset // 8 * _FRAGMENT_STEP
+
+
+def is_whole_host_flow(flow: int) -> bool:
+    """Whether it is a host's, and not that of later fragments."""
+    return flow >= HOST_FLOWS and flow & 0xFFFF_FFFF < _FRAGMENT_STEP
 
 
 def unpack(data: bytes) -> Any:

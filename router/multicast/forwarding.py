@@ -50,7 +50,7 @@ class _Way(typing.Protocol):
 
 
 class Forwarding:
-    hosts: Hosts  # The gateway needs this object in turn, so it is set afterwards.
+    hosts: Callable[[], Hosts]  # The gateway needs this object in turn, so it is set afterwards.
 
     def __init__(
         self,
@@ -67,6 +67,9 @@ class Forwarding:
         self._groups, self._states, self._output = groups, groups.states, output
         self._on_traffic_from, self._on_failure = on_traffic_from, on_failure
         self._is_accepted = False  # Whether `on_packet` has named this router itself.
+
+    def use_output(self, output: DataOutput) -> None:
+        self._output = output
 
     def receive(self, sender: int | None, packet: Packet) -> bool:
         """`sender` is the neighbour that it came from, or None at the packet's first router.
@@ -86,7 +89,7 @@ class Forwarding:
         as_received = packet
         if type(packet) is IpPacket:
             if packet.ttl <= 1:
-                self.hosts.on_undeliverable("ttl_expired", packet)
+                self.hosts().on_undeliverable("ttl_expired", packet)
                 return True
             packet = packet.aged()
         if sender is None and hook is None and protocol.me != protocol.source:
@@ -142,7 +145,7 @@ class Forwarding:
         else:
             self._output.deliver(packet)
             if type(packet) is IpPacket:
-                self.hosts.deliver(packet)
+                self.hosts().deliver(packet)
 
     def _receive_unfamiliar(self, sender: int | None, packet: Packet) -> bool:
         """A packet of a flow that this router does not remember, or of no group at all."""
@@ -204,7 +207,7 @@ class Forwarding:
             return
         # The LAN's own hosts have had the packet, so only a further hop needs any TTL.
         if type(packet) is IpPacket and packet.ttl < 1 and (copies or None in state.view.receivers):
-            self.hosts.on_undeliverable("ttl_expired", packet)
+            self.hosts().on_undeliverable("ttl_expired", packet)
             return
         flow.admit(packet.first, packet.count)
         flow.last_heard = self._clock.now
@@ -295,11 +298,11 @@ class Forwarding:
 
     def _between_hosts(self, packet: IpPacket) -> None:
         if packet.to == self._context.id:
-            self.hosts.deliver(packet)
+            self.hosts().deliver(packet)
         elif packet.ttl <= 1:
-            self.hosts.on_undeliverable("ttl_expired", packet)
+            self.hosts().on_undeliverable("ttl_expired", packet)
         elif (neighbor := self._next_hop(packet.to)) is None:
-            self.hosts.on_undeliverable("no_route", packet)
+            self.hosts().on_undeliverable("no_route", packet)
         else:
             self._send(neighbor, packet.aged())
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from router.config import GroupConfig, Joining
 from router.events import GroupOpened, HostsJoined, HostsLeft, Refused
+from router.hosts.addresses import automatic_number, is_automatic
 from router.links.messages import Message, MessageCodec
 from router.links.wire import plain
 from router.multicast.flows import FlowTable
@@ -17,7 +18,6 @@ from router.multicast.view import RouterServices, RouterView
 from router.routing.flooding import Flooding, MemberRecord
 from router.timers import Timer
 
-FIRST_ADDRESS = 0xE000_0100  # A group that hosts open has its address, from here on, as its number.
 MOST_AUTOMATIC = 256
 COMMAND, OWN_HOSTS = -1, -2  # Who has asked a router to be a member, if not the hosts of a LAN.
 
@@ -147,9 +147,10 @@ class Groups:
         automatic: Callable[[int], tuple[GroupConfig, type[Protocol]]],
         on_activity: Callable[[], None],
     ) -> None:
-        """`automatic` gives the group to open for an address that has none."""
+        """`automatic` gives the group to open under the number of an address that has none."""
         self._automatic, self._on_activity = automatic, on_activity
         self.by_address: dict[int, int] = {}
+        self._reported: set[int] = set()  # The automatic groups that hosts here have used.
         self._services = services
         self._context, self._transport = services.context, services.transport
         self._restarted_at = self._context.clock.now if self._context.boot else -math.inf
@@ -172,7 +173,6 @@ class Groups:
         """The group's state. Its protocol starts on first use, even by a neighbour's message."""
         if number not in self.states and self._may_open(number):
             self._unstarted[number] = self._automatic(number)
-            self._context.output.emit(GroupOpened(self._unstarted[number][0]))
         if number in self._unstarted:
             config, kind = self._unstarted.pop(number)
             state = self.states[number] = GroupState(
@@ -182,14 +182,24 @@ class Groups:
         return self.states.get(number)
 
     def at_address(self, address: int) -> GroupState | None:
-        return self.get(self.by_address.get(address, address))
+        """The group that hosts mean by an address. One is opened if there is none."""
+        if address in self.by_address:
+            return self.get(self.by_address[address])
+        state = self.get(automatic_number(address))
+        if state is not None and state.number not in self._reported:
+            self._reported.add(state.number)
+            config = self._automatic(state.number)[0]
+            self._context.output.emit(GroupOpened(config._replace(address=address)))
+        return state
 
     def _may_open(self, number: int) -> bool:
-        is_free = FIRST_ADDRESS <= number < 0xF000_0000 and number not in self.by_address
-        return is_free and sum(each >= FIRST_ADDRESS for each in self.states) < MOST_AUTOMATIC
+        if not is_automatic(number) or number in map(automatic_number, self.by_address):
+            return False
+        return sum(map(is_automatic, self.states)) < MOST_AUTOMATIC
 
     def remove(self, number: int) -> None:
         self._unstarted.pop(number, None)
+        self._reported.discard(number)
         self.by_address = {key: each for key, each in self.by_address.items() if each != number}
         self._flooding.forget(number)
         for neighbor in self._services.links.neighbors.values():

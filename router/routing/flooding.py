@@ -64,11 +64,12 @@ class GatewayTerm(NamedTuple):
 
 @message("gateway")
 class GatewayRecord(NamedTuple):
-    """The LANs whose hosts are reached through `origin`."""
+    """The LANs whose hosts are reached through `origin`, and the foreign addresses behind it."""
 
     origin: Node
     version: int
     lans: tuple[GatewayTerm, ...]
+    foreign: tuple[bytes, ...]
 
 
 Record = LinkRecord | MemberRecord | FailureNotice | AliveNotice | GatewayRecord

@@ -1,9 +1,9 @@
 """What the routers of one process share: the clock, the queue of timed events, and the meters.
 
 A datagram or packet crosses a link in two steps. First it waits in the event queue for as long as
-the link would take (device.py and shaping.py), and then it *lands*: it is counted and captured,
-unless the link has been cut meanwhile. Then a subclass *carries* it to the receiver, over UDP or by
-a plain call. The subclass also supplies the time.
+the link would take (transmitter.py and shaping.py), and then it *lands*: it is counted and
+captured, unless the link has been cut meanwhile. Then a subclass *carries* it to the receiver, over
+UDP or by a plain call. The subclass also supplies the time.
 """
 
 import abc
@@ -13,7 +13,6 @@ from heapq import heappush
 from typing import Any, ClassVar
 
 from router.events import Captured, RouterEvent, TimedEvent
-from router.hosts.ip import with_ttl
 from router.links.packet import IpPacket, Packet
 from router.links.wire import FIRST_LAN, encode_packet
 from router.multicast.transport import ControlTransport, TransportFactory
@@ -146,19 +145,27 @@ class Emulator(abc.ABC):
         """Report what arrives over those links from now on; with None, over all."""
         self._captured, self.capturing = arcs, arcs is None or bool(arcs)
 
-    def capture_ip(self, link: EmulatedLink, packets: Iterable[bytes]) -> None:
-        for packet in packets if self._is_captured(link) else ():
-            self._capture(link, packet, ip=True)
+    def capture_cable(self, link: EmulatedLink, packets: Iterable[bytes], ttl: int | None) -> None:
+        """A host's cable is captured only if it is named."""
+        if self._captured is not None and self._is_captured(link):
+            for packet in packets:
+                self._capture(link, packet, ip=True, ttl=ttl)
 
     def _is_captured(self, link: EmulatedLink) -> bool:
         return self._captured is None or (link.tail, link.head) in self._captured
 
-    def _capture(self, link: EmulatedLink, datagram: bytes, *, ip: bool = False) -> None:
+    def _capture(
+        self, link: EmulatedLink, datagram: bytes, *, ip: bool = False, ttl: int | None = None
+    ) -> None:
+        if ttl is not None:
+            from router.hosts.families import with_ttl  # Only a network with hosts needs it.
+
+            datagram = with_ttl(datagram, ttl)
         self.emit(link.tail, Captured(link.head, datagram, ip))
 
     def _capture_packet(self, link: EmulatedLink, packet: Packet) -> None:
         for each in packet.split() if packet.count > 1 else [packet]:
             if isinstance(each, IpPacket):
-                self._capture(link, with_ttl(each.payloads[0], each.ttl), ip=True)
+                self._capture(link, each.payloads[0], ip=True, ttl=each.ttl)
             else:
                 self._capture(link, encode_packet(each))

@@ -2,90 +2,111 @@
 
 Both directions are kept by the device that the host is plugged into, since a host has no process of
 ours. The host's end of each is named by its address. Its frames belong to no flow, because a report
-follows packets only from router to router.
+follows packets only from router to router. Their Ethernet header travels beside them, and is not
+counted in their size.
 """
 
 import functools
 import socket
-from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from collections.abc import Callable
 
-from router.hosts.ip import IPV4
+from router.events import HostTrouble
+from router.hosts.families import BY_ETHERTYPE
+from router.links.context import RouterContext
 from router.links.packet import Packet
 from router.links.wire import UNICAST
-from router.runtime.device import EmulatedDevice
+from router.runtime import buffers
+from router.runtime.emulator import Emulator
 from router.runtime.meter import FlowMeter
+from router.runtime.ports import Batch, Port
 from router.runtime.shaping import EmulatedLink, LinkSpec
+from router.runtime.transmitter import Transmitter
+
+_INWARD, _OUTWARD = range(2)
 
 
-class _Direction(NamedTuple):
-    interface: int  # Its index among the device's links.
-    link: EmulatedLink
-
-
-class HostCable:
+class HostCable(Transmitter):
     def __init__(
         self,
-        device: EmulatedDevice,
+        emulator: Emulator,
+        device: RouterContext,
         host: int,
         specs: tuple[LinkSpec, LinkSpec],
-        on_frames: Callable[[int, Iterable[bytes]], None],
+        far_end: socket.socket,
+        receive: Callable[[bytes, list[bytes]], None],
     ) -> None:
-        """`specs` are from the host, and to it. `on_frames` gets the host and what has crossed."""
-        self._device, self._host = device, host
-        arrive = functools.partial(device.run, on_frames, host)
-        self._inward = self._add_link(host, device.node, specs[0], arrive)
-        self._outward = self._add_link(device.node, host, specs[1], self._hand_to_host)
+        """`specs` are from the host, and to it. `receive` gets its frames once they cross."""
+        super().__init__(emulator, device.id, device.boot)
+        self._host, self._receive, self._room = host, receive, buffers.room(far_end)
+        for ends, spec in zip(((host, self.node), (self.node, host)), specs, strict=True):
+            self.new_link(*ends, spec, self._land).into_lan = False  # The frames have addresses.
+        self._port = Port(far_end, functools.partial(emulator.from_outside, self._on_frames))
 
-    def _add_link(
-        self, tail: int, head: int, spec: LinkSpec, arrive: Callable[[Iterable[bytes]], None]
-    ) -> _Direction:
-        link = self._device.new_link(tail, head, spec, functools.partial(self._land, arrive))
-        link.into_lan = False  # The frames have Ethernet addresses already.
-        return _Direction(len(self._device.links) - 1, link)
-
-    def plug_in(self, packet_socket: socket.socket) -> None:
-        receive = functools.partial(self._put_on, self._inward)
-        if missed := self._device.open_port(self._host, packet_socket, receive).missed:
-            self._device.emulator.totals.drops["router_down"] += missed
-            self._inward.link.dropped += missed
+    def lose_waiting(self) -> None:
+        """What the host has sent while its router or switch was down is lost."""
+        self._count_lost(_INWARD, "router_down", self._port.discard_waiting())
 
     @property
     def works(self) -> bool:
-        return self._inward.link.spec.usable
+        return self.links[_INWARD].spec.usable
 
     def configure(self, specs: tuple[LinkSpec, LinkSpec]) -> None:
-        for direction, spec in zip((self._inward, self._outward), specs, strict=True):
-            self._device.reshape(direction.link, spec)
+        for link, spec in zip(self.links, specs, strict=True):
+            self.reshape(link, spec)
 
-    def send(self, header: bytes, bodies: Iterable[bytes]) -> None:
-        self._put_on(self._outward, [header + body for body in bodies])
+    def crash(self) -> None:
+        self._port.close()
+        super().crash()
+        for link in self.links:  # In virtual time, frames may have been read and not yet handled.
+            link.open = False
 
-    def _put_on(self, direction: _Direction, frames: list[bytes]) -> None:
-        if frames:
-            link, now = direction.link, self._device.emulator.now
-            train = Packet(
-                group=UNICAST, source=link.tail, flow=0, first=0, sent_at=now, payloads=(*frames,)
-            )
-            self._device.send_packet(direction.interface, link.head, train)
+    def send(self, ethernet: bytes, bodies: list[bytes], ttl: int | None) -> None:
+        self._carry(_OUTWARD, ethernet, bodies, ttl)
+
+    def _on_frames(self, batches: list[Batch], overflows: int) -> None:
+        self._count_lost(_INWARD, "host_overflow", overflows)
+        for ethernet, bodies in batches:
+            self._carry(_INWARD, ethernet, bodies, None)
+
+    def _carry(self, direction: int, ethernet: bytes, bodies: list[bytes], ttl: int | None) -> None:
+        link = self.links[direction]
+        if link.open and not (link.delay or link.seconds_a_byte or link.erratic):
+            self._arrive(link, ethernet, bodies, ttl)  # As most cables are, and much quicker.
+            return
+        fields = {"group": UNICAST, "source": link.tail, "flow": 0, "first": 0}
+        train = Packet(
+            **fields, sent_at=self.emulator.now, payloads=(*bodies,), header=(ethernet, ttl)
+        )
+        self.send_packet(direction, link.head, train)
 
     def _land(
-        self,
-        arrive: Callable[[Iterable[bytes]], None],
-        link: EmulatedLink,
-        train: Packet,
-        meter: FlowMeter,
-        ticket: int | None,
+        self, link: EmulatedLink, train: Packet, meter: FlowMeter, ticket: int | None
     ) -> None:
         if ticket is not None:
             if link.data.pop(ticket, None) is None:  # The cable was cut meanwhile.
                 return
             meter.release()
-        link.packets += train.count
-        link.bytes += train.size
-        if (emulator := self._device.emulator).capturing:
-            emulator.capture_ip(link, (f[14:] for f in train.payloads if f[12:14] == IPV4))
-        arrive(train.payloads)
+        ethernet, ttl = train.header
+        self._arrive(link, ethernet, list(train.payloads), ttl)
 
-    def _hand_to_host(self, frames: Iterable[bytes]) -> None:
-        self._device.write_to_port(self._host, b"", frames)
+    def _arrive(
+        self, link: EmulatedLink, ethernet: bytes, bodies: list[bytes], ttl: int | None
+    ) -> None:
+        link.packets += len(bodies)
+        link.bytes += sum(map(len, bodies))
+        if self.emulator.capturing and ethernet[12:] in BY_ETHERTYPE:
+            self.emulator.capture_cable(link, bodies, ttl)
+        if link.tail == self._host:
+            self._receive(ethernet, bodies)
+            return
+        refused = self._port.send(ethernet, bodies, ttl)
+        self.emulator.totals.counters["host_packets_out"] += len(bodies) - refused
+        self._count_lost(_OUTWARD, "socket_refused", refused)
+
+    def _count_lost(self, direction: int, cause: str, frames: int) -> None:
+        if frames:
+            drops = self.emulator.totals.drops
+            if cause not in drops:
+                self.emulator.emit(self.node, HostTrouble(cause, self._host, self._room))
+            drops[cause] += frames
+            self.links[direction].dropped += frames

@@ -20,7 +20,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from router.links.packet import Packet
-from router.links.wire import HOST_FLOWS
+from router.links.wire import is_whole_host_flow
 from router.multicast.duplicates import DuplicateWindow
 from router.runtime.settings import Arc
 
@@ -290,7 +290,7 @@ class Meters(dict[int, FlowMeter]):
         self.unread = FlowMeter()
 
     def __missing__(self, flow: int) -> FlowMeter:
-        return self.setdefault(flow, FlowMeter()) if flow >= HOST_FLOWS else self.unread
+        return self.setdefault(flow, FlowMeter()) if is_whole_host_flow(flow) else self.unread
 
 
 class Totals:

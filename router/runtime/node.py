@@ -8,14 +8,16 @@ has settled: the router is never told.
 
 from __future__ import annotations
 
-import socket
 from collections.abc import Hashable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from router.core import Router
 from router.runtime.device import EmulatedDevice
 from router.runtime.emulator import Emulator
 from router.runtime.shaping import EmulatedLink, LinkSpec
+
+if TYPE_CHECKING:
+    from router.hosts.bridge import Bridge
 
 
 class EmulatedNode(EmulatedDevice):
@@ -67,10 +69,7 @@ class EmulatedNode(EmulatedDevice):
         self.truths.difference_update(link.spec.truths(far_end))
         self.reshape(link, spec)
         self._connect(link)
-        self.run(links.configure, self.interface_from[far_end], config)
+        self.run(self.router.configure, self.interface_from[far_end], config)
 
-    def attach(self, host: int, cable: socket.socket) -> None:
-        """Plug in the IP host with that address."""
-        gateway, batch = self.router.gateway, self.emulator.settings.batch
-        self.open_port(host, cable, lambda frames: self.run(gateway.on_frames, host, frames, batch))
-        self.run(gateway.attach, host)
+    def bridge(self) -> Bridge:
+        return self.router.gateway().own_hosts

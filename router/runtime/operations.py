@@ -14,7 +14,6 @@ from router.multicast.groups import GroupSnapshot
 from router.multicast.view import RouterView
 from router.routing.flooding import LINKS
 from router.runtime.meter import FlowMeter, FlowReading, Totals
-from router.runtime.ports import DescriptorReceiver
 from router.runtime.settings import Arc
 from router.runtime.shaping import LinkSpec, LinkUse
 from router.runtime.source import FlowPosition, Source
@@ -245,26 +244,29 @@ class Operations:
 
     def open_descriptor_receiver(self, node: int) -> tuple[bytes, bytes]:
         """Returns its address, and the token that must come with the host's socket."""
+        from router.runtime.ports import DescriptorReceiver
+
         self._descriptor_receiver = DescriptorReceiver()
         return self._descriptor_receiver.name, self._descriptor_receiver.token
 
-    def attach_host(self, node: int, host: int) -> None:
-        self.runtime.nodes[node].attach(host, self._descriptor_receiver.take())
+    def attach_host(
+        self, node: int, host: int, specs: tuple[LinkSpec, LinkSpec], was_down: bool
+    ) -> None:
+        device = self.runtime.devices[node]
+        device.attach(host, self._descriptor_receiver.take(), specs)
+        if was_down:
+            device.cables[host].lose_waiting()
 
-    def attach_lan_host(self, lan: int, host: int, specs: tuple[LinkSpec, LinkSpec]) -> None:
-        self.runtime.switches[lan].attach(host, self._descriptor_receiver.take(), specs)
-
-    def rewire_host(self, lan: int, host: int, specs: tuple[LinkSpec, LinkSpec]) -> None:
-        if lan in self.runtime.switches:
-            self.runtime.switches[lan].rewire_host(host, specs)
+    def rewire_host(self, node: int, host: int, specs: tuple[LinkSpec, LinkSpec]) -> None:
+        if node in self.runtime.devices:
+            self.runtime.devices[node].rewire_host(host, specs)
 
     def regroup_hosts(self) -> None:
         for emulated in self.runtime.nodes.values():
-            if emulated.ports or emulated.router.gateway.segments:
-                emulated.run(emulated.router.gateway.regroup)
+            emulated.run(emulated.router.regroup_hosts)
 
     def end_host_flow(self, node: int, group: int) -> None:
-        self.runtime.nodes[node].router.gateway.end_flow(group)
+        self.runtime.nodes[node].router.gateway().end_flow(group)
 
     # Traffic
 

@@ -1,50 +1,96 @@
-"""A host's port: the packet socket on the far end of its eth0, which its router or switch reads."""
+"""A host's port: the packet socket on the far end of one of its interfaces.
+
+A system call costs more than all else that a router does with a packet. So frames are read many at
+a time (receive_batch.py), and a stream's are written as one (segmentation.py). Where the kernel
+refuses either, the port makes a plain call for each frame.
+"""
 
 import asyncio
 import contextlib
+import errno
 import os
 import socket
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from itertools import groupby
+from operator import itemgetter
 
-FRAMES_A_WAKE = 64  # A host that floods fills its own socket, and the others get their turns.
-_SOL_PACKET, _PACKET_STATISTICS = 263, 6
+from router.hosts import families
+from router.runtime import receive_batch, segmentation
+
+Batch = tuple[bytes, list[bytes]]  # An Ethernet header, and the bodies of frames that have it.
+ETHERNET_HEADER = 14
+_SOL_PACKET, _PACKET_STATISTICS, _PACKET_VNET_HDR, _PACKET_IGNORE_OUTGOING = 263, 6, 15, 23
 
 
 class Port:
-    def __init__(self, cable: socket.socket, on_frames: Callable[[list[bytes], int], None]) -> None:
+    def __init__(self, cable: socket.socket, on_frames: Callable[[list[Batch], int], None]) -> None:
         """`on_frames` also hears how many the kernel has had to drop."""
         self._socket, self._on_frames = cable, on_frames
         cable.setblocking(False)
-        # What came while the router or the switch was down is lost.
-        self.missed = sum(len(self._read()) for _ in range(100)) + self._overflows()
+        self._prefix = b""  # What the kernel expects before an ordinary frame.
+        self._offloads: set[int] = set()  # The protocols whose packets it may be able to segment.
+        with contextlib.suppress(OSError):
+            # The socket would otherwise read back the segments that are cut from its frames.
+            cable.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
+            cable.setsockopt(_SOL_PACKET, _PACKET_VNET_HDR, 1)
+            self._prefix, self._offloads = segmentation.NO_OFFLOAD, set(segmentation.PROTOCOLS)
+        self._reader = receive_batch.reader(len(self._prefix) + ETHERNET_HEADER)
         self._loop = asyncio.get_running_loop()
         self._loop.add_reader(cable.fileno(), self._on_readable)
 
-    def send(self, header: bytes, bodies: Iterable[bytes]) -> tuple[int, int]:
-        """How many went, and how many the kernel refused."""
-        send, sent, refused = self._socket.send, 0, 0
-        for body in bodies:
-            try:
-                send(header + body)
-                sent += 1
-            except OSError:
-                refused += 1
-        return sent, refused
+    def discard_waiting(self) -> int:
+        """Returns how many frames have come since the socket was last read."""
+        missed = self._overflows()
+        for _ in range(100):  # A host may be sending as fast as this reads.
+            if not (bodies := self._reader.read(self._socket)[1]):
+                break
+            missed += len(bodies)
+        return missed
 
     def close(self) -> None:
-        self._loop.remove_reader(self._socket.fileno())
-        self._socket.close()
+        if self._socket.fileno() >= 0:
+            self._loop.remove_reader(self._socket.fileno())
+            self._socket.close()
+
+    def send(self, ethernet: bytes, bodies: list[bytes], ttl: int | None) -> int:
+        """Returns how many the kernel refused."""
+        family = families.BY_ETHERTYPE.get(ethernet[12:])
+        if len(bodies) < segmentation.FEWEST or family is None or not self._offloads:
+            return self._send_each(ethernet, bodies, ttl)
+        refused = 0
+        for packets, joined in segmentation.join(family, ethernet, bodies, ttl, self._offloads):
+            if joined is None:
+                refused += self._send_each(ethernet, packets, ttl)
+                continue
+            try:
+                self._socket.send(joined)
+            except OSError as error:
+                if error.errno != errno.EINVAL:
+                    refused += len(packets)
+                    continue
+                self._offloads.discard(packets[0][family.protocol_at])  # UDP needs Linux 6.2.
+                refused += self._send_each(ethernet, packets, ttl)
+        return refused
+
+    def _send_each(self, ethernet: bytes, bodies: list[bytes], ttl: int | None) -> int:
+        send, start, refused = self._socket.send, self._prefix + ethernet, 0
+        for body in bodies:
+            try:
+                send(start + (body if ttl is None else families.with_ttl(body, ttl)))
+            except OSError:
+                refused += 1
+        return refused
 
     def _on_readable(self) -> None:
-        frames = self._read()
-        self._on_frames(frames, self._overflows())
-
-    def _read(self) -> list[bytes]:
-        frames, receive = [], self._socket.recv
-        with contextlib.suppress(OSError):
-            for _ in range(FRAMES_A_WAKE):
-                frames.append(receive(2048))
-        return frames
+        heads, bodies = self._reader.read(self._socket)
+        skip, size = len(self._prefix), len(self._prefix) + ETHERNET_HEADER
+        if bodies and heads == heads[:size] * len(bodies):
+            batches = [(heads[skip:size], bodies)]
+        else:
+            headers = (heads[at + skip : at + size] for at in range(0, len(heads), size))
+            grouped = groupby(zip(headers, bodies, strict=True), itemgetter(0))
+            batches = [(ethernet, [body for _, body in alike]) for ethernet, alike in grouped]
+        self._on_frames(batches, self._overflows())
 
     def _overflows(self) -> int:
         """Asking sets the count back to zero."""

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from router.links.config import Attachment, InterfaceConfig, LinkConfig
 from router.links.packet import Packet
-from router.links.wire import FIRST_LAN
+from router.links.wire import is_lan
 from router.runtime.meter import NO_RUN, FlowMeter
 
 
@@ -37,6 +37,7 @@ class LinkSpec(NamedTuple):
     up_back: bool  # Whether the other direction is up.
     peer_running: bool
     usable: bool  # Whether the two routers should, in the end, count each other as neighbours.
+    mtu: int | None = None
 
     # These two are only for a router's cable to a LAN: its own place there, and the place of each
     # router that it should, in the end, count as a neighbour there.
@@ -52,6 +53,7 @@ class LinkSpec(NamedTuple):
             enabled=self.up,
             # The other routers on a LAN are not told that our cable has been pulled.
             unplugged=not (self.up or self.up_back or self.attachment),
+            mtu=self.mtu,
         )
         return InterfaceConfig(far_end, link, self.attachment)
 
@@ -106,7 +108,7 @@ class EmulatedLink:
     ) -> None:
         self.tail = tail
         self.head = head
-        self.into_lan = head >= FIRST_LAN
+        self.into_lan = is_lan(head)
         self.land = land
         self.run = NO_RUN  # The latest packets that were put on it, which the next may continue.
         self.packets = self.bytes = self.dropped = 0  # Of data.

@@ -4,16 +4,17 @@ It is busy while it has hosts and a working router, but none that is their gatew
 router's neighbours, only the emulator knows which work, and the switch is never told.
 """
 
-import socket
-from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from router.links.lan_frames import addresses_of
 from router.links.packet import Packet
 from router.runtime.device import EmulatedDevice
 from router.runtime.emulator import Emulator
-from router.runtime.host_cable import HostCable
 from router.runtime.shaping import LinkSpec
 from router.switch import Switch
+
+if TYPE_CHECKING:
+    from router.hosts.bridge import Bridge
 
 
 class EmulatedSwitch(EmulatedDevice):
@@ -24,7 +25,6 @@ class EmulatedSwitch(EmulatedDevice):
         super().__init__(emulator, lan, boot)
         self.switch = Switch(self.context, snooping=snooping)
         self.receive_datagram = self.switch.receive
-        self._cables: dict[int, HostCable] = {}  # By the host's address.
         for router in sorted(specs):
             self.rewire(router, specs[router])
 
@@ -45,32 +45,15 @@ class EmulatedSwitch(EmulatedDevice):
         self.reshape(self.link_to(far_end), spec)
         # Like a router, the switch knows at once of a cable that is pulled, but not of a crash.
         self.switch.ports.pop(far_end, None)
+        self.switch.mtus[far_end] = spec.mtu
         if spec.up:
             self.switch.ports[far_end] = self.interface_from[far_end]
         if self.switch.hosts is not None and _has_carrier(spec) and not had_carrier:
             self.switch.hosts.on_port_up(far_end)
         self.finish()
 
-    # Hosts
-
-    def attach(
-        self, host: int, packet_socket: socket.socket, specs: tuple[LinkSpec, LinkSpec]
-    ) -> None:
-        """Plug in the IP host with that address. `specs` are from the host, and to it."""
-        hosts = self.switch.serve_hosts()
-        self._cables[host] = HostCable(self, host, specs, hosts.on_frames)
-        self._cables[host].plug_in(packet_socket)
-        self.run(hosts.attach, host)
-
-    def rewire_host(self, host: int, specs: tuple[LinkSpec, LinkSpec]) -> None:
-        if (cable := self._cables.get(host)) is not None:  # Or else `attach` will bring them.
-            worked = cable.works
-            cable.configure(specs)
-            if cable.works and not worked:
-                self.run(self.switch.serve_hosts().on_port_up, host)
-
-    def send_frames(self, host: int, header: bytes, bodies: Iterable[bytes]) -> None:
-        self._cables[host].send(header, bodies)
+    def bridge(self) -> "Bridge":
+        return self.switch.serve_hosts()
 
     # Routers' packets
 

@@ -1,4 +1,4 @@
-"""IP hosts: how fast a stream between two can go, and how soon a hundred are up."""
+"""IP hosts: how fast UDP and TCP between two can go, a ping, and how soon a hundred are up."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path
+from statistics import median
 
 from benchmarks.launch import mininet
 from benchmarks.networks import regular
@@ -17,13 +18,15 @@ from benchmarks.programs import NotInstalled
 from benchmarks.sheet import Sheet
 from controller import Network, NetworkError
 from controller.hosts.helper_client import HelperClient
-from controller.hosts.host import Host
-from controller.hosts.namespace_helper import HostSpec, NamespaceHelper
+from controller.hosts.host import Host, HostInterface
+from controller.hosts.interfaces import InterfaceSpec
+from controller.hosts.namespace_helper import NamespaceHelper
 from router.runtime import buffers
 
 GROUP = "239.1.1.1"
 SIZE = 1316
 STEP = 1.2
+SOL_PACKET, QDISC_BYPASS = 263, 20
 
 
 async def measure(sheet: Sheet) -> None:
@@ -42,7 +45,27 @@ async def measure(sheet: Sheet) -> None:
         ours = await _lossless_rate(sheet, await net.host("a", "0"), await net.host("b", "5"))
     sheet.figure("bare Python relay, no loss", relay, "datagrams/s")
     sheet.figure("mcastlab over five links, no loss", ours, "datagrams/s")
-    sheet.at_least("ours over the relay", ours / max(1, relay), 0.5)
+    sheet.at_least("ours over the relay", ours / max(1, relay), 0.8)
+    await unicast(sheet)
+
+
+async def unicast(sheet: Sheet) -> None:
+    async with Network("line,nodes=6", unshaped=True) as net:
+        near, far = await net.host("a", "0"), await net.host("b", "5")
+        if shutil.which("ping"):
+            pings = await near.run("ping", "-c", sheet.size(200, 3), "-i", 0.01, "b")
+            times = map(float, re.findall(r"time=([\d.]+)", pings.stdout))
+            sheet.figure("a lone ping over five links of no delay", median(times), "ms")
+    async with Network("line,nodes=6") as net:
+        near, far = await net.host("a", "0"), await net.host("b", "5")
+        server = await far.start("iperf", "-s")
+        while b"listening" not in await server.stdout.readline():
+            pass
+        rates: list[float] = []
+        for _ in range(sheet.repeats):
+            done = await near.run("iperf", "-c", "b", "-fm", "-t", sheet.size(3, 1))
+            rates += map(float, re.findall(r"([\d.]+) Mbits/sec", done.stdout))
+        sheet.figure("TCP over five links", median(rates) / 1000, "Gbit/s")
 
 
 async def _launch(sheet: Sheet) -> None:
@@ -85,10 +108,14 @@ async def _bare_relay() -> AsyncIterator[tuple[Host, Host]]:
     helper, hosts, cables = HelperClient(), [], []
     try:
         for number, name in enumerate("ab", 2):
-            spec = HostSpec(name, f"10.1.0.{number}", f"02:00:00:00:00:0{number}", "10.1.0.1")
-            holder, (cable,) = await helper.ask(NamespaceHelper.add_host, spec)
+            addresses = f"10.1.0.{number}", "10.1.0.1", f"fd00::{number}", "fd00::1"
+            spec = InterfaceSpec("eth0", f"02:00:00:00:00:0{number}", *addresses)
+            (holder, _), (cable,) = await helper.ask(NamespaceHelper.add_host, name, [spec])
             buffers.enlarge(cable)
-            hosts.append(Host(helper, name, "", spec.address, holder))
+            cable.setsockopt(SOL_PACKET, QDISC_BYPASS, 1)
+            hosts.append(
+                Host(helper, name, (HostInterface("eth0", "", spec.address, None),), holder)
+            )
             cables.append(cable.detach())
         program = Path(__file__).parent / "yardsticks/frame_relay.py"
         relay = await asyncio.create_subprocess_exec(

@@ -1,6 +1,7 @@
 // Decides what a map's labels say, and which are placed first when there is not room for all.
 
 import { number } from "./dom.js";
+import { HOST_RADIUS, groupsNote } from "./hosts.js";
 import { Labels } from "./labels.js";
 import { loadOf } from "./load.js";
 import { model } from "./model.js";
@@ -29,6 +30,11 @@ export function captions(map) {
   }
   for (const node of visible) labels.avoidSymbol(points[node], map.radius(node) * 0.8, IMPORTANCE[roles[node]] > 1);
   for (const { box } of map.placedTags) labels.mark(box);
+  const hosts = map.placedHosts.filter(({ point }) => sees(point));
+  for (const { node, point } of hosts) {
+    labels.avoidLine(points[node], point, true);
+    labels.avoidSymbol(point, HOST_RADIUS, true);
+  }
 
   const sparse = visible.length <= FEW_ROUTERS;
   const roomy = spacing > 110 || visible.filter((node) => scene.notes.has(node)).length <= FEW_NOTES;
@@ -64,6 +70,10 @@ export function captions(map) {
     if (distance(...ends) > 25) labels.onLink(ends, 5, text, { size: size * 0.86, style: "on-link", tolerance: 150 });
   }
   visible.filter((node) => !rank(node)).forEach(name);
+  for (const host of hosts) {
+    const settings = { target: { node: host.node, byName: true }, size: size * 0.86, note: groupsNote(host.groups), style: "" };
+    labels.name(host.point, HOST_RADIUS + 3, host.name, { ...settings, tolerance: sparse ? 250 : 6 });
+  }
 
   for (const link of model.linkLabels ? links : []) {
     if (distance(...map.ends(link)) < 40) continue;

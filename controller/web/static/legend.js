@@ -1,6 +1,7 @@
 // What the map's symbols mean: the legend below it, and the key above it to a group's several trees.
 
 import { $, el, number, refill, svg } from "./dom.js";
+import { hostSymbol } from "./hosts.js";
 import { fullScale, loadBand } from "./load.js";
 import { model, nameOf, watch } from "./model.js";
 import { otherTrees } from "./scene.js";
@@ -23,13 +24,14 @@ export function treeKey(group) {
   ];
 }
 
-function symbols(paired, suppressing) {
+function symbols(paired, suppressing, hasHosts) {
   const short = line([[7, 11], [15, 11]]);
   return [
     router("source", "source"), router("member", "member"), router("relay", "relay"),
     router("waiting", "waiting"), router("down", "dead"),
     item("tree", stroke("tree-link")),
     item("cut", stroke("crosses", cross([11, 11], 5))),
+    hasHosts && item("host", svg("g", { class: "host" }, stroke("screen", hostSymbol([11, 11])))),
     paired && item("in one tree only", stroke("differs", short), stroke("tree-link", short)),
     suppressing && item("suppressed", stroke("ruled-out", cross([11, 11], 4))),
   ];
@@ -53,7 +55,7 @@ export function startLegend(map) {
   watch(() => {
     const tags = Object.keys(TAGS).filter((kind) => map.placedTags.some((each) => each.kind === kind));
     refill($("lan-key"), [model.lans.length, tags], () => (model.lans.length ? lanSymbols(tags) : []));
-    const states = [model.rival !== null && !model.story, Boolean(model.story?.suppresses)];
+    const states = [model.rival !== null && !model.story, Boolean(model.story?.suppresses), map.placedHosts.length > 0];
     refill($("legend"), states, () => symbols(...states));
     const scale = map.scene.showsLoad && fullScale;
     refill($("load-key"), scale, () => (scale ? loads() : []));

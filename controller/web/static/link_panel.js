@@ -26,6 +26,7 @@ const SETTINGS = {
   burst: [exact, "The mean length of a run of lost packets, or none for independent losses"],
   jitter: [(ms) => `${exact(ms)}ms`, "Such as 2ms"],
   duplicate: [percent, "Such as 1%"],
+  mtu: [exact, "The size of the largest packet from a host, or none for no limit"],
   priority: [String, "The router with the highest becomes the LAN's designated router"],
 };
 

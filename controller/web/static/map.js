@@ -3,6 +3,7 @@
 import { view } from "./camera.js";
 import { captions } from "./captions.js";
 import { el, svg } from "./dom.js";
+import { drawHost, placeHosts } from "./hosts.js";
 import { fullScale, loadBand, loadOf } from "./load.js";
 import { Messages } from "./messages.js";
 import { byNode, change, lanStates, model, nameOf, selectedNode } from "./model.js";
@@ -27,11 +28,12 @@ export class NetworkMap {
     this.others = svg("g");
     this.loads = svg("g");
     this.tags = svg("g");
+    this.hosts = svg("g");
     this.symbols = {};
     this.layers = [svg("g"), svg("g")];
     this.svg = svg("svg",
       { class: "map", tabindex: 0, role: "application", "aria-label": "Network map. Arrow keys select a router or a LAN." },
-      this.loads, ["differs", "hovered", "picked-link", "wires", "wires idle", "cuts"].map(path), this.tree, this.others,
+      this.loads, ["differs", "hovered", "picked-link", "wires", "wires idle", "cuts"].map(path), this.hosts, this.tree, this.others,
       ["arrows", "trail", "message", "message-head", "crosses", "draft"].map(path), this.tags, this.layers, ["rp", "ruled-out", "picked"].map(path));
     this.labels = svg("svg", { class: "overlay", "aria-hidden": "true" });
     this.packets = new Packets(this);
@@ -55,6 +57,7 @@ export class NetworkMap {
     this.drawTree();
     this.drawOtherTrees();
     this.drawNodes();
+    this.drawHosts();
     this.drawTags();
     this.drawMessage();
     this.captions = captions(this);
@@ -144,6 +147,11 @@ export class NetworkMap {
     this.set("rp", this.scene.rps.map((rp) => hexagon(this.points[rp], this.radius(rp) + 9)));
     const node = selectedNode();
     this.set("picked", [node !== undefined && !this.scene.message && circle(this.points[node], this.radius(node) + 5)]);
+  }
+
+  drawHosts() {
+    this.placedHosts = model.story ? [] : placeHosts(this);
+    this.hosts.replaceChildren(...this.placedHosts.map((host) => drawHost(this, host)));
   }
 
   drawTags() {

@@ -14,7 +14,7 @@ export const model = {
   algorithms: [],
   dead: new Set(),
   lanStates: [], // { id, snooping, dr, querier }
-  hosts: [], // [node, name, address]
+  hosts: [], // For each interface of each: { node, name, addresses, groups, cut }
   groups: [],
   version: 0, // Rises with each state or topology from the server.
   current: null, // The name of the group on the map,
@@ -53,7 +53,7 @@ export function change(fields = {}) {
 
 export const groupNamed = (name) => model.groups.find((group) => group.name === name);
 export const shownGroups = () => [model.current, model.rival].map(groupNamed).filter(Boolean);
-export const hostsAt = (node) => model.hosts.filter(([at]) => at === node);
+export const hostsAt = (node) => model.hosts.filter((host) => host.node === node);
 export const lanStates = () => model.lanStates.filter(({ id }) => model.nodes[id]?.gone === false);
 export const nameOf = (node) => model.nodes[node].name;
 export const isLan = (node) => Boolean(model.nodes[node]?.isLan);

@@ -24,7 +24,8 @@ export function linkForm(node) {
 }
 
 export const hostsTable = (node) => hostsAt(node).length > 0
-  && el("div", { class: "scroll short", id: "hosts" }, table(["Host", "Address"], hostsAt(node).map(([, ...row]) => row)));
+  && el("div", { class: "scroll short", id: "hosts" }, table(["Host", "Addresses", "Groups"],
+    hostsAt(node).map(({ name, addresses, groups }) => [name, addresses.join(" "), groups.join(" ")])));
 
 export function linksTable({ id, links }, heading) {
   const rows = links.map((link) => {

@@ -1,6 +1,7 @@
 // A scene is what one map shows: a group as it is now, or a join at one of its steps.
 
 import { number } from "./dom.js";
+import { MOST_DRAWN } from "./hosts.js";
 import { byNode, hostsAt, model } from "./model.js";
 
 export const IMPORTANCE = { source: 5, waiting: 4, dead: 4, "lan dead": 4, member: 3, lan: 2, relay: 1, "": 0 };
@@ -46,9 +47,8 @@ export function groupScene(group, other) {
   if (group) notes.set(group.source, { text: "source" });
   for (const rp of rps) addNote(notes, rp, group.root === "core" ? "core" : "RP");
   for (const node of tree?.unprotected ?? []) addNote(notes, node, "unprotected");
-  for (const node of new Set(model.hosts.map(([node]) => node))) {
-    const hosts = hostsAt(node);
-    addNote(notes, node, hosts.length > 1 ? `${hosts.length} hosts` : `host ${hosts[0][1]}`);
+  for (const node of new Set(model.hosts.map((host) => host.node))) {
+    if (hostsAt(node).length > MOST_DRAWN) addNote(notes, node, `${hostsAt(node).length} hosts`);
   }
   for (const node of model.dead) notes.set(node, { text: "down", style: "alarm" });
   return {

@@ -26,7 +26,7 @@ export function beside([from, to], gap) {
   return [from, to].map(([x, y]) => [x + dy, y - dx]);
 }
 
-const box = ([x, y], across, up) => `M${x - across} ${y - up}h${2 * across}v${2 * up}h${-2 * across}z`;
+export const box = ([x, y], across, up) => `M${x - across} ${y - up}h${2 * across}v${2 * up}h${-2 * across}z`;
 
 // A LAN is a bar, with a row of ports if its switch is running.
 export function symbol(role, point, unit) {

@@ -237,7 +237,7 @@ class SparseMode(
         upstream = self.shared.upstream
         is_peer = upstream.rpf.interface == interface and upstream.rpf.neighbor != neighbor
         if is_peer and self._rpt_prunes():
-            # A prune off the shared tree has no echo. It must hear ours, in case it has to override.
+            # A prune off the shared tree has no echo. It must hear ours, to override them.
             upstream.on(UpstreamEvent.TIMER)
         self._update()
         for tree in self._all_trees():

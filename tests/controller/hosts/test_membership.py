@@ -160,7 +160,7 @@ async def test_a_broken_frame_is_counted(net):
         "import socket; s = socket.socket(socket.AF_PACKET, socket.SOCK_RAW); s.bind(('eth0', 0))\n"
     )
     forge += (
-        r"s.send(bytes(12) + b'\x08\0' + bytes(30)); s.send(bytes(12) + b'\x86\xdd' + bytes(40))"
+        r"s.send(bytes(12) + b'\x08\0' + bytes(30)); s.send(bytes(12) + b'\x88\xb5' + bytes(40))"
     )
     assert (await net.hosts["a"].run(sys.executable, "-c", forge)).stderr == ""
     while (await net.stats()).drops != {"malformed_frame": 1, "not_ipv4": 1}:

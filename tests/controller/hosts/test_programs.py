@@ -1,22 +1,20 @@
 """Unmodified programs on hosts."""
 
-import asyncio
 import os
 import re
-import shutil
+import struct
+import subprocess
 from pathlib import Path
 
 import pytest
 
 from controller import Network
 from controller.commands import Session
+from tests.controller.hosts.sockets import hear, line_with, listener, needs
+from tests.router.hosts import packets
 
 GROUP = "239.1.1.1"
 MANUAL = (Path(__file__).parents[3] / "docs/hosts.md").read_text()
-
-
-def needs(*programs):
-    return pytest.mark.skipif(not all(map(shutil.which, programs)), reason=f"needs {programs}")
 
 
 @pytest.fixture(params=["wave", "pim-sm"])
@@ -26,14 +24,6 @@ async def tv(request):
         group = await net.group("tv", "Seattle", request.param, address=GROUP)
         places = {"studio": "Seattle", "east": "New York", "south": "Houston"}
         yield net, group, *[await net.host(name, node) for name, node in places.items()]
-
-
-async def line_with(process, pattern):
-    async with asyncio.timeout(30):
-        while line := (await process.stdout.readline()).decode():
-            if found := re.search(pattern, line):
-                return found
-    raise AssertionError(f"it ended without saying {pattern}: {await process.stderr.read()}")
 
 
 @needs("iperf")
@@ -118,3 +108,104 @@ async def test_mrt_carries_iperf_through_a_crash(until):
         await net.router("Kansas City").kill()
         lost, total = (await line_with(server, r"(\d+)/ *(\d+) \(")).groups()
         assert (lost, int(total) > 400) == ("0", True)
+
+
+@needs("iperf")
+@pytest.mark.parametrize(("group", "is_specific"), [("ff05::1234", False), ("ff3e::1234", True)])
+async def test_iperf_over_ipv6(group, is_specific, until):
+    async with Network("line,nodes=3") as net:
+        studio, viewer = await net.host("studio", "0"), await net.host("viewer", "2")
+        source = ["-H", studio.address6] * is_specific
+        server = await viewer.start(
+            "iperf", "-s", "-u", "-V", "-B", f"{group}%eth0", *source, "-w2M"
+        )
+        await until(lambda: group in net.groups and net.groups[group].members)
+        await net.settled()
+        await studio.run(
+            "iperf", "-c", f"{group}%eth0", "-V", "-u", "-T", 32, "-b", "2M", "-t", 0.5
+        )
+        lost, total = (await line_with(server, r"(\d+)/ *(\d+) \(")).groups()
+        assert (lost, int(total) > 50) == ("0", True)
+
+
+@needs("avahi-daemon")
+async def test_avahi_on_two_hosts_of_a_lossy_lan(tmp_path):
+    """Both want one name. Whichever hears the other's claim must take another."""
+    (tmp_path / "avahi.conf").write_text("[server]\nenable-dbus=no\nhost-name=printer\n")
+    command = (
+        "avahi-daemon",
+        "--no-drop-root",
+        "--no-chroot",
+        "--no-rlimits",
+        "-f",
+        tmp_path / "avahi.conf",
+    )
+    async with Network() as net:
+        await net.add_lan("home")
+        one, two = await net.host("one", "home"), await net.host("two", "home")
+        await net.link("two", "home").set(loss="10%", delay="20ms")
+        await line_with(await one.start(*command, merged=True), r"Host name is printer\.local")
+        await line_with(await two.start(*command, merged=True), r"Host name is printer-2\.local")
+        assert one.groups == two.groups == {"eth0": ["224.0.0.251", "ff02::fb"]}
+
+
+@needs("udp-sender", "udp-receiver")
+async def test_udpcast_copies_a_file(tmp_path):
+    (tmp_path / "sent").write_bytes(os.urandom(300_000))
+    async with Network("line,nodes=2") as net:
+        sender, receiver = await net.host("s", "0"), await net.host("r", "0")
+        copy = await receiver.start(
+            "udp-receiver", "--nokbd", "--file", tmp_path / "got", merged=True
+        )
+        await line_with(copy, "UDP receiver for")
+        await sender.start(
+            "udp-sender", "--nokbd", "--min-receivers", 1, "--file", tmp_path / "sent"
+        )
+        await line_with(copy, "Transfer complete")
+        await copy.wait()
+    assert (tmp_path / "got").read_bytes() == (tmp_path / "sent").read_bytes()
+
+
+SYSTEM_PYTHON = "/usr/bin/python3"
+ZEROMQ = """
+import sys, time, zmq
+socket = zmq.Context().socket(getattr(zmq, sys.argv[1]))
+socket.multicast_hops = 32
+socket.connect("epgm://eth0;239.1.1.1:5555")
+if sys.argv[1] == "SUB":
+    socket.subscribe("")
+    print(socket.recv_string())
+else:
+    for _ in range(600):
+        socket.send_string("tick")
+        time.sleep(0.05)
+"""
+
+
+@needs(SYSTEM_PYTHON)
+async def test_zeromq_over_pgm():
+    has_pgm = [SYSTEM_PYTHON, "-c", "import zmq; assert zmq.has('pgm')"]
+    if subprocess.run(has_pgm, capture_output=True).returncode:
+        pytest.skip("needs the system's python3-zmq")
+    async with Network("line,nodes=3") as net:
+        publisher, subscriber = await net.host("p", "0"), await net.host("s", "2")
+        await publisher.start(SYSTEM_PYTHON, "-c", ZEROMQ, "PUB")
+        assert await line_with(await subscriber.start(SYSTEM_PYTHON, "-c", ZEROMQ, "SUB"), "tick")
+
+
+@needs("tcpreplay")
+@pytest.mark.parametrize("group", [GROUP, "232.1.1.1"])
+async def test_tcpreplay_of_a_feed_from_elsewhere(group, tmp_path):
+    to = bytes(map(int, group.split(".")))
+    udp = struct.pack("!HHHH", 9, 5000, 12, 0) + b"tick"
+    frame = b"\1\0\x5e" + to[1:] + b"\0\x1b\x21\1\2\3\x08\0"
+    frame = (frame + packets.packet(0xC0A80707, int.from_bytes(to), 17, udp)).ljust(60, b"\0")
+    pcap = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 1) + struct.pack("<8xII", 60, 60)
+    (tmp_path / "feed.pcap").write_bytes(pcap + frame)
+    async with Network("line,nodes=3") as net:
+        player, viewer = await net.host("player", "0"), await net.host("viewer", "2")
+        with await listener(viewer, group, None if group == GROUP else "192.168.7.7") as opened:
+            await player.start(
+                "tcpreplay", "-i", "eth0", "--pps=50", "--loop=1500", tmp_path / "feed.pcap"
+            )
+            assert await hear(opened) == b"tick"

@@ -298,9 +298,12 @@ def test_a_hosts_program_joins_on_the_map(launch):
     script = "host viewer Denver\ngroup tv Seattle wave address=239.1.1.1\n"
     page = launch("abilene", script=script + "on viewer iperf -s -u -B 239.1.1.1 &")
     expect_tree(page, ["Seattle", "Denver"])
-    expect(page.locator(".overlay").first).to_contain_text(re.compile(r"Denver\s*host viewer"))
+    expect(page.locator(".overlay").first).to_contain_text(re.compile(r"viewer\s*239\.1\.1\.1"))
+    expect(page.locator(".host.listening[data-host=viewer] .wires")).to_have_count(1)
     page.mouse.click(*spot(page, "Denver"))
-    expect(page.locator("#hosts")).to_contain_text(re.compile(r"viewer\s*10\."))
+    expect(page.locator("#hosts")).to_contain_text(
+        re.compile(r"viewer\s*10\..* fd00:.*239\.1\.1\.1")
+    )
 
 
 @pytest.mark.ci
@@ -621,9 +624,10 @@ def test_a_lan_is_drawn_changed_downloaded_and_removed(launch, tmp_path):
 @pytest.mark.ci
 @pytest.mark.skipif(not HOSTS_WORK, reason="this system refuses user namespaces")
 def test_hosts_show_at_their_lan_and_stay_out_of_the_topology_file(launch, tmp_path):
-    script = ASSERT_SCENE + "host viewer office\nhost other office\n"
+    script = ASSERT_SCENE + "host viewer office\nhost other office\nlink other office down\n"
     page = launch("--processes=1", script=script)
-    expect(page.locator(".overlay").first).to_contain_text(re.compile(r"office\s*2 hosts"))
+    expect(page.locator(".map .host")).to_have_count(2)
+    expect(page.locator(".host[data-host=other] .cuts")).to_have_count(1)
     page.mouse.click(*spot(page, "office"))
     expect(page.locator("#hosts")).to_contain_text(re.compile(r"viewer\s*172\.16\.0\.5"))
     assert len(load(download(page, "Topology", tmp_path)).links) == 5

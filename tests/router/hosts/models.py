@@ -1,6 +1,4 @@
-"""Models of RFC 3376 that share no code with the product: a host, and a router's tables."""
-
-import struct
+"""Models of IGMP and MLD that share no code with the product: a host, and a router's tables."""
 
 IS_IN, IS_EX, TO_IN, TO_EX, ALLOW, BLOCK = range(1, 7)
 GMI, LMQT = 260, 2
@@ -69,9 +67,3 @@ class Tables:
         for source in {BLOCK: listed, TO_EX: listed, TO_IN: known - listed}.get(kind, ()):
             if source in self.timers:
                 self.timers[source] = min(self.timers[source], LMQT)
-
-
-def report(group, records):
-    """A version 3 report, with its checksum still zero."""
-    parts = (struct.pack(f"!BxHI{len(s)}I", kind, len(s), group, *s) for kind, s in records)
-    return struct.pack("!B5xH", 0x22, len(records)) + b"".join(parts)

@@ -1,65 +1,22 @@
 """Modelled hosts on LANs, in virtual time at full speed, under random faults and bad frames."""
 
 import random
-import struct
-from collections import Counter
 
 import networkx as nx
 import pytest
 
 from controller import Network
 from controller.network.network import fabric_of
-from router.hosts import ip
-from router.hosts.addresses import lan_gateway, mac_of
-from tests.router.hosts.models import Listener, report
+from router.hosts import resolution
+from router.hosts.addresses import gateway_of, ipv6_of
+from tests.router.hosts import packets
+from tests.router.hosts.hosts import Host
 from tests.sizes import slow
 
-GROUP = 0xEF010101
+ADDRESSES = {4: "239.1.1.1", 6: "ff05::1234"}
 
 
-class Host:
-    """It stands where a host's cable would, and answers queries at once."""
-
-    def __init__(self, net, lan, number):
-        self.lan, self.id = lan, fabric_of(net).lan_id(lan)
-        self.runtime, self.address = net._control.driver.runtime, lan_gateway(self.id) + number
-        self.listener, self.heard = Listener(), Counter()
-
-    def plug_in(self, hosts):
-        def send_frames(address, ethernet, packets):
-            for packet in packets if ethernet.endswith(ip.IPV4) else ():
-                self.runtime.at(self.runtime.now, hosts[address].receive, packet)
-
-        switch = self.runtime.switches[self.id]
-        switch.send_frames = send_frames
-        switch.run(switch.switch.serve_hosts().attach, self.address)
-
-    def send_frames(self, *frames):
-        if switch := self.runtime.switches.get(self.id):
-            switch.run(switch.switch.hosts.on_frames, self.address, frames)
-
-    def frame(self, to, protocol, body):
-        is_direct = to >> 28 == 0xE or to >> 8 == self.address >> 8
-        ethernet = mac_of(to if is_direct else lan_gateway(self.id)) + mac_of(self.address)
-        return ethernet + ip.IPV4 + ip.build(self.address, to, protocol, body, 32)
-
-    def send(self, to, body):
-        self.send_frames(self.frame(to, ip.UDP, body))
-
-    def report(self, records):
-        if records:
-            self.send_frames(self.frame(0xE0000016, ip.IGMP, ip.summed(report(GROUP, records), 2)))
-
-    def receive(self, packet):
-        header = ip.read(packet)
-        body = packet[header.length :]
-        if header.protocol == ip.UDP:
-            self.heard[header.source, body] += 1
-        elif header.protocol == ip.IGMP and header.ttl == 1 and header.length == 24:  # A query.
-            self.report(self.listener.answer(struct.unpack(f"!{body[11]}I", body[12:])))
-
-
-async def build(net, rng):
+async def build(net, rng, version):
     """A ring of routers, and three LANs that each have two hosts and up to three routers."""
     routers, hosts = [f"r{n}" for n in range(5)], {}
     for name in routers:
@@ -70,9 +27,8 @@ async def build(net, rng):
         await net.add_lan(lan, snooping=rng.random() < 0.5)
         for name in rng.sample(routers, rng.randint(1, 3)):
             await net.add_link(name, lan, priority=rng.randint(1, 2), delay=rng.choice([1, 20]))
-        for host in (Host(net, lan, 100), Host(net, lan, 101)):
+        for host in (Host(net, lan, 100, version), Host(net, lan, 101, version)):
             hosts[host.address] = host
-            host.plug_in(hosts)
     return hosts
 
 
@@ -85,12 +41,12 @@ async def change_something(net, rng, hosts):
             is_down = fabric.id(router) in fabric.crashed
             await (net.router(router).start() if is_down else net.router(router).kill())
         case 1 if host.id not in fabric.crashed:
-            await net.lan(host.lan).kill()
+            await net.lan(host.place).kill()
         case 1 | 2 if host.id in fabric.crashed:
-            await net.lan(host.lan).start()
+            await net.lan(host.place).start()
             for each in hosts.values():
-                if each.lan == host.lan:
-                    each.plug_in(hosts)
+                if each.place == host.place:
+                    each.plug_in()
         case 2:
             await net.link(*rng.sample([link.a, link.b], 2), oneway=rng.random() < 0.5).down()
         case 3:
@@ -106,10 +62,10 @@ async def change_something(net, rng, hosts):
 @pytest.mark.parametrize("algorithm", ["wave", "pim-sm", "pim-dm", "mospf", "kmb"])
 @pytest.mark.parametrize("seed", [*range(2), *slow(*range(2, 40))])
 async def test_after_any_faults_hosts_get_what_they_want_once(algorithm, seed):
-    rng = random.Random(f"{algorithm} {seed}")
+    rng, version = random.Random(f"{algorithm} {seed}"), (4, 6)[seed % 2]
     async with Network(virtual=True) as net:
-        hosts, fabric = await build(net, rng), fabric_of(net)
-        await net.group("tv", "r0", algorithm, address="239.1.1.1")
+        hosts, fabric = await build(net, rng, version), fabric_of(net)
+        await net.group("tv", "r0", algorithm, address=ADDRESSES[version])
         for host in hosts.values():
             host.report(host.listener.change(True, ()))
         for _ in range(8):
@@ -122,7 +78,7 @@ async def test_after_any_faults_hosts_get_what_they_want_once(algorithm, seed):
             served = [h for h in hosts.values() if h.id in nx.node_connected_component(working, 0)]
             for sender in served:
                 for receiver in served:
-                    sender.send(receiver.address, b"unicast")
+                    sender.say(receiver.address, b"unicast")
             for body in (
                 b"first",
                 b"second",
@@ -130,7 +86,7 @@ async def test_after_any_faults_hosts_get_what_they_want_once(algorithm, seed):
                 b"multicast",
             ):  # PIM's trees form meanwhile.
                 for sender in served:
-                    sender.send(GROUP, body)
+                    sender.say(sender.group, body)
                 await net.wait(4)
             for receiver in served:
                 for sender in {*served} - {receiver}:
@@ -152,44 +108,71 @@ async def test_hosts_hear_the_copies_before_an_assert_but_never_their_own_lans_t
         sender, beside, far = Host(net, "near", 9), Host(net, "near", 10), Host(net, "far", 9)
         hosts = {host.address: host for host in (sender, beside, far)}
         for host in hosts.values():
-            host.plug_in(hosts)
             host.report(host.listener.change(True, ()))
         await net.group("tv", "0", "pim-dm", address="239.1.1.1")
         await net.settled()
         for body in (b"first", b"second"):
-            sender.send(GROUP, body)
+            sender.say(sender.group, body)
             await net.wait(1)
         assert [list(host.heard.values()) for host in hosts.values()] == [[], [1, 1], [2, 1]]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [*range(4), *slow(*range(4, 30))])
 async def test_no_frame_does_harm(seed):
-    rng = random.Random(seed)
+    rng, version = random.Random(seed), (4, 6)[seed % 2]
     async with Network(virtual=True) as net:
-        hosts = list((await build(net, rng)).values())
+        hosts = list((await build(net, rng, version)).values())
         await net.settled()
         for _ in range(300):
             host, other = rng.sample(hosts, 2)
-            near = lan_gateway(other.id) + rng.choice([-1, 0, 1, 2, 50, 254])
-            to = rng.choice([GROUP, 0xE8000001, 0xE0000001, 0xFFFFFFFF, 1, other.address, near])
-            protocol, body = rng.choice(
+            near = gateway_of(other.id) + rng.choice([-1, 0, 1, 2, 50, 254])
+            near = near if version == 4 else ipv6_of(near)
+            others = {
+                4: [0xE8000001, 0xE0000001, 0xFFFFFFFF],
+                6: [0xFF02 << 112 | 1, 0xFE80 << 112 | 1],
+            }
+            to = rng.choice([host.group, other.address, near, *others[version]])
+            good = rng.choice(
                 [
-                    (ip.IGMP, report(GROUP, [(rng.randrange(8), [other.address, 1])])),
-                    (ip.IGMP, b"\x11\x01\0\0" + GROUP.to_bytes(4) + b"\2\0\0\1" + bytes(4)),
-                    (ip.ICMP, b"\x08" + bytes(15)),
-                    (ip.UDP, bytes(8)),
+                    packets.report(host.address, host.group, [(rng.randrange(8), [other.address])]),
+                    packets.echo(host.address, to, rng.choice([8, 1600])),
+                    packets.packet(host.address, to, packets.UDP, bytes(8)),
                 ]
             )
-            arp = ip.BROADCAST_MAC + mac_of(host.address) + ip.ARP + ip.arp_announcement(near)
-            good = host.frame(to, protocol, ip.summed(body[: rng.choice([None, None, 9])], 2))
-            frames = [bytearray(rng.choice([good, good, arp])) for _ in range(8)]
-            for frame in frames[2:]:
-                frame[rng.randrange(len(frame))] = rng.choice([0, 1, 255, rng.randrange(256)])
-            host.send_frames(*(bytes(f[: rng.choice([None, rng.randrange(50)])]) for f in frames))
+            asking = resolution.request(host.port, near)
+            for ethernet, body in ((host.ethernet(packets.ends(good)[1]), good), asking):
+                host.send_frames(ethernet, body, *(packets.damaged(rng, body) for _ in range(4)))
             await net.wait(0.01)
         await net.settled()  # It raises if any router or switch did.
         drops = (await net.stats()).drops
         assert (drops["malformed_frame"] > 500, "malformed" in drops) == (True, False)
-        hosts[0].send(hosts[-1].address, b"still")
+        # A damaged ARP message may have taken over its address, as on a real LAN.
+        hosts[-1].plug_in()
+        hosts[0].say(hosts[-1].address, b"still")
         await net.wait(1)
         assert hosts[-1].heard[hosts[0].address, b"still"] == 1
+
+
+@pytest.mark.parametrize("narrow", [("a", "lan"), ("lan", "b"), ("b", "far"), ("far", "b")])
+async def test_a_narrow_cable_anywhere_on_a_lan_is_reported_and_is_no_black_hole(narrow):
+    async with Network(virtual=True) as net:
+        for lan in ("lan", "far"):
+            await net.add_lan(lan)
+        for router, lans in {"a": ["lan"], "b": ["lan", "far"]}.items():
+            await net.add_router(router)
+            for lan in lans:
+                await net.add_link(router, lan)
+        await net.link(*narrow, oneway=True).set(mtu=1300)
+        sender, receiver = Host(net, "a", 1), Host(net, "far", 9)
+        if narrow == ("far", "b"):
+            sender, receiver = receiver, sender
+        await net.wait(2)
+        for host in (sender, receiver):
+            host.received.clear()
+        for flags in (0x4000, 0):
+            sender.send_packets(
+                packets.packet(sender.address, receiver.address, 17, bytes(1400), flags=flags)
+            )
+        await net.wait(0.1)
+        assert [packet[20:22] + packet[26:28] for packet in sender.received] == [b"\3\4\5\x14"]
+        assert [len(packet) for packet in receiver.received] == [1300, 140]

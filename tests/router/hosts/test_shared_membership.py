@@ -2,26 +2,32 @@
 
 import random
 import types
-from collections import Counter
 
 import pytest
 
-from router.hosts import igmp, ip
-from router.hosts.igmp import Kind, MembershipQuery, Record
+from router.hosts import families, membership_messages
 from router.hosts.membership import Membership
+from router.hosts.membership_messages import Kind, MembershipQuery, Record
 from router.hosts.snooping import Snooping
 from router.links.config import RouterConfig
 from router.links.context import RouterContext
 from router.links.wire import Malformed
+from tests.router.hosts import packets
 from tests.router.hosts.models import Listener, Tables
 
 GROUP, SOURCES, UNNAMED = 0xEF010101, [1, 2, 3, 4], 5
 
 
 def new_context(boot=0):
-    drops = Counter()
-    output = types.SimpleNamespace(drops=drops, drop=lambda cause: drops.update([cause]))
-    return RouterContext(0, RouterConfig(1), types.SimpleNamespace(now=0.0), output, boot)
+    return RouterContext(0, RouterConfig(1), types.SimpleNamespace(now=0.0), None, boot)
+
+
+def never(group):
+    raise AssertionError("no limit was reached")
+
+
+def read(packet):
+    return membership_messages.read(packet, families.of_packet(packet).read(packet))
 
 
 def wait(context, seconds, then=lambda: None):
@@ -40,7 +46,9 @@ def some_sources(rng):
 @pytest.mark.parametrize("seed", range(20))
 def test_any_reports_give_the_state_of_the_rfcs_tables(seed):
     rng, context, tables, told = random.Random(seed), new_context(), Tables(), {}
-    querier = Membership(context, lambda group: told.update({group: querier.filters.get(group)}))
+    querier = Membership(
+        context, lambda group: told.update({group: querier.filters.get(group)}), never
+    )
     querier.send_query = lambda query: None
     for _ in range(300):
         record = Record(rng.randint(1, 6), GROUP, some_sources(rng))
@@ -65,8 +73,8 @@ def test_any_reports_give_the_state_of_the_rfcs_tables(seed):
 def test_hosts_never_miss_what_they_want_and_in_the_end_get_no_more(seed):
     """At the querier, at a router that only hears its queries, and at a snooping switch."""
     rng, context, queries = random.Random(seed), new_context(), []
-    querier, other = (Membership(context, lambda _: None) for _ in range(2))
-    querier.send_query, switch = queries.append, Snooping(context)
+    querier, other = (Membership(context, lambda _: None, never) for _ in range(2))
+    querier.send_query, switch = queries.append, Snooping(context, never)
     hosts = [Listener() for _ in range(3)]
 
     def report(port, records):
@@ -77,8 +85,8 @@ def test_hosts_never_miss_what_they_want_and_in_the_end_get_no_more(seed):
 
     def answer_and_check():
         while queries:
-            sent = igmp.query(1, asked := queries.pop(0))
-            assert igmp.read_query(sent[ip.read(sent).length :]) == asked
+            sent = membership_messages.queries(1, asked := queries.pop(0))
+            assert {*map(read, sent)} == {asked}
             other.on_query(asked)
             switch.on_query(asked)
             for port in rng.sample(range(3), 3):
@@ -106,7 +114,7 @@ def test_hosts_never_miss_what_they_want_and_in_the_end_get_no_more(seed):
 
 def test_a_leave_is_asked_about_twice_and_an_answer_sets_the_suppress_flag():
     context, queries = new_context(), []
-    querier = Membership(context, lambda _: None)
+    querier = Membership(context, lambda _: None, never)
     querier.send_query = lambda query: queries.append((context.clock.now, query.suppress))
     for kind in (Kind.TO_EX, Kind.TO_IN, Kind.TO_IN, Kind.IS_EX):
         querier.on_record(Record(kind, GROUP))
@@ -116,7 +124,7 @@ def test_a_leave_is_asked_about_twice_and_an_answer_sets_the_suppress_flag():
 
 @pytest.mark.parametrize("boot", [0, 1])
 def test_a_switch_floods_unless_it_has_heard_a_querier_and_the_answers(boot):
-    switch = Snooping(context := new_context(boot))
+    switch = Snooping(context := new_context(boot), never)
 
     def floods():
         return list(switch.listeners([7], GROUP, 1)) == [7]
@@ -132,17 +140,30 @@ def test_a_switch_floods_unless_it_has_heard_a_querier_and_the_answers(boot):
 
 
 def test_what_is_over_the_limits_is_counted():
-    members = Membership(context := new_context(), lambda _: None)
+    members = Membership(new_context(), lambda _: None, (refused := []).append)
     for number in range(300):
         members.on_record(Record(Kind.ALLOW, GROUP, frozenset([number])))
     for number in range(1, 300):
         members.on_record(Record(Kind.TO_EX, GROUP + number))
     assert (len(members.filters), len(members.requested[GROUP])) == (256, 256)
-    assert context.output.drops == {"too_many_groups": 2 * 44}
+    assert len(refused) == 2 * 44
 
 
-def test_an_older_query_is_read_and_one_that_is_cut_short_is_refused():
-    older = b"\x11\x0a\0\0" + GROUP.to_bytes(4)
-    assert igmp.read_query(ip.summed(older, 2)) == MembershipQuery(1, GROUP)
+@pytest.mark.parametrize(
+    ("group", "protocol", "start"),
+    [(GROUP, 2, b"\x11\x0a\0\0"), (packets.GROUPS[6], 58, b"\x82\0\0\0\x03\xe8\0\0")],
+    ids=["igmp", "mld"],
+)
+def test_an_older_query_is_read_and_one_that_is_cut_short_is_refused(group, protocol, start):
+    older = start + packets.packed(group)
+    assert read(packets.control(group, group, protocol, older)) == MembershipQuery(1, group)
     with pytest.raises(Malformed):
-        igmp.read_query(ip.summed(older + b"\2\0\0\2" + bytes(4), 2))
+        read(packets.control(group, group, protocol, older + b"\2\0\0\2" + bytes(4)))
+
+
+def test_a_query_for_many_sources_fits_the_smallest_mtu():
+    for group, mtu in ((GROUP, 576), (packets.GROUPS[6], 1280)):
+        sources = frozenset(group - 1000 - number for number in range(256))
+        sent = membership_messages.queries(1, MembershipQuery(1, group, sources))
+        assert max(map(len, sent)) <= mtu
+        assert {source for each in sent for source in packets.query_in(each)[2]} == sources

@@ -1,0 +1,125 @@
+"""A host's interfaces, addresses and routes. This runs in the namespace helper.
+
+Each interface is one end of a veth pair, whose far end stays in the helper's own network namespace.
+"""
+
+import contextlib
+import os
+import socket
+from typing import Any, NamedTuple
+
+from controller.hosts import linux
+
+_ALL_PROTOCOLS = 3
+# The interface indexes of eth0 and of the first far end. They are high, because some kernels put
+# tunnel devices in every namespace. The two ends must differ, or the kernel may take a second to
+# notice that the pair has come up.
+_ETH0, _FIRST_FAR_END = 99, 1000
+_ANY_FRAME = 65535  # A far end's MTU. The bridge counts a frame that is too big; a veth would not.
+_FIRST_TABLE = 100
+_IPV6_LEAST_MTU = 1280
+
+_SETTINGS = {
+    # A host with several interfaces may hear a sender on one that is not its route back.
+    "ipv4/conf/all/rp_filter": 0,
+    "ipv4/conf/default/rp_filter": 0,
+    # Addresses and routes come from the plan, so they work from the start.
+    "ipv6/conf/default/accept_dad": 0,
+    "ipv6/conf/default/accept_ra": 0,
+    "ipv6/conf/default/disable_ipv6": 0,
+}
+
+
+class InterfaceSpec(NamedTuple):
+    name: str
+    mac: str
+    address: str
+    gateway: str
+    address6: str
+    gateway6: str
+
+    @property
+    def place(self) -> int:
+        """Among the host's interfaces, from zero."""
+        return int(self.name.removeprefix("eth"))
+
+
+class Interfaces:
+    def __init__(self, home: int) -> None:
+        """`home` is the helper's own network namespace, in which this must be called."""
+        import pyroute2
+
+        self._netlink, self._home = pyroute2.IPRoute, home
+        self.has_ipv6 = os.path.exists("/proc/sys/net/ipv6")
+        linux.set_if_present("ipv6/conf/default/disable_ipv6", "1")
+        self._next_far_end = _FIRST_FAR_END
+
+    def add(self, specs: list[InterfaceSpec]) -> list[str]:
+        """Call this in a new host's network namespace. Returns the names of the far ends."""
+        for setting, value in _SETTINGS.items():
+            linux.set_if_present(setting, str(value))
+        linux.set_if_present("ipv4/ping_group_range", f"{os.getegid()} {os.getegid()}")
+        linux.bring_up("lo")
+        with self._netlink() as links:
+            return [self._add(links, spec, is_one_of_many=len(specs) > 1) for spec in specs]
+
+    def _add(self, links: Any, spec: InterfaceSpec, *, is_one_of_many: bool) -> str:
+        index, self._next_far_end = self._next_far_end, self._next_far_end + 1
+        far_end = f"far{index}"
+        peer = {"ifname": far_end, "index": index, "net_ns_fd": self._home, "mtu": _ANY_FRAME}
+        own = {"ifname": spec.name, "index": _ETH0 + spec.place, "address": spec.mac}
+        links.link("add", **own, kind="veth", peer=peer)
+        with linux.in_network(self._home):
+            linux.finish_checksums(far_end)
+            linux.bring_up(far_end)
+        linux.finish_checksums(spec.name)
+        linux.bring_up(spec.name)
+        _address(links, spec, spec.address, spec.gateway, is_one_of_many=is_one_of_many)
+        if self.has_ipv6:
+            _address(links, spec, spec.address6, spec.gateway6, is_one_of_many=is_one_of_many)
+        return far_end
+
+    def set_mtu(self, spec: InterfaceSpec, mtu: int, *, is_one_of_many: bool) -> None:
+        """Call this in the host's network namespace.
+
+        The kernel takes IPv6 off an interface whose MTU is too small for it, so it is put back
+        here.
+        """
+        with self._netlink() as links:
+            (before,) = links.link("get", index=_ETH0 + spec.place)
+            links.link("set", index=_ETH0 + spec.place, mtu=mtu)
+            if self.has_ipv6 and before.get("mtu") < _IPV6_LEAST_MTU <= mtu:
+                _address(links, spec, spec.address6, spec.gateway6, is_one_of_many=is_one_of_many)
+
+
+def far_end_socket(far_end: str) -> socket.socket:
+    opened = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+    opened.bind((far_end, _ALL_PROTOCOLS))
+    return opened
+
+
+def _address(
+    links: Any, spec: InterfaceSpec, address: str, gateway: str, *, is_one_of_many: bool
+) -> None:
+    """Give an interface an address and a default route. eth0's route is preferred."""
+    index = _ETH0 + spec.place
+    if ":" in address:
+        family, subnet, length = socket.AF_INET6, gateway.removesuffix("1"), 64
+        links.addr("add", index=index, address=address, prefixlen=length)
+    else:
+        family, subnet, length = socket.AF_INET, gateway.removesuffix("1") + "0", 24
+        links.addr(
+            "add", index=index, address=address, prefixlen=length, broadcast=subnet[:-1] + "255"
+        )
+    default = {"family": family, "gateway": gateway, "oif": index}
+    links.route("add", **default, priority=spec.place + (family == socket.AF_INET6))
+    if is_one_of_many:
+        from pyroute2 import NetlinkError
+
+        # Packets from this address leave by this interface, if the kernel has policy routing.
+        with contextlib.suppress(NetlinkError):
+            table = _FIRST_TABLE + spec.place
+            links.route("add", **default, table=table)
+            links.route("add", dst=subnet, dst_len=length, oif=index, table=table)
+            rule = {"src": address, "src_len": 128 if ":" in address else 32}
+            links.rule("add", family=family, table=table, priority=table, **rule)

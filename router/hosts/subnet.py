@@ -1,0 +1,50 @@
+"""What a router's gateway and each of its subnets with hosts know of each other."""
+
+from __future__ import annotations
+
+import typing
+from collections.abc import Iterable
+
+from router.hosts.host_routes import HostRoutes
+from router.hosts.ip import Header
+from router.hosts.membership import Membership
+from router.hosts.membership_messages import Record
+
+
+class Subnet(typing.Protocol):
+    """The router's own hosts, or those of one of its LANs."""
+
+    id: int  # The router's, or the LAN's.
+
+    @property
+    def address(self) -> int:
+        """The router's IPv4 address there."""
+
+    @property
+    def memberships(self) -> Iterable[Membership]: ...
+
+    def owns(self, address: int) -> bool:
+        """Whether it is one of the router's addresses there."""
+
+    def ask_again(self) -> None:
+        """Have the hosts repeat their reports."""
+
+    def send(self, packets: list[bytes], ttl: int) -> None:
+        """Send packets that are all for one address there."""
+
+
+class Members(typing.Protocol):
+    def heeded(self, records: list[Record]) -> Iterable[Record]: ...
+
+    def update(self, subnet: Subnet, address: int) -> None: ...
+
+
+class SubnetOwner(typing.Protocol):
+    host_routes: HostRoutes
+
+    @property
+    def members(self) -> Members: ...
+
+    def route(self, subnet: Subnet, header: Header, packets: list[bytes]) -> None: ...
+
+    def close(self, subnet: Subnet) -> None: ...
