@@ -9,6 +9,7 @@ import socket
 from typing import Any, NamedTuple
 
 from controller.hosts import linux
+from router.runtime import veth
 
 _ALL_PROTOCOLS = 3
 # The interface indexes of eth0 and of the first far end. They are high, because some kernels put
@@ -16,6 +17,7 @@ _ALL_PROTOCOLS = 3
 # notice that the pair has come up.
 _ETH0, _FIRST_FAR_END = 99, 1000
 _ANY_FRAME = 65535  # A far end's MTU. The bridge counts a frame that is too big; a veth would not.
+_SEGMENTS_A_FRAME = 42  # So many of the usual size fit in one datagram between routers.
 _FIRST_TABLE = 100
 _IPV6_LEAST_MTU = 1280
 
@@ -37,6 +39,7 @@ class InterfaceSpec(NamedTuple):
     gateway: str
     address6: str
     gateway6: str
+    may_offload: bool = True
 
     @property
     def place(self) -> int:
@@ -54,8 +57,8 @@ class Interfaces:
         linux.set_if_present("ipv6/conf/default/disable_ipv6", "1")
         self._next_far_end = _FIRST_FAR_END
 
-    def add(self, specs: list[InterfaceSpec]) -> list[str]:
-        """Call this in a new host's network namespace. Returns the names of the far ends."""
+    def add(self, specs: list[InterfaceSpec]) -> list[socket.socket]:
+        """Call this in a new host's network namespace. Returns a socket on each far end."""
         for setting, value in _SETTINGS.items():
             linux.set_if_present(setting, str(value))
         linux.set_if_present("ipv4/ping_group_range", f"{os.getegid()} {os.getegid()}")
@@ -63,21 +66,24 @@ class Interfaces:
         with self._netlink() as links:
             return [self._add(links, spec, is_one_of_many=len(specs) > 1) for spec in specs]
 
-    def _add(self, links: Any, spec: InterfaceSpec, *, is_one_of_many: bool) -> str:
+    def _add(self, links: Any, spec: InterfaceSpec, *, is_one_of_many: bool) -> socket.socket:
         index, self._next_far_end = self._next_far_end, self._next_far_end + 1
         far_end = f"far{index}"
         peer = {"ifname": far_end, "index": index, "net_ns_fd": self._home, "mtu": _ANY_FRAME}
         own = {"ifname": spec.name, "index": _ETH0 + spec.place, "address": spec.mac}
-        links.link("add", **own, kind="veth", peer=peer)
+        links.link("add", **own, gso_max_segs=_SEGMENTS_A_FRAME, kind="veth", peer=peer)
         with linux.in_network(self._home):
-            linux.finish_checksums(far_end)
-            linux.bring_up(far_end)
-        linux.finish_checksums(spec.name)
-        linux.bring_up(spec.name)
+            _bring_up(far_end, offload=False)
+            opened = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+        opened.bind((far_end, _ALL_PROTOCOLS))
+        if spec.may_offload:
+            with contextlib.suppress(OSError):
+                veth.use_virtio_header(opened)
+        _bring_up(spec.name, offload=veth.has_virtio_header(opened))
         _address(links, spec, spec.address, spec.gateway, is_one_of_many=is_one_of_many)
         if self.has_ipv6:
             _address(links, spec, spec.address6, spec.gateway6, is_one_of_many=is_one_of_many)
-        return far_end
+        return opened
 
     def set_mtu(self, spec: InterfaceSpec, mtu: int, *, is_one_of_many: bool) -> None:
         """Call this in the host's network namespace.
@@ -92,10 +98,10 @@ class Interfaces:
                 _address(links, spec, spec.address6, spec.gateway6, is_one_of_many=is_one_of_many)
 
 
-def far_end_socket(far_end: str) -> socket.socket:
-    opened = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
-    opened.bind((far_end, _ALL_PROTOCOLS))
-    return opened
+def _bring_up(interface: str, *, offload: bool) -> None:
+    with socket.socket(type=socket.SOCK_DGRAM) as handle:
+        veth.set_offload(handle, interface, on=offload)
+    linux.bring_up(interface)
 
 
 def _address(

@@ -86,18 +86,6 @@ def pass_on_capabilities() -> None:
         _check(_libc.prctl(*map(ctypes.c_ulong, (47, 2, capability, 0, 0))))
 
 
-def finish_checksums(interface: str) -> None:
-    """Turn off checksum offload on an interface.
-
-    With it on, a veth leaves checksums unfinished, and passes on segments larger than the MTU.
-    """
-    setting = (ctypes.c_uint32 * 2)(0x17, 0)  # ETHTOOL_STXCSUM, off.
-    with socket.socket(type=socket.SOCK_DGRAM) as handle:
-        fcntl.ioctl(
-            handle, 0x8946, struct.pack("16sP16x", interface.encode(), ctypes.addressof(setting))
-        )
-
-
 def bring_up(interface: str) -> None:
     """This is many times quicker than by pyroute2."""
     request, name = struct.Struct("16sH22x"), interface.encode()

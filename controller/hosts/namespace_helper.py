@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from controller.hosts import files, linux
-from controller.hosts.interfaces import Interfaces, InterfaceSpec, far_end_socket
+from controller.hosts.interfaces import Interfaces, InterfaceSpec
 
 LARGEST_REQUEST = 1 << 20
 
@@ -62,7 +62,7 @@ class NamespaceHelper:
         has_ipv6 = self._interfaces.has_ipv6
         self._files.add_names(f"{specs[0].address} {name}\n")
         self._files.add_names(f"{specs[0].address6} {name}.v6\n" * has_ipv6)
-        return (holder, has_ipv6), [far_end_socket(each) for each in far_ends]
+        return (holder, has_ipv6), far_ends
 
     def set_mtu(self, name: str, spec: InterfaceSpec, mtu: int) -> tuple[None, Sockets]:
         host = self._hosts[name]

@@ -63,5 +63,8 @@ class Namespaces:
 
 def _spec(cable: Cable) -> InterfaceSpec:
     address, gateway = cable.host, gateway_of(cable.place)
-    ends = map(written, (address, gateway, ipv6_of(address), ipv6_of(gateway)))
-    return InterfaceSpec(cable.interface, mac_of(address).hex(":"), *ends)
+    ipv4, ipv6 = (
+        (written(address), written(gateway)),
+        (written(ipv6_of(address)), written(ipv6_of(gateway))),
+    )
+    return InterfaceSpec(cable.interface, mac_of(address).hex(":"), *ipv4, *ipv6)

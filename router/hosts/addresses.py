@@ -11,6 +11,8 @@ LAN's routers, have the numbers from 2 on, and the same number in both versions 
 Addresses are held as integers. One that does not fit in 32 bits is of IPv6.
 """
 
+import functools
+
 from router.links.wire import FIRST_LAN
 
 FIRST_SUBNET = 0x0A01_0000
@@ -26,6 +28,9 @@ _IPV6_PLAN, _LINK_LOCAL = 0xFD00_0000, 0xFE80 << 112
 _IPV6_ANY_SOURCE, _IPV6_SOURCE_SPECIFIC, _PRIME = 2 << 48, 3 << 48, (1 << 48) - 59
 
 
+_remembered = functools.lru_cache(4096)  # These are asked several times for each packet.
+
+
 def is_ipv6(address: int) -> bool:
     return address > 0xFFFF_FFFF
 
@@ -36,6 +41,7 @@ def gateway_of(subnet: int) -> int:
     return FIRST_LAN_SUBNET + (subnet - FIRST_LAN << 8) + 1
 
 
+@_remembered
 def subnet_of(address: int) -> int | None:
     """The router or LAN to which the plan gives the address, whether or not that exists."""
     if is_ipv6(address):
@@ -65,6 +71,7 @@ def is_multicast(address: int) -> bool:
     return address >> 28 == 0xE or address >> 120 == 0xFF
 
 
+@_remembered
 def is_routed_group(address: int) -> bool:
     """Routers forward no group in 224.0.0.0/24, and none of IPv6's interface or link scope."""
     if is_ipv6(address):
@@ -72,6 +79,7 @@ def is_routed_group(address: int) -> bool:
     return address >> 28 == 0xE and address >> 8 != 0xE00000
 
 
+@_remembered
 def is_link_local(address: int) -> bool:
     """Whether packets for this address, or from it, must stay in their subnet."""
     if is_multicast(address):

@@ -11,7 +11,7 @@ comes from the gateway's address.
 """
 
 import abc
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from router.hosts import addresses, families, icmp, membership_messages, resolution
 from router.hosts.addresses import LARGEST_MTU, USUAL_MTU
@@ -20,6 +20,7 @@ from router.hosts.ip import Family, Header
 from router.hosts.membership_messages import Record
 from router.hosts.neighbor_cache import MOST_ADDRESSES, NeighborCache
 from router.links.context import RouterContext
+from router.links.segments import largest_of
 from router.links.wire import Malformed
 
 
@@ -51,7 +52,7 @@ class Bridge(abc.ABC):
     def _is_routers(self, mac: bytes) -> bool: ...
 
     @abc.abstractmethod
-    def _to_routers(self, mac: bytes, header: Header | None, packets: list[bytes]) -> bool:
+    def _to_routers(self, mac: bytes, header: Header | None, packets: Sequence[bytes]) -> bool:
         """Pass on IP packets, or with no header ARP. Returns whether any router got them."""
 
     # Ports
@@ -68,7 +69,7 @@ class Bridge(abc.ABC):
 
     # From a host
 
-    def on_frames(self, host: int, ethernet: bytes, bodies: list[bytes]) -> None:
+    def on_frames(self, host: int, ethernet: bytes, bodies: Sequence[bytes]) -> None:
         """Frames that all have this Ethernet header."""
         self._output.count("host_packets_in", len(bodies))
         sender = ethernet[6:12]
@@ -76,7 +77,7 @@ class Bridge(abc.ABC):
             _is_group(sender) or self._is_routers(sender)
         ):
             self._host_at[sender] = host
-        if max(map(len, bodies)) > (mtu := self.mtus[host] or LARGEST_MTU):
+        if largest_of(bodies) > (mtu := self.mtus[host] or LARGEST_MTU):
             fitting = [body for body in bodies if len(body) <= mtu]
             self._drops.count("too_big", len(bodies) - len(fitting))
             self._drops.warn("over_own_mtu", host, mtu)
@@ -96,12 +97,12 @@ class Bridge(abc.ABC):
         self._drops.count("malformed_frame")
 
     def _pass_on(
-        self, host: int, ethernet: bytes, family: Family, header: Header, packets: list[bytes]
+        self, host: int, ethernet: bytes, family: Family, header: Header, packets: Sequence[bytes]
     ) -> None:
         mac, to, is_control = ethernet[:6], header.destination, False
         hosts, is_routed = self._hosts_at(mac), addresses.is_routed_group(to)
         self._neighbors.note_source(header.source, ethernet[6:12])
-        if header.protocol == family.membership_protocol:
+        if families.may_be_control(header):
             message = membership_messages.read(packets[0], header)
             if isinstance(message, list) and not self._on_report(host, message):
                 hosts = ()
@@ -148,7 +149,7 @@ class Bridge(abc.ABC):
 
     # From a router
 
-    def deliver(self, payloads: tuple[bytes, ...], ttl: int, *, is_from_gateway: bool) -> None:
+    def deliver(self, payloads: Sequence[bytes], ttl: int, *, is_from_gateway: bool) -> None:
         """A group's packets. `is_from_gateway` says that our gateway took them into the network."""
         for source, to, packets in families.by_ends(payloads):
             may_be_ours = is_from_gateway or addresses.subnet_of(source) == self._context.id
@@ -157,9 +158,9 @@ class Bridge(abc.ABC):
                 for host in self._listeners(to, source):
                     self._send(host, ethernet, packets, ttl)
 
-    def send(self, packets: list[bytes], ttl: int) -> None:
+    def send(self, packets: Sequence[bytes], ttl: int) -> None:
         """Packets for one address in the subnet, or a router's own for a group there."""
-        to = families.of_packet(packets[0]).ends_of(packets[0])[1]
+        to = families.destination_of(packets)
         if addresses.is_multicast(to):
             self._send_to_mac(addresses.mac_of(to), packets, ttl)
         else:
@@ -175,25 +176,25 @@ class Bridge(abc.ABC):
         for host in self._hosts_at(frame.ethernet[:6]):
             self._output.send_frames(host, frame.ethernet, [frame.body], None)
 
-    def _send_to_mac(self, mac: bytes, packets: list[bytes], ttl: int) -> None:
+    def _send_to_mac(self, mac: bytes, packets: Sequence[bytes], ttl: int) -> None:
         for host in self._hosts_at(mac):
             self._send(host, self._ethernet(mac, packets), packets, ttl)
 
-    def _ethernet(self, mac: bytes, packets: list[bytes]) -> bytes:
-        return mac + self._gateway_mac + families.of_packet(packets[0]).ethertype
+    def _ethernet(self, mac: bytes, packets: Sequence[bytes]) -> bytes:
+        return mac + self._gateway_mac + families.of_train(packets).ethertype
 
-    def _no_host(self, packets: list[bytes]) -> None:
+    def _no_host(self, packets: Sequence[bytes]) -> None:
         for packet in packets:
             self._refuse("no_host", packet)
 
     # MTUs and errors
 
-    def _send(self, host: int, ethernet: bytes, packets: list[bytes], ttl: int | None) -> None:
+    def _send(self, host: int, ethernet: bytes, packets: Sequence[bytes], ttl: int | None) -> None:
         if packets := self._fitted(packets, self.mtus[host] or USUAL_MTU):
             self._output.send_frames(host, ethernet, packets, ttl)
 
-    def _fitted(self, packets: list[bytes], mtu: int | None) -> list[bytes]:
-        if mtu is None or max(map(len, packets)) <= mtu:
+    def _fitted(self, packets: Sequence[bytes], mtu: int | None) -> Sequence[bytes]:
+        if mtu is None or largest_of(packets) <= mtu:
             return packets
         fitting = []
         for packet in packets:
@@ -203,7 +204,7 @@ class Bridge(abc.ABC):
                 fitting += fragments.values()
             else:
                 self._refuse("too_big", packet, mtu)
-        return fitting
+        return tuple(fitting)
 
     def _refuse(self, cause: str, packet: bytes, mtu: int = 0) -> None:
         self._drops.count(cause)

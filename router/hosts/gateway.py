@@ -6,6 +6,7 @@ to say why it has dropped a packet.
 """
 
 import functools
+from collections.abc import Sequence
 
 from router.events import HostSending
 from router.hosts import addresses, families, icmp, switch_frames
@@ -18,7 +19,7 @@ from router.hosts.own_hosts import OwnHosts
 from router.hosts.segment import HostSegment
 from router.hosts.subnet import Subnet
 from router.links.packet import IpPacket
-from router.links.wire import UNICAST, Malformed, host_flow, train_length
+from router.links.wire import UNICAST, Malformed, host_flow, in_trains
 from router.multicast.forwarding import Forwarding
 from router.multicast.groups import Groups
 from router.multicast.view import RouterServices
@@ -90,7 +91,7 @@ class Gateway:
 
     # From a host
 
-    def route(self, subnet: Subnet, header: Header, packets: list[bytes]) -> None:
+    def route(self, subnet: Subnet, header: Header, packets: Sequence[bytes]) -> None:
         """Packets that have this header's addresses and TTL, from a host in that subnet."""
         source, to = header.source, header.destination
         if addresses.is_link_local(to):
@@ -105,18 +106,17 @@ class Gateway:
                 return
             self.host_routes.note_source(source, subnet.id)
         send = self._multicast if addresses.is_multicast(to) else self._unicast
-        length = train_length(self._context.config.datagram, packets)
-        for start in range(0, len(packets), length):
-            send(to, header.ttl, tuple(packets[start : start + length]))
+        for train in in_trains(self._context.config.datagram, packets):
+            send(to, header.ttl, train)
 
-    def _refuse_source(self, subnet: Subnet, source: int, packets: list[bytes]) -> None:
+    def _refuse_source(self, subnet: Subnet, source: int, packets: Sequence[bytes]) -> None:
         self._drops.count("wrong_source", len(packets))
         self._drops.warn("wrong_source", source)
         for packet in packets:
             if error := icmp.error("beyond_scope", subnet.address, packet):
                 subnet.send([error], icmp.OWN_TTL)
 
-    def _multicast(self, to: int, ttl: int, packets: tuple[bytes, ...]) -> None:
+    def _multicast(self, to: int, ttl: int, packets: Sequence[bytes]) -> None:
         if ttl <= 1 and to not in self._groups.by_address:  # Not worth a group.
             self._drops.count("ttl_expired", len(packets))
             self._drops.warn("ttl_expired", to)
@@ -136,7 +136,7 @@ class Gateway:
             self._output.entered(packet)
             self._forwarding.receive(None, packet)
 
-    def _unicast(self, to: int, ttl: int, packets: tuple[bytes, ...]) -> None:
+    def _unicast(self, to: int, ttl: int, packets: Sequence[bytes]) -> None:
         is_own = self._lans and self._is_own(to)
         router = self._context.id if is_own else self.host_routes.router_of(to)
         packet = self._packet(packets, ttl, to=router)
@@ -147,7 +147,7 @@ class Gateway:
 
     def _packet(
         self,
-        payloads: tuple[bytes, ...],
+        payloads: Sequence[bytes],
         ttl: int,
         *,
         group: int = UNICAST,
@@ -183,7 +183,7 @@ class Gateway:
 
     def _deliver_unicast(self, packet: IpPacket) -> None:
         """All the packets of a train are for one address."""
-        to, ttl = _destination(packet), packet.ttl - 1
+        to, ttl = families.destination_of(packet.payloads), packet.ttl - 1
         if self._is_own(to):
             try:
                 for each in packet.payloads:
@@ -196,7 +196,7 @@ class Gateway:
         elif self._lans and (router := self._neighbor_with(to)) is not None:
             self._forwarding.receive(None, packet.changed(None, router))
         elif (subnet := self._subnet_with(to)) is not None:
-            subnet.send(list(packet.payloads), ttl)
+            subnet.send(packet.payloads, ttl)
         else:
             self.on_undeliverable("no_host", packet)
 
@@ -231,7 +231,7 @@ class Gateway:
     def on_undeliverable(self, cause: str, packet: IpPacket, mtu: int = 0) -> None:
         self._output.drop(cause, packet)
         if packet.group != UNICAST:
-            self._drops.warn(cause, _destination(packet), mtu)
+            self._drops.warn(cause, families.destination_of(packet.payloads), mtu)
         for each in packet.payloads if packet.group == UNICAST or mtu else ():
             try:
                 if error := icmp.error(cause, self.own_hosts.address, each, mtu):
@@ -241,15 +241,10 @@ class Gateway:
 
     def _send_own(self, packet: bytes) -> None:
         """Send a packet that this router has made. Its own hop takes nothing off the TTL."""
-        to = families.of_packet(packet).ends_of(packet)[1]
+        to = families.destination_of([packet])
         if self._is_own(to):
             return
         if (subnet := self._subnet_with(to)) is not None and self._neighbor_with(to) is None:
             subnet.send([packet], icmp.OWN_TTL)
         else:
             self._unicast(to, icmp.OWN_TTL + 1, (packet,))
-
-
-def _destination(train: IpPacket) -> int:
-    first = train.payloads[0]
-    return families.of_packet(first).ends_of(first)[1]

@@ -1,10 +1,12 @@
 """What IPv4 and IPv6 have in common. Reading trusts nothing, and raises only Malformed."""
 
 import abc
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
-TCP, UDP = 6, 17
+from router.links.checksum import checksum, summed
+
+UDP = 17
 
 
 class Header(NamedTuple):
@@ -18,19 +20,10 @@ class Header(NamedTuple):
     offset: int = 0  # Of a fragment, in bytes.
     identification: int = 0  # Of a fragment.
 
-
-def checksum(data: bytes) -> int:
-    """Return the Internet checksum, which is zero if the data includes a correct checksum.
-
-    A ones' complement sum of 16-bit words equals the whole number modulo 0xFFFF.
-    """
-    return -int.from_bytes(data + bytes(len(data) % 2)) % 0xFFFF
-
-
-def summed(data: bytes, offset: int, pseudo_header: bytes = b"") -> bytes:
-    """Return the data with its checksum written at `offset`, where it must have been zero."""
-    check = checksum(pseudo_header + data) or 0xFFFF
-    return data[:offset] + check.to_bytes(2) + data[offset + 2 :]
+    @property
+    def way(self) -> tuple[int, ...]:
+        """Packets that agree in this can travel together."""
+        return self.source, self.destination, self.ttl, self.protocol
 
 
 class Family(abc.ABC):
@@ -40,10 +33,8 @@ class Family(abc.ABC):
     header_size: int  # Without options.
     address_size: int
     addresses: slice  # Where a packet has its source, followed by its destination.
-    protocol_at: int
+    ttl_at: int
     all_nodes: int  # The group of everybody on a subnet.
-    # The parts of a header that are the same in every packet of a stream.
-    likeness: Callable[[bytes], object]
 
     icmp: int  # Its protocol number.
     membership_protocol: int  # That of IGMP, or of the ICMP that carries MLD.
@@ -56,10 +47,6 @@ class Family(abc.ABC):
     def read(self, packet: bytes) -> Header: ...
 
     @abc.abstractmethod
-    def are_like(self, header: Header, packets: list[bytes]) -> bool:
-        """Given packets of one `likeness`, whether each would be read as the first was."""
-
-    @abc.abstractmethod
     def build(
         self, source: int, to: int, protocol: int, body: bytes, ttl: int, *, alert: bool = False
     ) -> bytes:
@@ -70,31 +57,23 @@ class Family(abc.ABC):
         """A TTL above 255 means that it is being ignored, and the packet is left unchanged."""
 
     @abc.abstractmethod
-    def with_total(self, header: bytes, total: int) -> bytes:
-        """The header, for a packet of that many bytes."""
-
-    @abc.abstractmethod
     def fragments(self, packet: bytes, mtu: int) -> dict[int, bytes]:
         """Its fragments by their offsets in it, or nothing if a router may not fragment it."""
 
-    def pseudo_header(self, source: int, to: int, protocol: int, length: int) -> bytes:
-        """What a checksum covers beyond the message. The order of the words does not matter."""
-        ends = source.to_bytes(self.address_size) + to.to_bytes(self.address_size)
-        return ends + protocol.to_bytes(2) + length.to_bytes(2)
-
-    def _control_pseudo_header(self, source: int, to: int, length: int) -> bytes:
+    def _pseudo_header(self, source: int, to: int, length: int) -> bytes:
+        """What the checksum of an ICMP or IGMP message covers beyond that message."""
         return b""
 
     def control_packet(
         self, source: int, to: int, protocol: int, body: bytes, ttl: int, *, alert: bool = False
     ) -> bytes:
         """A packet with an ICMP or IGMP message, whose checksum is filled in."""
-        body = summed(body, 2, self._control_pseudo_header(source, to, len(body)))
+        body = summed(body, 2, self._pseudo_header(source, to, len(body)))
         return self.build(source, to, protocol, body, ttl, alert=alert)
 
     def is_intact(self, header: Header, body: bytes) -> bool:
         """Whether an ICMP or IGMP message has a right checksum."""
-        covered = self._control_pseudo_header(header.source, header.destination, len(body))
+        covered = self._pseudo_header(header.source, header.destination, len(body))
         return not checksum(covered + body)
 
     def ends_of(self, packet: bytes) -> tuple[int, int]:

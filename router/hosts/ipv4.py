@@ -1,10 +1,10 @@
 """IPv4 packets as bytes (RFC 791), and the numbers of its ICMP (RFC 792)."""
 
 import struct
-from operator import itemgetter
 from types import MappingProxyType
 
-from router.hosts.ip import Family, Header, summed
+from router.hosts.ip import Family, Header
+from router.links.checksum import summed
 from router.links.wire import Malformed
 
 _HEADER = struct.Struct("!BxHHHBBxxII")
@@ -16,9 +16,8 @@ _END_OF_OPTIONS, _NO_OPERATION, _COPIED = 0, 1, 0x80
 
 class Ipv4(Family):
     ethertype = b"\x08\x00"
-    header_size, address_size, addresses, protocol_at = 20, 4, slice(12, 20), 9
+    header_size, address_size, addresses, ttl_at = 20, 4, slice(12, 20), 8
     all_nodes = 0xE000_0001
-    likeness = itemgetter(slice(4), slice(6, 10), addresses)
 
     icmp, membership_protocol = 1, 2
     echo_request, echo_reply = 8, 0
@@ -48,10 +47,6 @@ class Ipv4(Family):
             return Header(length, total, ttl, protocol, source, to, True, offset, identification)
         return Header(length, total, ttl, protocol, source, to)
 
-    def are_like(self, header: Header, packets: list[bytes]) -> bool:
-        length, number = header.length, int.from_bytes
-        return not (header.is_fragment or any(number(p[:length]) % 0xFFFF for p in packets))
-
     def build(
         self, source: int, to: int, protocol: int, body: bytes, ttl: int, *, alert: bool = False
     ) -> bytes:
@@ -66,10 +61,6 @@ class Ipv4(Family):
         start, old, protocol, check = _TTL.unpack_from(packet)
         return _TTL.pack(start, ttl, protocol, (check + (old - ttl << 8)) % 0xFFFF) + packet[12:]
 
-    def with_total(self, header: bytes, total: int) -> bytes:
-        start = bytes([0x40 + len(header) // 4, header[1]]) + total.to_bytes(2)
-        return summed(start + header[4:10] + bytes(2) + header[12:], 10)
-
     def fragments(self, packet: bytes, mtu: int) -> dict[int, bytes]:
         length, flags = 4 * (packet[0] & 0xF), int.from_bytes(packet[6:8])
         header, body = packet[:length], packet[length:]
@@ -81,9 +72,14 @@ class Ipv4(Family):
             part = body[offset : offset + (mtu - len(header)) // 8 * 8]
             more = _MORE_FRAGMENTS * (offset + len(part) < len(body))
             placed = header[:6] + (flags + offset // 8 | more).to_bytes(2) + header[8:]
-            found[offset] = self.with_total(placed, len(header) + len(part)) + part
+            found[offset] = _with_total(placed, len(header) + len(part)) + part
             header, offset = later_header, offset + len(part)
         return found
+
+
+def _with_total(header: bytes, total: int) -> bytes:
+    start = bytes([0x40 + len(header) // 4, header[1]]) + total.to_bytes(2)
+    return summed(start + header[4:10] + bytes(2) + header[12:], 10)
 
 
 def _copied_options(options: bytes) -> bytes:

@@ -1,7 +1,6 @@
 """IPv6 packets as bytes (RFC 8200), and the numbers of its ICMP (RFC 4443)."""
 
 import struct
-from operator import itemgetter
 from types import MappingProxyType
 
 from router.hosts.ip import Family, Header
@@ -16,9 +15,8 @@ _ROUTER_ALERT = b"\x00\x05\x02\x00\x00\x01\x00"  # A hop-by-hop header, after it
 
 class Ipv6(Family):
     ethertype = b"\x86\xdd"
-    header_size, address_size, addresses, protocol_at = 40, 16, slice(8, 40), 6
+    header_size, address_size, addresses, ttl_at = 40, 16, slice(8, 40), 7
     all_nodes = 0xFF02 << 112 | 1
-    likeness = itemgetter(slice(40))
 
     icmp = membership_protocol = 58
     echo_request, echo_reply = 128, 129
@@ -54,9 +52,6 @@ class Ipv6(Family):
             raise Malformed("an IPv6 extension header is cut short")
         return Header(length, total, ttl, protocol, source, to)
 
-    def are_like(self, header: Header, packets: list[bytes]) -> bool:
-        return header.length == 40
-
     def build(
         self, source: int, to: int, protocol: int, body: bytes, ttl: int, *, alert: bool = False
     ) -> bytes:
@@ -68,11 +63,8 @@ class Ipv6(Family):
     def with_ttl(self, packet: bytes, ttl: int) -> bytes:
         return packet[:7] + bytes([ttl]) + packet[8:] if 0 <= ttl <= 255 else packet
 
-    def with_total(self, header: bytes, total: int) -> bytes:
-        return header[:4] + (total - 40).to_bytes(2) + header[6:]
-
     def fragments(self, packet: bytes, mtu: int) -> dict[int, bytes]:
         return {}  # Only its sender may.
 
-    def _control_pseudo_header(self, source: int, to: int, length: int) -> bytes:
-        return self.pseudo_header(source, to, self.icmp, length)
+    def _pseudo_header(self, source: int, to: int, length: int) -> bytes:
+        return source.to_bytes(16) + to.to_bytes(16) + struct.pack("!II", length, self.icmp)

@@ -11,13 +11,14 @@ from router.hosts import families
 from router.links.interface import LinkInterface
 from router.links.output import DataOutput
 from router.links.packet import IpPacket, Packet
+from router.links.segments import largest_of
 from router.links.wire import UNICAST, fragment_flow
 
 OnTooBig = Callable[[IpPacket, int], None]  # It gets a single packet, and the MTU.
 
 
 def fitted(train: IpPacket, mtu: int, on_too_big: OnTooBig) -> Iterator[IpPacket]:
-    if max(map(len, train.payloads)) <= mtu:
+    if largest_of(train.payloads) <= mtu:
         yield train
         return
     for single in train.split():

@@ -5,7 +5,7 @@ address that is still unknown, the packets wait while the hosts are asked.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from router.hosts import addresses
@@ -16,7 +16,7 @@ MOST_ADDRESSES = 4096
 MOST_UNANSWERED, MOST_WAITING = 256, 256  # Addresses, and packets for each.
 REQUESTS, REQUEST_INTERVAL = 3, 0.25
 
-Waiting = tuple[list[bytes], int]  # Packets, and the TTL that they are to have.
+Waiting = tuple[Sequence[bytes], int]  # Packets, and the TTL that they are to have.
 
 
 @dataclass
@@ -31,8 +31,8 @@ class NeighborCache:
         self,
         context: RouterContext,
         ask: Callable[[int], None],
-        send: Callable[[bytes, list[bytes], int], None],
-        on_no_host: Callable[[list[bytes]], None],
+        send: Callable[[bytes, Sequence[bytes], int], None],
+        on_no_host: Callable[[Sequence[bytes]], None],
     ) -> None:
         """`ask` asks the hosts for an address. `send` takes its answer, packets and a TTL."""
         self._context, self._ask, self._send, self._on_no_host = context, ask, send, on_no_host
@@ -61,7 +61,7 @@ class NeighborCache:
         if self.macs.get(address) != mac and address not in self._first_addresses:
             self.learn(address, mac)
 
-    def send(self, to: int, packets: list[bytes], ttl: int) -> None:
+    def send(self, to: int, packets: Sequence[bytes], ttl: int) -> None:
         if to in self.macs:
             self._send(self.macs[to], packets, ttl)
             return

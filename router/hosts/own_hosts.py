@@ -5,7 +5,7 @@ itself, and so has its own querier and its own record of what it wants.
 """
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from router.hosts import addresses, families, membership_messages, resolution
 from router.hosts.bridge import Bridge
@@ -52,7 +52,7 @@ class OwnHosts(Bridge):
 
     def _send_query(self, host: int, query: MembershipQuery) -> None:
         for packet in membership_messages.queries(self.address, query):
-            mac = addresses.mac_of(families.of_packet(packet).ends_of(packet)[1])
+            mac = addresses.mac_of(families.destination_of([packet]))
             self._send(host, self._ethernet(mac, [packet]), [packet], None)
 
     def _on_report(self, host: int, records: list[Record]) -> bool:
@@ -66,19 +66,22 @@ class OwnHosts(Bridge):
     def _is_routers(self, mac: bytes) -> bool:
         return mac == self._gateway_mac
 
-    def _to_routers(self, mac: bytes, header: Header | None, packets: list[bytes]) -> bool:
+    def _to_routers(self, mac: bytes, header: Header | None, packets: Sequence[bytes]) -> bool:
         if header is None:
             asked = resolution.read_arp(packets[0])
             if asked.is_request and self._answers_for(asked.target):
                 self._send_arp(resolution.answer(asked, self._gateway_mac))
-        elif (solicited := resolution.read_discovery(packets[0], header)) is not None:
-            if solicited.is_request and self.owns(solicited.target):
-                self.send([resolution.answer(solicited, self._gateway_mac)], resolution.HOP_LIMIT)
-        elif membership_messages.read(packets[0], header) is None and (
-            mac == self._gateway_mac or addresses.is_multicast(header.destination)
+        elif (mac == self._gateway_mac or addresses.is_multicast(header.destination)) and not (
+            families.may_be_control(header) and self._read_if_control(packets[0], header)
         ):
             self._owner.route(self, header, packets)
         return True
+
+    def _read_if_control(self, packet: bytes, header: Header) -> bool:
+        found = resolution.read_discovery(packet, header)
+        if found is not None and found.is_request and self.owns(found.target):
+            self.send([resolution.answer(found, self._gateway_mac)], resolution.HOP_LIMIT)
+        return found is not None or membership_messages.read(packet, header) is not None
 
     def _answers_for(self, address: int) -> bool:
         """The router answers ARP for hosts elsewhere too, in case one is taken to be near."""

@@ -16,7 +16,7 @@ So the old one serves until the new one is ready. A router that is cut off in ei
 elects itself, but the switch never names it.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from router.hosts import addresses, families, membership_messages, resolution, switch_frames
 from router.hosts.drops import Drops
@@ -181,18 +181,17 @@ class HostSegment:
             for message in packet.payloads:
                 self._answer(resolution.read_arp(message), None)
             return
-        first = packet.payloads[0]
-        header = families.of_packet(first).read(first)
-        if self._read_if_control(first, header):
+        header = families.first_header(packet.payloads)
+        if families.may_be_control(header) and self._read_if_control(packet.payloads[0], header):
             return
         to = header.destination
         if not addresses.is_routed_group(to):
             if not is_flooded or addresses.is_multicast(to) or self.owns(to):
-                self._owner.route(self, header, list(packet.payloads))
+                self._owner.route(self, header, packet.payloads)
         elif self.is_gateway:
             if len(self._senders) < MOST_ADDRESSES:
                 self._senders.add(header.source)
-            self._owner.route(self, header, list(packet.payloads))
+            self._owner.route(self, header, packet.payloads)
         elif self.is_dr:
             self._output.drop("no_gateway", packet)
 
@@ -225,9 +224,9 @@ class HostSegment:
                 part = packet.part(start, stop, packet.spacing).changed(None, None)
                 self._output.send_packet(self._interface.index, HOSTS, part)
 
-    def send(self, packets: list[bytes], ttl: int) -> None:
+    def send(self, packets: Sequence[bytes], ttl: int) -> None:
         self._send(HOSTS, packets, ttl)
 
-    def _send(self, receiver: int, payloads: list[bytes], ttl: int | None) -> None:
+    def _send(self, receiver: int, payloads: Sequence[bytes], ttl: int | None) -> None:
         for train in switch_frames.trains(self._context, payloads, ttl):
             self._output.send_packet(self._interface.index, receiver, train)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import typing
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from router.hosts.host_routes import HostRoutes
 from router.hosts.ip import Header
@@ -29,7 +29,7 @@ class Subnet(typing.Protocol):
     def ask_again(self) -> None:
         """Have the hosts repeat their reports."""
 
-    def send(self, packets: list[bytes], ttl: int) -> None:
+    def send(self, packets: Sequence[bytes], ttl: int) -> None:
         """Send packets that are all for one address there."""
 
 
@@ -45,6 +45,6 @@ class SubnetOwner(typing.Protocol):
     @property
     def members(self) -> Members: ...
 
-    def route(self, subnet: Subnet, header: Header, packets: list[bytes]) -> None: ...
+    def route(self, subnet: Subnet, header: Header, packets: Sequence[bytes]) -> None: ...
 
     def close(self, subnet: Subnet) -> None: ...

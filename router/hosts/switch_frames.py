@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from router.links.context import RouterContext
 from router.links.packet import IpPacket, Packet
-from router.links.wire import UNICAST, VERSION, Malformed, pack, train_length, unpack
+from router.links.wire import UNICAST, VERSION, Malformed, in_trains, pack, unpack
 
 NOTICE = 7
 
@@ -44,9 +44,8 @@ def decode_notice(datagram: bytes) -> Notice:
 
 def trains(context: RouterContext, payloads: Sequence[bytes], ttl: int | None) -> Iterator[Packet]:
     """IP packets that have that TTL, or with None ARP messages, as they cross a cable."""
-    length = train_length(context.config.datagram, payloads)
-    for start in range(0, len(payloads), length):
-        part, now = tuple(payloads[start : start + length]), context.clock.now
+    now = context.clock.now
+    for part in in_trains(context.config.datagram, payloads):
         fields = {"group": UNICAST, "source": context.id, "flow": 0, "first": 0}
         if ttl is None:
             yield Packet(**fields, sent_at=now, payloads=part)

@@ -4,7 +4,7 @@ Routers' Ethernet addresses are learnt from their ARP messages and neighbour adv
 gateway's address moves to a new designated router when that announces it.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from router.hosts import addresses, families, membership_messages, resolution, switch_frames
 from router.hosts.bridge import Bridge
@@ -78,7 +78,7 @@ class HostSwitching(Bridge):
     def _is_routers(self, mac: bytes) -> bool:
         return mac in self._router_at or mac == self._gateway_mac
 
-    def _to_routers(self, mac: bytes, header: Header | None, packets: list[bytes]) -> bool:
+    def _to_routers(self, mac: bytes, header: Header | None, packets: Sequence[bytes]) -> bool:
         lan, is_flooded = self._context.id, not self._is_routers(mac)
         routers = [n for n in self._routers if is_flooded or n == self._router_at.get(mac)]
         if routers and header is not None:
@@ -104,11 +104,11 @@ class HostSwitching(Bridge):
         elif packet.group != UNICAST:
             self.deliver(packet.payloads, packet.ttl, is_from_gateway=packet.source == self.gateway)
         else:
-            self._read_if_control(router, packet.payloads[0])
-            self.send(list(packet.payloads), packet.ttl)
+            if families.may_be_control(header := families.first_header(packet.payloads)):
+                self._read_if_control(router, packet.payloads[0], header)
+            self.send(packet.payloads, packet.ttl)
 
-    def _read_if_control(self, router: int, packet: bytes) -> None:
-        header = families.of_packet(packet).read(packet)
+    def _read_if_control(self, router: int, packet: bytes, header: Header) -> None:
         if addresses.is_multicast(header.destination) and self._snooping is not None:
             query = membership_messages.read(packet, header)
             if isinstance(query, MembershipQuery):

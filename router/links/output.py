@@ -33,7 +33,9 @@ class Output(DataOutput, typing.Protocol):
     ) -> None:
         """A `routine` datagram, such as a periodic hello, may arrive a few milliseconds late."""
 
-    def send_frames(self, host: int, ethernet: bytes, bodies: list[bytes], ttl: int | None) -> None:
+    def send_frames(
+        self, host: int, ethernet: bytes, bodies: Sequence[bytes], ttl: int | None
+    ) -> None:
         """Send a host frames with that Ethernet header. `ttl` is to be written in IP packets."""
 
     def entered(self, packet: Packet) -> None:

@@ -22,7 +22,10 @@ A live process that has fallen behind joins the packets that are waiting for one
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, ClassVar, Self
+
+from router.links.segments import size_of
 
 MAX_TRAIN = 256
 
@@ -63,7 +66,7 @@ class Packet:
         flow: int,
         first: int,
         sent_at: float,
-        payloads: tuple[bytes, ...],
+        payloads: Sequence[bytes],
         header: Any = None,
         to: int | None = None,
     ) -> None:
@@ -76,7 +79,7 @@ class Packet:
         self.to = to
         self.payloads = payloads
         self.count = len(payloads)
-        self.size = sum(map(len, payloads))  # In bytes.
+        self.size = size_of(payloads)  # In bytes.
         self.spacing = 0.0
         self.stamps: tuple[float, ...] | None = None
         self.raw: bytes | None = None
@@ -109,7 +112,7 @@ class Packet:
         part.first += start
         if stop - start < self.count:
             part.payloads = payloads = self.payloads[start:stop]
-            part.count, part.size = stop - start, sum(map(len, payloads))
+            part.count, part.size = stop - start, size_of(payloads)
         if self.stamps:
             part.sent_at = self.stamps[start]
             part.stamps = self.stamps[start:stop] if part.count > 1 else None
@@ -131,7 +134,7 @@ class Packet:
     def joined(self, other: Packet) -> Self:
         """One train of this one's packets and then those of `other`, which it `leads`."""
         train = self.changed(self.header, self.to)
-        train.payloads += other.payloads
+        train.payloads = (*self.payloads, *other.payloads)
         train.count += other.count
         train.size += other.size
         train.spacing = min(self.spacing, other.spacing)
@@ -144,7 +147,7 @@ class IpPacket(Packet):
     """Its payloads are whole IP packets from a host.
 
     Their TTL travels beside them, so that routers on the way need not touch their bytes. It is
-    written back when they are delivered.
+    written back when they are delivered. A stream's may be held as `Segments`.
     """
 
     __slots__ = ("ttl",)

@@ -5,6 +5,10 @@
     [2, DATA, group, source, flow, first, sent_at, header, payloads, to, ttl, spacing, stamps]
     [2, BUNDLE, datagrams]
 
+A host's stream (segments.py) has a form that is quicker to pass on: the byte 0xC1, which msgpack
+never uses, the length of a data frame, that frame with a description of the stream as its two
+payloads, and then the stream's data.
+
 A cable to a LAN carries frames from many routers, so they are addressed. lan_frames.py has that.
 
 Decoding trusts nothing: whatever is not exactly one of these raises Malformed.
@@ -12,15 +16,19 @@ Decoding trusts nothing: whatever is not exactly one of these raises Malformed.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+import struct
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import msgpack
 
 from router.links.packet import MAX_TRAIN, IpPacket, Packet
+from router.links.segments import Segments
 
 VERSION = 2
 HELLO, CONTROL, DATA, BUNDLE = range(4)
+_SEGMENTS = b"\xc1"
+_SHAPE = struct.Struct("!BHH")  # Their protocol, where its header starts, and the size of each.
 
 MAX_DATAGRAM = 65_000
 MAX_PAYLOAD = 60_000
@@ -74,9 +82,22 @@ def train_bytes(datagram: int) -> int:
     return max(datagram // 2, datagram - LARGEST_HEADER) - FRAME_OVERHEAD
 
 
-def train_length(datagram: int, payloads: Iterable[bytes]) -> int:
+def train_length(datagram: int, payloads: Sequence[bytes]) -> int:
     """How many of these payloads are sure to fit in a datagram of that size."""
     return max(1, min(MAX_TRAIN, train_bytes(datagram) // (max(map(len, payloads)) + 3)))
+
+
+def in_trains(datagram: int, payloads: Sequence[bytes]) -> list[Sequence[bytes]]:
+    """The payloads in parts that each fit in a datagram of that size."""
+    if type(payloads) is Segments:
+        length = (
+            min(MAX_TRAIN, (train_bytes(datagram) - len(payloads.headers)) // payloads.size) or 1
+        )
+        if payloads.length <= length:
+            return [payloads]
+    else:
+        payloads, length = tuple(payloads), train_length(datagram, payloads)
+    return [payloads[start : start + length] for start in range(0, len(payloads), length)]
 
 
 def host_flow(router: int, boot: int, count: int) -> int:
@@ -116,11 +137,24 @@ def encode_control(frame: tuple[int, int, int, int, tuple[bytes, ...], bool]) ->
 
 def encode_packet(p: Packet) -> bytes:
     if p.raw is None:
+        if type(payloads := p.payloads) is Segments:
+            return b"".join(encode_segments(p, payloads))
         identity = p.group, p.source, p.flow, p.first, p.sent_at
         p.raw = pack(
-            (VERSION, DATA, *identity, p.header, p.payloads, p.to, p.ttl, p.spacing, p.stamps)
+            (VERSION, DATA, *identity, p.header, payloads, p.to, p.ttl, p.spacing, p.stamps)
         )
     return p.raw
+
+
+def encode_segments(p: Packet, segments: Segments) -> tuple[bytes, memoryview]:
+    """The datagram in two pieces, so that the data need not be copied."""
+    described = (
+        segments.headers,
+        _SHAPE.pack(segments.protocol, segments.transport_at, segments.size),
+    )
+    identity = p.group, p.source, p.flow, p.first, p.sent_at
+    frame = pack((VERSION, DATA, *identity, p.header, described, p.to, p.ttl, p.spacing, None))
+    return _SEGMENTS + len(frame).to_bytes(2) + frame, segments.data
 
 
 def encode_bundle(datagrams: list[bytes]) -> bytes:
@@ -132,6 +166,8 @@ LARGEST_NUMBER = 1 << 62  # Leaves room to count on from any accepted number.
 
 
 def decode(datagram: bytes) -> Hello | ControlFrame | Packet | Bundle:
+    if datagram[:1] == _SEGMENTS:
+        return _decode_segments(datagram)
     frame = unpack(datagram)
     if type(frame) is not tuple or len(frame) < 3 or frame[0] != VERSION:
         raise Malformed("not a frame of this version")
@@ -190,6 +226,21 @@ def decode(datagram: bytes) -> Hello | ControlFrame | Packet | Bundle:
     ):
         return Bundle(frame[2])
     raise Malformed("unknown frame, or a field out of range")
+
+
+def _decode_segments(datagram: bytes) -> IpPacket:
+    start = 3 + int.from_bytes(datagram[1:3])
+    packet = None if datagram[3:4] == _SEGMENTS else decode(datagram[3:start])
+    if type(packet) is IpPacket and packet.count == 2 and len(packet.payloads[1]) == _SHAPE.size:
+        protocol, transport_at, size = _SHAPE.unpack(packet.payloads[1])
+        segments = Segments(
+            packet.payloads[0], protocol, transport_at, memoryview(datagram)[start:], size
+        )
+        if segments.is_sound and 1 < segments.length <= MAX_TRAIN and not packet.stamps:
+            packet.payloads, packet.raw = segments, None
+            packet.count, packet.size = segments.length, segments.total
+            return packet
+    raise Malformed("a bad stream of segments")
 
 
 def _are_times(stamps: Any, count: int) -> bool:

@@ -121,7 +121,9 @@ class EmulatedDevice(Transmitter, abc.ABC):
 
     # Output
 
-    def send_frames(self, host: int, ethernet: bytes, bodies: list[bytes], ttl: int | None) -> None:
+    def send_frames(
+        self, host: int, ethernet: bytes, bodies: Sequence[bytes], ttl: int | None
+    ) -> None:
         self.cables[host].send(ethernet, bodies, ttl)
 
     def send_control(
@@ -161,7 +163,7 @@ class EmulatedDevice(Transmitter, abc.ABC):
         if (meter := self._meters[packet.flow]) is not self._meters.unread:
             meter.deliver(self.node, packet, emulator.now, self.came_from)
         if emulator.taps and (packet.group, self.node) in emulator.taps:
-            self.emit(Delivered(packet.group, packet.payloads))
+            self.emit(Delivered(packet.group, tuple(packet.payloads)))
 
     def drop(self, cause: str, packet: Packet | None = None) -> None:
         self.emulator.drop(cause, packet)

@@ -8,17 +8,19 @@ counted in their size.
 
 import functools
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from router.events import HostTrouble
 from router.hosts.families import BY_ETHERTYPE
 from router.links.context import RouterContext
 from router.links.packet import Packet
+from router.links.segments import size_of
 from router.links.wire import UNICAST
 from router.runtime import buffers
 from router.runtime.emulator import Emulator
 from router.runtime.meter import FlowMeter
-from router.runtime.ports import Batch, Port
+from router.runtime.offload import Batch
+from router.runtime.ports import Port
 from router.runtime.shaping import EmulatedLink, LinkSpec
 from router.runtime.transmitter import Transmitter
 
@@ -33,7 +35,7 @@ class HostCable(Transmitter):
         host: int,
         specs: tuple[LinkSpec, LinkSpec],
         far_end: socket.socket,
-        receive: Callable[[bytes, list[bytes]], None],
+        receive: Callable[[bytes, Sequence[bytes]], None],
     ) -> None:
         """`specs` are from the host, and to it. `receive` gets its frames once they cross."""
         super().__init__(emulator, device.id, device.boot)
@@ -44,7 +46,8 @@ class HostCable(Transmitter):
 
     def lose_waiting(self) -> None:
         """What the host has sent while its router or switch was down is lost."""
-        self._count_lost(_INWARD, "router_down", self._port.discard_waiting())
+        if missed := self._port.discard_waiting():
+            self._count_lost(_INWARD, "router_down", missed)
 
     @property
     def works(self) -> bool:
@@ -60,23 +63,24 @@ class HostCable(Transmitter):
         for link in self.links:  # In virtual time, frames may have been read and not yet handled.
             link.open = False
 
-    def send(self, ethernet: bytes, bodies: list[bytes], ttl: int | None) -> None:
+    def send(self, ethernet: bytes, bodies: Sequence[bytes], ttl: int | None) -> None:
         self._carry(_OUTWARD, ethernet, bodies, ttl)
 
     def _on_frames(self, batches: list[Batch], overflows: int) -> None:
-        self._count_lost(_INWARD, "host_overflow", overflows)
+        if overflows:
+            self._count_lost(_INWARD, "host_overflow", overflows)
         for ethernet, bodies in batches:
             self._carry(_INWARD, ethernet, bodies, None)
 
-    def _carry(self, direction: int, ethernet: bytes, bodies: list[bytes], ttl: int | None) -> None:
+    def _carry(
+        self, direction: int, ethernet: bytes, bodies: Sequence[bytes], ttl: int | None
+    ) -> None:
         link = self.links[direction]
         if link.open and not (link.delay or link.seconds_a_byte or link.erratic):
             self._arrive(link, ethernet, bodies, ttl)  # As most cables are, and much quicker.
             return
         fields = {"group": UNICAST, "source": link.tail, "flow": 0, "first": 0}
-        train = Packet(
-            **fields, sent_at=self.emulator.now, payloads=(*bodies,), header=(ethernet, ttl)
-        )
+        train = Packet(**fields, sent_at=self.emulator.now, payloads=bodies, header=(ethernet, ttl))
         self.send_packet(direction, link.head, train)
 
     def _land(
@@ -87,13 +91,13 @@ class HostCable(Transmitter):
                 return
             meter.release()
         ethernet, ttl = train.header
-        self._arrive(link, ethernet, list(train.payloads), ttl)
+        self._arrive(link, ethernet, train.payloads, ttl)
 
     def _arrive(
-        self, link: EmulatedLink, ethernet: bytes, bodies: list[bytes], ttl: int | None
+        self, link: EmulatedLink, ethernet: bytes, bodies: Sequence[bytes], ttl: int | None
     ) -> None:
         link.packets += len(bodies)
-        link.bytes += sum(map(len, bodies))
+        link.bytes += size_of(bodies)
         if self.emulator.capturing and ethernet[12:] in BY_ETHERTYPE:
             self.emulator.capture_cable(link, bodies, ttl)
         if link.tail == self._host:
@@ -101,12 +105,12 @@ class HostCable(Transmitter):
             return
         refused = self._port.send(ethernet, bodies, ttl)
         self.emulator.totals.counters["host_packets_out"] += len(bodies) - refused
-        self._count_lost(_OUTWARD, "socket_refused", refused)
+        if refused:
+            self._count_lost(_OUTWARD, "socket_refused", refused)
 
     def _count_lost(self, direction: int, cause: str, frames: int) -> None:
-        if frames:
-            drops = self.emulator.totals.drops
-            if cause not in drops:
-                self.emulator.emit(self.node, HostTrouble(cause, self._host, self._room))
-            drops[cause] += frames
-            self.links[direction].dropped += frames
+        drops = self.emulator.totals.drops
+        if cause not in drops:
+            self.emulator.emit(self.node, HostTrouble(cause, self._host, self._room))
+        drops[cause] += frames
+        self.links[direction].dropped += frames

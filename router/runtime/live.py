@@ -18,7 +18,14 @@ from typing import Any
 
 from router.events import TimedEvent
 from router.links.packet import Packet
-from router.links.wire import FRAME_OVERHEAD, encode_bundle, encode_packet, train_bytes
+from router.links.segments import Segments
+from router.links.wire import (
+    FRAME_OVERHEAD,
+    encode_bundle,
+    encode_packet,
+    encode_segments,
+    train_bytes,
+)
 from router.runtime.alarm import Alarm
 from router.runtime.base import Runtime
 from router.runtime.device import EmulatedDevice
@@ -64,6 +71,7 @@ class LiveRuntime(Runtime):
         self._addresses: dict[int, Address] = {}
         self.routers_by_address: dict[Address, int] = {}
         self._outgoing: dict[EmulatedLink, list[bytes | Packet]] = {}
+        self._has_sent_at_once = False  # In this wake-up.
         self._train_bytes = train_bytes(settings.router.datagram)
         self._bundle_bytes = min(BUNDLE_BYTES, settings.router.datagram - FRAME_OVERHEAD)
         self.timers = []
@@ -105,6 +113,7 @@ class LiveRuntime(Runtime):
 
     def finish(self) -> None:
         """The end of every wake-up: send what is ready, and set the alarm for the next event."""
+        self._has_sent_at_once = False
         if self._outgoing:
             self._send_outgoing()
         if self.events:
@@ -115,7 +124,8 @@ class LiveRuntime(Runtime):
             when, _, callback, args = self.queue[0]
             if when > self.now + LONG_SLEEP and callback == self.land_packet:
                 when -= HEAD_START
-                encode_packet(args[1])  # Now, while there is time to spare.
+                if type(args[1].payloads) is not Segments:
+                    encode_packet(args[1])  # Now, while there is time to spare.
             self._alarm.set(self._launched_at + when)
 
     def from_outside(self, callback: Callable[..., None], *args: Any) -> None:
@@ -160,6 +170,8 @@ class LiveRuntime(Runtime):
     def carry_packet(self, link: EmulatedLink, packet: Packet, meter: FlowMeter) -> None:
         if self._lateness > LATE:
             meter.note_lateness(self._lateness, packet.count)
+        if packet.ttl is not None and self._send_at_once(link, packet):
+            return
         datagram = packet.raw or encode_packet(packet)
         if packet.count > 1 and len(datagram) > self.settings.router.datagram:
             for single in packet.split():
@@ -182,6 +194,24 @@ class LiveRuntime(Runtime):
             waiting[-1] = last.joined(packet)
         else:
             waiting.append(packet)
+
+    def _send_at_once(self, link: EmulatedLink, packet: Packet) -> bool:
+        """Send a host's packet now, unless it is worth bundling. Returns whether it has gone.
+
+        A stream's train fills a datagram by itself. And the first packet of a wake-up is most
+        often the only one, as with a ping or a request, whose program is waiting for it.
+        """
+        endpoint, address = self.endpoints[link.tail], self._addresses[link.head]
+        if type(packet.payloads) is Segments:
+            if link in self._outgoing:  # It must not overtake those.
+                self._send_outgoing()
+            endpoint.send_pieces(encode_segments(packet, packet.payloads), address)
+        elif packet.count == 1 and not (self._has_sent_at_once or self._outgoing):
+            self._has_sent_at_once = True
+            endpoint.send(encode_packet(packet), address)
+        else:
+            return False
+        return True
 
     def _send_outgoing(self) -> None:
         outgoing, self._outgoing = self._outgoing, {}

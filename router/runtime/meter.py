@@ -287,7 +287,7 @@ class Meters(dict[int, FlowMeter]):
     """The controller opens its flows' meters. A host's flow gets one where it is first seen."""
 
     def __init__(self) -> None:
-        self.unread = FlowMeter()
+        self.unread = self[0] = FlowMeter()  # Hosts' unicast packets are of flow 0, and are many.
 
     def __missing__(self, flow: int) -> FlowMeter:
         return self.setdefault(flow, FlowMeter()) if is_whole_host_flow(flow) else self.unread

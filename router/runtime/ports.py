@@ -1,7 +1,7 @@
 """A host's port: the packet socket on the far end of one of its interfaces.
 
 A system call costs more than all else that a router does with a packet. So frames are read many at
-a time (receive_batch.py), and a stream's are written as one (segmentation.py). Where the kernel
+a time (receive_batch.py), and a stream's are read and written as one (offload.py). Where the kernel
 refuses either, the port makes a plain call for each frame.
 """
 
@@ -10,16 +10,14 @@ import contextlib
 import errno
 import os
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import groupby
 from operator import itemgetter
 
 from router.hosts import families
-from router.runtime import receive_batch, segmentation
-
-Batch = tuple[bytes, list[bytes]]  # An Ethernet header, and the bodies of frames that have it.
-ETHERNET_HEADER = 14
-_SOL_PACKET, _PACKET_STATISTICS, _PACKET_VNET_HDR, _PACKET_IGNORE_OUTGOING = 263, 6, 15, 23
+from router.links.segments import TCP, Segments
+from router.runtime import offload, receive_batch, veth
+from router.runtime.offload import ETHERNET_HEADER, Batch
 
 
 class Port:
@@ -27,24 +25,20 @@ class Port:
         """`on_frames` also hears how many the kernel has had to drop."""
         self._socket, self._on_frames = cable, on_frames
         cable.setblocking(False)
-        self._prefix = b""  # What the kernel expects before an ordinary frame.
-        self._offloads: set[int] = set()  # The protocols whose packets it may be able to segment.
-        with contextlib.suppress(OSError):
-            # The socket would otherwise read back the segments that are cut from its frames.
-            cable.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
-            cable.setsockopt(_SOL_PACKET, _PACKET_VNET_HDR, 1)
-            self._prefix, self._offloads = segmentation.NO_OFFLOAD, set(segmentation.PROTOCOLS)
-        self._reader = receive_batch.reader(len(self._prefix) + ETHERNET_HEADER)
+        self._virtio = offload.NO_OFFLOAD if veth.has_virtio_header(cable) else b""
+        self._refused_protocols: set[int] = set()  # Those that the kernel cannot segment.
+        self._passes_whole: bool | None = None  # A router that has crashed may have left it on.
+        self._reader = receive_batch.reader()
         self._loop = asyncio.get_running_loop()
         self._loop.add_reader(cable.fileno(), self._on_readable)
 
     def discard_waiting(self) -> int:
         """Returns how many frames have come since the socket was last read."""
-        missed = self._overflows()
+        missed = veth.overflows(self._socket)
         for _ in range(100):  # A host may be sending as fast as this reads.
-            if not (bodies := self._reader.read(self._socket)[1]):
+            if not (batches := self._batches_in(self._reader.read(self._socket))):
                 break
-            missed += len(bodies)
+            missed += sum(len(bodies) for _, bodies in batches)
         return missed
 
     def close(self) -> None:
@@ -52,28 +46,42 @@ class Port:
             self._loop.remove_reader(self._socket.fileno())
             self._socket.close()
 
-    def send(self, ethernet: bytes, bodies: list[bytes], ttl: int | None) -> int:
+    def send(self, ethernet: bytes, bodies: Sequence[bytes], ttl: int | None) -> int:
         """Returns how many the kernel refused."""
-        family = families.BY_ETHERTYPE.get(ethernet[12:])
-        if len(bodies) < segmentation.FEWEST or family is None or not self._offloads:
+        if (
+            type(bodies) is not Segments
+            or not self._virtio
+            or bodies.protocol in self._refused_protocols
+        ):
             return self._send_each(ethernet, bodies, ttl)
+        self._pass_whole(bodies.protocol == TCP)
         refused = 0
-        for packets, joined in segmentation.join(family, ethernet, bodies, ttl, self._offloads):
-            if joined is None:
-                refused += self._send_each(ethernet, packets, ttl)
-                continue
+        for packets in offload.sendable(bodies):
             try:
-                self._socket.send(joined)
+                if type(packets) is Segments:
+                    self._socket.sendmsg(offload.frame_of(ethernet, packets, ttl))
+                    continue
             except OSError as error:
                 if error.errno != errno.EINVAL:
                     refused += len(packets)
                     continue
-                self._offloads.discard(packets[0][family.protocol_at])  # UDP needs Linux 6.2.
-                refused += self._send_each(ethernet, packets, ttl)
+                self._refused_protocols.add(bodies.protocol)  # UDP needs Linux 6.2.
+            refused += self._send_each(ethernet, packets, ttl)
         return refused
 
-    def _send_each(self, ethernet: bytes, bodies: list[bytes], ttl: int | None) -> int:
-        send, start, refused = self._socket.send, self._prefix + ethernet, 0
+    def _pass_whole(self, whole: bool) -> None:
+        """Choose whether the host gets joined frames as they are, or as the packets that they were.
+
+        A real network card hands up TCP in large segments too, which saves the host much work. But
+        a program that captures UDP must see each datagram, with its checksum.
+        """
+        if whole != self._passes_whole:
+            self._passes_whole = whole
+            with contextlib.suppress(OSError):
+                veth.set_offload(self._socket, self._socket.getsockname()[0], on=whole)
+
+    def _send_each(self, ethernet: bytes, bodies: Sequence[bytes], ttl: int | None) -> int:
+        send, start, refused = self._socket.send, self._virtio + ethernet, 0
         for body in bodies:
             try:
                 send(start + (body if ttl is None else families.with_ttl(body, ttl)))
@@ -82,19 +90,17 @@ class Port:
         return refused
 
     def _on_readable(self) -> None:
-        heads, bodies = self._reader.read(self._socket)
-        skip, size = len(self._prefix), len(self._prefix) + ETHERNET_HEADER
-        if bodies and heads == heads[:size] * len(bodies):
-            batches = [(heads[skip:size], bodies)]
-        else:
-            headers = (heads[at + skip : at + size] for at in range(0, len(heads), size))
-            grouped = groupby(zip(headers, bodies, strict=True), itemgetter(0))
-            batches = [(ethernet, [body for _, body in alike]) for ethernet, alike in grouped]
-        self._on_frames(batches, self._overflows())
+        frames = self._reader.read(self._socket)
+        overflows = veth.overflows(self._socket) if len(frames) > 1 else 0  # One never fills it.
+        self._on_frames(self._batches_in(frames), overflows)
 
-    def _overflows(self) -> int:
-        """Asking sets the count back to zero."""
-        return memoryview(self._socket.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8)).cast("I")[1]
+    def _batches_in(self, frames: list[memoryview]) -> list[Batch]:
+        if self._virtio:
+            return offload.batches_in(frames)
+        grouped = groupby(map(bytes, frames), itemgetter(slice(ETHERNET_HEADER)))
+        return [
+            (ethernet, [each[ETHERNET_HEADER:] for each in alike]) for ethernet, alike in grouped
+        ]
 
 
 class DescriptorReceiver:

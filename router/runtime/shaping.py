@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 from router.links.config import Attachment, InterfaceConfig, LinkConfig
 from router.links.packet import Packet
+from router.links.segments import size_of
 from router.links.wire import is_lan
 from router.runtime.meter import NO_RUN, FlowMeter
 
@@ -162,7 +163,7 @@ class EmulatedLink:
             others = min(most, count - 1 - start, self.spec.queue + 1 - len(backlog))
             if leaves_at is not None and others:
                 stop = start + 1 + others
-                part = size if others == count - 1 else sum(map(len, payloads[start:stop]))
+                part = size if others == count - 1 else size_of(payloads[start:stop])
                 each = (part - len(payloads[start])) * self.seconds_a_byte / others
                 gap = round(max(each, (came + others * spacing + each - leaves_at) / others), 10)
                 backlog += accumulate(repeat(gap, others), initial=backlog.pop())

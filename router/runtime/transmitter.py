@@ -114,7 +114,7 @@ class Transmitter:
     def _scatter(self, link: EmulatedLink, train: Packet, meter: FlowMeter) -> None:
         """Draw each packet's loss and delay. A run with equal results stays one train."""
         emulator, stop = self.emulator, 0
-        for delays, alike in groupby([link.erratic_delays(data=True) for _ in train.payloads]):
+        for delays, alike in groupby([link.erratic_delays(data=True) for _ in range(train.count)]):
             start, stop = stop, stop + len(list(alike))
             packet = train.part(start, stop, train.spacing)
             left_at = emulator.now - (train.count - stop) * train.spacing

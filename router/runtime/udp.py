@@ -64,6 +64,13 @@ class UdpEndpoint:
         except OSError:
             self._emulator.drop("socket_refused")
 
+    def send_pieces(self, pieces: tuple[bytes, memoryview], address: Address) -> None:
+        """For hosts' streams. A cluster has no hosts, so there is no seal to add."""
+        try:
+            self._socket.sendmsg(pieces, (), 0, address)
+        except OSError:
+            self._emulator.drop("socket_refused")
+
     def _on_readable(self, emulated: EmulatedDevice) -> None:
         emulator, receive = self._emulator, self._socket.recvfrom
         emulator.read_clock()  # One datagram at least has come, so it needs no later time.

@@ -10,7 +10,7 @@ import struct
 import pytest
 
 PORT = 5000
-JOIN_GROUP, BLOCK_SOURCE, LEAVE_GROUP, JOIN_SOURCE = 42, 43, 45, 46
+JOIN_GROUP, BLOCK_SOURCE, JOIN_SOURCE = 42, 43, 46
 
 
 def needs(*programs):

@@ -8,32 +8,36 @@ import socket
 import pytest
 
 from controller import Network
-from router.runtime import ports, receive_batch, segmentation
-from tests.controller.hosts.sockets import PORT, address_like, family_of, hear
+from controller.hosts import namespaces
+from router.runtime import receive_batch
+from tests.controller.hosts.sockets import PORT, address_like, family_of, hear, line_with, needs
+from tests.controller.traffic.test_pcap import tshark
 from tests.router.hosts import packets
 
 
 @pytest.fixture(params=["offload", "no UDP offload", "plain calls"])
 def joined_frames(request, monkeypatch):
-    """The protocols of the joined frames that the kernel has taken. Virtual time runs in here."""
-    taken, send = set(), socket.socket.send
+    """Ends by checking which joined frames the kernel has taken. Virtual time runs in here."""
+    taken, send, spec = set(), socket.socket.sendmsg, namespaces._spec
 
-    def as_an_older_kernel(self, frame):
-        is_joined = self.family == socket.AF_PACKET and frame[0] == 1 and frame[1]
-        protocol = "udp" if is_joined == 5 else "tcp"
-        if is_joined and (request.param, protocol) == ("no UDP offload", "udp"):
-            raise OSError(errno.EINVAL, "no")
-        sent = send(self, frame)
-        taken.update([protocol] if is_joined else [])
-        return sent
+    def as_an_older_kernel(self, pieces, *more):
+        if self.family == socket.AF_PACKET:
+            protocol = "udp" if pieces[0][1] == 5 else "tcp"
+            if (request.param, protocol) == ("no UDP offload", "udp"):
+                raise OSError(errno.EINVAL, "no")
+            taken.add(protocol)
+        return send(self, pieces, *more)
 
+    monkeypatch.setattr(socket.socket, "sendmsg", as_an_older_kernel)
     if request.param == "plain calls":
-        monkeypatch.setattr(ports, "_PACKET_VNET_HDR", 999)
-        monkeypatch.setattr(receive_batch.reader(ports.ETHERNET_HEADER), "_receive", None)
-    else:
-        monkeypatch.setattr(socket.socket, "send", as_an_older_kernel)
-    yield taken
-    assert not taken or request.param != "plain calls"
+        monkeypatch.setattr(
+            namespaces, "_spec", lambda cable: spec(cable)._replace(may_offload=False)
+        )
+        monkeypatch.setattr(receive_batch.reader(), "_receive", None)
+    yield
+    protocol = "tcp" if "tcp" in request.node.originalname else "udp"
+    is_offloaded = {"offload": True, "no UDP offload": protocol == "tcp", "plain calls": False}
+    assert taken == ({protocol} if is_offloaded[request.param] else set())
 
 
 @pytest.mark.parametrize("like", ["0.0.0.0", "::"])
@@ -85,24 +89,67 @@ async def test_tcp_arrives_whole_through_loss(like, joined_frames, closing):
                 received += await loop.sock_recv(accepted, 1 << 20)
             await sending
         assert (received == data, {*(await net.stats()).drops}) == (True, {"link_loss"})
-        assert "tcp" in joined_frames or ports._PACKET_VNET_HDR == 999
 
 
-def test_only_consecutive_tcp_segments_with_the_same_header_are_joined():
-    def segment(sequence, flags=0x10, window=9):
-        tcp = (
-            b"\0\1\0\2"
-            + sequence.to_bytes(4)
-            + bytes([0, 0, 0, 1, 0x50, flags, 0, window])
-            + bytes(4)
-        )
-        return packets.packet(1, 2, 6, tcp + bytes(100))
+@needs("tshark")
+@pytest.mark.parametrize("like", ["0.0.0.0", "::"])
+async def test_a_link_counts_and_captures_a_stream_as_the_packets_that_it_stands_for(
+    like, tmp_path, closing
+):
+    loop, family = asyncio.get_running_loop(), family_of(like)
+    async with Network("line,nodes=3") as net:
+        a, b = await net.host("a", "0"), await net.host("b", "2")
+        await net.link("0", "1").set(bandwidth="100Mbit")
+        capture = await net.link("1", "2", oneway=True).capture(tmp_path / "c.pcap")
+        client, server = [
+            closing(await h.socket(socket.SOCK_STREAM, family=family)) for h in (a, b)
+        ]
+        server.bind(("", PORT))
+        server.listen()
+        for each in (client, server):
+            each.setblocking(False)
+        await loop.sock_connect(client, (address_like(b, like), PORT))
+        accepted, received = closing((await loop.sock_accept(server))[0]), 0
+        sending = asyncio.create_task(loop.sock_sendall(client, bytes(300_001)))
+        while received < 300_001:
+            received += len(await hear(accepted))
+        await sending
+        await capture.stop()
+        link = (await net.links())[1]
+    checks = (
+        "-o",
+        "tcp.check_checksum:TRUE",
+        "-o",
+        "ip.check_checksum:TRUE",
+        "-Y",
+        "ip.checksum.status != 0",
+    )
+    rows = tshark(
+        tmp_path / "c.pcap",
+        "frame.len",
+        "tcp.checksum.status",
+        "tcp.seq",
+        "tcp.len",
+        options=checks,
+    )
+    sizes = [int(size) - 20 for size, *_ in rows]  # Without the capture's own header.
+    assert (len(rows), sum(sizes), max(sizes)) == (link.packets[0], link.bytes[0], 1500)
+    covered = {at for *_, first, size in rows for at in range(int(first), int(first) + int(size))}
+    assert ({status for _, status, *_ in rows}, covered) == ({"1"}, {*range(1, 300_002)})
 
-    def parts(*segments):
-        family = ports.families.IPV4
-        found = segmentation.join(family, bytes(14), list(segments), None, segmentation.PROTOCOLS)
-        return [len(part) for part, joined in found if joined]
 
-    assert parts(*map(segment, (0, 100, 200)), segment(300, window=8)) == [3]
-    assert parts(*map(segment, (0, 100, 300))) == parts(*map(segment, (0, 0, 0))) == []
-    assert parts(*(segment(each, flags=0x11) for each in (0, 100, 200))) == []
+@needs("ip", "iperf")
+async def test_a_tunnel_between_hosts_carries_tcp():
+    """A virtio header cannot describe a tunnel's large segments, so the host must not make any."""
+    async with Network("line,nodes=2") as net:
+        a, b = await net.host("a", "0"), await net.host("b", "1")
+        for number, (host, peer) in enumerate([(a, b), (b, a)], 1):
+            steps = f"link add vx type vxlan id 7 remote {peer.address} dstport 4789 dev eth0"
+            if (await host.run("ip", *steps.split())).returncode:
+                pytest.skip("this kernel has no VXLAN")
+            await host.run(
+                "sh", "-c", f"ip addr add 192.168.9.{number}/24 dev vx; ip link set vx up"
+            )
+        await line_with(server := await b.start("iperf", "-s"), "listening")
+        await a.run("iperf", "-c", "192.168.9.2", "-n", "1M")
+        assert await line_with(server, "1.00 MBytes")

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import struct
 import subprocess
 from pathlib import Path
@@ -128,12 +129,15 @@ async def test_iperf_over_ipv6(group, is_specific, until):
         assert (lost, int(total) > 50) == ("0", True)
 
 
-@needs("avahi-daemon")
+AVAHI = shutil.which("avahi-daemon") or "/usr/sbin/avahi-daemon"  # That is on few users' PATH.
+
+
+@needs(AVAHI)
 async def test_avahi_on_two_hosts_of_a_lossy_lan(tmp_path):
     """Both want one name. Whichever hears the other's claim must take another."""
     (tmp_path / "avahi.conf").write_text("[server]\nenable-dbus=no\nhost-name=printer\n")
     command = (
-        "avahi-daemon",
+        AVAHI,
         "--no-drop-root",
         "--no-chroot",
         "--no-rlimits",
