@@ -144,9 +144,14 @@ def signature(label, function):
 
 
 def is_widened(old, new):
-    """Whether `new` only gives that line's parameter a default, or its keywords more choices."""
+    """Whether `new` only gives that line's parameter a default, or its keywords more choices.
+
+    A command may also gain an optional last argument.
+    """
     if old.startswith("python"):
         return new.startswith(old.removesuffix(")") + "=")
+    if old.startswith("command") and re.fullmatch(rf"{re.escape(old)} \[[^][]+\]", new):
+        return True
     before, after = (re.split(r"([][ .]+)", line) for line in (old, new))
     return len(before) == len(after) and all(
         set(one.split("|")) <= set(other.split("|"))

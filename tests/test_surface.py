@@ -18,5 +18,7 @@ def test_only_a_wider_line_stands_in_for_a_pinned_one():
     assert is_widened("command x A [up|down...]", "command x A [up|add|down...]")
     assert not is_widened("command x A [up|down...]", "command x A [up|add...]")
     assert not is_widened("command x A [up|down]", "command x A up|down")
+    assert is_widened("command x A", "command x A [B...]")
+    assert not is_widened("command x A", "command x A B")
     assert is_widened("python f(0: a)", "python f(0: a=None)")
     assert not is_widened("python f(0: a=1)", "python f(0: a=2)")

@@ -10,6 +10,7 @@ import grp
 import os
 import pwd
 import re
+import socket
 import sys
 import tempfile
 from pathlib import Path
@@ -29,6 +30,7 @@ _KEPT = (
     "/run/WSL",
 )
 _MACHINE_IDS = "/etc/machine-id", "/var/lib/dbus/machine-id"
+_X_LOCAL, _X_ANY = b"\x01\x00", b"\xff\xff"  # The address families of an Xauthority file's entries.
 _FIRST_PERSON = 1000  # Lower ids are the system's accounts.
 
 
@@ -42,6 +44,7 @@ class SharedFiles:
         }.items():
             with contextlib.suppress(OSError):
                 os.close(_mount_over(path, text))
+        _share_the_display()
         self._names: int | None = None
         with contextlib.suppress(FileNotFoundError):
             self._names = _mount_over("/etc/hosts", "127.0.0.1 localhost\n::1 ip6-localhost\n")
@@ -73,13 +76,24 @@ def make_own_folders() -> None:
         _mount_over(path, machine_id)
 
 
+def _share_the_display() -> None:
+    """X's cookies are filed under the machine's name, so a host with another would find none."""
+    path = os.environ.get("XAUTHORITY") or os.path.expanduser("~/.Xauthority")
+    with contextlib.suppress(OSError):
+        entries, name = Path(path).read_bytes(), os.fsencode(socket.gethostname())
+        address = len(name).to_bytes(2) + name
+        os.close(
+            _mount_over(path, os.fsdecode(entries.replace(_X_LOCAL + address, _X_ANY + address)))
+        )
+
+
 def _mount_over(path: str, text: str) -> int:
     """Mount a temporary file over `path`, for our processes alone, and return its descriptor.
 
     The temporary file is unlinked at once, so nothing is left behind.
     """
-    with tempfile.NamedTemporaryFile("w", errors="surrogateescape") as file:
-        file.write(text)
+    with tempfile.NamedTemporaryFile() as file:
+        file.write(os.fsencode(text))
         file.flush()
         linux.mount(file.name, path, flags=linux.BIND)
         return os.dup(file.fileno())
@@ -87,7 +101,7 @@ def _mount_over(path: str, text: str) -> int:
 
 def _lines(path: str) -> list[str]:
     try:
-        return Path(path).read_text(errors="surrogateescape").splitlines(keepends=True)
+        return os.fsdecode(Path(path).read_bytes()).splitlines(keepends=True)
     except OSError:
         return []
 

@@ -35,7 +35,9 @@ class Host:
         self._helper, self._holder = helper, holder
         self.name = name
         self.interfaces = interfaces
-        _, self.node, self.address, self.address6 = interfaces[0]
+        self.node = interfaces[0].place
+        self.address = interfaces[0].address
+        self.address6 = interfaces[0].address6
         self.enter = f"nsenter --preserve-credentials -U -n -m -u -i -p -w -t {holder}"
 
     @property

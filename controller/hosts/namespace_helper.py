@@ -29,7 +29,7 @@ class ProgramSpec(NamedTuple):
     has_terminal: bool
 
 
-class _Host(NamedTuple):
+class _MadeHost(NamedTuple):
     namespaces: list[int]  # The network's is the first.
     has_many_interfaces: bool
 
@@ -37,7 +37,7 @@ class _Host(NamedTuple):
 class NamespaceHelper:
     def __init__(self) -> None:
         self._home = _namespaces("self", "net", "uts")
-        self._hosts: dict[str, _Host] = {}
+        self._hosts: dict[str, _MadeHost] = {}
         self._programs: dict[int, tuple[subprocess.Popen[bytes], int]] = {}
         self._interfaces = Interfaces(self._home[0])
         self._files = files.SharedFiles()
@@ -58,7 +58,9 @@ class NamespaceHelper:
         finally:
             for namespace in self._home:
                 linux.enter(namespace)
-        self._hosts[name] = _Host(_namespaces(holder, "net", "uts", "ipc", "mnt"), len(specs) > 1)
+        self._hosts[name] = _MadeHost(
+            _namespaces(holder, "net", "uts", "ipc", "mnt"), len(specs) > 1
+        )
         has_ipv6 = self._interfaces.has_ipv6
         self._files.add_names(f"{specs[0].address} {name}\n")
         self._files.add_names(f"{specs[0].address6} {name}.v6\n" * has_ipv6)

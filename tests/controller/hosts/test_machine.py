@@ -1,5 +1,6 @@
 """What a host has to itself, what it shares with the machine, and its ordinary needs."""
 
+import json
 import os
 import socket
 import subprocess
@@ -62,6 +63,18 @@ async def test_the_users_files_and_desktop_stay_in_reach(tmp_path, monkeypatch):
                 ["id", "-un"], text=True
             )
     assert (tmp_path / "made").stat().st_uid == os.getuid()
+
+
+@needs("xvfb-run", "xauth", "ffplay")
+def test_ffplay_can_use_an_x_display_that_wants_a_cookie(tmp_path):
+    (tmp_path / "play.txt").write_text(
+        "host a 0\non a timeout 60 ffplay -v error -autoexit -f lavfi -i testsrc=duration=0.2"
+    )
+    mcastlab = sys.executable, Path(__file__).parents[3] / "mcastlab.py"
+    command = ["xvfb-run", "-a", *mcastlab, "run", "line,nodes=2", tmp_path / "play.txt", "--json"]
+    settings = os.environ | {"SDL_VIDEODRIVER": "x11", "SDL_AUDIODRIVER": "dummy"}
+    played = json.loads(subprocess.check_output(command, env=settings).splitlines()[-1])
+    assert (played["exit"], played["output"]) == (0, "")
 
 
 async def test_a_name_is_ipv4_unless_it_says_otherwise_and_an_unknown_one_is_final(net):

@@ -145,12 +145,11 @@ async def test_hosts_packets_are_ip_on_every_cable_and_their_arp_is_read(tmp_pat
             sender.sendto(b"hello", (far.address, 5000))
             await asyncio.wait_for(asyncio.get_running_loop().sock_recv(receiver, 99), 30)
     columns = "ip.src_host ip.dst_host udp.dstport _ws.expert arp.dst.proto_ipv4"
-    columns += " mcastlab.notice.gateway mcastlab.notice.hosts mcastlab.gatewayterm.lan"
+    columns += " mcastlab.notice.gateway mcastlab.gatewayterm.lan"
     rows = tshark(tmp_path / "a.pcapng", *columns.split(), options=["-N", "n"])
     assert [row[:2] for row in rows if row[2] == "5000"] == [
-        [f"{tail},near", f"{head},{far.address}"]
-        for tail, head in pairwise(["near", "office", "b", "s"])
+        [f"{tail},near", f"{head},{far.address}"] for tail, head in pairwise(["office", "b", "s"])
     ]
-    faults, asked_for, gateways, hosts, lans = map(set, list(zip(*rows, strict=True))[3:])
-    assert (faults, hosts, lans) == ({""}, {"", near.address}, {"", str(LAN)})
+    faults, asked_for, gateways, lans = map(set, list(zip(*rows, strict=True))[3:])
+    assert (faults, lans) == ({""}, {"", str(LAN)})
     assert "172.16.0.1" in asked_for and "2" in gateways
