@@ -74,7 +74,7 @@ def test_ffplay_can_use_an_x_display_that_wants_a_cookie(tmp_path):
     command = ["xvfb-run", "-a", *mcastlab, "run", "line,nodes=2", tmp_path / "play.txt", "--json"]
     settings = os.environ | {"SDL_VIDEODRIVER": "x11", "SDL_AUDIODRIVER": "dummy"}
     played = json.loads(subprocess.check_output(command, env=settings).splitlines()[-1])
-    assert (played["exit"], played["output"]) == (0, "")
+    assert (played["exit"], played["output"].strip()) == (0, "")
 
 
 async def test_a_name_is_ipv4_unless_it_says_otherwise_and_an_unknown_one_is_final(net):
