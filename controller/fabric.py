@@ -95,6 +95,15 @@ class Fabric:
             raise InputError(f"{shown(name)} is a LAN, not a router")
         if node in self.removed:
             raise InputError(f"router {shown(name)} has been removed")
+        if (
+            node is None
+            and str(name) not in self.lan_ids
+            and str(name) in self.names.beyond.values()
+        ):
+            raise InputError(
+                f"{shown(name)} is a host, not one of our routers. Even with router=true it is only"
+                " a stub, and cannot be a group's source, member or RP"
+            )
         if not self.topology.nodes and node is None:
             raise InputError(f"unknown router {shown(name)}; there is none yet, so add it first")
         if node is None:
@@ -120,7 +129,7 @@ class Fabric:
         text = str(name)
         if self.has_lan(name) or (text in self.lan_ids and text not in self.ids):
             return self.lan_id(name)
-        if self.topology.lans and text not in self.ids:
+        if self.topology.lans and text not in self.ids and text not in self.names.beyond.values():
             names = [*self.topology.nodes, *(lan.name for lan in self.topology.lans)]
             raise InputError(unknown("router or LAN", name, names))
         return self.id(name)
@@ -277,6 +286,11 @@ class Fabric:
                 f"a link already joins {shown(ends[0])} and {shown(ends[1])}{parallel}"
             )
         if is_lan(max(a, b)):
+            if real := self.lans[max(a, b)].real_router:
+                raise InputError(
+                    f"{shown(self.names[max(a, b)])} is behind {shown(real)}, which is a stub:"
+                    " traffic cannot transit it, so none of our routers may be there"
+                )
             self.lans[max(a, b)].next_address()  # Refuses a full LAN before anything has changed.
         links = [*self.topology.links, Link(*ends, channel, channel, priority=priority)]
         try:

@@ -28,9 +28,14 @@ class LanRecord:
     def plug_in(self, router: int, priority: int) -> None:
         self.addresses[router], self.priorities[router] = self.next_address(), priority
 
-    def plug_in_host(self, name: str) -> int:
+    @property
+    def real_router(self) -> str | None:
+        """The host that it is behind, which has the gateway's address."""
+        return self.hosts.get(gateway_of(self.id))
+
+    def plug_in_host(self, name: str, *, is_gateway: bool) -> int:
         """Returns its address, which also serves as its id."""
-        address = self.next_address()
+        address = gateway_of(self.id) if is_gateway else self.next_address()
         self.addresses[address], self.hosts[address] = address, name
         return address
 

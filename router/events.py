@@ -84,6 +84,23 @@ class HostTrouble(NamedTuple):
     size: int = 0  # In bytes: a socket's room, or an MTU.
 
 
+class RealNeighborChanged(NamedTuple):
+    """A real router, which is that host, has become a PIM neighbour or has been given up."""
+
+    host: int
+    is_up: bool
+
+
+class NeighborAsked(NamedTuple):
+    """A real router has joined or pruned a tree, or registered a sender. These are IP addresses."""
+
+    host: int
+    action: str
+    group: int
+    source: int | None
+    rpt: bool = False
+
+
 # These are numerous, so they are reported only while the controller asks for them.
 
 
@@ -106,11 +123,11 @@ class MessageSent(NamedTuple):
 
 
 class Captured(NamedTuple):
-    """A datagram, or a host's IP packet, has crossed the link to that neighbour."""
+    """A datagram has crossed the link to that neighbour, or on a host's cable an Ethernet frame."""
 
     neighbor: int
     data: bytes
-    is_ip: bool
+    is_ip: bool = False  # Whether the datagram holds a host's packet.
 
 
 class Delivered(NamedTuple):
@@ -121,6 +138,7 @@ class Delivered(NamedTuple):
 
 
 HostEvent = GroupOpened | HostsJoined | HostsLeft | HostSending | HostTrouble
+EdgeEvent = RealNeighborChanged | NeighborAsked
 TraceEvent = Noted | MessageTraced | MessageSent | Captured | Delivered
-RouterEvent = NeighborUp | NeighborDown | Failed | Refused | Announced | HostEvent | TraceEvent
+RouterEvent = NeighborUp | NeighborDown | Failed | Refused | Announced | HostEvent | EdgeEvent | TraceEvent
 TimedEvent = tuple[float, int, RouterEvent]  # When, at which router, and what.

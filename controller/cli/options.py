@@ -65,6 +65,12 @@ _NETWORK_OPTIONS: dict[str, dict[str, Any]] = {
         "help": "how long the launch or a command may take to settle",
     },
     "pcap": {"metavar": "FILE", "help": "capture every datagram; - is standard output"},
+    "pcap-format": {
+        "dest": "pcap_format",
+        "choices": ("mcastlab", "ip"),
+        "default": "mcastlab",
+        "help": "ip gives Ethernet frames with real PIM, which Wireshark reads by itself",
+    },
     "plugin": {
         "action": "append",
         "dest": "plugins",
@@ -104,6 +110,8 @@ def reconcile(args: Namespace) -> None:
         args.topology = seeded(args.topology, getattr(args, "seed", 0))
     if getattr(args, "virtual", False) and getattr(args, "processes", None) is not None:
         terminal.say("warning: --processes is ignored: virtual time runs in one process")
+    if getattr(args, "pcap_format", None) == "ip" and args.pcap is None:
+        raise InputError("--pcap-format needs a file to capture to: give --pcap too")
     _protect_inputs(args)
 
 

@@ -1,12 +1,13 @@
 """The command that captures one link."""
 
-from controller.commands.definition import Argument, Options, command, link_ends, neighbours
+from controller.commands.definition import Argument, Option, Options, command, link_ends, neighbours
 from controller.commands.interpreter import Interpreter
 from controller.commands.result import Result
 from controller.errors import InputError
 from controller.network.network import (
     captures_of,
 )
+from controller.traffic.captures import FORMATS
 from topologies.names import counted
 
 
@@ -15,20 +16,22 @@ from topologies.names import counted
     Argument("A|stop", lambda network, words: [*link_ends(network, words), "stop"]),
     Argument("B", neighbours, optional=True),
     Argument("FILE", optional=True, is_path=True),
+    Option("format", "ip", values=FORMATS),
 )
 async def capture(session: Interpreter, words: list[str], options: Options) -> Result:
     """Write what crosses one link or cable to a file, for Wireshark.
 
     `capture A B FILE` starts it. `capture stop` ends every such capture, and
-    completes its file. A FIFO gets each packet as it passes.
+    completes its file. A FIFO gets each packet as it passes. With format=ip it
+    holds Ethernet frames with real PIM, for which Wireshark needs no script.
     """
     if len(words) == 3:
         a, b, name = words
         path = session.output_path(name)
-        await session.network.link(a, b).capture(path)
+        await session.network.link(a, b).capture(path, **options)
         return Result({"a": a, "b": b, "file": str(path)}, [f"capturing {a} ↔ {b} to {path}"])
-    if words != ["stop"]:
-        raise InputError("usage: capture A B FILE, or capture stop")
+    if words != ["stop"] or options:
+        raise InputError("usage: capture A B FILE [format=ip], or capture stop")
     session.require_host_access("using a file")
     if not (running := captures_of(session.network).of_links):
         raise InputError("no link is being captured")

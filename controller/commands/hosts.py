@@ -7,7 +7,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from controller.commands.definition import Argument, Options, command, keyword, routers_and_lans
+from controller import values
+from controller.commands.definition import (
+    Argument,
+    Option,
+    Options,
+    command,
+    keyword,
+    routers_and_lans,
+)
 from controller.commands.interpreter import IN_BACKGROUND, Interpreter
 from controller.commands.jobs import Job, run_interactively
 from controller.commands.result import Result
@@ -25,6 +33,7 @@ if TYPE_CHECKING:  # Most networks have no hosts, and start sooner without them.
     Argument("NAME"),
     Argument("NODE", routers_and_lans),
     Argument("MORE", routers_and_lans, optional=True, many=True),
+    Option("router", "true", values=("true", "false")),
 )
 async def add_host(session: Interpreter, words: list[str], options: Options) -> Result:
     """Put an IP host on routers or LANs, where `on` runs unmodified programs.
@@ -32,9 +41,13 @@ async def add_host(session: Interpreter, words: list[str], options: Options) -> 
     It has an interface on each, from eth0 on, with an IPv4 and an IPv6
     address. Hosts know each other as NAME, and for IPv6 as NAME.v6. It needs
     Linux, and no root. `link HOST NODE` gives its cable delay, loss and faults.
+
+    With router=true it is for your own routing daemon. Our router at NODE then
+    speaks real PIM to it, and the LANs that follow are routed through it.
     """
     session.require_host_access("making a host")
-    host = await session.network.host(*words)
+    is_router = values.flag(options.get("router", False), "router")
+    host = await session.network.host(*words, router=is_router)
     places = ", ".join(f"{each.address} at {each.place}" for each in host.interfaces)
     return Result(_fields(host), [f"host {host.name}: {places}"])
 

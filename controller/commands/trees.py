@@ -63,6 +63,7 @@ _FLAGS = {
     "P": "pruned",
     "R": "exception to the shared tree",
     "T": "on the sender's own tree",
+    "E": "for a real router at the edge",
     "r": "red tree",
     "b": "blue tree",
 }

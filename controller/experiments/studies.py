@@ -51,6 +51,7 @@ async def compare(
     hello: float | str | None = None,
     timeout: float | str | None = None,
     pcap: StrPath | None = None,
+    pcap_format: str = "mcastlab",
     plugins: Iterable[StrPath] = (),
     cluster: str | None = None,
 ) -> ComparisonResult:
@@ -79,6 +80,7 @@ async def compare(
         "hello": hello,
         "timeout": timeout,
         "pcap": pcap,
+        "pcap_format": pcap_format,
         "cluster": cluster,
     }
 

@@ -36,28 +36,35 @@ class Hosts:
         self.cables: dict[tuple[str, str], Cable] = {}  # By the names of the host and the place.
         # By router or LAN: each cable there, with the packet socket at its far end.
         self._sockets: dict[int, dict[Cable, socket.socket]] = {}
+        self._lans_behind: dict[Cable, list[int]] = {}  # By a real router's cable to ours.
         self._namespaces: Namespaces | None = None
         self._pacing: asyncio.Task[None] | None = None
         self._one_at_a_time = asyncio.Lock()
 
-    async def add(self, name: str, places: list[int]) -> Host:
-        """Each place is a router or a LAN."""
+    async def add(self, name: str, places: list[int], *, is_router: bool) -> Host:
+        """Each place is a router or a LAN. A real router is the gateway of all but the first."""
         fabric = self._fabric
         async with self._one_at_a_time:
             self._check(name, places)
+            if is_router:
+                self._check_is_stub(name, places)
             cables: list[Cable] = []
             try:
                 for index, place in enumerate(places):
-                    address = self._new_address(name, place)
+                    address = self._new_address(name, place, is_gateway=is_router)
                     cables.append(Cable(self._driver, fabric, address, place, f"eth{index}"))
                 namespaces = await self._started_namespaces()
-                host, sockets = await namespaces.make_host(name, cables, fabric.names)
+                host, sockets = await namespaces.make_host(
+                    name, cables, fabric.names, is_router=is_router
+                )
             except BaseException:
                 for cable in cables:
                     if is_lan(cable.place):
                         fabric.lans[cable.place].unplug_host(cable.host)
                 raise
             self.by_name[name] = host
+            if is_router:
+                self._lans_behind[cables[0]] = places[1:]
             for cable, far_end in zip(cables, sockets, strict=True):
                 self.cables[name, fabric.names[cable.place]] = cable
                 self._sockets.setdefault(cable.place, {})[cable] = far_end
@@ -72,9 +79,9 @@ class Hosts:
             await self._driver.quiet(LONGEST_WAIT)
         return host
 
-    def _new_address(self, name: str, place: int) -> int:
+    def _new_address(self, name: str, place: int, *, is_gateway: bool) -> int:
         if is_lan(place):
-            return self._fabric.lans[place].plug_in_host(name)
+            return self._fabric.lans[place].plug_in_host(name, is_gateway=is_gateway)
         return gateway_of(place) + 1 + len(self._sockets.get(place, ()))
 
     def cable_between(self, a: object, b: object) -> tuple[Cable, Arc] | None:
@@ -96,6 +103,9 @@ class Hosts:
                 places = [interface.place for interface in self.by_name[name].interfaces]
                 raise InputError(f"the host {shown(name)} is linked only to {examples(places)}")
         return None
+
+    def has_real_router_at(self, node: int) -> bool:
+        return any(cable.place == node for cable in self._lans_behind)
 
     async def apply_mtu(self, cable: Cable) -> None:
         """Give the host's interface the MTU of its cable."""
@@ -148,6 +158,19 @@ class Hosts:
                     f"only the first {MOST_ROUTERS:,} routers have addresses for hosts"
                 )
 
+    def _check_is_stub(self, name: str, places: list[int]) -> None:
+        fabric = self._fabric
+        if is_lan(places[0]):
+            raise InputError("a real router's first place must be one of our routers, not a LAN")
+        for place in places[1:]:
+            if not is_lan(place) or fabric.far_ends[place] or fabric.lans[place].real_router:
+                problem = "has another router" if is_lan(place) else "is a second router of ours"
+                raise InputError(
+                    f"{shown(fabric.names[place])} {problem}. {shown(name)} can only be a stub,"
+                    " which traffic does not transit, so the places after its first must be LANs"
+                    " of its own"
+                )
+
     async def _started_namespaces(self) -> Namespaces:
         from controller.hosts.namespaces import Namespaces
 
@@ -173,3 +196,7 @@ class Hosts:
             carrier.connect(name)
             socket.send_fds(carrier, [token], [self._sockets[place][cable].fileno()])
         await self._driver.ask(place, Operations.attach_host, cable.host, cable.specs, was_down)
+        if cable in self._lans_behind:
+            await self._driver.ask(
+                place, Operations.add_real_router, cable.host, self._lans_behind[cable]
+            )

@@ -40,6 +40,7 @@ class InterfaceSpec(NamedTuple):
     address6: str
     gateway6: str
     may_offload: bool = True
+    has_own_table: bool = False  # Of routes, for the packets from its addresses.
 
     @property
     def place(self) -> int:
@@ -57,16 +58,18 @@ class Interfaces:
         linux.set_if_present("ipv6/conf/default/disable_ipv6", "1")
         self._next_far_end = _FIRST_FAR_END
 
-    def add(self, specs: list[InterfaceSpec]) -> list[socket.socket]:
+    def add(self, specs: list[InterfaceSpec], *, is_router: bool) -> list[socket.socket]:
         """Call this in a new host's network namespace. Returns a socket on each far end."""
         for setting, value in _SETTINGS.items():
             linux.set_if_present(setting, str(value))
         linux.set_if_present("ipv4/ping_group_range", f"{os.getegid()} {os.getegid()}")
+        for setting in ("ipv4/ip_forward", "ipv6/conf/all/forwarding"):
+            linux.set_if_present(setting, str(int(is_router)))
         linux.bring_up("lo")
         with self._netlink() as links:
-            return [self._add(links, spec, is_one_of_many=len(specs) > 1) for spec in specs]
+            return [self._add(links, spec) for spec in specs]
 
-    def _add(self, links: Any, spec: InterfaceSpec, *, is_one_of_many: bool) -> socket.socket:
+    def _add(self, links: Any, spec: InterfaceSpec) -> socket.socket:
         index, self._next_far_end = self._next_far_end, self._next_far_end + 1
         far_end = f"far{index}"
         peer = {"ifname": far_end, "index": index, "net_ns_fd": self._home, "mtu": _ANY_FRAME}
@@ -80,12 +83,12 @@ class Interfaces:
             with contextlib.suppress(OSError):
                 veth.use_virtio_header(opened)
         _bring_up(spec.name, offload=veth.has_virtio_header(opened))
-        _address(links, spec, spec.address, spec.gateway, is_one_of_many=is_one_of_many)
+        _address(links, spec, spec.address, spec.gateway)
         if self.has_ipv6:
-            _address(links, spec, spec.address6, spec.gateway6, is_one_of_many=is_one_of_many)
+            _address(links, spec, spec.address6, spec.gateway6)
         return opened
 
-    def set_mtu(self, spec: InterfaceSpec, mtu: int, *, is_one_of_many: bool) -> None:
+    def set_mtu(self, spec: InterfaceSpec, mtu: int) -> None:
         """Call this in the host's network namespace.
 
         The kernel takes IPv6 off an interface whose MTU is too small for it, so it is put back
@@ -95,7 +98,7 @@ class Interfaces:
             (before,) = links.link("get", index=_ETH0 + spec.place)
             links.link("set", index=_ETH0 + spec.place, mtu=mtu)
             if self.has_ipv6 and before.get("mtu") < _IPV6_LEAST_MTU <= mtu:
-                _address(links, spec, spec.address6, spec.gateway6, is_one_of_many=is_one_of_many)
+                _address(links, spec, spec.address6, spec.gateway6)
 
 
 def _bring_up(interface: str, *, offload: bool) -> None:
@@ -104,9 +107,7 @@ def _bring_up(interface: str, *, offload: bool) -> None:
     linux.bring_up(interface)
 
 
-def _address(
-    links: Any, spec: InterfaceSpec, address: str, gateway: str, *, is_one_of_many: bool
-) -> None:
+def _address(links: Any, spec: InterfaceSpec, address: str, gateway: str) -> None:
     """Give an interface an address and a default route. eth0's route is preferred."""
     index = _ETH0 + spec.place
     if ":" in address:
@@ -117,9 +118,11 @@ def _address(
         links.addr(
             "add", index=index, address=address, prefixlen=length, broadcast=subnet[:-1] + "255"
         )
+    if address == gateway:
+        return
     default = {"family": family, "gateway": gateway, "oif": index}
     links.route("add", **default, priority=spec.place + (family == socket.AF_INET6))
-    if is_one_of_many:
+    if spec.has_own_table:
         from pyroute2 import NetlinkError
 
         # Packets from this address leave by this interface, if the kernel has policy routing.

@@ -15,7 +15,8 @@ BIND, RECURSIVE = 0x1000, 0x4000
 NO_DEVICES = 0x6  # nosuid and nodev.
 _RECURSIVELY_PRIVATE = 0x44000
 _NOTHING_SPECIAL = 0xE  # nosuid, nodev and noexec.
-_NETWORK_CAPABILITIES = (10, 11, 12, 13)  # Low ports, broadcast, administration and raw sockets.
+NETWORK_CAPABILITIES = (10, 11, 12, 13)  # Low ports, broadcast, administration and raw sockets.
+ROUTER_CAPABILITIES = (*NETWORK_CAPABILITIES, 21)  # FRR will not start without CAP_SYS_ADMIN.
 _GET_FLAGS, _SET_FLAGS, _UP = 0x8913, 0x8914, 1  # Of an interface.
 
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -71,17 +72,17 @@ def become_helper() -> None:
     unshare(MOUNTS | NAMES | PIDS | NETWORK)
 
 
-def pass_on_capabilities() -> None:
-    """Let the programs that we start inherit the network capabilities.
+def pass_on_capabilities(capabilities: tuple[int, ...]) -> None:
+    """Let the programs that we start inherit these capabilities.
 
-    These apply only inside our user namespace, so they give no rights on the real network.
+    They apply only inside our user namespace, so they give no rights on the real network.
     """
     header, sets = (ctypes.c_uint32 * 2)(0x20080522, 0), (ctypes.c_uint32 * 6)()
     _check(_libc.capget(header, sets))
     # This word of the structure is the inheritable set.
-    sets[2] = sum(1 << capability for capability in _NETWORK_CAPABILITIES)
+    sets[2] = sum(1 << capability for capability in capabilities)
     _check(_libc.capset(header, sets))
-    for capability in _NETWORK_CAPABILITIES:
+    for capability in capabilities:
         # PR_CAP_AMBIENT with PR_CAP_AMBIENT_RAISE keeps the capability across exec.
         _check(_libc.prctl(*map(ctypes.c_ulong, (47, 2, capability, 0, 0))))
 

@@ -31,7 +31,7 @@ class ProgramSpec(NamedTuple):
 
 class _MadeHost(NamedTuple):
     namespaces: list[int]  # The network's is the first.
-    has_many_interfaces: bool
+    is_router: bool
 
 
 class NamespaceHelper:
@@ -48,28 +48,27 @@ class NamespaceHelper:
         self._files.add_names(lines)
         return None, ()
 
-    def add_host(self, name: str, specs: list[InterfaceSpec]) -> tuple[tuple[int, bool], Sockets]:
+    def add_host(
+        self, name: str, specs: list[InterfaceSpec], is_router: bool
+    ) -> tuple[tuple[int, bool], Sockets]:
         """Build a host. Return its holder's pid, whether it has IPv6, and its far ends."""
         try:
             linux.unshare(linux.NETWORK | linux.NAMES)
             socket.sethostname(name)
-            far_ends = self._interfaces.add(specs)
+            far_ends = self._interfaces.add(specs, is_router=is_router)
             holder = linux.outside_pid(_start_holder())
         finally:
             for namespace in self._home:
                 linux.enter(namespace)
-        self._hosts[name] = _MadeHost(
-            _namespaces(holder, "net", "uts", "ipc", "mnt"), len(specs) > 1
-        )
+        self._hosts[name] = _MadeHost(_namespaces(holder, "net", "uts", "ipc", "mnt"), is_router)
         has_ipv6 = self._interfaces.has_ipv6
         self._files.add_names(f"{specs[0].address} {name}\n")
         self._files.add_names(f"{specs[0].address6} {name}.v6\n" * has_ipv6)
         return (holder, has_ipv6), far_ends
 
     def set_mtu(self, name: str, spec: InterfaceSpec, mtu: int) -> tuple[None, Sockets]:
-        host = self._hosts[name]
-        with linux.in_network(host.namespaces[0]):
-            self._interfaces.set_mtu(spec, mtu, is_one_of_many=host.has_many_interfaces)
+        with linux.in_network(self._hosts[name].namespaces[0]):
+            self._interfaces.set_mtu(spec, mtu)
         return None, ()
 
     def open_socket(self, host: str, family: int, kind: int) -> tuple[None, Sockets]:
@@ -87,6 +86,8 @@ class NamespaceHelper:
         def move_in() -> None:
             for namespace in self._hosts[host].namespaces:
                 linux.enter(namespace)
+            if self._hosts[host].is_router:
+                linux.pass_on_capabilities(linux.ROUTER_CAPABILITIES)
             os.chdir(program.folder if os.access(program.folder, os.X_OK) else "/")
             if program.has_terminal:
                 os.login_tty(os.dup(0))
@@ -164,7 +165,7 @@ def serve(descriptor: int) -> None:
     connection = socket.socket(fileno=descriptor)
     try:
         linux.become_helper()
-        linux.pass_on_capabilities()
+        linux.pass_on_capabilities(linux.NETWORK_CAPABILITIES)
     except OSError as error:
         connection.send(pickle.dumps((None, linux.refusal(error))))
         return

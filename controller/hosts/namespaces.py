@@ -17,19 +17,23 @@ from router.runtime import buffers
 class Namespaces:
     def __init__(self) -> None:
         self._helper = HelperClient()
+        self._specs: dict[Cable, InterfaceSpec] = {}
         self._routers_named = 0  # How many routers have been entered in /etc/hosts.
 
     async def make_host(
-        self, name: str, cables: list[Cable], names: Sequence[str]
+        self, name: str, cables: list[Cable], names: Sequence[str], *, is_router: bool
     ) -> tuple[Host, list[socket.socket]]:
         """Also returns the packet socket at the far end of each interface."""
-        specs = [_spec(cable) for cable in cables]
+        specs = [
+            _spec(cable, is_router=is_router, is_one_of_many=len(cables) > 1) for cable in cables
+        ]
         try:
             (holder, has_ipv6), sockets = await self._helper.ask(
-                NamespaceHelper.add_host, name, specs
+                NamespaceHelper.add_host, name, specs, is_router
             )
         except NetworkError as error:
             raise NetworkError(f"cannot make the host {name}: {error}") from None
+        self._specs.update(zip(cables, specs, strict=True))
         for each in sockets:
             buffers.enlarge(each)
         interfaces = tuple(
@@ -42,7 +46,7 @@ class Namespaces:
 
     async def set_mtu(self, name: str, cable: Cable) -> None:
         mtu = cable.specs[0].mtu or USUAL_MTU
-        await self._helper.ask(NamespaceHelper.set_mtu, name, _spec(cable), mtu)
+        await self._helper.ask(NamespaceHelper.set_mtu, name, self._specs[cable], mtu)
 
     async def name_routers(self, routers: Sequence[str]) -> None:
         """Add any new routers to the hosts' /etc/hosts, so that traceroute shows their names."""
@@ -61,10 +65,18 @@ class Namespaces:
         self._helper.close()
 
 
-def _spec(cable: Cable) -> InterfaceSpec:
+def _spec(cable: Cable, *, is_router: bool, is_one_of_many: bool) -> InterfaceSpec:
+    """A real router may be a virtual machine, whose network card takes only finished packets."""
     address, gateway = cable.host, gateway_of(cable.place)
     ipv4, ipv6 = (
         (written(address), written(gateway)),
         (written(ipv6_of(address)), written(ipv6_of(gateway))),
     )
-    return InterfaceSpec(cable.interface, mac_of(address).hex(":"), *ipv4, *ipv6)
+    return InterfaceSpec(
+        cable.interface,
+        mac_of(address).hex(":"),
+        *ipv4,
+        *ipv6,
+        may_offload=not is_router,
+        has_own_table=is_one_of_many and not is_router,
+    )

@@ -63,7 +63,7 @@ class Control:
         self.traffic = Traffic(driver, self.fabric, self.events, self.serials, self.batch, {})
         self.hosts = Hosts(driver, self.fabric)
         self.telemetry = Telemetry(driver)
-        self.captures = Captures(driver, self.events, self.fabric.names, live=live)
+        self.captures = Captures(driver, self.events, self.fabric, self.groups, live=live)
 
     def group_record(self, name: str) -> GroupRecord:
         for group_record in self.groups.values():

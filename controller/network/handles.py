@@ -59,10 +59,13 @@ class LinkHandle:
             lambda: building.remove_link(self._control, *self._names)
         )
 
-    async def capture(self, path: str | os.PathLike[str]) -> Capture:
-        """Write what crosses this link to a file or a FIFO, until the capture's `stop()`."""
+    async def capture(self, path: str | os.PathLike[str], *, format: str = "mcastlab") -> Capture:
+        """Write what crosses this link to a file or a FIFO, until the capture's `stop()`.
+
+        With `format="ip"` it holds Ethernet frames, as a real link would carry them.
+        """
         arcs = self._arcs()
-        return await self._control.captures.start(os.fspath(path), arcs)
+        return await self._control.captures.start(os.fspath(path), format, arcs)
 
     def _arcs(self) -> list[Arc]:
         self._control.require_running()

@@ -6,7 +6,15 @@ from controller.events import Events
 from controller.names import Names
 from controller.network.group_record import GroupRecord
 from router.config import GroupConfig
-from router.events import GroupOpened, HostSending, HostsJoined, HostsLeft, HostTrouble
+from router.events import (
+    GroupOpened,
+    HostSending,
+    HostsJoined,
+    HostsLeft,
+    HostTrouble,
+    NeighborAsked,
+    RealNeighborChanged,
+)
 from router.hosts.addresses import written
 from router.multicast.groups import MOST_AUTOMATIC
 from router.runtime import buffers
@@ -23,6 +31,8 @@ class HostEvents:
         events.listeners(HostsLeft).append(self._on_membership)
         events.listeners(HostSending).append(self._on_sending)
         events.listeners(HostTrouble).append(self._on_trouble)
+        events.listeners(RealNeighborChanged).append(self._on_neighbor_changed)
+        events.listeners(NeighborAsked).append(self._on_neighbor_asked)
 
     def _on_group_opened(self, time: float, node: int, event: GroupOpened) -> None:
         if event.config.number not in self._groups:
@@ -38,6 +48,16 @@ class HostEvents:
     def _on_sending(self, time: float, node: int, event: HostSending) -> None:
         if (group_record := self._groups.get(event.group)) is not None:
             group_record.sender_at(node).adopt(event.flow)
+
+    def _on_neighbor_changed(self, time: float, node: int, event: RealNeighborChanged) -> None:
+        kind = "neighbor_up" if event.is_up else "neighbor_down"
+        self._events.announce(kind, node, time=time, neighbor=self._names[event.host])
+
+    def _on_neighbor_asked(self, time: float, node: int, event: NeighborAsked) -> None:
+        source = "*" if event.source is None else written(event.source)
+        tree = f"({source},{written(event.group)}{',rpt' * event.rpt})"
+        neighbor = self._names[event.host]
+        self._events.announce(f"pim_{event.action}", node, time=time, neighbor=neighbor, tree=tree)
 
     def _on_trouble(self, time: float, node: int, event: HostTrouble) -> None:
         cause, address, size = event
@@ -73,5 +93,13 @@ def _advice(cause: str, where: str, host: str | None, size: int) -> str | None:
         " hosts that need them on one LAN",
         "socket_refused": f"{host} refuses frames: its interface is down, or has a smaller MTU than"
         f" its cable. Use `link {host} PLACE down` or `mtu=`, and not `ip link`",
+        "pim_from_a_host": f"{host} speaks PIM, but its router does not answer a plain host. Make"
+        " it with router=true",
+        "stub_as_rp": f"{host} offers itself as the RP or the bootstrap router, which a stub cannot"
+        " be. Give it one of our routers' addresses as a static RP",
+        "pim_over_ipv6": f"{host} speaks PIM over IPv6, which our router ignores. Use IPv4, or an"
+        " MLD proxy",
+        "pim_unsupported": f"{host} sends PIM messages that our router ignores, such as dense"
+        " mode's, or joins for another neighbour. Use sparse or source-specific mode",
         "host_overflow": f"{where} sends faster than its router reads: {buffers.advice(size)}",
     }.get(cause)

@@ -40,7 +40,7 @@ from controller.reports import (
     Stats,
 )
 from controller.shipping import loading
-from controller.traffic.captures import Captures
+from controller.traffic.captures import Captures, check_format
 from controller.traffic.ping import ping_all
 from router.links.config import RouterConfig
 from router.runtime.operations import Operations
@@ -80,6 +80,7 @@ class Network:
         pcap: str | os.PathLike[str] | None = None,
         cluster: Any = None,
         progress: Callable[[str], None] | None = None,
+        pcap_format: str = "mcastlab",
     ) -> None:
         """`topology` is anything that topologies.load takes, or None to start with no routers.
 
@@ -93,6 +94,7 @@ class Network:
             raise InputError(f"seed must be a whole number of at most 63 bits, not {shown(seed)}")
         if virtual and cluster is not None:
             raise InputError("a network in virtual time runs in one process, not on a cluster")
+        check_format(pcap_format)
         plugins = [plugins] if isinstance(plugins, str | os.PathLike) else list(plugins)
         for path in plugins:
             loading.load_plugin(path)
@@ -111,7 +113,7 @@ class Network:
         self._control.batch = pcap is None
         self._settings = Settings(config, seed, fabric.shaped)
         self._processes, self._cluster, self._pcap = processes, cluster, pcap
-        self._progress = progress
+        self._progress, self._pcap_format = progress, pcap_format
         flags = {
             "virtual": virtual,
             "unshaped": unshaped,
@@ -145,7 +147,7 @@ class Network:
         self._started = True
         try:
             if self._pcap is not None:
-                await control.captures.start(os.fspath(self._pcap))
+                await control.captures.start(os.fspath(self._pcap), self._pcap_format)
             control.warn_of_rounding(fabric.channels.values())
             await control.boot(list(fabric.far_ends))
             await control.settle(progress=self._progress)
@@ -228,15 +230,18 @@ class Network:
 
     # Hosts
 
-    async def host(self, name: str, node: str, *more: str) -> Host:
-        """Make an IP host, with an interface on each of those routers or LANs."""
+    async def host(self, name: str, node: str, *more: str, router: bool = False) -> Host:
+        """Make an IP host, with an interface on each of those routers or LANs.
+
+        With `router`, it is for a routing daemon. The LANs after its first place are behind it.
+        """
         self._control.require_running()
         if self._cluster is not None:
             raise InputError(
                 "hosts cannot be put on a cluster's routers; use an ingress and an egress"
             )
         places = [self._control.fabric.node_id(place) for place in (node, *more)]
-        return await self._control.hosts.add(name, places)
+        return await self._control.hosts.add(name, places, is_router=values.flag(router, "router"))
 
     @property
     def hosts(self) -> Mapping[str, Host]:

@@ -1,5 +1,6 @@
 """The present state of routers, links and LANs, as the records that users get."""
 
+import math
 from collections import Counter
 
 from controller.fabric import Fabric
@@ -8,8 +9,9 @@ from controller.network.control import Control
 from controller.reports import AssertWinner, LanStatus, LinkStatus, MulticastEntry, NodeStatus
 from controller.ways import any_way
 from router import Entry
+from router.hosts.addresses import written
 from router.links.wire import is_lan
-from router.runtime.operations import LanRoles, Operations
+from router.runtime.operations import EdgeEntry, LanRoles, Operations
 from router.runtime.settings import Arc
 from router.runtime.shaping import LinkUse
 
@@ -98,7 +100,27 @@ async def multicast_entries(control: Control, name: str, group: str | None) -> l
         for entry in at.entries if at else ():
             by_interface = entry if record.traits.interfaces else _by_interface(control, me, entry)
             found.append(_named(control, record.name, by_interface))
+    if control.hosts.has_real_router_at(me):
+        at_edge = await control.driver.ask(me, Operations.edge_entries)
+        named = (_named_at_edge(control, entry) for entry in at_edge)
+        found += [entry for entry in named if group in (None, entry.group)]
     return found
+
+
+def _named_at_edge(control: Control, entry: EdgeEntry) -> MulticastEntry:
+    host, now = control.fabric.names[entry.host], control.driver.now
+    groups = (each.name for each in control.groups.values() if each.address == entry.group)
+    return MulticastEntry(
+        group=next(groups, written(entry.group)),
+        source="*" if entry.source is None else written(entry.source),
+        incoming=host if entry.is_inward else None,
+        outgoing=[] if entry.is_inward or entry.is_pruned else [host],
+        member=False,
+        flags="E" + "PR" * entry.is_pruned,
+        uptime=round(now - entry.since, 6),
+        rpf=host if entry.is_inward else None,
+        expires=None if math.isinf(entry.until) else round(max(0.0, entry.until - now), 6),
+    )
 
 
 def _by_interface(control: Control, me: int, entry: Entry) -> Entry:

@@ -5,22 +5,24 @@ from __future__ import annotations
 import os
 import time
 import typing
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from controller.drivers.base import Driver
 from controller.errors import InputError
 from controller.events import Events
-from controller.names import Names
+from controller.fabric import Fabric
 from router.events import Captured
 from router.runtime.operations import Operations
 from router.runtime.settings import Arc
-from topologies.names import shown
+from topologies.names import shown, unknown
 
 if typing.TYPE_CHECKING:
-    from controller.traffic.pcap import Record
+    from controller.traffic.ip_addresses import CapturedGroup
+    from controller.traffic.pcap import Format, Record
 
 STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
+FORMATS = ("mcastlab", "ip")
 
 
 class Sink(typing.Protocol):
@@ -43,8 +45,18 @@ class Capture:
 
 
 class Captures:
-    def __init__(self, driver: Driver, events: Events, names: Names, *, live: bool) -> None:
-        self._driver, self._events, self._names, self._live = driver, events, names, live
+    def __init__(
+        self,
+        driver: Driver,
+        events: Events,
+        fabric: Fabric,
+        groups: Mapping[int, CapturedGroup],
+        *,
+        live: bool,
+    ) -> None:
+        self._driver, self._events, self._live = driver, events, live
+        self._fabric, self._groups = fabric, groups
+        self._formats: dict[Capture, Format] = {}
         self._sinks: dict[Capture, Sink] = {}
         self._links: dict[Capture, Collection[Arc] | None] = {}  # None stands for every link.
         events.listeners(Captured).append(self._on_datagram)
@@ -53,15 +65,19 @@ class Captures:
     def of_links(self) -> list[Capture]:
         return [capture for capture, arcs in self._links.items() if arcs is not None]
 
-    async def start(self, path: str, arcs: Collection[Arc] | None = None) -> Capture:
+    async def start(
+        self, path: str, format_name: str, arcs: Collection[Arc] | None = None
+    ) -> Capture:
+        check_format(format_name)
         if "\0" in path:
             raise InputError(f"{path!r} is not a file name")
         if path in STANDARD_OUTPUT and arcs is not None:
             raise InputError("only --pcap can write to standard output; use a file or a FIFO")
         if any(os.path.realpath(path) == os.path.realpath(each.path) for each in self._sinks):
             raise InputError(f"{shown(path)} is being captured to already")
-        capture = Capture(self, path)
-        self._sinks[capture], self._links[capture] = await self._open(capture), arcs
+        capture, form = Capture(self, path), self._new_format(format_name, is_whole=arcs is None)
+        self._sinks[capture] = await self._open(capture, form)
+        self._formats[capture], self._links[capture] = form, arcs
         await self._driver.establish("capture", Operations.capture, self._wanted())
         return capture
 
@@ -86,8 +102,17 @@ class Captures:
     def running(self) -> bool:
         return bool(self._links)
 
-    async def _open(self, capture: Capture) -> Sink:
-        from controller.traffic import pcap, pcap_file, pcap_pipe  # Most runs capture nothing.
+    def _new_format(self, name: str, *, is_whole: bool) -> Format:
+        # Most runs capture nothing, so these are imported only now.
+        from controller.traffic.datagram_format import DatagramFormat
+        from controller.traffic.ip_format import IpFormat
+
+        if name == "ip":
+            return IpFormat(self._fabric, self._groups, is_whole=is_whole)
+        return DatagramFormat(self._fabric.names, with_cables=not is_whole)
+
+    async def _open(self, capture: Capture, form: Format) -> Sink:
+        from controller.traffic import pcap, pcap_file, pcap_pipe
 
         def on_broken(why: str) -> None:
             self._events.warn(f"the capture to {path} has ended: {why}")
@@ -98,7 +123,7 @@ class Captures:
 
         path = capture.path
         launch = round((time.time() - self._driver.now) * 1e6) if self._live else 0
-        encoder = pcap.Encoder(path, self._names, launch)
+        encoder = pcap.Encoder(path, form, launch)
         if path in STANDARD_OUTPUT:
             pipe, path = pcap_pipe.take_standard_output(), "standard output"
         elif os.path.exists(path) and Path(path).is_fifo():
@@ -109,7 +134,7 @@ class Captures:
 
     def _end(self, capture: Capture) -> None:
         if capture in self._links:
-            del self._links[capture]
+            del self._links[capture], self._formats[capture]
             self._driver.establish_nowait("capture", Operations.capture, self._wanted())
 
     def _wanted(self) -> set[Arc] | None:
@@ -118,8 +143,13 @@ class Captures:
         return {arc for arcs in self._links.values() for arc in arcs or ()}
 
     def _on_datagram(self, seconds: float, sender: int, event: Captured) -> None:
-        record = round(seconds * 1e6), sender, event.neighbor, event.is_ip, event.data
         for capture, arcs in self._links.items():
-            if arcs is None or record[1:3] in arcs:
-                capture.frames += 1
-                self._sinks[capture].add(record)
+            if arcs is None or (sender, event.neighbor) in arcs:
+                for frame in self._formats[capture].frames(seconds, sender, event):
+                    capture.frames += 1
+                    self._sinks[capture].add((round(seconds * 1e6), frame))
+
+
+def check_format(name: object) -> None:
+    if name not in FORMATS:
+        raise InputError(unknown("capture format", name, FORMATS))

@@ -30,6 +30,7 @@ local RECORDS = {
   Adjacency = "neighbor:Node cost:Metric delay:Metric",
   Counts = "requested:int neighbor_overlap:int other_overlap:int blocked:int",
   GatewayTerm = "lan:int term:int",
+  SourceAndGroup = "source:Address group:Address",
   Listed = "address:Node wildcard:bool rpt:bool",
   Request = "joiner:Node attempt:int arrival:int departure:int bandwidth:float max_delay:int "
     .. "detour:bool repair:bool",
@@ -47,7 +48,7 @@ local MESSAGES = {
   dense_prune = "source:Node upstream:Node",
   feed = "version:int orphan:Node",
   flush = "",
-  gateway = "origin:Node version:int lans:GatewayTerm[] foreign:bytes[]",
+  gateway = "origin:Node version:int lans:GatewayTerm[] foreign:bytes[] channels:SourceAndGroup[]",
   graft = "request:Request token:int root:Node hops_left:int",
   graft_ack = "source:Node",
   group = "group:int cause:Node background:bool origin:Node destination:Node hops_left:int "

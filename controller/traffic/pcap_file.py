@@ -19,8 +19,8 @@ from topologies import TopologyError
 from topologies.files import atomic_writer
 
 BATCH_BYTES = 8 << 20
-_RECORD_OVERHEAD = 200  # The memory that Python uses for a record beyond its datagram, in bytes.
-_SPOOLED = struct.Struct("<qII?I")
+_RECORD_OVERHEAD = 200  # The memory that Python uses for a record beyond its frame, in bytes.
+_SPOOLED = struct.Struct("<qI")
 
 
 class FileSink:
@@ -71,8 +71,8 @@ class FileSink:
             scratch = tempfile.TemporaryFile(dir=None if is_device else folder)  # noqa: SIM115
             self._spool = self._files.enter_context(scratch)
         start = self._spool.tell()
-        for *fields, datagram in sorted(batch, key=itemgetter(0)):
-            self._spool.write(_SPOOLED.pack(*fields, len(datagram)) + datagram)
+        for when, frame in sorted(batch, key=itemgetter(0)):
+            self._spool.write(_SPOOLED.pack(when, len(frame)) + frame)
         self._spool.flush()
         self._spooled.append((start, self._spool.tell()))
 
@@ -80,8 +80,6 @@ class FileSink:
         assert self._spool is not None
         spool = self._spool.fileno()
         while offset < end:
-            when, sender, receiver, is_ip, size = _SPOOLED.unpack(
-                os.pread(spool, _SPOOLED.size, offset)
-            )
-            yield when, sender, receiver, is_ip, os.pread(spool, size, offset + _SPOOLED.size)
+            when, size = _SPOOLED.unpack(os.pread(spool, _SPOOLED.size, offset))
+            yield when, os.pread(spool, size, offset + _SPOOLED.size)
             offset += _SPOOLED.size + size

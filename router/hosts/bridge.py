@@ -17,7 +17,7 @@ from router.hosts import addresses, families, icmp, membership_messages, resolut
 from router.hosts.addresses import LARGEST_MTU, USUAL_MTU
 from router.hosts.drops import Drops
 from router.hosts.ip import Family, Header
-from router.hosts.membership_messages import Record
+from router.hosts.membership_messages import MembershipQuery, Record
 from router.hosts.neighbor_cache import MOST_ADDRESSES, NeighborCache
 from router.links.context import RouterContext
 from router.links.segments import largest_of
@@ -41,8 +41,11 @@ class Bridge(abc.ABC):
         """That cable works again."""
 
     @abc.abstractmethod
-    def _on_report(self, host: int, records: list[Record]) -> bool:
-        """Returns whether the other hosts are to hear it."""
+    def _on_report(self, host: int, records: list[Record]) -> Iterable[int]:
+        """Returns the hosts that are to hear it."""
+
+    def _on_query(self, host: int, query: MembershipQuery, family: Family) -> None:  # noqa: B027
+        """A host has sent one, as a real router does."""
 
     @abc.abstractmethod
     def _listeners(self, group: int, source: int) -> Iterable[int]:
@@ -104,8 +107,10 @@ class Bridge(abc.ABC):
         self._neighbors.note_source(header.source, ethernet[6:12])
         if families.may_be_control(header):
             message = membership_messages.read(packets[0], header)
-            if isinstance(message, list) and not self._on_report(host, message):
-                hosts = ()
+            if isinstance(message, list):
+                hosts = self._on_report(host, message)
+            elif message is not None:
+                self._on_query(host, message, family)
             if found := resolution.read_discovery(packets[0], header):
                 self._neighbors.learn(found.sender, found.sender_mac)
             is_control = message is not None or resolution.is_discovery(packets[0], header)

@@ -62,6 +62,7 @@ class Gateway:
     def _update_memberships(self) -> None:
         for subnet in self._subnets:
             self.members.update_all(subnet)
+        self.own_hosts.update_channels()
 
     def end_flow(self, group: int) -> None:
         self._flows.pop(group, None)
@@ -210,7 +211,7 @@ class Gateway:
 
     def _subnet_with(self, host: int) -> Subnet | None:
         found = self.host_routes.own_foreign.get(host, addresses.subnet_of(host))
-        if found == self._context.id:
+        if found == self._context.id or found in self.own_hosts.next_hops:
             return self.own_hosts if self.own_hosts.mtus else None
         return None if found is None else self.segments.get(found)
 

@@ -57,6 +57,7 @@ class HostMembers:
             self._join(state.number, subnet.id, joining)
         elif for_all or senders:
             self._drops.refuse_group(address)
+        self._host_routes.note_sources(address, subnet.id, named)
 
     def _join(self, group: int, subnet: int, joining: Joining | None) -> None:
         if subnet >= FIRST_LAN:

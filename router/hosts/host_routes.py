@@ -8,15 +8,20 @@ the term that the switch gave that gateway, and the latest term of any reachable
 A host may also send from a *foreign* address, one that is in no subnet of the network, as when it
 replays a capture. Its router then lists that address in its record too, so that replies and
 source-specific joins find their way.
+
+The LANs behind a real router are claimed with a term of their own. That router sends a
+source-specific stream only if it is asked by address, which our own joins do not carry. So a router
+whose hosts want such a stream lists its source and group in its record.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Set
 
 from router.hosts import addresses
 from router.links.context import RouterContext
 from router.routing.distance_vector import DistanceVector
-from router.routing.flooding import Flooding, GatewayRecord, GatewayTerm
+from router.routing.flooding import Flooding, GatewayRecord, GatewayTerm, SourceAndGroup
 
+BEHIND_A_REAL_ROUTER = 0  # As a term. A switch gives only higher ones.
 MOST_FOREIGN = 256  # For one router.
 
 
@@ -34,6 +39,9 @@ class HostRoutes:
         self._gateways: dict[int, int] = {}  # By LAN.
         self.own_foreign: dict[int, int] = {}  # With the subnet where each was last heard.
         self._foreign: dict[int, list[int]] = {}  # The routers that list each, the latest last.
+        self._own_channels: dict[tuple[int, int], set[SourceAndGroup]] = {}  # By group and subnet.
+        self._channels: dict[int, tuple[SourceAndGroup, ...]] = {}  # By the router that lists them.
+        self.channels: set[SourceAndGroup] = set()  # Those that routers in reach list.
 
     def router_of(self, address: int) -> int | None:
         routers = self.routers_of(address)
@@ -69,6 +77,23 @@ class HostRoutes:
             self.own_foreign[address] = subnet
             self._announce(self._claims.get(self._context.id, {}))
 
+    def note_sources(self, group: int, subnet: int, named: Set[int]) -> None:
+        """The hosts of that subnet ask for a group's packets from just these sources, by name."""
+        wanted = {
+            SourceAndGroup(each, group) for each in named if self._is_behind_a_real_router(each)
+        }
+        before = self._own_channels.pop((group, subnet), set())
+        if wanted:
+            self._own_channels[group, subnet] = wanted
+        if wanted != before:
+            self._announce(self._claims.get(self._context.id, {}))
+
+    def _is_behind_a_real_router(self, address: int) -> bool:
+        lan = addresses.subnet_of(address)
+        if lan not in self._gateways or addresses.is_ipv6(address):
+            return False
+        return self._claims[self._gateways[lan]].get(lan) == BEHIND_A_REAL_ROUTER
+
     def on_record(self, neighbor: int, record: GatewayRecord, encoded: bytes) -> None:
         if record.origin != self._context.id:
             if self._flooding.store(record, encoded, neighbor):
@@ -80,13 +105,14 @@ class HostRoutes:
     def _announce(self, own: dict[int, int]) -> None:
         lans = tuple(map(GatewayTerm._make, own.items()))
         foreign = tuple(map(addresses.packed, self.own_foreign))
-        record = GatewayRecord(self._context.id, self._context.serial(), lans, foreign)
+        channels = tuple(sorted(set().union(*self._own_channels.values())))
+        record = GatewayRecord(self._context.id, self._context.serial(), lans, foreign, channels)
         self._flooding.store(record)
         self._learn(record)
 
     def _learn(self, record: GatewayRecord) -> None:
         origin, listed = record.origin, set(map(int.from_bytes, record.foreign))
-        self._claims[origin] = dict(record.lans)
+        self._claims[origin], self._channels[origin] = dict(record.lans), record.channels
         before = {address for address, routers in self._foreign.items() if origin in routers}
         for address in listed - before:
             self._foreign.setdefault(address, []).append(origin)
@@ -107,6 +133,11 @@ class HostRoutes:
             for router, claims in self._claims.items()
             for lan, term in claims.items()
         )
-        before, self._gateways = self._gateways, {lan: router for *_, router, lan in ranked}
-        if self._gateways != before:
+        before = self._gateways, self.channels
+        self._gateways = {lan: router for *_, router, lan in ranked}
+        in_reach = (
+            each for n, each in self._channels.items() if each and table.distance(n) is not None
+        )
+        self.channels = set().union(*in_reach)
+        if (self._gateways, self.channels) != before:
             self._on_change()

@@ -19,6 +19,7 @@ class Header(NamedTuple):
     is_fragment: bool = False
     offset: int = 0  # Of a fragment, in bytes.
     identification: int = 0  # Of a fragment.
+    has_more: bool = False  # Whether further fragments follow.
 
     @property
     def way(self) -> tuple[int, ...]:
@@ -34,6 +35,7 @@ class Family(abc.ABC):
     address_size: int
     addresses: slice  # Where a packet has its source, followed by its destination.
     ttl_at: int
+    encapsulation: int  # The protocol of an IP packet that holds one of this family.
     all_nodes: int  # The group of everybody on a subnet.
 
     icmp: int  # Its protocol number.

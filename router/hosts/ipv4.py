@@ -17,6 +17,7 @@ _END_OF_OPTIONS, _NO_OPERATION, _COPIED = 0, 1, 0x80
 class Ipv4(Family):
     ethertype = b"\x08\x00"
     header_size, address_size, addresses, ttl_at = 20, 4, slice(12, 20), 8
+    encapsulation = 4
     all_nodes = 0xE000_0001
 
     icmp, membership_protocol = 1, 2
@@ -43,8 +44,8 @@ class Ipv4(Family):
             raise Malformed("bad IPv4 checksum")
         ttl, protocol, source, to = fields
         if flags & (_MORE_FRAGMENTS | _OFFSET):
-            offset = 8 * (flags & _OFFSET)
-            return Header(length, total, ttl, protocol, source, to, True, offset, identification)
+            fragment = True, 8 * (flags & _OFFSET), identification, bool(flags & _MORE_FRAGMENTS)
+            return Header(length, total, ttl, protocol, source, to, *fragment)
         return Header(length, total, ttl, protocol, source, to)
 
     def build(

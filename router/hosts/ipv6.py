@@ -16,6 +16,7 @@ _ROUTER_ALERT = b"\x00\x05\x02\x00\x00\x01\x00"  # A hop-by-hop header, after it
 class Ipv6(Family):
     ethertype = b"\x86\xdd"
     header_size, address_size, addresses, ttl_at = 40, 16, slice(8, 40), 7
+    encapsulation = 41
     all_nodes = 0xFF02 << 112 | 1
 
     icmp = membership_protocol = 58
@@ -45,7 +46,7 @@ class Ipv6(Family):
         while protocol in _EXTENSIONS and length + 8 <= total:
             if protocol == _FRAGMENT:
                 protocol, place, identification = _FRAGMENT_HEADER.unpack_from(packet, length)
-                fragment = True, place & ~7, identification
+                fragment = True, place & ~7, identification, bool(place & 1)
                 return Header(length + 8, total, ttl, protocol, source, to, *fragment)
             protocol, length = packet[length], length + 8 * (1 + packet[length + 1])
         if protocol in _EXTENSIONS or length > total:

@@ -1,7 +1,8 @@
 """The hosts that are plugged into a router itself.
 
 They share its subnet, as if the router had a small snooping switch built in. Each has a cable to
-itself, and so has its own querier and its own record of what it wants.
+itself, and so has its own querier and its own record of what it wants. A host may be a real
+router (edge/), with LANs of its own behind it.
 """
 
 import functools
@@ -9,11 +10,14 @@ from collections.abc import Iterable, Sequence
 
 from router.hosts import addresses, families, membership_messages, resolution
 from router.hosts.bridge import Bridge
-from router.hosts.ip import Header
+from router.hosts.edge.neighbor import PimNeighbor
+from router.hosts.host_routes import BEHIND_A_REAL_ROUTER
+from router.hosts.ip import Family, Header
 from router.hosts.membership import Membership
-from router.hosts.membership_messages import QUERY_INTERVAL, MembershipQuery, Record
+from router.hosts.membership_messages import QUERY_INTERVAL, Kind, MembershipQuery, Record
+from router.hosts.pim_messages import PIM
 from router.hosts.querier import Querier
-from router.hosts.subnet import SubnetOwner
+from router.hosts.subnet import SubnetOwner, Wishes
 from router.links.context import RouterContext
 
 
@@ -24,10 +28,12 @@ class OwnHosts(Bridge):
         self._own_addresses = addresses.aliases_of(self.address)
         self._memberships: dict[int, Membership] = {}  # These two are by host.
         self._queriers: dict[int, Querier] = {}
+        self.real_routers: dict[int, PimNeighbor] = {}
+        self.next_hops: dict[int, int] = {}  # For each LAN behind a real router, that host.
 
     @property
-    def memberships(self) -> Iterable[Membership]:
-        return self._memberships.values()
+    def memberships(self) -> Iterable[Wishes]:
+        return [*self._memberships.values(), *(each.joins for each in self.real_routers.values())]
 
     def owns(self, address: int) -> bool:
         return address in self._own_addresses
@@ -45,6 +51,8 @@ class OwnHosts(Bridge):
 
     def on_port_up(self, port: int) -> None:
         self._queriers[port].start()
+        if port in self.real_routers:
+            self.real_routers[port].say_hello()
 
     def ask_again(self) -> None:
         for querier in self._queriers.values():
@@ -52,16 +60,26 @@ class OwnHosts(Bridge):
 
     def _send_query(self, host: int, query: MembershipQuery) -> None:
         for packet in membership_messages.queries(self.address, query):
-            mac = addresses.mac_of(families.destination_of([packet]))
-            self._send(host, self._ethernet(mac, [packet]), [packet], None)
+            self.send_to_port(host, packet)
 
-    def _on_report(self, host: int, records: list[Record]) -> bool:
+    def send_to_port(self, host: int, packet: bytes) -> None:
+        to = families.destination_of([packet])
+        mac = addresses.mac_of(to) if addresses.is_multicast(to) else self._neighbors.macs[host]
+        self._send(host, self._ethernet(mac, [packet]), [packet], None)
+
+    def _on_report(self, host: int, records: list[Record]) -> Iterable[int]:
         for record in self._owner.members.heeded(records):
             self._memberships[host].on_record(record)
-        return False
+        return ()
 
     def _listeners(self, group: int, source: int) -> Iterable[int]:
-        return [host for host, each in self._memberships.items() if each.passes(group, source)]
+        hosts = [host for host, each in self._memberships.items() if each.passes(group, source)]
+        for host, real in self.real_routers.items():
+            # A router sends no join for a sender in its own subnet, but expects to hear it.
+            is_wanted = real.joins.passes(group, source) or addresses.subnet_of(source) == self.id
+            if is_wanted and host not in hosts:
+                hosts.append(host)
+        return hosts
 
     def _is_routers(self, mac: bytes) -> bool:
         return mac == self._gateway_mac
@@ -87,3 +105,52 @@ class OwnHosts(Bridge):
         """The router answers ARP for hosts elsewhere too, in case one is taken to be near."""
         is_elsewhere = self._owner.host_routes.router_of(address) not in (None, self.id)
         return address == self.address or (is_elsewhere and address not in self._neighbors.macs)
+
+    # Real routers
+
+    def add_real_router(self, host: int, lans: Sequence[int]) -> None:
+        """That host is a router, with those LANs behind it. This is a static route to them."""
+        self.real_routers[host] = PimNeighbor(self._context, self, self._drops, host, lans)
+        self.real_routers[host].say_hello()
+        for lan in lans:
+            self.next_hops[lan] = host
+            self._owner.host_routes.claim(lan, BEHIND_A_REAL_ROUTER)
+
+    def update_channels(self) -> None:
+        channels = self._owner.host_routes.channels
+        for real in self.real_routers.values():
+            real.senders.ask_for(
+                {c for c in channels if addresses.subnet_of(c.source) in real.lans}
+            )
+
+    def send(self, packets: Sequence[bytes], ttl: int) -> None:
+        lan = addresses.subnet_of(families.destination_of(packets)) if self.next_hops else None
+        if lan in self.next_hops:
+            self._send_to_mac(self._neighbors.macs[self.next_hops[lan]], packets, ttl)
+        else:
+            super().send(packets, ttl)
+
+    def _pass_on(
+        self, host: int, ethernet: bytes, family: Family, header: Header, packets: Sequence[bytes]
+    ) -> None:
+        if host in self.real_routers:
+            if self.real_routers[host].takes(header, packets):
+                return
+        elif header.protocol == PIM:
+            self._drops.warn("pim_from_a_host", host)
+        super()._pass_on(host, ethernet, family, header, packets)
+
+    def take_from_port(self, host: int, packet: bytes) -> None:
+        header = families.IPV4.read(packet)
+        ethernet = (
+            addresses.mac_of(header.destination)
+            + self._neighbors.macs[host]
+            + families.IPV4.ethertype
+        )
+        super()._pass_on(host, ethernet, families.IPV4, header, [packet[: header.total]])
+
+    def on_wishes_changed(self, group: int) -> None:
+        self._owner.members.update(self, group)
+
+    def takes_any_source(self, group: int) -> bool:
+        return any(self._owner.members.heeded([Record(Kind.IS_EX, group)]))

@@ -7,8 +7,15 @@ from collections.abc import Iterable, Sequence
 
 from router.hosts.host_routes import HostRoutes
 from router.hosts.ip import Header
-from router.hosts.membership import Membership
+from router.hosts.membership import Filter
 from router.hosts.membership_messages import Record
+
+
+class Wishes(typing.Protocol):
+    """What hosts have asked for by IGMP or MLD, or a real router by PIM. These are by group."""
+
+    filters: dict[int, Filter]
+    requested: dict[int, frozenset[int]]
 
 
 class Subnet(typing.Protocol):
@@ -21,7 +28,7 @@ class Subnet(typing.Protocol):
         """The router's IPv4 address there."""
 
     @property
-    def memberships(self) -> Iterable[Membership]: ...
+    def memberships(self) -> Iterable[Wishes]: ...
 
     def owns(self, address: int) -> bool:
         """Whether it is one of the router's addresses there."""

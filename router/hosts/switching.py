@@ -1,14 +1,15 @@
 """The part of a LAN's switch that serves hosts: a bridge, whose routers are behind cables.
 
 Routers' Ethernet addresses are learnt from their ARP messages and neighbour advertisements. So the
-gateway's address moves to a new designated router when that announces it.
+gateway's address moves to a new designated router when that announces it. On a LAN behind a real
+router, the gateway's address is that host's, and snooping treats its port as a router's.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
 
 from router.hosts import addresses, families, membership_messages, resolution, switch_frames
 from router.hosts.bridge import Bridge
-from router.hosts.ip import Header
+from router.hosts.ip import Family, Header
 from router.hosts.membership_messages import MembershipQuery, Record
 from router.hosts.snooping import Snooping
 from router.links import lan_frames
@@ -30,7 +31,11 @@ class HostSwitching(Bridge):
         """`routers` always has the index of each router's port whose cable is in."""
         super().__init__(context)
         self._routers, self._router_mtus = routers, router_mtus
-        self._snooping = Snooping(context, self._drops.refuse_group) if snooping else None
+        # A real router may be the querier for only one family, so each has its own records.
+        self._snooping = {
+            family: Snooping(context, self._drops.refuse_group)
+            for family in (families.BY_ETHERTYPE.values() if snooping else ())
+        }
         self._router_at: dict[bytes, int] = {}  # By Ethernet address.
         self._generation = self._term = context.serial()
         self._notice_timer = Timer(context.timers, self._send_notice, work=False)
@@ -65,15 +70,24 @@ class HostSwitching(Bridge):
 
     # From a host
 
-    def _on_report(self, host: int, records: list[Record]) -> bool:
-        """With snooping no host hears it, or an older one would keep quiet and be left out."""
-        if self._snooping is not None:
-            routed = (record for record in records if addresses.is_routed_group(record.group))
-            self._snooping.on_report(host, routed)
-        return self._snooping is None
+    def _on_report(self, host: int, records: list[Record]) -> Iterable[int]:
+        """With snooping only routers hear it, or an older host would keep quiet and be left out."""
+        if not self._snooping:
+            return self.mtus
+        for record in records:
+            if addresses.is_routed_group(record.group):
+                self._snooping[families.of_address(record.group)].on_report(host, [record])
+        return self.mtus.keys() & {self.address}
+
+    def _on_query(self, host: int, query: MembershipQuery, family: Family) -> None:
+        if self._snooping and host == self.address:
+            self._snooping[family].on_query(query)
 
     def _listeners(self, group: int, source: int) -> Iterable[int]:
-        return self._snooping.listeners(self.mtus, group, source) if self._snooping else self.mtus
+        if not self._snooping:
+            return self.mtus
+        hosts = self._snooping[families.of_address(group)].listeners(self.mtus, group, source)
+        return {*hosts, self.address} if self.address in self.mtus else hosts
 
     def _is_routers(self, mac: bytes) -> bool:
         return mac in self._router_at or mac == self._gateway_mac
@@ -109,10 +123,10 @@ class HostSwitching(Bridge):
             self.send(packet.payloads, packet.ttl)
 
     def _read_if_control(self, router: int, packet: bytes, header: Header) -> None:
-        if addresses.is_multicast(header.destination) and self._snooping is not None:
+        if addresses.is_multicast(header.destination) and self._snooping:
             query = membership_messages.read(packet, header)
             if isinstance(query, MembershipQuery):
-                self._snooping.on_query(query)
+                self._snooping[families.of_packet(packet)].on_query(query)
         found = (
             resolution.read_discovery(packet, header)
             if header.ttl == resolution.HOP_LIMIT

@@ -77,6 +77,10 @@ def is_lan(node: int) -> bool:
     return FIRST_LAN <= node < 2 * FIRST_LAN
 
 
+def is_host(node: int) -> bool:
+    return node >= 2 * FIRST_LAN
+
+
 def train_bytes(datagram: int) -> int:
     """The room that a datagram of that size has for a train's payloads, beside a header."""
     return max(datagram // 2, datagram - LARGEST_HEADER) - FRAME_OVERHEAD

@@ -62,6 +62,11 @@ class GatewayTerm(NamedTuple):
     term: int
 
 
+class SourceAndGroup(NamedTuple):
+    source: int
+    group: int
+
+
 @message("gateway")
 class GatewayRecord(NamedTuple):
     """The LANs whose hosts are reached through `origin`, and the foreign addresses behind it."""
@@ -70,6 +75,7 @@ class GatewayRecord(NamedTuple):
     version: int
     lans: tuple[GatewayTerm, ...]
     foreign: tuple[bytes, ...]
+    channels: tuple[SourceAndGroup, ...]  # What its hosts ask of senders behind real routers.
 
 
 Record = LinkRecord | MemberRecord | FailureNotice | AliveNotice | GatewayRecord

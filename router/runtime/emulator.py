@@ -8,7 +8,7 @@ UDP or by a plain call. The subclass also supplies the time.
 
 import abc
 import itertools
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from heapq import heappush
 from typing import Any, ClassVar
 
@@ -104,8 +104,8 @@ class Emulator(abc.ABC):
 
     def land_control(self, link: EmulatedLink, datagram: bytes) -> None:
         if link.open:
-            if self.capturing and self._is_captured(link):
-                self._capture(link, datagram)
+            if self.capturing and self.is_captured(link):
+                self.emit(link.tail, Captured(link.head, datagram))
             self.carry_control(link, datagram)
 
     def landing(self, tail: int) -> Landing:
@@ -133,7 +133,7 @@ class Emulator(abc.ABC):
             link.bytes += packet.size
             meter.transmissions += count
             meter.cost += count * link.cost
-            if self.capturing and self._is_captured(link):
+            if self.capturing and self.is_captured(link):
                 self._capture_packet(link, packet)
             self.carry_packet(link, packet, meter)
         else:
@@ -145,27 +145,9 @@ class Emulator(abc.ABC):
         """Report what arrives over those links from now on; with None, over all."""
         self._captured, self.capturing = arcs, arcs is None or bool(arcs)
 
-    def capture_cable(self, link: EmulatedLink, packets: Iterable[bytes], ttl: int | None) -> None:
-        """A host's cable is captured only if it is named."""
-        if self._captured is not None and self._is_captured(link):
-            for packet in packets:
-                self._capture(link, packet, ip=True, ttl=ttl)
-
-    def _is_captured(self, link: EmulatedLink) -> bool:
+    def is_captured(self, link: EmulatedLink) -> bool:
         return self._captured is None or (link.tail, link.head) in self._captured
-
-    def _capture(
-        self, link: EmulatedLink, datagram: bytes, *, ip: bool = False, ttl: int | None = None
-    ) -> None:
-        if ttl is not None:
-            from router.hosts.families import with_ttl  # Only a network with hosts needs it.
-
-            datagram = with_ttl(datagram, ttl)
-        self.emit(link.tail, Captured(link.head, datagram, ip))
 
     def _capture_packet(self, link: EmulatedLink, packet: Packet) -> None:
         for each in packet.split() if packet.count > 1 else [packet]:
-            if isinstance(each, IpPacket):
-                self._capture(link, each.payloads[0], ip=True, ttl=each.ttl)
-            else:
-                self._capture(link, encode_packet(each))
+            self.emit(link.tail, Captured(link.head, encode_packet(each), type(each) is IpPacket))

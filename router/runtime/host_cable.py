@@ -10,8 +10,8 @@ import functools
 import socket
 from collections.abc import Callable, Sequence
 
-from router.events import HostTrouble
-from router.hosts.families import BY_ETHERTYPE
+from router.events import Captured, HostTrouble
+from router.hosts.families import with_ttl
 from router.links.context import RouterContext
 from router.links.packet import Packet
 from router.links.segments import size_of
@@ -98,8 +98,10 @@ class HostCable(Transmitter):
     ) -> None:
         link.packets += len(bodies)
         link.bytes += size_of(bodies)
-        if self.emulator.capturing and ethernet[12:] in BY_ETHERTYPE:
-            self.emulator.capture_cable(link, bodies, ttl)
+        if self.emulator.capturing and self.emulator.is_captured(link):
+            for body in bodies:
+                frame = ethernet + (body if ttl is None else with_ttl(body, ttl))
+                self.emulator.emit(link.tail, Captured(link.head, frame))
         if link.tail == self._host:
             self._receive(ethernet, bodies)
             return

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter, defaultdict
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -33,6 +34,18 @@ class Boot(NamedTuple):
 class LanRoles(NamedTuple):
     dr: int | None
     querier: int | None
+
+
+class EdgeEntry(NamedTuple):
+    """A real router's join, or with `is_inward` our router's join towards it. All by address."""
+
+    host: int
+    group: int
+    source: int | None
+    is_inward: bool
+    is_pruned: bool  # Off the shared tree.
+    since: float
+    until: float
 
 
 class Busy(NamedTuple):
@@ -256,6 +269,20 @@ class Operations:
         device.attach(host, self._descriptor_receiver.take(), specs)
         if was_down:
             device.cables[host].lose_waiting()
+
+    def add_real_router(self, node: int, host: int, lans: list[int]) -> None:
+        emulated = self.runtime.nodes[node]
+        emulated.run(emulated.router.gateway().own_hosts.add_real_router, host, lans)
+
+    def edge_entries(self, node: int) -> list[EdgeEntry]:
+        """The state that the router has for the real routers that are plugged into it."""
+        entries = []
+        for host, real in self.runtime.nodes[node].router.gateway().own_hosts.real_routers.items():
+            for group, (source, rpt), (since, until) in real.joins.wishes():
+                entries.append(EdgeEntry(host, group, source, False, rpt, since, until))
+            for (source, group), since in real.senders.joined.items():
+                entries.append(EdgeEntry(host, group, source, True, False, since, math.inf))
+        return entries
 
     def rewire_host(self, node: int, host: int, specs: tuple[LinkSpec, LinkSpec]) -> None:
         if node in self.runtime.devices:

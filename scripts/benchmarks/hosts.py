@@ -110,7 +110,7 @@ async def _bare_relay() -> AsyncIterator[tuple[Host, Host]]:
         for number, name in enumerate("ab", 2):
             addresses = f"10.1.0.{number}", "10.1.0.1", f"fd00::{number}", "fd00::1"
             spec = InterfaceSpec("eth0", f"02:00:00:00:00:0{number}", *addresses, may_offload=False)
-            (holder, _), (cable,) = await helper.ask(NamespaceHelper.add_host, name, [spec])
+            (holder, _), (cable,) = await helper.ask(NamespaceHelper.add_host, name, [spec], False)
             buffers.enlarge(cable)
             cable.setsockopt(SOL_PACKET, QDISC_BYPASS, 1)
             hosts.append(

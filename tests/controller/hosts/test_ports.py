@@ -31,7 +31,7 @@ def joined_frames(request, monkeypatch):
     monkeypatch.setattr(socket.socket, "sendmsg", as_an_older_kernel)
     if request.param == "plain calls":
         monkeypatch.setattr(
-            namespaces, "_spec", lambda cable: spec(cable)._replace(may_offload=False)
+            namespaces, "_spec", lambda *a, **k: spec(*a, **k)._replace(may_offload=False)
         )
         monkeypatch.setattr(receive_batch.reader(), "_receive", None)
     yield

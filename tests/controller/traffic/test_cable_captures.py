@@ -11,7 +11,7 @@ from controller.traffic import pcap_file
 from router.links import lan_frames, wire
 from router.links.config import Attachment
 from router.links.reliable import ReliableStream
-from tests.controller.traffic.test_pcap import file_sink, needs_tshark, tshark
+from tests.controller.traffic.test_pcap import file_sink, needs_tshark, record, tshark
 from tests.namespaces import HOSTS_WORK
 from tests.packets import packet_of
 
@@ -87,7 +87,7 @@ def segments(sender, text):
 def read(path, datagrams, *columns):
     sink = file_sink(path)
     for datagram in datagrams:
-        sink.add((0, LAN, 0, False, datagram))
+        sink.add(record(datagram, 0, LAN, 0))
     asyncio.run(sink.close())
     return tshark(path, *columns)
 

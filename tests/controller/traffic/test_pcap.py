@@ -20,7 +20,8 @@ import pytest
 from controller import InputError, Network, NetworkError
 from controller.cli import main
 from controller.names import Names
-from controller.traffic import pcap, pcap_file
+from controller.traffic import datagram_format, pcap, pcap_file
+from router.events import Captured
 from router.links import wire
 from router.links.packet import Packet
 from router.links.reliable import ReliableStream
@@ -30,6 +31,7 @@ from tests.packets import packet_of
 needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
 PLUGIN = Path(__file__).parents[3] / "docs" / "examples" / "reverse_path.py"
 NOBODY = 65534
+FORMAT = datagram_format.DatagramFormat(Names([]), with_cables=True)
 
 
 def tshark(capture, *columns, options=()):
@@ -59,13 +61,17 @@ def records(path):
 
 
 def file_sink(path):
-    return pcap_file.FileSink(str(path), pcap.Encoder(str(path), Names([]), 0), in_order=False)
+    return pcap_file.FileSink(str(path), pcap.Encoder(str(path), FORMAT, 0), in_order=False)
+
+
+def record(datagram, microseconds=0, sender=0, receiver=1):
+    return microseconds, *FORMAT.frames(0, sender, Captured(receiver, datagram))
 
 
 def captured(path, datagrams):
     sink = file_sink(path)
     for datagram in datagrams:
-        sink.add((0, 0, 1, False, datagram))
+        sink.add(record(datagram))
     asyncio.run(sink.close())
     return path
 
@@ -110,7 +116,10 @@ def test_the_dissector_knows_every_message_and_field():
 
 def test_the_command_prints_its_path(capsys):
     assert main(["dissector"]) == 0
-    assert f"local PORT = {pcap.PORT}\n" in Path(capsys.readouterr().out.strip()).read_text()
+    assert (
+        f"local PORT = {datagram_format.PORT}\n"
+        in Path(capsys.readouterr().out.strip()).read_text()
+    )
 
 
 # With tshark
@@ -212,7 +221,7 @@ def test_batches_are_merged_in_time_order(tmp_path, monkeypatch):
     ]
     capture = file_sink(tmp_path / "a.pcap")
     for when, sender, datagram in events:
-        capture.add((when, sender, 0, False, datagram))
+        capture.add(record(datagram, when, sender, 0))
         assert len(capture._batch) < 30
     assert not (tmp_path / "a.pcap").exists()
     asyncio.run(capture.close())
@@ -254,7 +263,7 @@ def test_a_full_disk_is_reported_and_the_old_file_kept(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "TemporaryFile", full)
     (tmp_path / "a.pcap").write_text("old")
     capture = file_sink(tmp_path / "a.pcap")
-    capture.add((0, 0, 1, False, b"x"))
+    capture.add(record(b"x"))
     with pytest.raises(NetworkError, match="no space left"):
         asyncio.run(capture.close())
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
