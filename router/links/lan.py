@@ -108,13 +108,17 @@ class LanInterface(LinkInterface):
 
     # Messages
 
-    def send_to_all(self, message: bytes, background: bool) -> None:
-        """Send a message reliably to every neighbour that is up, if possible in one frame."""
-        sessions = {n: self.adjacencies[n].session for n in sorted(self.neighbors)}
+    def send_to_all(self, message: bytes, background: bool) -> bool:
+        """Send a message reliably to every neighbour that is up, and say whether there is any.
+
+        That includes one that is renewing its adjacency, and so is out of `neighbors` for a moment.
+        It may have had our earlier messages, and must hear those that undo them.
+        """
+        sessions = {n: each.session for n, each in sorted(self.adjacencies.items()) if each.is_up}
         if 2 * len(message) > self._context.config.datagram:
             for session in sessions.values():
                 session.send((message,), background)
-            return
+            return bool(sessions)
         headers = {
             neighbor: header
             for neighbor, session in sessions.items()
@@ -123,6 +127,7 @@ class LanInterface(LinkInterface):
         for share in self._fitting_frames(headers, len(message)):
             frame = lan_frames.encode_shared(message, share)
             self._context.output.send_control(self.index, self.id, frame)
+        return bool(sessions)
 
     def _fitting_frames(self, parts: dict[int, T], beside: int) -> Iterator[dict[int, T]]:
         """Divide the neighbours' parts among frames that have `beside` other bytes."""

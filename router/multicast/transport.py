@@ -106,9 +106,7 @@ class ControlTransport:
 
     def send_on_lan(self, group: int, lan: int, body: Message) -> None:
         envelope = LanEnvelope(lan, group, self.cause, self.background, flatten(body))
-        encoded, interface = _encoded(envelope), self._links.lans[lan]
-        if interface.neighbors:
-            interface.send_to_all(encoded, self.background)
+        if self._links.lans[lan].send_to_all(_encoded(envelope), self.background):
             self._note_sent(envelope, body, lan, None)
 
     def _note_sent(

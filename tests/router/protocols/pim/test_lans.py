@@ -583,3 +583,27 @@ async def test_a_neighbour_that_comes_up_late_can_still_override_a_prune_off_the
             await net.link(name, "lan").up()
         await net.settled()
         assert (await group.send(count=5, sender="S")).delivered["M"] == 5
+
+
+async def test_a_neighbour_that_renews_its_adjacency_hears_the_prune_that_this_causes():
+    """M and U share a link too, so M's join outlives U's short absence from the LAN."""
+    async with Network(virtual=True) as net:
+        await net.add_lan("lan")
+        for name in ("M", "U", "N", "RP", "S"):
+            await net.add_router(name)
+        for name, delay in {"M": 3.5, "U": 1, "N": 1, "S": 1}.items():
+            await net.add_link(name, "lan", delay=delay)
+        await net.add_link("RP", "U")
+        await net.add_link("M", "U", cost=20, delay=1.7)
+        group = await net.group("g", "RP", "pim-sm")
+        await group.join("M")
+        await group.join("N", senders=["M", "S"])
+        await group.send(count=5)
+        await group.send(count=5, sender="S")
+        await net.add_link("RP", "lan", cost=81, delay=0.7, bandwidth="10Mbit")
+        await net.link("U", "lan").down()
+        await net.link("U", "lan").up()
+        await net.settled()
+        await group.send(count=5)
+        await group.leave("M")
+        assert [entry for entry in await net.mroute("U") if entry.outgoing] == []
