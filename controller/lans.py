@@ -1,7 +1,7 @@
 """One LAN as it really is: how its switch is set, and who has which address on it."""
 
 from controller.errors import InputError
-from router.hosts.addresses import gateway_of
+from router.routing.addresses import gateway_of
 from topologies import Lan
 from topologies.limits import MAX_LAN_PORTS
 from topologies.names import shown

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 from controller.errors import InputError
 from router.algorithms import Option
-from router.hosts.addresses import is_routed_group
 from router.links.wire import MAX_PAYLOAD, pack
+from router.routing.addresses import is_routed_group
 from topologies import TopologyError, units
 from topologies.attributes import coordinate
 from topologies.builder import clean_name

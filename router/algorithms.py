@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, cast
 from router import protocols
 from router.config import GroupConfig
 from router.failures import Located
-from router.hosts.addresses import is_automatic_source_specific
 from router.multicast.protocol import Protocol, Traits
 from router.multicast.registry import (
     IMPORTED_BUILT_INS,
@@ -21,6 +20,7 @@ from router.multicast.registry import (
     hooks_of,
     signature_of,
 )
+from router.routing.addresses import is_automatic_source_specific
 
 if TYPE_CHECKING:
     from router.routing.link_state import Graph

@@ -140,5 +140,7 @@ class Delivered(NamedTuple):
 HostEvent = GroupOpened | HostsJoined | HostsLeft | HostSending | HostTrouble
 EdgeEvent = RealNeighborChanged | NeighborAsked
 TraceEvent = Noted | MessageTraced | MessageSent | Captured | Delivered
-RouterEvent = NeighborUp | NeighborDown | Failed | Refused | Announced | HostEvent | EdgeEvent | TraceEvent
+RouterEvent = (
+    NeighborUp | NeighborDown | Failed | Refused | Announced | HostEvent | EdgeEvent | TraceEvent
+)
 TimedEvent = tuple[float, int, RouterEvent]  # When, at which router, and what.

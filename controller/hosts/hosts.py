@@ -14,8 +14,8 @@ from controller.drivers.launcher import reserve_descriptors
 from controller.errors import InputError, NetworkError
 from controller.fabric import Fabric
 from controller.hosts.cables import Cable
-from router.hosts.addresses import HOSTS_A_ROUTER, MOST_ROUTERS, gateway_of
 from router.links.wire import is_lan
+from router.routing.addresses import HOSTS_A_ROUTER, MOST_ROUTERS, gateway_of
 from router.runtime.operations import Operations
 from router.runtime.settings import Arc
 from topologies.names import examples, shown

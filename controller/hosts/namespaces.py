@@ -10,7 +10,7 @@ from controller.hosts.helper_client import HelperClient
 from controller.hosts.host import Host, HostInterface
 from controller.hosts.interfaces import InterfaceSpec
 from controller.hosts.namespace_helper import NamespaceHelper
-from router.hosts.addresses import MOST_ROUTERS, USUAL_MTU, gateway_of, ipv6_of, mac_of, written
+from router.routing.addresses import MOST_ROUTERS, USUAL_MTU, gateway_of, ipv6_of, mac_of, written
 from router.runtime import buffers
 
 

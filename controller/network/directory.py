@@ -11,7 +11,7 @@ from controller.network.group_record import GroupRecord
 from controller.shipping import loading
 from router.algorithms import ALGORITHMS, BUILT_IN, Algorithm
 from router.config import GroupConfig
-from router.hosts.addresses import is_automatic, written
+from router.routing.addresses import is_automatic, written
 from router.runtime.operations import Operations
 from topologies.names import shown, unknown
 

@@ -16,8 +16,8 @@ from controller.traffic.gateways import Egress, Gateway, Ingress, port_number
 from controller.traffic.group_sender import GroupSender
 from router.algorithms import Option
 from router.config import Joining
-from router.hosts.addresses import written
 from router.multicast.registry import Options
+from router.routing.addresses import written
 from router.runtime.operations import Operations
 from topologies.names import shown
 

@@ -15,8 +15,8 @@ from router.events import (
     NeighborAsked,
     RealNeighborChanged,
 )
-from router.hosts.addresses import written
 from router.multicast.groups import MOST_AUTOMATIC
+from router.routing.addresses import written
 from router.runtime import buffers
 
 

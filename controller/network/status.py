@@ -9,8 +9,8 @@ from controller.network.control import Control
 from controller.reports import AssertWinner, LanStatus, LinkStatus, MulticastEntry, NodeStatus
 from controller.ways import any_way
 from router import Entry
-from router.hosts.addresses import written
 from router.links.wire import is_lan
+from router.routing.addresses import written
 from router.runtime.operations import EdgeEntry, LanRoles, Operations
 from router.runtime.settings import Arc
 from router.runtime.shaping import LinkUse

@@ -9,9 +9,9 @@ from controller.names import Names
 from controller.traffic.pcap import RAW_IP
 from router.events import Captured
 from router.hosts import families, ip
-from router.hosts.addresses import gateway_of
 from router.links import wire
 from router.links.packet import IpPacket
+from router.routing.addresses import gateway_of
 
 PORT = 47474
 _FIRST_ADDRESS = 0x0A000001  # 10.0.0.1 is the topology's first router.

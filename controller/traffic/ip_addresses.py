@@ -10,9 +10,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from controller.fabric import Fabric
-from router.hosts import addresses
 from router.links.wire import is_host, is_lan
 from router.multicast.protocol import Traits
+from router.routing import addresses
 
 _FIRST_LINK = 0x6440_0000  # Each link has a /30 from 100.64.0.0 on.
 _ANY_SOURCE, _SOURCE_SPECIFIC, _GROUPS = 0xEFC0_0000, 0xE8C0_0000, 1 << 22

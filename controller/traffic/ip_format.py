@@ -18,7 +18,7 @@ from controller.traffic.ip_addresses import CaptureAddresses, CapturedGroup
 from controller.traffic.pcap import ETHERNET
 from controller.traffic.pim_translation import Hop
 from router.events import Captured
-from router.hosts import addresses, families, pim_messages, resolution
+from router.hosts import families, pim_messages, resolution
 from router.hosts.ip import UDP
 from router.hosts.pim_messages import PimHello
 from router.links import lan_frames, wire
@@ -26,6 +26,7 @@ from router.links.checksum import summed
 from router.links.packet import IpPacket, Packet
 from router.links.wire import HOSTS, UNICAST, Malformed, is_host, is_lan
 from router.multicast.duplicates import DuplicateWindow
+from router.routing import addresses
 
 DATA_PORT = 47475
 TTL = 64  # Our own packets and messages have none.

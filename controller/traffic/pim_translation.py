@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 from controller.fabric import Fabric
 from controller.traffic.ip_addresses import CaptureAddresses, CapturedGroup
-from router.hosts import addresses, families, pim_messages
+from router.hosts import families, pim_messages
 from router.hosts.pim_messages import (
     EncodedSource,
     GroupSet,
     PimAssert,
     PimJoinPrune,
-    PimRegister,
     PimRegisterStop,
     PimStateRefresh,
     PimType,
@@ -24,6 +23,7 @@ from router.multicast.transport import Envelope, LanEnvelope
 from router.protocols.pim import messages as ours
 from router.protocols.pim.common import T_PERIODIC
 from router.protocols.pim.downstream import HOLDTIME
+from router.routing import addresses
 
 PREFERENCE = 120  # Of routes. It is the one that vendors give RIP, which is also distance-vector.
 UNICAST_TTL = 64

@@ -13,8 +13,7 @@ comes from the gateway's address.
 import abc
 from collections.abc import Iterable, Sequence
 
-from router.hosts import addresses, families, icmp, membership_messages, resolution
-from router.hosts.addresses import LARGEST_MTU, USUAL_MTU
+from router.hosts import families, icmp, membership_messages, resolution
 from router.hosts.drops import Drops
 from router.hosts.ip import Family, Header
 from router.hosts.membership_messages import MembershipQuery, Record
@@ -22,6 +21,8 @@ from router.hosts.neighbor_cache import MOST_ADDRESSES, NeighborCache
 from router.links.context import RouterContext
 from router.links.segments import largest_of
 from router.links.wire import Malformed
+from router.routing import addresses
+from router.routing.addresses import LARGEST_MTU, USUAL_MTU
 
 
 class Bridge(abc.ABC):

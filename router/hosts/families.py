@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from operator import itemgetter
 
-from router.hosts.addresses import is_ipv6
 from router.hosts.ip import Family, Header
 from router.hosts.ipv4 import Ipv4
 from router.hosts.ipv6 import Ipv6
 from router.links.segments import Segments, largest_of, start_of
 from router.links.wire import Malformed
+from router.routing.addresses import is_ipv6
 
 IPV4, IPV6 = Ipv4(), Ipv6()
 BY_ETHERTYPE: dict[bytes, Family] = {IPV4.ethertype: IPV4, IPV6.ethertype: IPV6}

@@ -9,7 +9,7 @@ import functools
 from collections.abc import Sequence
 
 from router.events import HostSending
-from router.hosts import addresses, families, icmp, switch_frames
+from router.hosts import families, icmp, switch_frames
 from router.hosts.drops import Drops
 from router.hosts.host_members import HostMembers
 from router.hosts.host_routes import HostRoutes
@@ -23,6 +23,7 @@ from router.links.wire import UNICAST, Malformed, host_flow, in_trains
 from router.multicast.forwarding import Forwarding
 from router.multicast.groups import Groups
 from router.multicast.view import RouterServices
+from router.routing import addresses
 from router.routing.flooding import Flooding
 
 IGNORED_TTL = 1 << 16

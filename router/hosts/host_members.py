@@ -7,7 +7,6 @@ that those are behind, and the hosts' filters pick among the packets that come.
 from collections.abc import Iterator
 
 from router.config import Joining
-from router.hosts import addresses
 from router.hosts.drops import Drops
 from router.hosts.host_routes import HostRoutes
 from router.hosts.membership import Filter
@@ -15,6 +14,7 @@ from router.hosts.membership_messages import Kind, Record
 from router.hosts.subnet import Subnet
 from router.links.wire import FIRST_LAN
 from router.multicast.groups import Groups
+from router.routing import addresses
 
 
 class HostMembers:

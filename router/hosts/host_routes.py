@@ -16,8 +16,8 @@ whose hosts want such a stream lists its source and group in its record.
 
 from collections.abc import Callable, Set
 
-from router.hosts import addresses
 from router.links.context import RouterContext
+from router.routing import addresses
 from router.routing.distance_vector import DistanceVector
 from router.routing.flooding import Flooding, GatewayRecord, GatewayTerm, SourceAndGroup
 

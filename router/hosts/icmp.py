@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
-from router.hosts import addresses, families
+from router.hosts import families
 from router.hosts.ip import Header
+from router.routing import addresses
 
 OWN_TTL = 64
 MOST_FRAGMENTED, MOST_FRAGMENTS = 64, 128  # Requests at a time, and fragments of each.

@@ -9,9 +9,10 @@ import struct
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from router.hosts import addresses, families
+from router.hosts import families
 from router.hosts.ip import Family, Header
 from router.links.wire import Malformed
+from router.routing import addresses
 
 ROBUSTNESS = 2
 QUERY_INTERVAL = 125

@@ -8,8 +8,8 @@ import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from router.hosts import addresses
 from router.links.context import RouterContext
+from router.routing import addresses
 from router.timers import Timer
 
 MOST_ADDRESSES = 4096

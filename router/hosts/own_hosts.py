@@ -8,7 +8,7 @@ router (edge/), with LANs of its own behind it.
 import functools
 from collections.abc import Iterable, Sequence
 
-from router.hosts import addresses, families, membership_messages, resolution
+from router.hosts import families, membership_messages, resolution
 from router.hosts.bridge import Bridge
 from router.hosts.edge.neighbor import PimNeighbor
 from router.hosts.host_routes import BEHIND_A_REAL_ROUTER
@@ -19,6 +19,7 @@ from router.hosts.pim_messages import PIM
 from router.hosts.querier import Querier
 from router.hosts.subnet import SubnetOwner, Wishes
 from router.links.context import RouterContext
+from router.routing import addresses
 
 
 class OwnHosts(Bridge):

@@ -9,10 +9,11 @@ import enum
 import struct
 from typing import NamedTuple, TypeAlias
 
-from router.hosts import addresses, families
+from router.hosts import families
 from router.hosts.ip import Family
 from router.links.checksum import checksum, summed
 from router.links.wire import Malformed
+from router.routing import addresses
 
 PIM = 103  # Its IP protocol.
 ALL_PIM_ROUTERS: dict[Family, int] = {
@@ -244,7 +245,9 @@ def packet(message: Sendable, source: int, to: int, ttl: int = 1) -> bytes:
 
 def null_register(source: int, group: int) -> PimRegister:
     """Over IPv6, its dummy packet also has a dummy PIM header."""
-    body = summed(bytes(4), 2, _pseudo_header(source, group, 4)) if addresses.is_ipv6(group) else b""
+    body = (
+        summed(bytes(4), 2, _pseudo_header(source, group, 4)) if addresses.is_ipv6(group) else b""
+    )
     return PimRegister(families.of_address(group).build(source, group, PIM, body, 64), is_null=True)
 
 

@@ -7,10 +7,10 @@ So both are read into one record.
 import struct
 from typing import NamedTuple
 
-from router.hosts import addresses
 from router.hosts.families import IPV6
 from router.hosts.ip import Header
 from router.links.wire import Malformed
+from router.routing import addresses
 
 ARP = b"\x08\x06"
 NEIGHBOR_DISCOVERY = range(133, 138)  # Its ICMP types.

@@ -18,7 +18,7 @@ elects itself, but the switch never names it.
 
 from collections.abc import Callable, Iterable, Sequence
 
-from router.hosts import addresses, families, membership_messages, resolution, switch_frames
+from router.hosts import families, membership_messages, resolution, switch_frames
 from router.hosts.drops import Drops
 from router.hosts.ip import Header
 from router.hosts.membership import Membership
@@ -32,6 +32,7 @@ from router.links.context import RouterContext
 from router.links.lan import LanInterface
 from router.links.packet import IpPacket, Packet
 from router.links.wire import HOSTS
+from router.routing import addresses
 from router.timers import Timer
 
 STARTUP_QUERY_INTERVAL = 1.0

@@ -7,7 +7,7 @@ router, the gateway's address is that host's, and snooping treats its port as a 
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from router.hosts import addresses, families, membership_messages, resolution, switch_frames
+from router.hosts import families, membership_messages, resolution, switch_frames
 from router.hosts.bridge import Bridge
 from router.hosts.ip import Family, Header
 from router.hosts.membership_messages import MembershipQuery, Record
@@ -16,6 +16,7 @@ from router.links import lan_frames
 from router.links.context import RouterContext
 from router.links.packet import IpPacket, Packet
 from router.links.wire import UNICAST
+from router.routing import addresses
 from router.timers import Timer
 
 

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 from router.config import GroupConfig, Joining
 from router.events import GroupOpened, HostsJoined, HostsLeft, Refused
-from router.hosts.addresses import automatic_number, is_automatic
 from router.links.messages import Message, MessageCodec
 from router.links.wire import plain
 from router.multicast.flows import FlowTable
@@ -15,6 +14,7 @@ from router.multicast.protocol import Entry, Protocol, Traits
 from router.multicast.registry import Options, hooks_of
 from router.multicast.transport import Custom, Envelope, LanEnvelope
 from router.multicast.view import RouterServices, RouterView
+from router.routing.addresses import automatic_number, is_automatic
 from router.routing.flooding import Flooding, MemberRecord
 from router.timers import Timer
 

@@ -4,7 +4,7 @@ import typing
 from collections.abc import Sequence
 
 from router.events import RealNeighborChanged
-from router.hosts import addresses, families, pim_messages
+from router.hosts import families, pim_messages
 from router.hosts.drops import Drops
 from router.hosts.edge.joins import NeighborJoins
 from router.hosts.edge.senders import NeighborSenders
@@ -23,6 +23,7 @@ from router.hosts.pim_messages import (
 from router.hosts.reassembly import Reassembly
 from router.links.context import RouterContext
 from router.links.wire import Malformed
+from router.routing import addresses
 from router.timers import Timer
 
 HELLO_PERIOD, HELLO_HOLDTIME = 30, 105

@@ -12,14 +12,16 @@ from collections.abc import Callable, Iterable, Set
 from dataclasses import dataclass
 
 from router.events import NeighborAsked
-from router.hosts import addresses
 from router.hosts.pim_messages import EncodedSource, GroupSet, PimJoinPrune, Sendable
 from router.links.context import RouterContext
+from router.routing import addresses
 from router.routing.flooding import SourceAndGroup
 from router.timers import Timer
 
 JOIN_PERIOD, JOIN_HOLDTIME, KEEPALIVE_PERIOD = 60, 210, 210
-FIRST_REPEAT = 3  # A daemon may say Hello before it has read the rest of its configuration.
+# A daemon may say Hello before it has read the rest of its configuration. If FRR gets a join before
+# it has the sender's interface, it never looks for that interface again.
+FIRST_JOIN_DELAY = 3
 MOST_SENDERS = 4096
 SOURCES_A_MESSAGE = 64  # So many fit in the smallest MTU.
 
@@ -41,17 +43,17 @@ class NeighborSenders:
         self._context, self._host, self._send, self._on_full = context, host, send, on_full
         self.upstream: int | None = None  # The real router's address, while it is a neighbour.
         self.joined: dict[SourceAndGroup, float] = {}  # With the time since when.
+        self._may_join = False
         self._active: dict[SourceAndGroup, _Active] = {}
         self._asked_for: Set[SourceAndGroup] = frozenset()
         self._join_timer = Timer(context.timers, self._repeat_joins, work=False)
 
     def on_neighbor_up(self, address: int) -> None:
         self.upstream = address
-        self._update()
-        self._join_timer.set(self._context.clock.now + FIRST_REPEAT)
+        self._join_timer.set(self._context.clock.now + FIRST_JOIN_DELAY)
 
     def on_neighbor_down(self) -> None:
-        self.upstream, self.joined = None, {}
+        self.upstream, self.joined, self._may_join = None, {}, False
         self._join_timer.cancel()
         for each in self._active.values():
             each.is_native = False
@@ -92,7 +94,7 @@ class NeighborSenders:
         self._update()
 
     def _update(self) -> None:
-        if self.upstream is not None:
+        if self._may_join:
             before, wanted = self.joined, self._active.keys() | self._asked_for
             self.joined = {key: before.get(key, self._context.clock.now) for key in sorted(wanted)}
             self._tell(wanted - before.keys(), is_join=True)
@@ -100,6 +102,8 @@ class NeighborSenders:
 
     def _repeat_joins(self) -> None:
         self._tell(self.joined, is_join=True)
+        self._may_join = True
+        self._update()
         self._join_timer.set(self._context.clock.now + JOIN_PERIOD)
 
     def _tell(self, keys: Iterable[SourceAndGroup], *, is_join: bool) -> None:

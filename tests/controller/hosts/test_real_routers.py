@@ -167,7 +167,9 @@ async def test_the_lans_behind_it_are_routed_before_any_daemon_runs():
         for _ in range(2):
             await net.settled()
             assert (await desk.run("ping", "-c1", "-w20", "far.v6")).returncode == 0
-            hops = re.findall(r"^ \d +(\S+)", (await far.run("traceroute", "-q1", "-N1", "desk")).stdout, re.M)
+            hops = re.findall(
+                r"^ \d +(\S+)", (await far.run("traceroute", "-q1", "-N1", "desk")).stdout, re.M
+            )
             assert hops == ["0.router", "1.router", "edge", "desk"]
             await net.router("1").kill()
             await net.router("1").start()

@@ -71,7 +71,10 @@ async def test_the_three_phases_of_sparse_mode(virtual, address, tmp_path):
         messages["join_prune"],
         messages["register_stop"],
     )
-    assert (kinds[REGISTER] > 0, kinds[HELLO]) == (True, 2 * len(links) * (2 if address else 1) * (2 if virtual else 1))
+    assert (kinds[REGISTER] > 0, kinds[HELLO]) == (
+        True,
+        2 * len(links) * (2 if address else 1) * (2 if virtual else 1),
+    )
     null_registers = read(path, "frame.number", only="pim.register_flag.null_register == 1")
     assert len(null_registers) == messages.get("null_register", 0) >= virtual
     if address is None:

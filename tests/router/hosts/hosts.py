@@ -3,7 +3,7 @@
 from collections import Counter
 
 from controller.network.network import fabric_of
-from router.hosts.addresses import gateway_of, ipv6_of, mac_of
+from router.routing.addresses import gateway_of, ipv6_of, mac_of
 from tests.router.hosts import packets
 from tests.router.hosts.models import Listener
 

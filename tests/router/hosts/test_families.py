@@ -5,8 +5,8 @@ import random
 import pytest
 
 from router.hosts import families
-from router.hosts.addresses import automatic_number, is_automatic, is_automatic_source_specific
 from router.links.wire import Malformed
+from router.routing.addresses import automatic_number, is_automatic, is_automatic_source_specific
 from tests.router.hosts import packets
 
 

@@ -8,7 +8,7 @@ import pytest
 from controller import Network
 from controller.network.network import fabric_of
 from router.hosts import resolution
-from router.hosts.addresses import gateway_of, ipv6_of
+from router.routing.addresses import gateway_of, ipv6_of
 from tests.router.hosts import packets
 from tests.router.hosts.hosts import Host
 from tests.sizes import slow

@@ -6,7 +6,6 @@ import pytest
 
 from controller import Network
 from router.hosts import families, pim_messages
-from router.hosts.addresses import gateway_of, mac_of
 from router.hosts.pim_messages import (
     PIM,
     EncodedSource,
@@ -17,6 +16,7 @@ from router.hosts.pim_messages import (
     PimRegisterStop,
 )
 from router.links.wire import FIRST_LAN
+from router.routing.addresses import gateway_of, mac_of
 from router.runtime.operations import Operations
 from tests.router.hosts import packets
 from tests.router.hosts.hosts import Host
@@ -59,7 +59,7 @@ async def lab(request):
         neighbor, far = Neighbor(net, "2", 1), Host(net, "0", 1)
         net._control.fabric.names.beyond[neighbor.port] = "edge"
         neighbor.hello()
-        await net.wait(1)
+        await net.wait(4)
         yield net, neighbor, far
         await net.settled()
 
@@ -152,13 +152,12 @@ async def test_a_sender_is_registered_joined_stopped_and_at_last_forgotten(lab, 
     )
     assert far.heard == {(BEHIND, first): 1, (BEHIND, b"second"): 1}
     await net.wait(215)
-    assert joins_in(neighbor.messages()) == [(GROUP, BEHIND, True)] * 4 + [(GROUP, BEHIND, False)]
+    assert joins_in(neighbor.messages()) == [(GROUP, BEHIND, True)] * 3 + [(GROUP, BEHIND, False)]
 
 
 async def test_a_source_specific_sender_is_joined_while_a_host_in_reach_asks_for_it(lab):
     net, neighbor, far = lab
     far.group, changes = CHANNEL, []
-    await net.wait(3)  # Until the next periodic joins are a minute away.
     far.report(far.listener.change(False, [BEHIND]))
     await net.wait(1)
     neighbor.say(CHANNEL, b"tick", BEHIND)
@@ -182,9 +181,11 @@ async def test_after_our_routers_restart_it_has_a_new_generation_and_keeps_the_s
     neighbor.plug_in()
     neighbor.hello()
     neighbor.say(GROUP, b"still joined", BEHIND)
-    await net.wait(1)
+    await net.wait(2.9)
     messages = neighbor.messages()
-    assert (messages[0].generation != before, joins_in(messages)) == (True, [(GROUP, BEHIND, True)])
+    assert (messages[0].generation != before, joins_in(messages)) == (True, [])
+    await net.wait(0.2)
+    assert joins_in(neighbor.messages()) == [(GROUP, BEHIND, True)]
 
 
 async def test_unicast_for_the_lans_behind_it_goes_to_it(lab):
