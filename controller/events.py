@@ -11,12 +11,11 @@ protocols' announcements. Users' callbacks are in `watchers`, and are given ever
 import asyncio
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 from controller.reports import Event
 from router.events import Announced, RouterEvent
 
-E = TypeVar("E", bound=RouterEvent)
 REMEMBERED_EVENTS = 500
 _ROUTER_FIELDS = ("neighbor", "attached_to")
 
@@ -33,7 +32,7 @@ class Events:
 
     # The routers' records
 
-    def listeners(self, kind: type[E]) -> list[Callable[[float, int, E], None]]:
+    def listeners[E: RouterEvent](self, kind: type[E]) -> list[Callable[[float, int, E], None]]:
         """Return the list of callbacks for one type of record, for the caller to add to.
 
         Each is called with the time, the router's id and the record.

@@ -130,7 +130,7 @@ def _starting_tree(graph: Graph, problem: Problem, max_delay: float | None) -> P
 
 
 def _search(
-    program: "_IntegerProgram", problem: Problem, bound: int | None, start: Parents, deadline: float
+    program: _IntegerProgram, problem: Problem, bound: int | None, start: Parents, deadline: float
 ) -> tuple[Parents | None, int]:
     """Run the solver. Return its tree, or None if that is invalid, and a proven lower bound."""
     cost, delay = problem.graph.cost, problem.graph.delay

@@ -1,22 +1,17 @@
 """What the network answers. Costs are in the topology's units and delays in milliseconds."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
+
+lazy import networkx as nx
 
 from controller.errors import InputError
 from topologies import Channel, Lan, Link, Topology
 from topologies.model import Displayable
 
-if TYPE_CHECKING:
-    import networkx as nx
 
-T = TypeVar("T")
-
-
-class Records(list[T], Displayable):
+class Records[T](list[T], Displayable):
     """A list that a notebook shows as a table. A copy or a pickle of it is a plain list."""
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -148,8 +143,6 @@ class Tree(Displayable):
 
     def to_networkx(self) -> nx.DiGraph[str]:
         """Nodes carry `source` and `member`; edges carry `cost` and `delay`."""
-        import networkx as nx
-
         graph: nx.DiGraph[str] = nx.DiGraph()
         members = set(self.members)
         for name in (self.source, *(child for _, child in self.links), *self.members):

@@ -5,7 +5,7 @@ import contextlib
 import ipaddress
 import unicodedata
 from collections.abc import Callable, Collection, Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 from controller.errors import InputError
 from router.algorithms import Option
@@ -19,8 +19,6 @@ from topologies.limits import MAX_NAME
 from topologies.model import Position
 from topologies.names import shown, unknown
 
-T = TypeVar("T")
-
 LONGEST_DURATION = 1e8  # Seconds: three years.
 HIGHEST_RATE = 1e9
 MOST_LISTED = 256
@@ -29,7 +27,7 @@ _FLAGS = {"true": True, "yes": True, "on": True, "1": True}
 _FLAGS |= {"false": False, "no": False, "off": False, "0": False}
 
 
-def checked(parse: Callable[..., T], *args: Any, **kwargs: Any) -> T:
+def checked[T](parse: Callable[..., T], *args: Any, **kwargs: Any) -> T:
     """Call a parser from `topologies`, and turn its error into an InputError."""
     try:
         return parse(*args, **kwargs)
@@ -249,12 +247,12 @@ def _plugin_value(name: str, default: object, value: object) -> Any:
     if isinstance(value, str) and not isinstance(default, str):
         try:
             value = ast.literal_eval(value)
-        except (ValueError, SyntaxError, MemoryError, RecursionError):
+        except ValueError, SyntaxError, MemoryError, RecursionError:
             value = str(value)
     if isinstance(default, int | float) and not isinstance(value, int | float):
         raise InputError(f"{name} must be a number, not {shown(value)}")
     try:
         pack(value)
-    except (TypeError, ValueError, OverflowError):
+    except TypeError, ValueError, OverflowError:
         raise InputError(f"{name} must be a number, text, or a list of them") from None
     return value

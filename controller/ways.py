@@ -4,8 +4,6 @@ Trees and routes name only routers. To check one, each of its steps must be give
 delay of the interface that the router uses for it, which is the cheapest that works.
 """
 
-from __future__ import annotations
-
 import dataclasses
 import functools
 from collections.abc import Iterator

@@ -1,12 +1,10 @@
 """Every algorithm by name, built in or a plugin, and the class that runs each."""
 
-from __future__ import annotations
-
 import functools
 import importlib
 from collections import ChainMap
 from collections.abc import Iterator, Mapping, MutableMapping
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 from router import protocols
 from router.config import GroupConfig
@@ -21,9 +19,9 @@ from router.multicast.registry import (
     signature_of,
 )
 from router.routing.addresses import is_automatic_source_specific
-
-if TYPE_CHECKING:
-    from router.routing.link_state import Graph
+lazy from router.protocols.computed import Computed
+lazy from router.routing.link_state import Graph
+lazy from router.trees.graph import as_tree
 
 __all__ = [
     "ALGORITHMS",
@@ -90,9 +88,6 @@ def automatic_group(number: int) -> tuple[GroupConfig, type[Protocol]]:
 @functools.cache
 def _computed_by(algorithm: Algorithm) -> type[Protocol]:
     """Make the protocol class that runs a tree function at the source."""
-    from router.protocols.computed import Computed
-    from router.trees.graph import as_tree
-
     function = algorithm.definition
     # A parameter's default may be an `Option`, which only declares it. If that option is not set,
     # the function must get None and not the `Option`.

@@ -8,7 +8,6 @@ the router's parts, and passes each event to those that it concerns.
 
 import functools
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 from router.algorithms import automatic_group
 from router.events import NeighborDown, NeighborUp
@@ -44,10 +43,8 @@ from router.routing.flooding import (
 )
 from router.routing.link_state import LinkState
 from router.routing.route_messages import HoldDown, Query, Reply, Update
-
-if TYPE_CHECKING:  # Most networks have no hosts and no LAN, and start sooner without these.
-    from router.hosts.gateway import Gateway
-    from router.lan_input import LanInput
+lazy from router.hosts.gateway import Gateway
+lazy from router.lan_input import LanInput
 
 CODEC = MessageCodec(
     Envelope,
@@ -98,18 +95,14 @@ class Router:
         for interface in links.interfaces:
             self._heed_mtu(interface.config)
 
-    def gateway(self) -> "Gateway":
+    def gateway(self) -> Gateway:
         """It is made when the router first has anything to do with hosts."""
         if self._gateway is None:
-            from router.hosts.gateway import Gateway
-
             self._gateway = Gateway(self._services, self.flooding, self.groups, self.forwarding)
         return self._gateway
 
     @functools.cached_property
-    def lan_input(self) -> "LanInput":
-        from router.lan_input import LanInput
-
+    def lan_input(self) -> LanInput:
         return LanInput(self.context, self.links, self.forwarding, self.gateway, self.receive)
 
     def _heed_mtu(self, link: LinkConfig) -> None:

@@ -3,6 +3,8 @@
 import os
 import traceback
 
+lazy from router.libraries import is_installed  # It needs pathlib, which a worker starts without.
+
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
@@ -16,8 +18,6 @@ class Runaway(BaseException):
 
 def is_users_file(filename: str) -> bool:
     """Whether the code is neither a router's own nor a library's."""
-    from router.libraries import is_installed  # It needs pathlib, which a worker starts without.
-
     generated = "<frozen ", "<class "  # By Python itself, and by networkx's decorators.
     return not (filename.startswith((_PACKAGE, *generated)) or is_installed(filename))
 

@@ -1,7 +1,6 @@
 """What comes in by a cable to a LAN. Each frame goes to the part of the router that it is for."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from router.links import lan_frames
 from router.links.context import RouterContext
@@ -11,9 +10,7 @@ from router.links.link_layer import LinkLayer
 from router.links.packet import Packet
 from router.links.wire import UNICAST
 from router.multicast.forwarding import Forwarding
-
-if TYPE_CHECKING:  # Most LANs have no hosts, and start sooner without it.
-    from router.hosts.gateway import Gateway
+lazy from router.hosts.gateway import Gateway
 
 
 class LanInput:
@@ -22,7 +19,7 @@ class LanInput:
         context: RouterContext,
         links: LinkLayer,
         forwarding: Forwarding,
-        gateway: Callable[[], "Gateway"],
+        gateway: Callable[[], Gateway],
         from_neighbor: Callable[[int, int, bytes], None],
     ) -> None:
         """`from_neighbor` takes an interface's index, a neighbour, and a frame as a link has it."""

@@ -80,7 +80,7 @@ def _first_text(filename: str) -> str:
     try:
         with tokenize.open(filename) as file:
             return file.read()
-    except (OSError, SyntaxError, ValueError):
+    except OSError, SyntaxError, ValueError:
         return ""
 
 

@@ -4,15 +4,11 @@ A frame for one router leaves by that router's port, and a frame for everybody b
 hosts/switching.py has the ports of IP hosts.
 """
 
-from typing import TYPE_CHECKING
-
 from router.links import lan_frames
 from router.links.context import RouterContext
 from router.links.packet import Packet
 from router.links.wire import HOSTS, Malformed
-
-if TYPE_CHECKING:  # Most LANs have no hosts, and start sooner without it.
-    from router.hosts.switching import HostSwitching
+lazy from router.hosts.switching import HostSwitching
 
 
 class Switch:
@@ -24,9 +20,7 @@ class Switch:
         self.mtus: dict[int, int | None] = {}  # Of each router's cable.
         self.hosts: HostSwitching | None = None
 
-    def serve_hosts(self) -> "HostSwitching":
-        from router.hosts.switching import HostSwitching
-
+    def serve_hosts(self) -> HostSwitching:
         self.hosts = self.hosts or HostSwitching(
             self.context, self.ports, self.mtus, snooping=self.snooping
         )

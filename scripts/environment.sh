@@ -4,10 +4,10 @@ root=$(CDPATH='' cd -- "$(dirname -- "$0")/.." && pwd)
 venv=${MCASTLAB_VENV:-$root/.venv}
 
 find_python() {
-    for python in ${PYTHON:+"$PYTHON"} python3 python3.14 python3.13 python3.12 python3.11; do
-        "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && return
+    for python in ${PYTHON:+"$PYTHON"} python3 python3.15; do
+        "$python" -c 'import sys; sys.exit(sys.version_info < (3, 15))' 2>/dev/null && return
     done
-    echo "mcastlab needs Python 3.11 or later; set PYTHON to one if it is not on PATH" >&2
+    echo "mcastlab needs Python 3.15 or later; set PYTHON to one if it is not on PATH" >&2
     exit 1
 }
 

@@ -1,7 +1,6 @@
 """Rules that hold for the whole repository."""
 
 import ast
-import re
 import subprocess
 from collections import defaultdict
 from pathlib import Path
@@ -52,28 +51,3 @@ def test_no_two_classes_in_a_package_share_a_name(package):
             if isinstance(node, ast.ClassDef):
                 places[node.name.lstrip("_")].append(f"{path.relative_to(ROOT)}:{node.lineno}")
     assert {name: found for name, found in places.items() if len(found) > 1} == {}
-
-
-def has_possessive_group(text):
-    """Whether it has a group with a possessive repeat, or the atomic group that equals one."""
-    unescaped = re.sub(r"\\.", "x", text)
-    return bool(re.search(r"\)(?:[*+?]|\{[\d,]*\})\+|\(\?>", unescaped))
-
-
-@pytest.mark.parametrize("pattern", ["(?:ab)++", "(a|b)*+", "(ab)?+", "(ab){1,3}+", "(?>ab)"])
-def test_possessive_groups_are_recognised(pattern):
-    assert has_possessive_group(pattern)
-    assert not has_possessive_group(r"\s*+[ab]++\)++(?:ab)+")
-
-
-def test_no_pattern_has_a_possessive_group():
-    """Python 3.11.2 can end such a match in the wrong place. It repeats one character rightly."""
-    paths = [path for name in SOURCES for path in (ROOT / name).rglob("*.py")]
-    found = [
-        f"{path.relative_to(ROOT)}:{node.lineno}"
-        for path in [ROOT / "mcastlab.py", *paths]
-        for node in ast.walk(ast.parse(path.read_bytes()))
-        if isinstance(node, ast.Constant) and isinstance(node.value, str)
-        if has_possessive_group(node.value)
-    ]
-    assert found == []

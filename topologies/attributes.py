@@ -230,5 +230,5 @@ def coordinate(value: Any) -> float:
         value = value.replace(",", ".").replace("−", "-")
     try:
         return float(value)
-    except (TypeError, ValueError, OverflowError):
+    except TypeError, ValueError, OverflowError:
         raise TopologyError(f"a coordinate must be a number, not {shown(value)}") from None

@@ -1,10 +1,10 @@
 """What a TOPOLOGY argument may be, and which of those a given one is."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+lazy import networkx
 
 from topologies import hints, hub
 from topologies.bundled import BUNDLED
@@ -14,9 +14,6 @@ from topologies.generators import GENERATORS, generate, name_in
 from topologies.graphs import from_networkx
 from topologies.model import Topology
 from topologies.names import nearest, shown
-
-if TYPE_CHECKING:
-    import networkx
 
 
 def load(spec: str | os.PathLike[str] | networkx.Graph[Any] | Topology) -> Topology:
@@ -58,7 +55,7 @@ def _load_named(spec: str) -> Topology:
 def _not_found(spec: str, path: Path) -> TopologyError:
     try:
         beside = os.listdir(path.parent)
-    except (OSError, ValueError):
+    except OSError, ValueError:
         beside = []
     names = [*BUNDLED, *GENERATORS]
     keys = hub.networks()

@@ -1,21 +1,18 @@
 """The values: a Topology holds routers, Lans and Links, and a Link holds a Channel each way."""
 
-from __future__ import annotations
-
 import functools
 import importlib
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+lazy import networkx
 
 from topologies.errors import TopologyError
 from topologies.limits import MAX_LAN_PORTS, MAX_LANS, MAX_PRIORITY
 from topologies.names import counted, shown, unknown
 from topologies.units import CHANNEL_PARSERS
-
-if TYPE_CHECKING:
-    import networkx
 
 Position = tuple[float, float]
 _DISPLAY = "controller.render.notebook"
@@ -210,8 +207,6 @@ class Topology(Displayable):
 
         A LAN is a node with `lan=True` and `snooping`. A cable has `priority` if that is not 1.
         """
-        import networkx
-
         directed = any(link.forward != link.backward for link in self.links)
         graph: networkx.Graph[str] = networkx.DiGraph() if directed else networkx.Graph()
         graph.graph["name"] = self.name

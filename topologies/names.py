@@ -1,6 +1,7 @@
 """Users' names in messages: safe to print, short, and with the nearest valid name."""
 
 from collections.abc import Iterable, Sequence
+lazy import difflib
 
 _LISTED_CHOICES = 40  # Room for every command, or every algorithm with plugins.
 _SHOWN_LENGTH = 80
@@ -26,8 +27,6 @@ def shown(value: object) -> str:
 
 def nearest(name: str, choices: Iterable[str]) -> str | None:
     """The choice that the name most likely stands for, if any is close."""
-    import difflib
-
     by_folded = {choice.casefold(): choice for choice in choices}
     folded = name.casefold()[:_SHOWN_LENGTH]
     close = difflib.get_close_matches(folded, by_folded, n=1)

@@ -2,6 +2,8 @@
 
 import importlib
 from pathlib import Path
+lazy import bz2
+lazy import gzip
 
 from topologies.errors import TopologyError
 from topologies.files import StrPath, write_atomically
@@ -51,11 +53,7 @@ def _choose(path: StrPath, format: str | None, choices: tuple[str, ...]) -> str:
 def _write(path: StrPath, text: str) -> None:
     data = text.encode(errors="replace")
     if Path(path).suffix.lower() == ".gz":
-        import gzip
-
         data = gzip.compress(data, mtime=0)
     elif Path(path).suffix.lower() == ".bz2":
-        import bz2
-
         data = bz2.compress(data)
     write_atomically(path, data)

@@ -43,7 +43,7 @@ def _split(value: object, what: str, example: str) -> tuple[float, str]:
             number = float(value)
         except OverflowError:
             number = math.inf
-        except (TypeError, ValueError):
+        except TypeError, ValueError:
             raise _malformed(value, what, example) from None
     if number < 0:
         raise TopologyError(f"{what} must not be negative, not {shown(value)}")

@@ -12,7 +12,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import BrokenExecutor, Executor
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from controller import values
 from controller.checking import tasks
@@ -30,7 +30,6 @@ from controller.values import ROUTER_KINDS
 from router.algorithms import ALGORITHMS
 from topologies.names import counted, shown, unknown
 
-T = TypeVar("T")
 StrPath = str | os.PathLike[str]
 
 DEFAULT_SEEDS = 1000
@@ -176,7 +175,7 @@ class _Campaign:
         what = f"seeds {seeds[0]}-{seeds[-1]}"
         return asyncio.create_task(self._call(what, tasks.search, seeds, known))
 
-    async def _call(self, what: str, task: Callable[..., T], *arguments: object) -> T:
+    async def _call[T](self, what: str, task: Callable[..., T], *arguments: object) -> T:
         for _ in range(ATTEMPTS):
             try:
                 return await asyncio.wrap_future(

@@ -13,6 +13,7 @@ from controller.errors import InputError
 from topologies import hints
 from topologies.files import write_atomically
 from topologies.names import counted, printable
+lazy from controller.render import notebook
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,6 @@ class CheckResult:
         return f"{self.algorithm}: {found} in {counted(self.seeds, 'schedule')}"
 
     def _repr_html_(self) -> str:
-        from controller.render import notebook
-
         parts = [notebook.heading(str(self))]
         if self.failures:
             rows = [astuple(failure) for failure in self.failures]

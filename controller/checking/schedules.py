@@ -20,12 +20,11 @@ import dataclasses
 import itertools
 from collections.abc import Callable, Sequence
 from random import Random
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from controller.values import link_settings
 from topologies import Channel, Lan, Link, Topology
 
-T = TypeVar("T")
 Schedule = list[str]
 _Link = tuple[str, str]  # Of a cable, the router comes first.
 
@@ -423,7 +422,7 @@ class _LanGenerator(_Generator):
         if self._random.random() < 0.5:
             self._add_cable(self._routers[-1])
 
-    def _some(self, choices: Sequence[T]) -> list[T]:
+    def _some[T](self, choices: Sequence[T]) -> list[T]:
         """One of them, if there is any."""
         return [self._random.choice(choices)] if choices else []
 

@@ -87,7 +87,7 @@ class _Trial:
                 carried_out.append(line)
                 try:
                     await self._step(*line.split())
-                except (InputError, TopologyError):  # It names a router that is gone, or the like.
+                except InputError, TopologyError:  # It names a router that is gone, or the like.
                     carried_out.pop()
                 except _Failed as failed:
                     return self._finding(failed, carried_out)

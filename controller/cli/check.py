@@ -14,15 +14,13 @@ import json
 import textwrap
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from controller.cli import options
 from controller.commands import terminal
 from controller.errors import InputError, NetworkError
 from topologies.names import printable, shown
-
-if TYPE_CHECKING:
-    from controller.checking.report import CheckResult
+lazy from controller.checking.campaign import check
+lazy from controller.checking.report import CheckResult, commands_in, hints_in
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -45,8 +43,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 async def main(args: Namespace) -> None:
-    from controller.checking.campaign import check
-
     progress = terminal.Progress()
     try:
         with terminal.output_reserved():  # A plugin may print as it loads.
@@ -78,9 +74,7 @@ def _option(word: str) -> tuple[str, str]:
     return name, value
 
 
-def _report(result: "CheckResult") -> Iterator[str]:
-    from controller.checking.report import commands_in, hints_in
-
+def _report(result: CheckResult) -> Iterator[str]:
     if not result.failures:
         yield str(result)
     for failure in result.failures:

@@ -31,6 +31,7 @@ from controller.experiments.report import PLOT_FORMATS
 from controller.experiments.runner import rough_time
 from topologies import hints
 from topologies.names import counted, printable, unknown
+lazy from controller.experiments.sweep_file import read_sweep
 
 MOST_SAMPLES = 10_000
 _VERDICTS = {"yes": "reproduced", "no": "not reproduced", "unclear": "unclear"}
@@ -86,8 +87,6 @@ def main(args: Namespace) -> None:
 
 
 def _experiment(args: Namespace, folder: Path) -> Experiment:
-    from controller.experiments.sweep_file import read_sweep
-
     samples = args.samples
     if samples is not None:
         samples = values.count(samples, "--samples", MOST_SAMPLES)

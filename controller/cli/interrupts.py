@@ -38,7 +38,7 @@ class _Watchdog:
     """
 
     # A process has only one alarm timer, so only the first signal's watchdog runs.
-    _running: "_Watchdog | None" = None
+    _running: _Watchdog | None = None
 
     def __init__(self, number: int, error: type[BaseException] | None = None) -> None:
         self._number = number

@@ -1,11 +1,10 @@
 """argparse, with one-line errors that offer the nearest valid name."""
 
-from __future__ import annotations
-
 import argparse
 import inspect
 from collections.abc import Callable
 from typing import Any, NoReturn
+lazy from importlib.metadata import distributions
 
 from controller.errors import InputError
 from topologies.names import unknown
@@ -61,8 +60,6 @@ class ShowVersion(argparse.Action):
     """Unlike argparse's own action, this looks the version up only when asked."""
 
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import distributions
-
         versions = (each.version for each in distributions(name="mcastlab"))
         print("mcastlab", next(versions, "(a clone, not installed)"))
         parser.exit()

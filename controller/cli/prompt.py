@@ -111,7 +111,7 @@ def _history() -> History:
         folder = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "mcastlab"
         folder.mkdir(parents=True, exist_ok=True)
         os.close(os.open(folder / "history", os.O_RDWR | os.O_CREAT, 0o600))
-    except (OSError, RuntimeError):
+    except OSError, RuntimeError:
         return InMemoryHistory()
     return FileHistory(folder / "history")
 

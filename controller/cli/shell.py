@@ -7,6 +7,7 @@ from argparse import ArgumentParser, Namespace
 
 from controller.cli import options
 from controller.commands.explain import prepare_for
+lazy from controller.cli.prompt import interact
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -16,8 +17,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 async def main(args: Namespace) -> None:
-    from controller.cli.prompt import interact
-
     async with options.launch(options.load_start(args), args) as network:
         await prepare_for(network)
         await interact(network, args.json)

@@ -16,6 +16,7 @@ from controller.errors import NetworkError
 from controller.explain.recorder import record_joins
 from controller.web.history import History
 from topologies.text import read_text
+lazy from controller.web.server import listen, serve
 
 
 def _port(text: str) -> int:
@@ -44,8 +45,6 @@ def _report(history: History, result: Result) -> None:
 
 
 async def main(args: Namespace) -> None:
-    from controller.web.server import listen, serve
-
     script = None if args.script is None else read_text(args.script)
     topology = options.load_start(args)
     with listen(args.port) as listener:

@@ -3,14 +3,13 @@
 import inspect
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from types import ModuleType
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from controller.commands.result import Result
 from controller.errors import InputError
 from controller.network.network import Network
 from topologies.names import shown, unknown
 
-T = TypeVar("T")
 Options = dict[str, str]
 # The first argument is the Interpreter, which cannot be imported here.
 Handler = Callable[[Any, list[str], Options], Awaitable[Result]]
@@ -203,6 +202,6 @@ def commands_in(*modules: ModuleType) -> list[Command]:
     return [value for value in values if isinstance(value, Command)]
 
 
-def parsed(options: Options, name: str, parse: Callable[..., T], default: T) -> T:
+def parsed[T](options: Options, name: str, parse: Callable[..., T], default: T) -> T:
     """An option's value, read by one of the parsers of `topologies.units`."""
     return parse(options[name], what=name) if name in options else default

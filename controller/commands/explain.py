@@ -11,6 +11,7 @@ from controller.explain.recorder import record_joins
 from controller.network.network import Network
 from controller.render.display import StyledLine, number, table
 from router import Explanation
+lazy from controller.explain.joins import explain  # A launch has no need of it.
 
 # A script that sources another may explain there a join that it makes itself.
 _MAY_EXPLAIN = re.compile(r"""^\s*["']?(explain|source)\b""", re.MULTILINE)
@@ -35,8 +36,6 @@ async def explain_join(session: Interpreter, words: list[str], options: Options)
     rejoin after a fault. `steps` adds every message and decision, in order.
     For radius, it follows a traced packet and gives the radius on each copy.
     """
-    from controller.explain.joins import explain  # A launch has no need of it.
-
     story = await explain(session.network, words[0], words[1])
     fields = ["group", "algorithm", "node", "attached_to", "refusal", "repair", "winner"]
     data = {name: getattr(story, name) for name in [*fields, "candidates"]}

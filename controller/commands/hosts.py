@@ -1,11 +1,9 @@
 """Commands that make IP hosts, and run programs on them."""
 
-from __future__ import annotations
-
 import asyncio
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from controller import values
 from controller.commands.definition import (
@@ -23,9 +21,7 @@ from controller.errors import InputError
 from controller.render.display import StyledLine, table
 from topologies.names import shown, unknown
 from topologies.words import quote
-
-if TYPE_CHECKING:  # Most networks have no hosts, and start sooner without them.
-    from controller.hosts.host import Host
+lazy from controller.hosts.host import Host
 
 
 @command(

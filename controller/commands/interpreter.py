@@ -83,7 +83,7 @@ class Interpreter:
         pause, self._progress = await transcript.pause(), None
         try:
             result = await call()
-        except (NetworkError, asyncio.CancelledError):
+        except NetworkError, asyncio.CancelledError:
             transcript.add_unfinished(pause, f"did not finish: {line}", self._progress)
             raise
         if result.interrupted:

@@ -1,7 +1,5 @@
 """Runs programs on hosts for commands: collects their output, or gives them the terminal."""
 
-from __future__ import annotations
-
 import asyncio
 import codecs
 import contextlib
@@ -11,12 +9,9 @@ import signal
 import termios
 import tty
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:  # Most networks have no hosts, and start sooner without them.
-    from controller.hosts.host import Host
-    from controller.hosts.process import Process
-
+lazy from controller.hosts.host import Host
+lazy from controller.hosts.process import Process
 
 KEPT_OUTPUT = 4 << 20  # Only this many characters are kept, from the end of the output.
 # Seconds to wait for more output after a program ends. The wait is limited because a child of the

@@ -39,7 +39,7 @@ class Result:
     def json(self) -> str:
         try:
             return json.dumps(self.data, allow_nan=False)
-        except (TypeError, ValueError):
+        except TypeError, ValueError:
             return json.dumps(_for_json(self.data))
 
 

@@ -13,6 +13,9 @@ import unicodedata
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from typing import TextIO
 
+lazy from rich.console import Console
+lazy from rich.text import Text
+
 from controller.commands.result import Result
 from controller.errors import InputError, NetworkError
 from controller.render.display import StyledLine
@@ -92,9 +95,6 @@ def show(result: Result, as_json: bool) -> None:
 
 def write(lines: Iterable[StyledLine]) -> None:
     if sys.stdout.isatty():
-        from rich.console import Console
-        from rich.text import Text
-
         text = Text().join(Text(line.text + "\n", line.style) for line in lines)
         Console(soft_wrap=True).print(text, end="")
     else:

@@ -8,7 +8,7 @@ An operation is a method of `Operations`, given with its arguments, so that each
 import abc
 import typing
 from collections.abc import Awaitable, Callable, Hashable
-from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
+from typing import Any, Concatenate, NamedTuple
 
 from router.events import TimedEvent
 from router.links.wire import MAX_PAYLOAD
@@ -18,10 +18,8 @@ from router.runtime.meter import FlowReading
 from router.runtime.operations import Boot, Operations
 from router.runtime.source import FlowPosition
 
-P = ParamSpec("P")
-T = TypeVar("T")
-Everywhere = Callable[Concatenate[Operations, P], T]
-AtRouter = Callable[Concatenate[Operations, int, P], T]
+type Everywhere[**P, T] = Callable[Concatenate[Operations, P], T]
+type AtRouter[**P, T] = Callable[Concatenate[Operations, int, P], T]
 
 # The most packets that a lossless send has in the network at once. They may be reordered, so they
 # must fit well within the range of sequence numbers in which a router recognises duplicates.
@@ -88,25 +86,29 @@ class Driver(abc.ABC):
     # Operations
 
     @abc.abstractmethod
-    def tell(self, node: int, op: AtRouter[P, Any], /, *args: P.args, **_: P.kwargs) -> None:
+    def tell[**P](self, node: int, op: AtRouter[P, Any], /, *args: P.args, **_: P.kwargs) -> None:
         """Like `ask`, but do not wait. The operation runs before any that is requested later."""
 
     @abc.abstractmethod
-    def tell_all(self, op: Everywhere[P, Any], /, *args: P.args, **_: P.kwargs) -> None: ...
+    def tell_all[**P](self, op: Everywhere[P, Any], /, *args: P.args, **_: P.kwargs) -> None: ...
 
     @abc.abstractmethod
-    async def ask(self, node: int, op: AtRouter[P, T], /, *args: P.args, **_: P.kwargs) -> T:
+    async def ask[**P, T](
+        self, node: int, op: AtRouter[P, T], /, *args: P.args, **_: P.kwargs
+    ) -> T:
         """Run an operation, with `node` as its first argument, where that router is."""
 
     @abc.abstractmethod
-    async def ask_all(self, op: Everywhere[P, T], /, *args: P.args, **_: P.kwargs) -> dict[int, T]:
+    async def ask_all[**P, T](
+        self, op: Everywhere[P, T], /, *args: P.args, **_: P.kwargs
+    ) -> dict[int, T]:
         """Run an operation in every running process, and return the answers.
 
         Each answer's key is the number of its process. Numbers are never reused, so a caller can
         keep a dead process's last answer beside that of its replacement.
         """
 
-    async def establish(
+    async def establish[**P](
         self, key: Hashable, op: Everywhere[P, Any], /, *args: P.args, **_: P.kwargs
     ) -> None:
         """Run an operation in every process, now and in the future.
@@ -117,14 +119,14 @@ class Driver(abc.ABC):
         self._lasting_operations[key] = (op, *args)
         await self.ask_all(op, *args, **_)
 
-    def establish_nowait(
+    def establish_nowait[**P](
         self, key: Hashable, op: Everywhere[P, Any], /, *args: P.args, **_: P.kwargs
     ) -> None:
         """Like `establish`, without waiting."""
         self._lasting_operations[key] = (op, *args)
         self.tell_all(op, *args, **_)
 
-    def withdraw(
+    def withdraw[**P](
         self, key: Hashable, op: Everywhere[P, Any], /, *args: P.args, **_: P.kwargs
     ) -> None:
         """Forget the operation established under `key`, and run `op` everywhere to undo it."""

@@ -4,8 +4,6 @@ The server exits when the controller does. This module imports little, so that t
 start the server before its own slow imports.
 """
 
-from __future__ import annotations
-
 import contextlib
 import os
 import resource
@@ -13,12 +11,11 @@ import socket
 import subprocess
 import sys
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
+lazy import asyncio
 
 from controller.errors import NetworkError
-
-if TYPE_CHECKING:
-    import asyncio
+lazy from router.runtime.fork_server import FORK, KILL, REQUEST
 
 _LAUNCHER = os.path.normpath(os.path.join(__file__, "../../../mcastlab.py"))
 
@@ -64,8 +61,6 @@ class ForkServerClient:
         return self._request(number, kill=False)
 
     async def kill(self, number: int) -> None:
-        import asyncio
-
         with self._request(number, kill=True) as receipt:
             receipt.setblocking(False)
             await asyncio.get_running_loop().sock_recv(receipt, 1)
@@ -88,10 +83,6 @@ class ForkServerClient:
         self.close()
 
     def _request(self, number: int, *, kill: bool) -> socket.socket:
-        import asyncio
-
-        from router.runtime.fork_server import FORK, KILL, REQUEST
-
         letter = KILL if kill else FORK
         ours, theirs = socket.socketpair()
         try:

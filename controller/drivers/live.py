@@ -42,7 +42,7 @@ from collections import Counter
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from typing import Any
 
-from controller.drivers.base import AtRouter, Driver, Everywhere, Observer, P, Place, T
+from controller.drivers.base import AtRouter, Driver, Everywhere, Observer, Place
 from controller.drivers.launcher import Launcher
 from controller.drivers.remote import Remote, WorkerLost
 from controller.errors import NetworkError
@@ -221,21 +221,25 @@ class LiveDriver(Driver):
 
     # Requests
 
-    def tell(self, node: int, op: AtRouter[P, Any], /, *args: P.args, **_: P.kwargs) -> None:
+    def tell[**P](self, node: int, op: AtRouter[P, Any], /, *args: P.args, **_: P.kwargs) -> None:
         self._worker(node).request(op, node, *args)
 
-    def tell_all(self, op: Everywhere[P, Any], /, *args: P.args, **_: P.kwargs) -> None:
+    def tell_all[**P](self, op: Everywhere[P, Any], /, *args: P.args, **_: P.kwargs) -> None:
         for worker in self._running():
             worker.request(op, *args)
 
-    async def ask(self, node: int, op: AtRouter[P, T], /, *args: P.args, **_: P.kwargs) -> T:
+    async def ask[**P, T](
+        self, node: int, op: AtRouter[P, T], /, *args: P.args, **_: P.kwargs
+    ) -> T:
         answer: T = await self._worker(node).request(op, node, *args)
         return answer
 
-    async def ask_all(self, op: Everywhere[P, T], /, *args: P.args, **_: P.kwargs) -> dict[int, T]:
+    async def ask_all[**P, T](
+        self, op: Everywhere[P, T], /, *args: P.args, **_: P.kwargs
+    ) -> dict[int, T]:
         return await self._gather(op, *args)
 
-    async def _when_all(self, op: Callable[..., Later[T]], *args: Any) -> dict[int, T]:
+    async def _when_all[T](self, op: Callable[..., Later[T]], *args: Any) -> dict[int, T]:
         return await self._gather(op, *args)
 
     async def _gather(self, op: Callable[..., Any], *args: Any) -> dict[int, Any]:

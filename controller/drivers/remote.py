@@ -1,13 +1,10 @@
 """The controller's connection to one worker process: its requests, replies and events."""
 
-from __future__ import annotations
-
 import asyncio
 import itertools
 from collections.abc import Callable
 from typing import Any, Concatenate
 
-from controller.drivers.base import P, T
 from controller.drivers.launcher import Spawned
 from controller.errors import NetworkError
 from router.events import TimedEvent
@@ -43,7 +40,7 @@ class Remote:
         loop = asyncio.get_running_loop()
         await loop.create_connection(lambda: self._stream, sock=self.spawned.connection)
 
-    def call(
+    def call[**P, T](
         self, operation: Callable[Concatenate[Any, P], T], /, *args: P.args, **_: P.kwargs
     ) -> asyncio.Future[T]:
         return self.request(operation, *args)

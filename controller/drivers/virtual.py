@@ -5,7 +5,7 @@ import math
 from collections.abc import Awaitable, Callable
 from typing import Any
 
-from controller.drivers.base import AtRouter, Driver, Everywhere, Observer, P, T
+from controller.drivers.base import AtRouter, Driver, Everywhere, Observer
 from controller.drivers.pacing import keep_pace
 from controller.errors import NetworkError
 from router import failures
@@ -44,16 +44,20 @@ class VirtualDriver(Driver):
         if self._clock is not None:
             self._clock.cancel()
 
-    def tell(self, node: int, op: AtRouter[P, Any], /, *args: P.args, **_: P.kwargs) -> None:
+    def tell[**P](self, node: int, op: AtRouter[P, Any], /, *args: P.args, **_: P.kwargs) -> None:
         self._call(op, node, *args)
 
-    def tell_all(self, op: Everywhere[P, Any], /, *args: P.args, **_: P.kwargs) -> None:
+    def tell_all[**P](self, op: Everywhere[P, Any], /, *args: P.args, **_: P.kwargs) -> None:
         self._call(op, *args)
 
-    async def ask(self, node: int, op: AtRouter[P, T], /, *args: P.args, **_: P.kwargs) -> T:
+    async def ask[**P, T](
+        self, node: int, op: AtRouter[P, T], /, *args: P.args, **_: P.kwargs
+    ) -> T:
         return self._call(op, node, *args)
 
-    async def ask_all(self, op: Everywhere[P, T], /, *args: P.args, **_: P.kwargs) -> dict[int, T]:
+    async def ask_all[**P, T](
+        self, op: Everywhere[P, T], /, *args: P.args, **_: P.kwargs
+    ) -> dict[int, T]:
         return {0: self._call(op, *args)}
 
     async def quiet(self, timeout: float) -> bool:
@@ -75,7 +79,7 @@ class VirtualDriver(Driver):
     async def keep_pace(self) -> None:
         await keep_pace(self.runtime, self.sleep)
 
-    def _call(self, operation: Callable[..., T], *args: Any) -> T:
+    def _call[T](self, operation: Callable[..., T], *args: Any) -> T:
         try:
             return operation(self._operations, *args)
         except Exception as error:

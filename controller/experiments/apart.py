@@ -11,7 +11,7 @@ import contextvars
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import BrokenExecutor, wait
-from typing import Any, TypeVar
+from typing import Any
 
 from controller.errors import InputError, NetworkError
 from controller.experiments import pool
@@ -19,7 +19,6 @@ from controller.shipping import loading
 from router.algorithms import ALGORITHMS
 from router.failures import Located
 
-T = TypeVar("T")
 Tick = Callable[[], None]
 Shipments = Mapping[str, tuple[Any, ...]]  # By the algorithm's name.
 
@@ -28,7 +27,7 @@ class _CallerCancelled(BaseException):
     """Unwinds a thread whose caller was cancelled."""
 
 
-async def in_thread(work: Callable[[Tick], T]) -> T:
+async def in_thread[T](work: Callable[[Tick], T]) -> T:
     """Call `work(tick)` in a thread. If cancelled, this returns only once the work has ended."""
     stopping = threading.Event()
 
@@ -61,7 +60,7 @@ def shipments_of(algorithms: Iterable[str]) -> Shipments:
         raise InputError(str(error).removesuffix(", or use virtual time")) from None
 
 
-def in_process(shipments: Shipments, tick: Tick, function: Callable[..., T], *args: object) -> T:
+def in_process[T](shipments: Shipments, tick: Tick, function: Callable[..., T], *args: object) -> T:
     """Call a function in a new process that has these algorithms, and wait for its result."""
     with pool.workers(None, 1) as (executor, _):
         future = executor.submit(_call, shipments, function, args)
@@ -73,7 +72,7 @@ def in_process(shipments: Shipments, tick: Tick, function: Callable[..., T], *ar
             raise NetworkError(f"the algorithms did not finish: {error}") from None
 
 
-def _call(shipments: Shipments, function: Callable[..., T], args: tuple[object, ...]) -> T:
+def _call[T](shipments: Shipments, function: Callable[..., T], args: tuple[object, ...]) -> T:
     try:
         loading.receive(shipments)
     except Located as error:

@@ -55,7 +55,7 @@ class Entrant(NamedTuple):
     algorithm: str
     options: dict[str, Any]
 
-    def placed(self, placement: Placement) -> tuple["Entrant", dict[str, str]]:
+    def placed(self, placement: Placement) -> tuple[Entrant, dict[str, str]]:
         """Return it with routers for `@center` and `@random`, and the columns that record them."""
         options, columns = placement.resolve(self.algorithm, self.options)
         return self._replace(options=options), columns

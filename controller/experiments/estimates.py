@@ -1,7 +1,5 @@
 """Means with 95% confidence intervals, over rows of results."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence

@@ -9,6 +9,7 @@ from typing import Any
 
 from router.algorithms import ALGORITHMS
 from topologies import Channel, Topology
+lazy from controller.shipping.pickling import is_users
 
 # What Python adds to a class that says only where it was defined, or repeats the rest.
 _NOT_BEHAVIOUR = frozenset(
@@ -58,7 +59,6 @@ def of_algorithm(name: str, shipment: tuple[Any, ...]) -> str:
 
 def _outline(value: Any, seen: dict[int, object]) -> object:
     """Describe a value in lists and text, with no addresses, file names or line numbers."""
-    from controller.shipping.pickling import is_users
 
     def each(*parts: object) -> list[object]:
         return [_outline(part, seen) for part in parts]

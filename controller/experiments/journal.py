@@ -120,7 +120,7 @@ class Journal(MemoryJournal):
 def _parse(line: bytes) -> dict[str, Any]:
     try:
         entry = json.loads(line)
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         return {}
     return entry if isinstance(entry, dict) else {}
 

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 from random import Random
 from typing import NamedTuple
 
+lazy import numpy
+
 from controller.network.network import Network
 from topologies import Topology, load
 from topologies.graphs import between_routers
@@ -33,8 +35,6 @@ def quiet_network(topology: Topology, seed: int = 0) -> Network:
 
 def seed_plugins(seed: int) -> None:
     """Seed the global random generators, which a plugin may use."""
-    import numpy
-
     shared_random.seed(seed)
     numpy.random.seed(seed % 2**32)
 

@@ -5,6 +5,8 @@ from collections.abc import Collection, Mapping
 from random import Random
 from typing import Any
 
+lazy import networkx as nx
+
 from controller import values
 from controller.errors import InputError
 from controller.values import ROUTER_KINDS
@@ -91,8 +93,6 @@ def center_of(topology: Topology, around: str | None = None) -> str:
     the router with the lowest bound, and raises every bound by the costs to that one's farthest
     router. It ends when the lowest bound is exact, which seldom takes more than a few searches.
     """
-    import networkx as nx
-
     if not topology.nodes:
         raise InputError("a network with no routers has no center")
     graph = values.checked(between_routers, topology).to_networkx().to_directed(as_view=True)
@@ -110,8 +110,6 @@ def center_of(topology: Topology, around: str | None = None) -> str:
 
 def connected_part(topology: Topology, around: str | None = None) -> list[str]:
     """The routers connected to `around`, or the largest such set."""
-    import networkx as nx
-
     parts = nx.connected_components(topology.to_networkx().to_undirected(as_view=True))
     routers = set(topology.nodes)  # The graph has the LANs as well.
     part = max(parts, key=lambda part: (around in part, len(part & routers)))

@@ -15,11 +15,10 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection, Pipe
-from typing import Any, TypeVar
+from typing import Any
 
 from controller.drivers.fork_server import start_server
-
-T = TypeVar("T")
+lazy from controller.drivers.cluster.sweeps import cluster_executor
 
 MOST_PROCESSES = 1024
 
@@ -34,8 +33,6 @@ def workers(address: str | None, slots: int) -> Iterator[tuple[Executor, int]]:
         with LocalExecutor(slots) as executor:
             yield executor, slots
     else:
-        from controller.drivers.cluster.sweeps import cluster_executor
-
         with cluster_executor(address) as on_cluster:
             yield on_cluster
 
@@ -50,7 +47,7 @@ class LocalExecutor(Executor):
         self._lock = threading.Lock()
         self._closed = False
 
-    def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+    def submit[T](self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
         return self._threads.submit(self._call, (fn, args, kwargs))
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
@@ -76,7 +73,7 @@ class LocalExecutor(Executor):
         try:
             worker.connection.send(request)
             result, error = worker.connection.recv()
-        except (EOFError, OSError):
+        except EOFError, OSError:
             self._mine.worker = None
             worker.connection.close()
             raise BrokenExecutor(f"the process {worker.end()}") from None

@@ -17,6 +17,7 @@ from controller.experiments.model import Experiment, Row, Tables
 from controller.experiments.report import Report
 from controller.experiments.runner import run_tasks
 from topologies.files import write_atomically
+lazy from controller.experiments.plots import image
 
 Workers = AbstractContextManager[tuple[Executor, int]]
 
@@ -35,7 +36,7 @@ def samples_in(folder: Path) -> int:
     """Return the number of samples in the last run that finished in this folder, or 0."""
     try:
         return int(json.loads((folder / "run.json").read_bytes())["samples"])
-    except (OSError, ValueError, LookupError, TypeError, OverflowError, RecursionError):
+    except OSError, ValueError, LookupError, TypeError, OverflowError, RecursionError:
         return 0
 
 
@@ -98,8 +99,6 @@ def _write_results(
     _write_tables(folder, report.derived)
     files = [f"{name}.csv" for name in tables | report.derived]
     if can_plot():
-        from controller.experiments.plots import image
-
         for plot in report.plots:
             progress("drawing the plots")
             files.append(f"{plot.name}.{plot_format}")

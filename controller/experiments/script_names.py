@@ -118,7 +118,7 @@ def _links_and_cables(tree: Tree) -> list[tuple[str, str]]:
     return links + [cable for (a, b), lan in tree.across.items() for cable in ((a, lan), (lan, b))]
 
 
-def _vital(graph: "nx.Graph[str]", tree: Tree) -> set[frozenset[str]]:
+def _vital(graph: nx.Graph[str], tree: Tree) -> set[frozenset[str]]:
     """Return the links and routers that no tree could route around, to be chosen last.
 
     If every link of the tree is such a link, there is no better choice, and the set is empty.

@@ -10,6 +10,7 @@ from controller.experiments.results import can_plot
 from controller.render import display, notebook
 from topologies import hints
 from topologies.names import counted, printable
+lazy from controller.experiments.plots import image
 
 MOST_SHOWN = 8  # The most tables, and the most plots, that a notebook shows of a sweep.
 _SCREEN_DPI = 200
@@ -71,8 +72,6 @@ class SweepResult:
         for table in report.tables[:MOST_SHOWN]:
             parts += [notebook.heading(table.title), notebook.grid(table.header, table.rows)]
         if can_plot():
-            from controller.experiments.plots import image
-
             for plot in report.plots[:MOST_SHOWN]:
                 parts.append(notebook.figure(image(plot, "png", _SCREEN_DPI), plot.caption))
         else:

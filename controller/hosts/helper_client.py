@@ -7,12 +7,10 @@ import pickle
 import socket
 import threading
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 from controller.drivers.fork_server import start_server
 from controller.errors import NetworkError
-
-T = TypeVar("T")
 
 
 class HelperClient:
@@ -24,12 +22,12 @@ class HelperClient:
             "mcastlab-hosts", "controller.hosts.namespace_helper.serve", theirs
         )
 
-    async def ask(
+    async def ask[T](
         self, method: Callable[..., tuple[T, Any]], *args: Any
     ) -> tuple[T, list[socket.socket]]:
         return await asyncio.to_thread(self.ask_now, method, *args)
 
-    def ask_now(
+    def ask_now[T](
         self, method: Callable[..., tuple[T, Any]], *args: Any, attach: Sequence[int] = ()
     ) -> tuple[T, list[socket.socket]]:
         with self._one_at_a_time:

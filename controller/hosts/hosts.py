@@ -1,13 +1,10 @@
 """A network's IP hosts: making them, and plugging each into its router or its LAN's switch."""
 
-from __future__ import annotations
-
 import asyncio
 import contextlib
 import re
 import socket
 import sys
-from typing import TYPE_CHECKING
 
 from controller.drivers.base import Driver
 from controller.drivers.launcher import reserve_descriptors
@@ -19,10 +16,8 @@ from router.routing.addresses import HOSTS_A_ROUTER, MOST_ROUTERS, gateway_of
 from router.runtime.operations import Operations
 from router.runtime.settings import Arc
 from topologies.names import examples, shown
-
-if TYPE_CHECKING:  # Most networks have no hosts, and start sooner without them.
-    from controller.hosts.host import Host
-    from controller.hosts.namespaces import Namespaces
+lazy from controller.hosts.host import Host
+lazy from controller.hosts.namespaces import Namespaces
 
 MOST_HOSTS, MOST_INTERFACES = 1000, 16
 LONGEST_WAIT = 10.0  # Seconds for which a new host on a LAN waits for the routers to learn of it.
@@ -172,8 +167,6 @@ class Hosts:
                 )
 
     async def _started_namespaces(self) -> Namespaces:
-        from controller.hosts.namespaces import Namespaces
-
         if self._namespaces is None:
             # If the limit cannot be raised so far, a smaller number of hosts will still work.
             with contextlib.suppress(InputError):

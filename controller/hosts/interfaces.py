@@ -8,6 +8,9 @@ import os
 import socket
 from typing import Any, NamedTuple
 
+lazy import pyroute2
+lazy from pyroute2 import NetlinkError
+
 from controller.hosts import linux
 from router.runtime import veth
 
@@ -51,8 +54,6 @@ class InterfaceSpec(NamedTuple):
 class Interfaces:
     def __init__(self, home: int) -> None:
         """`home` is the helper's own network namespace, in which this must be called."""
-        import pyroute2
-
         self._netlink, self._home = pyroute2.IPRoute, home
         self.has_ipv6 = os.path.exists("/proc/sys/net/ipv6")
         linux.set_if_present("ipv6/conf/default/disable_ipv6", "1")
@@ -123,8 +124,6 @@ def _address(links: Any, spec: InterfaceSpec, address: str, gateway: str) -> Non
     default = {"family": family, "gateway": gateway, "oif": index}
     links.route("add", **default, priority=spec.place + (family == socket.AF_INET6))
     if spec.has_own_table:
-        from pyroute2 import NetlinkError
-
         # Packets from this address leave by this interface, if the kernel has policy routing.
         with contextlib.suppress(NetlinkError):
             table = _FIRST_TABLE + spec.place

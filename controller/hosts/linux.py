@@ -1,4 +1,4 @@
-"""The system calls that Python 3.11 lacks, and what to say when the system refuses them."""
+"""The system calls that Python lacks, and what to say when the system refuses them."""
 
 import contextlib
 import ctypes
@@ -28,13 +28,13 @@ def _check(result: int) -> None:
 
 
 def unshare(kinds: int) -> None:
-    _check(_libc.unshare(kinds))
+    os.unshare(kinds)
     if kinds & MOUNTS:
         mount("none", "/", flags=_RECURSIVELY_PRIVATE)
 
 
 def enter(namespace: int) -> None:
-    _check(_libc.setns(namespace, 0))
+    os.setns(namespace)
 
 
 @contextlib.contextmanager

@@ -13,6 +13,8 @@ from controller.network.group_record import GroupRecord
 from controller.network.inspector import Inspector, run_function
 from controller.ways import working_way, working_ways
 from topologies.names import shown
+lazy from controller.network import route_checks
+lazy from router.trees.graph import shortest_paths  # It brings in every tree function.
 
 MOST_PROBLEMS = 20
 
@@ -26,8 +28,6 @@ class Findings(NamedTuple):
 
 async def route_problems(control: Control) -> list[str]:
     # Imported late, because numpy would slow every launch.
-    from controller.network import route_checks
-
     return (await route_checks.problems_of(control))[:MOST_PROBLEMS]
 
 
@@ -219,8 +219,6 @@ def _least_delays(fabric: Fabric, start: int, avoiding: object = None) -> dict[i
 
     `avoiding` is a router or an arc that no path may use.
     """
-    from router.trees.graph import shortest_paths  # It brings in every tree function.
-
     graph = {
         a: {
             b: {"delay": way.channel.delay}

@@ -19,6 +19,7 @@ from router.links.wire import is_lan
 from router.multicast.groups import GroupSnapshot
 from router.runtime.operations import Operations
 from router.runtime.settings import Arc
+lazy from router.trees.redundant import shared_parts  # It brings in every tree function.
 
 
 @dataclass
@@ -129,8 +130,6 @@ class Survey:
         """For each member that both redundant trees reach, what its two paths have in common."""
         if not (self.pair and self.pair[0]):
             return {}
-        from router.trees.redundant import shared_parts  # It brings in every tree function.
-
         red, blue = self.pair
         on_both = {child for _, child in red} & {child for _, child in blue}
         members = [member for member in self.members if member in on_both]

@@ -10,7 +10,6 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Awaitable, Callable, Iterable
-from typing import TypeVar
 
 from controller.drivers.base import Driver
 from controller.errors import InputError, NetworkError
@@ -30,7 +29,6 @@ from router.runtime.settings import Arc
 from topologies import Channel
 from topologies.names import examples, shown, unknown
 
-T = TypeVar("T")
 PROGRESS_EVERY = 1.0
 
 
@@ -164,7 +162,7 @@ class Control:
 
     # Routers and faults
 
-    async def run_exclusively(self, change: Callable[[], Awaitable[T]]) -> T:
+    async def run_exclusively[T](self, change: Callable[[], Awaitable[T]]) -> T:
         """Run a change to the routers or links, after any other change has finished.
 
         The change runs to its end even if the caller is cancelled, so none is left half done.

@@ -113,7 +113,7 @@ async def run_function(function: Callable[..., Any], *arguments: object) -> list
         if inspect.isawaitable(result):
             result = await result
         return [result] if isinstance(result, str) else list(result or ())
-    except (InputError, NetworkError):
+    except InputError, NetworkError:
         raise  # The view raised it, for a reason that is not the function's fault.
     except (Exception, SystemExit) as error:
         frames = _outside_the_controller(error.__traceback__)

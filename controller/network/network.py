@@ -1,14 +1,12 @@
 """A running network, from Python."""
 
-from __future__ import annotations
-
 import asyncio
 import contextlib
 import operator
 import os
 import types
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from controller import values
 from controller.drivers.base import Driver
@@ -47,9 +45,9 @@ from router.runtime.operations import Operations
 from router.runtime.settings import Settings
 from topologies import Channel, Lan, Topology, load
 from topologies.names import shown, unknown
-
-if TYPE_CHECKING:  # Most networks have no hosts, and start sooner without them.
-    from controller.hosts.host import Host
+lazy from controller.drivers.cluster.launcher import ClusterLauncher
+lazy from controller.drivers.virtual import VirtualDriver
+lazy from controller.hosts.host import Host
 
 SHORTEST_HELLO = 0.5
 # The most hellos a second in the whole network. A large network gets a longer hello interval.
@@ -183,15 +181,11 @@ class Network:
         if self._cluster is None:
             fabric.check_memory()
         if self.virtual:
-            from controller.drivers.virtual import VirtualDriver
-
             return VirtualDriver(*common)
         launcher: Launcher
         if self._cluster is None:
             launcher = LocalLauncher(len(fabric.names), self._processes)
         else:
-            from controller.drivers.cluster.launcher import ClusterLauncher
-
             launcher = ClusterLauncher(self._cluster, fabric, self._processes)
         return LiveDriver(*common, launcher)
 

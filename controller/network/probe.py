@@ -6,12 +6,10 @@ came first, so the copies are handed over one at a time, in the order that the l
 The result is then the same on both clocks, whatever the machine's scheduling.
 """
 
-from __future__ import annotations
-
 import heapq
 import itertools
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from controller.errors import NetworkError
 from controller.fabric import Fabric
@@ -22,10 +20,8 @@ from router.links.packet import Probe
 from router.links.wire import is_lan
 from router.runtime.operations import Operations
 from router.runtime.settings import Arc
-
-if TYPE_CHECKING:  # A live controller has no need of the forwarding code.
-    from router.multicast.flows import FlowMemory
-    from router.multicast.tracing import Step
+lazy from router.multicast.flows import FlowMemory
+lazy from router.multicast.tracing import Step
 
 MOST_PROBE_COPIES = 1_000_000
 

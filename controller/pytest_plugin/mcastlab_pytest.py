@@ -6,8 +6,6 @@ have a `router.py`, `controller.py` or `topologies.py` of their own. Our package
 refer to the user's module.
 """
 
-from __future__ import annotations
-
 import contextlib
 import importlib.util
 import os

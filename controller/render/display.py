@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 from typing import Any, Literal, NamedTuple
 
+lazy from rich.cells import cell_len
+
 from controller.reports import LinkStatus, Tree, backdrop_of
 from topologies.model import DEFAULTS, Link
 from topologies.names import printable
@@ -50,8 +52,6 @@ def width(text: str) -> int:
     """Return the width in terminal cells. An accent takes none, and a Chinese character two."""
     if text.isascii():
         return len(text)
-    from rich.cells import cell_len
-
     return cell_len(text)
 
 

@@ -9,6 +9,7 @@ from topologies.files import write_atomically
 from topologies.formats.plain import PlainGraph
 from topologies.names import unknown
 from topologies.saving import save_graph
+lazy from controller.render.picture import tree_picture
 
 _PICTURES = (".svg", ".pdf", ".png")
 _SUFFIXES = (".dot", ".gv", ".graphml", ".json", *_PICTURES)
@@ -38,8 +39,6 @@ def save_tree(tree: Tree, path: Path) -> None:
     if suffix not in _SUFFIXES:
         raise InputError(unknown("file type", suffix or path.name, _SUFFIXES))
     if suffix in _PICTURES:
-        from controller.render.picture import tree_picture
-
         canvas = tree_picture(tree, backdrop)
         write_atomically(path, canvas.svg() if suffix == ".svg" else canvas.printed(suffix[1:]))
         return

@@ -11,6 +11,8 @@ from collections.abc import Collection, Iterator
 from statistics import fmean
 from typing import NamedTuple
 
+lazy import numpy as np
+
 from topologies import Topology
 from topologies.model import Position
 
@@ -200,8 +202,6 @@ def _hops_from(start: str, neighbours: dict[str, list[str]]) -> list[int]:
 
 
 def _by_hops(neighbours: dict[str, list[str]]) -> dict[str, Point]:
-    import numpy as np
-
     names = list(neighbours)
     size = len(names)
     if size < 3:

@@ -9,6 +9,7 @@ from controller.errors import InputError
 from controller.shipping.siblings import Siblings, read_source
 from router import failures, plugins
 from router.algorithms import ALGORITHMS, PLUGINS, Algorithm
+lazy from controller.shipping.pickling import pickled  # Only this needs cloudpickle.
 
 # The pickle, if any, and the modules that each algorithm was loaded from.
 _origins: dict[str, tuple[Algorithm, bytes | None, plugins.Modules]] = {}
@@ -60,6 +61,4 @@ def shipment(algorithm: str) -> tuple[Any, ...]:
     loaded, packed, modules = _origins.get(algorithm, (None, None, {}))
     if loaded is ALGORITHMS[algorithm]:
         return packed, modules, search_path
-    from controller.shipping.pickling import pickled  # Only this needs cloudpickle.
-
     return *pickled(algorithm), search_path

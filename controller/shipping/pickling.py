@@ -161,9 +161,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 def _complete(cls: type, attributes: dict[str, Any]) -> None:
     """Add the class attributes that must be worked out here, where their names are defined."""
-    if sys.version_info >= (3, 14):  # cloudpickle drops lazy annotations.
-        attributes.pop("__annotations_cache__", None)
-        attributes["__annotations__"] = annotations_of(cls)
+    attributes.pop("__annotations_cache__", None)
+    attributes["__annotations__"] = annotations_of(cls)  # cloudpickle drops lazy annotations.
     if issubclass(cls, tuple) and hasattr(cls, "__kind__"):
         attributes["__check_source__"] = check_source_of(cls)
 
@@ -192,7 +191,7 @@ def _special(value: Any) -> Any:
     elif isinstance(value, typing.NewType):
         if is_users(value.__module__) or not _is_global(value):
             return type(value), (value.__name__, value.__supertype__)
-    elif type(value).__name__ == "TypeAliasType":
+    elif isinstance(value, typing.TypeAliasType):
         return type(value), (value.__name__, object)
     return NotImplemented
 

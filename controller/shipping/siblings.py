@@ -72,7 +72,7 @@ def _imports(text: str, package: str) -> Iterator[str]:
     """Yield every imported name that could be a module. Syntax errors are reported on import."""
     try:
         tree = ast.parse(text)
-    except (SyntaxError, ValueError, RecursionError):
+    except SyntaxError, ValueError, RecursionError:
         return
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):

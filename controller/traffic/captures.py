@@ -1,7 +1,5 @@
 """The captures that are running, each of one link or of the whole network."""
 
-from __future__ import annotations
-
 import os
 import time
 import typing
@@ -16,10 +14,11 @@ from router.events import Captured
 from router.runtime.operations import Operations
 from router.runtime.settings import Arc
 from topologies.names import shown, unknown
-
-if typing.TYPE_CHECKING:
-    from controller.traffic.ip_addresses import CapturedGroup
-    from controller.traffic.pcap import Format, Record
+lazy from controller.traffic import pcap, pcap_file, pcap_pipe
+lazy from controller.traffic.datagram_format import DatagramFormat
+lazy from controller.traffic.ip_addresses import CapturedGroup
+lazy from controller.traffic.ip_format import IpFormat
+lazy from controller.traffic.pcap import Format, Record
 
 STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
 FORMATS = ("mcastlab", "ip")
@@ -104,16 +103,11 @@ class Captures:
 
     def _new_format(self, name: str, *, is_whole: bool) -> Format:
         # Most runs capture nothing, so these are imported only now.
-        from controller.traffic.datagram_format import DatagramFormat
-        from controller.traffic.ip_format import IpFormat
-
         if name == "ip":
             return IpFormat(self._fabric, self._groups, is_whole=is_whole)
         return DatagramFormat(self._fabric.names, with_cables=not is_whole)
 
     async def _open(self, capture: Capture, form: Format) -> Sink:
-        from controller.traffic import pcap, pcap_file, pcap_pipe
-
         def on_broken(why: str) -> None:
             self._events.warn(f"the capture to {path} has ended: {why}")
             self._end(capture)

@@ -34,8 +34,6 @@ A packet that the emulated network drops, on a lossy link or at a crashed router
 never sent again. It appears in the report as lost, with its cause.
 """
 
-from __future__ import annotations
-
 import asyncio
 import math
 from collections.abc import Iterator

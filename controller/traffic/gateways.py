@@ -1,7 +1,5 @@
 """Loopback UDP ports through which ordinary applications send to a group and receive from it."""
 
-from __future__ import annotations
-
 import abc
 import asyncio
 import contextlib

@@ -105,7 +105,7 @@ class Monitor:
             self._stale |= afresh
             try:
                 await self._look()
-            except (InputError, NetworkError):
+            except InputError, NetworkError:
                 self._stale = True  # A group was removed or a process died during the poll.
             # Report a bug of ours, instead of letting the page freeze without a word.
             except Exception as error:

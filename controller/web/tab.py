@@ -187,6 +187,6 @@ def _point(value: object) -> Point:
 def _parse(text: str) -> Json | None:
     try:
         request = json.loads(text)
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         return None
     return request if isinstance(request, dict) and type(request.get("id")) is int else None

@@ -7,7 +7,7 @@ Hello's list. Decoding trusts nothing, and raises only Malformed.
 
 import enum
 import struct
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from router.hosts import families
 from router.hosts.ip import Family
@@ -114,7 +114,7 @@ class PimOther(NamedTuple):
     kind: int
 
 
-Sendable: TypeAlias = (
+type Sendable = (
     PimHello | PimRegister | PimRegisterStop | PimJoinPrune | PimAssert | PimStateRefresh
 )
 
@@ -169,7 +169,7 @@ class _FieldReader:
     def numbers(self, layout: str) -> tuple[int, ...]:
         return struct.unpack(layout, self.take(struct.calcsize(layout)))
 
-    def part(self, size: int) -> "_FieldReader":
+    def part(self, size: int) -> _FieldReader:
         return _FieldReader(self.take(size), self._family)
 
     def any_unicast(self) -> int:

@@ -1,7 +1,5 @@
 """What a router's gateway and each of its subnets with hosts know of each other."""
 
-from __future__ import annotations
-
 import typing
 from collections.abc import Iterable, Sequence
 

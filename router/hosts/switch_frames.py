@@ -26,7 +26,7 @@ class Notice(NamedTuple):
     term: int  # It rises when the gateway moves. Neither falls when the switch restarts.
     gateway: int | None  # The router to which the switch sends the frames for .1.
 
-    def is_older_than(self, other: "Notice") -> bool:
+    def is_older_than(self, other: Notice) -> bool:
         return (self.generation, self.term) < (other.generation, other.term)
 
 

@@ -43,8 +43,6 @@ pair of epochs. One that fails while another is up takes no new epoch, and the s
 just stops echoing, so the far end hears nothing that counts there, and gives it up in turn.
 """
 
-from __future__ import annotations
-
 import enum
 import math
 import typing
@@ -88,7 +86,6 @@ class AdjacencyEvent(enum.Enum):
 
 _INIT = AdjacencyState.INIT, AdjacencyState.INIT_DELAY, AdjacencyState.INIT_PROBE
 _UP = AdjacencyState.UP, AdjacencyState.UP_DELAY, AdjacencyState.UP_PROBE
-_STEADY = AdjacencyState.UP  # In Python 3.11, looking up a member of an enum is slow.
 _PROBING = AdjacencyState.UP_PROBE, AdjacencyState.INIT_PROBE
 
 
@@ -240,7 +237,7 @@ class Adjacency:
         """The messages that the frame completes."""
         session = self.session
         if (
-            self.state is _STEADY
+            self.state is AdjacencyState.UP
             and frame.epoch == session.peer_epoch
             and frame.echo == session.epoch
         ):

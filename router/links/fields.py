@@ -15,11 +15,11 @@ annotation, and can be sent to another process together with its class.
 import collections.abc
 import contextlib
 import enum
-import inspect
 import math
 import sys
 import types
 import typing
+from annotationlib import Format, get_annotations
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, NewType, NoReturn
 
@@ -79,7 +79,7 @@ class _Place(NamedTuple):
     exact: bool = True  # Whether numbers follow the stricter rule.
     required: bool = True  # Whether every message has a value here.
 
-    def inside(self) -> "_Place":
+    def inside(self) -> _Place:
         return self._replace(exact=False, required=False)
 
 
@@ -147,7 +147,7 @@ class CheckGenerator:
         origin = typing.get_origin(annotation) or annotation
         if isinstance(annotation, str | typing.ForwardRef):
             return self._evaluated(annotation, place)
-        if type(origin).__name__ == "TypeAliasType":
+        if isinstance(origin, typing.TypeAliasType):
             return self._attempt(lambda: _with_arguments(origin.__value__, annotation), place)
         if origin in _WRAPPERS:
             return next(iter(typing.get_args(annotation)), Any)
@@ -165,10 +165,9 @@ class CheckGenerator:
             return hint
         module = sys.modules.get(getattr(hint, "__forward_module__", None) or place.module)
         names = {**self._usual, **getattr(module, "__dict__", {}), **self._local}
-        if sys.version_info >= (3, 14) and not isinstance(hint, str):
-            return self._attempt(lambda: hint.evaluate(locals=names), place)
-        text = hint if isinstance(hint, str) else hint.__forward_arg__
-        return self._attempt(lambda: eval(text, names), place)
+        if isinstance(hint, str):
+            return self._attempt(lambda: eval(hint, names), place)
+        return self._attempt(lambda: hint.evaluate(locals=names), place)
 
     def _attempt(self, evaluate: Callable[[], Any], place: _Place) -> Any:
         try:
@@ -268,11 +267,7 @@ class CheckGenerator:
 
 def annotations_of(owner: Any) -> dict[str, Any]:
     """Return a class's or function's annotations. Any that cannot be evaluated is a ForwardRef."""
-    if sys.version_info >= (3, 14):
-        from annotationlib import Format
-
-        return inspect.get_annotations(owner, format=Format.FORWARDREF)
-    return inspect.get_annotations(owner)
+    return get_annotations(owner, format=Format.FORWARDREF)
 
 
 def _arrives_as(cls: type) -> tuple[type, ...]:

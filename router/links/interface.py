@@ -1,15 +1,10 @@
 """An interface: a router's attachment to one link or LAN, and the neighbours on it."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
-from typing import TYPE_CHECKING
 
 from router.links.config import InterfaceConfig, LinkConfig
 from router.links.context import RouterContext
-
-if TYPE_CHECKING:  # A live controller has no need of it.
-    from router.links.adjacency import Adjacency
+lazy from router.links.adjacency import Adjacency
 
 
 class Interface:

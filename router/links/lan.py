@@ -17,7 +17,6 @@ to one that missed it, as in EIGRP's reliable multicast.
 from collections.abc import Hashable, Iterator
 from itertools import islice
 from operator import itemgetter
-from typing import TypeVar
 
 from router.links import lan_frames
 from router.links.config import Attachment, InterfaceConfig, LinkConfig
@@ -25,8 +24,6 @@ from router.links.context import RouterContext
 from router.links.interface import LinkInterface
 from router.links.lan_frames import BYTES_A_NEIGHBOR, LanHello
 from router.links.wire import FRAME_OVERHEAD
-
-T = TypeVar("T")
 
 
 class LanInterface(LinkInterface):
@@ -129,7 +126,7 @@ class LanInterface(LinkInterface):
             self._context.output.send_control(self.index, self.id, frame)
         return bool(sessions)
 
-    def _fitting_frames(self, parts: dict[int, T], beside: int) -> Iterator[dict[int, T]]:
+    def _fitting_frames[T](self, parts: dict[int, T], beside: int) -> Iterator[dict[int, T]]:
         """Divide the neighbours' parts among frames that have `beside` other bytes."""
         room = self._context.config.datagram - 2 * FRAME_OVERHEAD - beside
         remaining = iter(parts.items())

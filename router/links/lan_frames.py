@@ -13,10 +13,8 @@ That datagram is a control frame as on a link, or one of two that serve many nei
 Decoding trusts nothing: whatever is not exactly one of these raises Malformed.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from router.links import wire
 from router.links.config import Attachment
@@ -31,7 +29,6 @@ _ADDRESSED_START = pack((VERSION, ADDRESSED, 0, 0, b""))[:3]
 _LAN_HELLO_START = pack((VERSION, LAN_HELLO, *[0] * 6))[:3]
 _SHARED_START = pack((VERSION, SHARED, 0, 0))[:3]
 
-P = TypeVar("P", bound=Packet)
 SessionHeader = tuple[int, int, int, int]  # A control frame's epoch, echo, ack and sequence.
 
 
@@ -74,7 +71,7 @@ def encode_shared(message: bytes, headers: dict[int, SessionHeader]) -> bytes:
     return pack((VERSION, SHARED, message, headers))
 
 
-def with_addresses(packet: P, sender: int, receiver: int) -> P:
+def with_addresses[P: Packet](packet: P, sender: int, receiver: int) -> P:
     return packet.changed((sender, receiver, packet.header), packet.to)
 
 
@@ -86,7 +83,7 @@ def addresses_of(packet: Packet) -> tuple[int, int]:
     raise Malformed("a packet on a LAN has no addresses")
 
 
-def without_addresses(packet: P) -> P:
+def without_addresses[P: Packet](packet: P) -> P:
     return packet.changed(packet.header[2], packet.to)
 
 

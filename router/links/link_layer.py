@@ -19,10 +19,8 @@ from router.links.neighbor import Neighbor
 from router.links.session import Outbox, Session
 from router.links.wire import Malformed
 from router.timers import Timer
-
-if typing.TYPE_CHECKING:  # Most networks have no LAN, and start sooner without these.
-    from router.links.lan import LanInterface
-    from router.links.lan_frames import LanHello
+lazy from router.links.lan import LanInterface
+lazy from router.links.lan_frames import LanHello
 
 HELLO_SLOTS = 32
 
@@ -85,8 +83,6 @@ class LinkLayer:
             interface = LinkInterface(self._context, index, config)
             self._add_adjacency(interface, config.id)
         else:
-            from router.links.lan import LanInterface
-
             interface = self.lans[config.id] = LanInterface(self._context, index, config)
         self.interfaces.append(interface)
         self.by_id[config.id] = interface
@@ -129,7 +125,7 @@ class LinkLayer:
         neighbor.add(interface, adjacency)
         return adjacency
 
-    def on_lan_hello(self, lan: "LanInterface", sender: int, hello: "LanHello") -> None:
+    def on_lan_hello(self, lan: LanInterface, sender: int, hello: LanHello) -> None:
         """Take in what a hello says of its sender. The part for our adjacency is not read here."""
         if not 0 <= sender < self._context.config.routers or sender == self._context.id:
             raise Malformed("a hello from no other router")

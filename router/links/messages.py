@@ -7,14 +7,12 @@ names of their fields. If a built-in message's last field is None by default, a 
 such a field can be added without changing the messages that do not use it.
 """
 
-from __future__ import annotations
-
 import functools
 import sys
 import warnings
 import weakref
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from router.links.fields import USUAL_NAMES, Check, CheckGenerator, CheckSource
 from router.links.fields import Metric as Metric
@@ -22,7 +20,6 @@ from router.links.fields import Node as Node
 from router.links.wire import Malformed
 
 Message = tuple[Any, ...]
-M = TypeVar("M", bound=Message)
 
 
 class _Declaration(NamedTuple):
@@ -35,7 +32,7 @@ class _Declaration(NamedTuple):
 _declarations: weakref.WeakKeyDictionary[type, _Declaration] = weakref.WeakKeyDictionary()
 
 
-def message(kind: str) -> Callable[[type[M]], type[M]]:
+def message[M: Message](kind: str) -> Callable[[type[M]], type[M]]:
     """Make a NamedTuple a message, which traces and captures show under that name."""
 
     def mark(cls: Any) -> Any:

@@ -20,8 +20,6 @@ A live process that has fallen behind joins the packets that are waiting for one
 `stamps` then holds the time of each.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 

@@ -8,8 +8,6 @@ lengths, numbers and checksums, only when something looks at it, such as a captu
 loses or queues only some takes a slice, which is again in this form.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from typing import Any
 

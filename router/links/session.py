@@ -10,8 +10,6 @@ session never gives up by itself. Whether the neighbour is still there is for ad
 and when it closes the session, whatever was on its way is discarded.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -14,8 +14,6 @@ A cable to a LAN carries frames from many routers, so they are addressed. lan_fr
 Decoding trusts nothing: whatever is not exactly one of these raises Malformed.
 """
 
-from __future__ import annotations
-
 import struct
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple

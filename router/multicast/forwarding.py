@@ -18,8 +18,6 @@ used.
 A probe takes this same path (tracing.py), so the tree that users see is the one that packets take.
 """
 
-from __future__ import annotations
-
 import typing
 from collections.abc import Callable, Mapping
 from typing import Any

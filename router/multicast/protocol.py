@@ -9,8 +9,6 @@ that was added here since, such as `now` or `router`. So the router never reads 
 from an instance, and a class declares what it needs by keywords and not by attributes.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, NamedTuple
 

@@ -6,13 +6,13 @@ import inspect
 import re
 import sys
 import warnings
+from annotationlib import Format
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, TypeVar, cast
+from typing import Any, Literal, NamedTuple, cast
 
 from router.multicast.protocol import Protocol
 
-T = TypeVar("T", bound=Callable[..., Any])
 Kind = Literal[
     "weight",
     "delay",
@@ -84,7 +84,7 @@ class Options(dict[str, Any]):
     declared: frozenset[str] = frozenset()
 
     @classmethod
-    def of(cls, algorithm: str, values: dict[str, Any]) -> "Options":
+    def of(cls, algorithm: str, values: dict[str, Any]) -> Options:
         options = cls(values)
         if entry := PLUGINS.get(algorithm) or IMPORTED_BUILT_INS.get(algorithm):
             options.declared = frozenset(entry.options)
@@ -94,11 +94,11 @@ class Options(dict[str, Any]):
         if name not in self.declared:
             raise KeyError(name)
 
-    def copy(self) -> "Options":
+    def copy(self) -> Options:
         return copy.copy(self)
 
 
-def algorithm(name: str, /, **defaults: Any) -> Callable[[T], T]:
+def algorithm[T: Callable[..., Any]](name: str, /, **defaults: Any) -> Callable[[T], T]:
     """Register a tree function or a Protocol subclass under `name`.
 
     A tree function takes `(graph, source, members)` and returns the tree's links. Its options are
@@ -166,11 +166,7 @@ def signature_of(function: Callable[..., Any], **settings: Any) -> inspect.Signa
 
     They may use names that are imported only for a type checker.
     """
-    if sys.version_info >= (3, 14):
-        from annotationlib import Format
-
-        settings["annotation_format"] = Format.STRING
-    return inspect.signature(function, **settings)
+    return inspect.signature(function, annotation_format=Format.STRING, **settings)
 
 
 def _option(name: str, given: Any) -> Option:

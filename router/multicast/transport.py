@@ -10,16 +10,14 @@ is background traffic, which the network does not wait for when it settles.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from router.events import MessageTraced
 from router.links.context import RouterContext
 from router.links.messages import Message, Node, describe, flatten, message
 from router.links.reliable import MAX_MESSAGE
 from router.links.wire import pack, plain
-
-if TYPE_CHECKING:  # A live controller needs only the messages here.
-    from router.links.link_layer import LinkLayer
+lazy from router.links.link_layer import LinkLayer
 
 
 @message("group")
@@ -64,7 +62,7 @@ class Custom(NamedTuple):
 
 
 class ControlTransport:
-    def __init__(self, context: RouterContext, links: "LinkLayer") -> None:
+    def __init__(self, context: RouterContext, links: LinkLayer) -> None:
         self._context = context
         self._links = links
         self.cause: int | None = None

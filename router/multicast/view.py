@@ -4,10 +4,11 @@ Costs and delays are whole numbers here, so that sums are exact and ties are tie
 microseconds, and a cost is multiplied by `cost_scale`.
 """
 
+# Otherwise a NamedTuple evaluates its annotations, and the controller would wait for numpy.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from router.config import Joining
 from router.events import Announced, Noted
@@ -19,12 +20,10 @@ from router.links.packet import Packet
 from router.links.wire import Malformed, pack, plain, unpack
 from router.multicast.transport import ControlTransport, Custom
 from router.timers import Timer
-
-if TYPE_CHECKING:  # A live controller needs none of these, and starts sooner without them.
-    from router.links.link_layer import LinkLayer
-    from router.routing.distance_vector import DistanceVector
-    from router.routing.link_state import Graph, LinkState
-    from router.routing.table import Table
+lazy from router.links.link_layer import LinkLayer
+lazy from router.routing.distance_vector import DistanceVector
+lazy from router.routing.link_state import Graph, LinkState
+lazy from router.routing.table import Table
 
 
 class RouterServices(NamedTuple):

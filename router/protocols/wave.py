@@ -13,8 +13,6 @@ Nor does the paper say what happens when a tree link's delay rises. Here the sou
 measures the tree again. A member that is now beyond its bound gives up its branch and rejoins.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 from router import Node, Option, algorithm, message

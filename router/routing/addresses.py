@@ -12,6 +12,7 @@ Addresses are held as integers. One that does not fit in 32 bits is of IPv6.
 """
 
 import functools
+lazy import ipaddress  # Only the controller needs it.
 
 from router.links.wire import FIRST_LAN
 
@@ -122,6 +123,4 @@ def packed(address: int) -> bytes:
 
 
 def written(address: int) -> str:
-    import ipaddress  # Only the controller needs it.
-
     return str(ipaddress.ip_address(address))

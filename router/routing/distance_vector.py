@@ -18,8 +18,6 @@ new session, so its sender has dropped all that it heard from this router before
 On a LAN it cannot know who its neighbours were, so there it always waits out that time.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The routers and switches of one process, and the groups that a router is told of at its start."""
 
-from typing import TYPE_CHECKING
-
 from router.config import GroupConfig
 from router.multicast.protocol import Protocol
 from router.multicast.transport import ControlTransport, TransportFactory
@@ -10,9 +8,7 @@ from router.runtime.emulator import Emulator
 from router.runtime.node import EmulatedNode
 from router.runtime.settings import Arc, Settings
 from router.runtime.shaping import LinkSpec, LinkUse
-
-if TYPE_CHECKING:  # Most networks have no LAN, and start sooner without it.
-    from router.runtime.switch_node import EmulatedSwitch
+lazy from router.runtime.switch_node import EmulatedSwitch
 
 
 class Runtime(Emulator):
@@ -41,8 +37,6 @@ class Runtime(Emulator):
             emulated.run(router.groups.get, number)
 
     def boot_switch(self, lan: int, boot: int, specs: dict[int, LinkSpec], snooping: bool) -> None:
-        from router.runtime.switch_node import EmulatedSwitch
-
         self.switches[lan] = EmulatedSwitch(self, lan, boot, specs, snooping=snooping)
         self._add(self.switches[lan])
 

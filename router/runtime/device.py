@@ -12,15 +12,13 @@ To crash a device, the controller first has `rewire` close each link to it, whic
 that the other ends can see, and then calls `crash`.
 """
 
-from __future__ import annotations
-
 import abc
 import functools
 import math
 import socket
 from collections.abc import Callable, Sequence
 from heapq import heappush
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from router.events import Delivered, RouterEvent
 from router.links import lan_frames
@@ -30,10 +28,8 @@ from router.runtime.emulator import Emulator
 from router.runtime.settings import Arc
 from router.runtime.shaping import EmulatedLink, LinkSpec, LinkUse
 from router.runtime.transmitter import Transmitter
-
-if TYPE_CHECKING:  # Most networks have no hosts, and start sooner without these.
-    from router.hosts.bridge import Bridge
-    from router.runtime.host_cable import HostCable
+lazy from router.hosts.bridge import Bridge
+lazy from router.runtime.host_cable import HostCable
 
 
 class EmulatedDevice(Transmitter, abc.ABC):
@@ -101,8 +97,6 @@ class EmulatedDevice(Transmitter, abc.ABC):
 
     def attach(self, host: int, far_end: socket.socket, specs: tuple[LinkSpec, LinkSpec]) -> None:
         """Plug in the host with that address. `specs` are from the host, and to it."""
-        from router.runtime.host_cable import HostCable
-
         receive = functools.partial(self.run, self.bridge().on_frames, host)
         self.cables[host] = HostCable(self.emulator, self.context, host, specs, far_end, receive)
         self.run(self.bridge().attach, host, specs[0].mtu)

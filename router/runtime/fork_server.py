@@ -10,7 +10,6 @@ import os
 import signal
 import socket
 import struct
-import sys
 import traceback
 
 REQUEST = struct.Struct("<cI")
@@ -39,9 +38,6 @@ class ForkServer:
                     try:
                         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
                         self._control.close()
-                        # numpy 1 seeds it on import and, unlike `random`, not again in a fork.
-                        if numpy_random := sys.modules.get("numpy.random"):
-                            numpy_random.seed()
                         serve(socket.socket(fileno=attached))
                     except BaseException:
                         traceback.print_exc()

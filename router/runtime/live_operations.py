@@ -1,24 +1,17 @@
 """What the controller can ask only of a worker process."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Generic, TypeVar
 
 from router.links.wire import encode_packet
 from router.runtime.operations import Operations
 from router.runtime.resending import FrameLog, Window
 from router.runtime.settings import NodeAddresses
-
-if TYPE_CHECKING:  # The controller imports this, and must not wait for numpy.
-    from router.runtime.live import LiveRuntime
-
-T = TypeVar("T")
+lazy from router.runtime.live import LiveRuntime
 
 
 @dataclass
-class Later(Generic[T]):
+class Later[T]:
     """An answer that is not ready yet. `start` is given the function to reply with."""
 
     start: Callable[[Callable[[T], None]], None]

@@ -90,7 +90,7 @@ class _Link(Protocol):
 class LinkRun:
     """Consecutive packets that came from one neighbour and were put on one link."""
 
-    meter: "FlowMeter"
+    meter: FlowMeter
     flow: int | None  # None once the meter has taken note of the run, and it can grow no more.
     came_from: int | None
     first: int

@@ -6,18 +6,14 @@ their places on a LAN. Only the emulator can know that, and it is used only to t
 has settled: the router is never told.
 """
 
-from __future__ import annotations
-
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from router.core import Router
 from router.runtime.device import EmulatedDevice
 from router.runtime.emulator import Emulator
 from router.runtime.shaping import EmulatedLink, LinkSpec
-
-if TYPE_CHECKING:
-    from router.hosts.bridge import Bridge
+lazy from router.hosts.bridge import Bridge
 
 
 class EmulatedNode(EmulatedDevice):

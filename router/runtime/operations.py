@@ -1,10 +1,8 @@
 """What the controller can ask of a runtime. It names a method and gives its arguments."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter, defaultdict
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from router import plugins
 from router.algorithms import ALGORITHMS, protocol_of
@@ -18,11 +16,10 @@ from router.runtime.meter import FlowMeter, FlowReading, Totals
 from router.runtime.settings import Arc
 from router.runtime.shaping import LinkSpec, LinkUse
 from router.runtime.source import FlowPosition, Source
-
-if TYPE_CHECKING:  # The controller imports this, and must not wait for numpy.
-    from router.multicast.flows import FlowMemory
-    from router.multicast.tracing import Step
-    from router.runtime.base import Runtime
+lazy from router.multicast.flows import FlowMemory
+lazy from router.multicast.tracing import Step
+lazy from router.runtime.base import Runtime
+lazy from router.runtime.ports import DescriptorReceiver
 
 
 class Boot(NamedTuple):
@@ -257,8 +254,6 @@ class Operations:
 
     def open_descriptor_receiver(self, node: int) -> tuple[bytes, bytes]:
         """Returns its address, and the token that must come with the host's socket."""
-        from router.runtime.ports import DescriptorReceiver
-
         self._descriptor_receiver = DescriptorReceiver()
         return self._descriptor_receiver.name, self._descriptor_receiver.token
 

@@ -1,15 +1,11 @@
 """The application behind a source router: it sends a flow's packets, at once or at a rate."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from router.links.packet import Packet
 from router.links.wire import train_length
-
-if TYPE_CHECKING:  # The controller imports this, and must not wait for numpy.
-    from router.runtime.node import EmulatedNode
+lazy from router.runtime.node import EmulatedNode
 
 LONGEST_BURST = 256  # Packets at a time, so that a source that is behind lets the routers run.
 

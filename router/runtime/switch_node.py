@@ -4,17 +4,13 @@ It is busy while it has hosts and a working router, but none that is their gatew
 router's neighbours, only the emulator knows which work, and the switch is never told.
 """
 
-from typing import TYPE_CHECKING
-
 from router.links.lan_frames import addresses_of
 from router.links.packet import Packet
 from router.runtime.device import EmulatedDevice
 from router.runtime.emulator import Emulator
 from router.runtime.shaping import LinkSpec
 from router.switch import Switch
-
-if TYPE_CHECKING:
-    from router.hosts.bridge import Bridge
+lazy from router.hosts.bridge import Bridge
 
 
 class EmulatedSwitch(EmulatedDevice):
@@ -52,7 +48,7 @@ class EmulatedSwitch(EmulatedDevice):
             self.switch.hosts.on_port_up(far_end)
         self.finish()
 
-    def bridge(self) -> "Bridge":
+    def bridge(self) -> Bridge:
         return self.switch.serve_hosts()
 
     # Routers' packets

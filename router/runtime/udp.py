@@ -11,6 +11,7 @@ import typing
 from router.runtime import buffers
 from router.runtime.device import EmulatedDevice
 from router.runtime.settings import SEAL_BYTES, Address
+lazy from router.runtime.seal import Seal  # Only a cluster needs OpenSSL's hashes loaded.
 
 DATAGRAMS_A_WAKE = 64
 
@@ -32,8 +33,6 @@ class UdpEndpoint:
         self._emulator = emulator
         self._seal = None
         if secret is not None:
-            from router.runtime.seal import Seal  # Only a cluster needs OpenSSL's hashes loaded.
-
             self._seal = Seal(secret)
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.setblocking(False)

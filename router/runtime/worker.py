@@ -5,8 +5,6 @@ reply    (number, error or None, result)
 events   (None, None, events)
 """
 
-from __future__ import annotations
-
 import asyncio
 import gc
 import os

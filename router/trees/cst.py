@@ -14,7 +14,7 @@ import math
 from collections.abc import Iterable, Iterator
 from heapq import heappop, heappush
 from itertools import chain, zip_longest
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from router.trees.indexed import UNITS, Graph, Links, Node, subgraph, to_units
 from router.trees.paths import dijkstra, prune
@@ -23,7 +23,7 @@ from router.trees.problem import Problem, fastest_from
 DEFAULT_STEPS = 5  # The paper's evaluation uses a fifth of the bound.
 NOBODY = -1
 
-Trail: TypeAlias = "tuple[int, Trail] | tuple[()]"  # A path: its last node, and the rest.
+type Trail = tuple[int, Trail] | tuple[()]  # A path: its last node, and the rest.
 
 
 class ClosureEdge(NamedTuple):

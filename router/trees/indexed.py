@@ -9,13 +9,13 @@ To build many trees on one graph, give the functions an IndexedGraph: they then 
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from functools import cached_property
-from typing import Any, Protocol, TypeAlias, TypeVar
+from typing import Any, Protocol
+lazy from difflib import get_close_matches
 
-T = TypeVar("T")
-Node: TypeAlias = Any  # Anything hashable.
-Links: TypeAlias = list[tuple[Node, Node]]
-Weights: TypeAlias = list[dict[int, int]]  # weights[u][v] belongs to the link from u to v.
-Parents: TypeAlias = dict[int, int]  # child -> parent; the root has no entry.
+type Node = Any  # Anything hashable.
+type Links = list[tuple[Node, Node]]
+type Weights = list[dict[int, int]]  # weights[u][v] belongs to the link from u to v.
+type Parents = dict[int, int]  # child -> parent; the root has no entry.
 
 UNITS = {"cost": 1_000_000, "delay": 1_000}
 
@@ -28,7 +28,7 @@ class AdjacencyLists(Protocol):
     def __getitem__(self, node: Any, /) -> Mapping[Any, Any]: ...
 
 
-Graph: TypeAlias = "AdjacencyLists | IndexedGraph"
+type Graph = AdjacencyLists | IndexedGraph
 
 
 class IndexedGraph:
@@ -44,7 +44,7 @@ class IndexedGraph:
             self._add_links(name, neighbors)
         self._known: dict[Hashable, Any] = {}
 
-    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
+    def once[T](self, key: Hashable, compute: Callable[[], T]) -> T:
         """Cache a result that does not depend on the members. Callers must not modify it."""
         if key not in self._known:
             self._known[key] = compute()
@@ -78,12 +78,10 @@ class IndexedGraph:
     def position(self, name: Node, role: str) -> int:
         try:
             return self._positions[name]
-        except (KeyError, TypeError):
+        except KeyError, TypeError:
             raise ValueError(f"{role} {name!r} is not in the graph{self._hint(name)}") from None
 
     def _hint(self, name: Node) -> str:
-        from difflib import get_close_matches
-
         by_text = {str(known): known for known in self.names}
         close = get_close_matches(str(name), by_text, n=1)
         return f"; did you mean {by_text[close[0]]!r}?" if close else ""
@@ -96,7 +94,7 @@ class IndexedGraph:
         members = list(members)
         try:
             found = set(map(self._positions.__getitem__, members))
-        except (KeyError, TypeError):
+        except KeyError, TypeError:
             found = {self.position(member, "member") for member in members}
         return root, sorted(found - {root})
 
@@ -106,7 +104,7 @@ def to_units(value: Any, units: int, what: str) -> int:
     try:
         if 0 <= value < math.inf:
             return round(float(value) * units)
-    except (TypeError, ValueError, ArithmeticError):
+    except TypeError, ValueError, ArithmeticError:
         pass
     raise ValueError(f"{what} must be a finite number, zero or more, not {value!r}")
 

@@ -1,7 +1,5 @@
 """IP hosts: how fast UDP and TCP between two can go, a ping, and how soon a hundred are up."""
 
-from __future__ import annotations
-
 import asyncio
 import re
 import shutil

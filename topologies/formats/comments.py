@@ -37,7 +37,7 @@ def header(
         cells = _cells(line[mark.end() :], separator)
         if (ends := _ends(cells, width)) is None:
             continue
-        if ends[:2] != (0, 1) or any(map(_is_unusual, cells[2:width], places)):
+        if ends[:2] != (0, 1) or any(map(_is_unusual, cells[2:width], places, strict=False)):
             builder.note(f"the comment in line {number} was read as the header")
             return Row(number, cells), ends
         for cell, field in zip(cells[2:width], _BY_POSITION, strict=False):

@@ -14,16 +14,16 @@ class Element:
     tag: str  # Without its namespace prefix.
     attributes: dict[str, str]
     line: int
-    children: list["Element"] = field(default_factory=list)
+    children: list[Element] = field(default_factory=list)
     text: str = ""
 
-    def all(self, tag: str) -> Iterator["Element"]:
+    def all(self, tag: str) -> Iterator[Element]:
         return (child for child in self.children if child.tag == tag)
 
-    def child(self, tag: str) -> "Element | None":
+    def child(self, tag: str) -> Element | None:
         return next(self.all(tag), None)
 
-    def descendants(self) -> Iterator["Element"]:
+    def descendants(self) -> Iterator[Element]:
         for child in self.children:
             yield child
             yield from child.descendants()

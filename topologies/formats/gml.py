@@ -22,9 +22,9 @@ class _Block:
     key: str
     line: int
     values: dict[str, str] = field(default_factory=dict)
-    blocks: list["_Block"] = field(default_factory=list)
+    blocks: list[_Block] = field(default_factory=list)
 
-    def all(self, key: str) -> list["_Block"]:
+    def all(self, key: str) -> list[_Block]:
         return [block for block in self.blocks if block.key == key]
 
     def take(self, key: str) -> str:

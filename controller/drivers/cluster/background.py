@@ -9,8 +9,6 @@ from collections.abc import Coroutine
 from concurrent.futures import Future
 from typing import Any
 
-from controller.drivers.base import T
-
 
 class Background:
     def __init__(self) -> None:
@@ -19,7 +17,7 @@ class Background:
         self._thread = threading.Thread(target=self._run, name="mcastlab-cluster", daemon=True)
         self._thread.start()
 
-    def submit(self, work: Coroutine[Any, Any, T]) -> Future[T]:
+    def submit[T](self, work: Coroutine[Any, Any, T]) -> Future[T]:
         return asyncio.run_coroutine_threadsafe(work, self._loop)
 
     def close(self) -> None:

@@ -227,7 +227,7 @@ def perform(run: str, wanted: dict[str, str], request: bytes) -> bytes | str:
                 if state == "cancelled" or worker.status.name in ("closing", "closed"):
                     raise EOFError
             answer = connection.recv_bytes()
-    except (EOFError, OSError):
+    except EOFError, OSError:
         status = child.end(HEARTBEAT_INTERVAL)
         how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
         return f"the process on {worker.address} {how}"

@@ -5,8 +5,6 @@ starting router, always by the router that adds least to its border, and Kernigh
 exchanges then improve it.
 """
 
-from __future__ import annotations
-
 import heapq
 import itertools
 from collections.abc import Sequence

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from controller.drivers.launcher import process_count
+lazy from controller.drivers.cluster.partition import partition
 
 
 class DaskWorker(NamedTuple):
@@ -33,8 +34,6 @@ def place(
 
     parts = [list(range(len(neighbors)))]
     if len(used) > 1:
-        from controller.drivers.cluster.partition import partition
-
         busy_cores = [min(count, cores) for _, count, cores in used]
         sizes = _shares(len(neighbors), busy_cores, [count for _, count, _ in used])
         parts = partition(neighbors, sizes)

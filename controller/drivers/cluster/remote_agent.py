@@ -6,7 +6,6 @@ import time
 from collections.abc import Awaitable, Callable
 from typing import Any, Concatenate, NamedTuple
 
-from controller.drivers.base import P, T
 from controller.drivers.cluster.agent import Agent
 from controller.drivers.cluster.multiplexer import Multiplexer
 from controller.drivers.cluster.placement import DaskWorker
@@ -32,7 +31,7 @@ class RemoteAgent:
     async def prepare(self, sockets: int, routers: int) -> None:
         self.host, self.memory = await self.call(Agent.prepare, self.worker.host, sockets, routers)
 
-    async def call(
+    async def call[**P, T](
         self,
         operation: Callable[Concatenate[Agent, P], Awaitable[T]],
         /,

@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
 from typing import Any
 
-from controller.drivers.base import T
 from controller.drivers.cluster.background import Background
 from controller.drivers.cluster.scheduler import ANSWER_WITHIN, BootstrapFunction, Scheduler
 from controller.drivers.live import finish_all
@@ -89,7 +88,7 @@ class ClusterExecutor(Executor):
             with contextlib.suppress(OSError):
                 await asyncio.wait_for(self._client.close(), 5)
 
-    def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+    def submit[T](self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
         if self._monitor is not None and self._monitor.done():
             raise NetworkError(f"{self._monitor.result()}; the same command resumes")
         return self._background.submit(self._call(pickle.dumps((fn, args, kwargs))))

@@ -33,7 +33,7 @@ class OutputQueue:
 
     __slots__ = ("backlog", "delay", "head", "packets", "tail")
 
-    def __init__(self, tail: int, head: "ChargedNode", delay: float) -> None:
+    def __init__(self, tail: int, head: ChargedNode, delay: float) -> None:
         self.tail, self.head, self.delay = tail, head, delay
         self.backlog: deque[float] = deque()  # When each queued packet will have left.
         self.packets = 0
@@ -62,7 +62,7 @@ class Transit:
 class ChargedNode(EmulatedNode):
     """Packets pass the router's one processor in order of arrival, and then join a link's queue."""
 
-    def start_run(self, transit: Transit, emulated_nodes: Sequence["ChargedNode"]) -> None:
+    def start_run(self, transit: Transit, emulated_nodes: Sequence[ChargedNode]) -> None:
         self.queues = [
             OutputQueue(self.node, emulated_nodes[link.head], link.delay) for link in self.links
         ]

@@ -1,7 +1,5 @@
 """Biersack and Nonnenmacher, section 2: WAVE's cost against KMB and its delay against SPT."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator
 from random import Random

@@ -223,7 +223,7 @@ class TestTheJournal:
         assert json.loads(after["run.json"]).keys() >= json.loads(before["run.json"]).keys()
         assert experiment("old/sweep.toml --out old/results --samples 3")[0] == 0
         old, new = before["samples.csv"], Path("old/results/samples.csv").read_bytes()
-        assert all(map(bytes.startswith, new.splitlines(), old.splitlines()))
+        assert all(map(bytes.startswith, new.splitlines(), old.splitlines(), strict=False))
         assert new.splitlines()[1].endswith(b",,") and new.splitlines()[-1].endswith(b",0")
 
 

@@ -71,7 +71,7 @@ class Frr:
                     with contextlib.suppress(BlockingIOError):
                         seen += os.read(self._terminal, 4096).decode(errors="replace")
                     await asyncio.sleep(0.02)
-        except (TimeoutError, OSError):
+        except TimeoutError, OSError:
             pytest.fail(f"FRR did not say {pattern}, but: {seen}")
         return seen
 

@@ -87,7 +87,7 @@ def count_call():
 
 
 @functools.lru_cache(maxsize=8)
-def fibonacci(n: "Unknown") -> int:  # noqa: F821
+def fibonacci(n: Unknown) -> int:  # noqa: F821
     return n if n < 2 else fibonacci(n - 1) + fibonacci(n - 2)
 
 
@@ -180,7 +180,7 @@ class Hop:
     most: typing.ClassVar[int] = 3
 
 
-class Box(typing.Generic[T]):
+class Box(typing.Generic[T]):  # noqa: UP046 (plugins may still be written so)
     def __init__(self, item: T):
         self.item = item
 
@@ -216,7 +216,7 @@ def logged(function: typing.Callable[P, T]) -> typing.Callable[P, T]:
 
 
 @logged
-def double(node: Node) -> "list[Node]":
+def double(node: Node) -> list[Node]:
     return 2 * node
 
 

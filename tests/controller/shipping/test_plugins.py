@@ -2,7 +2,6 @@
 
 import random
 import re
-import sys
 from pathlib import Path
 
 import networkx as nx
@@ -193,7 +192,6 @@ async def test_a_request_beyond_a_limit_is_named(slip, error):
             await group.join("Denver")
 
 
-@pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are lazy from 3.14")
 def test_annotations_that_cannot_be_evaluated_are_left_alone():
     text = (
         "@algorithm('tree')\ndef f(graph: Graph, source: int.absent, members, k: Count = 1): ...\n"

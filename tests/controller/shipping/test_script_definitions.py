@@ -10,7 +10,6 @@ import networkx
 import pytest
 
 ROOT = Path(__file__).parents[3]
-LAZY = pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are lazy from 3.14")
 
 MAIN = """
 import asyncio
@@ -112,7 +111,7 @@ def run(folder, script, **environment):
     [
         pytest.param("", IMPORTS, id="imported"),
         pytest.param("from __future__ import annotations", "pass", id="future"),
-        pytest.param("", "pass", id="lazy", marks=LAZY),
+        pytest.param("", "pass", id="lazy"),
     ],
 )
 def test_annotations(future, imports, tmp_path):

@@ -33,10 +33,10 @@ class Twin(NamedTuple):
 
 class Chain(NamedTuple):
     node: Node
-    rest: "Chain | None"
+    rest: Chain | None
 
 
-class Pair(NamedTuple, typing.Generic[T]):
+class Pair(NamedTuple, typing.Generic[T]):  # noqa: UP046 (plugins may still be written so)
     first: T
     rest: tuple[T, ...]
 
@@ -139,12 +139,12 @@ def test_a_message_that_could_never_be_sent_is_refused_where_it_is_declared(anno
 
 def test_a_quoted_name_may_be_local_or_imported_only_for_type_checkers():
     class Local(NamedTuple):
-        node: "Node"
+        node: Node
 
     @message("m")
     class Sent(NamedTuple):
-        locals: "Iterable[Local]"  # noqa: F821
-        again: "Sent | None"
+        locals: Iterable[Local]  # noqa: F821
+        again: Sent | None
 
     sent = Sent((Local(1),), Sent((), None))
     assert repr(received(sent)) == repr(sent)
@@ -173,7 +173,6 @@ def test_endless_nesting_is_malformed():
         MessageCodec(declared(Chain)).parse(("m", value), ROUTERS)
 
 
-@pytest.mark.skipif(sys.version_info < (3, 12), reason="needs the type statement")
 def test_a_type_statement():
     names = {"Node": Node}
     exec("type Tree = tuple[Node, tuple[Tree, ...]]\ntype Two[T] = tuple[T, T]", names)
