@@ -18,6 +18,7 @@ _NOTHING_SPECIAL = 0xE  # nosuid, nodev and noexec.
 NETWORK_CAPABILITIES = (10, 11, 12, 13)  # Low ports, broadcast, administration and raw sockets.
 ROUTER_CAPABILITIES = (*NETWORK_CAPABILITIES, 21)  # FRR will not start without CAP_SYS_ADMIN.
 _GET_FLAGS, _SET_FLAGS, _UP = 0x8913, 0x8914, 1  # Of an interface.
+_PIDFD_OPEN = 434  # The system call's number, which x86 and Arm have in common.
 
 _libc = ctypes.CDLL(None, use_errno=True)
 
@@ -105,7 +106,8 @@ def outside_pid(pid: int) -> int:
 
     This works because our /proc is still the one that was mounted outside.
     """
-    handle = os.pidfd_open(pid)
+    # A Python that was built with old kernel headers, such as conda's, has no os.pidfd_open.
+    _check(handle := _libc.syscall(*map(ctypes.c_long, (_PIDFD_OPEN, pid, 0))))
     try:
         return int(Path(f"/proc/self/fdinfo/{handle}").read_text().split("Pid:")[1].split()[0])
     finally:
