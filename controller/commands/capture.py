@@ -19,11 +19,12 @@ from topologies.names import counted
     Option("format", "ip", values=FORMATS),
 )
 async def capture(session: Interpreter, words: list[str], options: Options) -> Result:
-    """Write what crosses one link or cable to a file, for Wireshark.
+    """Record what crosses one link, for Wireshark.
 
-    `capture A B FILE` starts it. `capture stop` ends every such capture, and
-    completes its file. A FIFO gets each packet as it passes. With format=ip it
-    holds Ethernet frames with real PIM, for which Wireshark needs no script.
+    `capture A B FILE` starts a capture. `capture stop` ends all of them and
+    completes their files. If FILE is a named pipe, it gets each packet as it
+    passes. With format=ip, the file holds Ethernet frames with real PIM, which
+    Wireshark reads without our dissector. See docs/capture.md.
     """
     if len(words) == 3:
         a, b, name = words

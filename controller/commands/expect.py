@@ -107,21 +107,45 @@ def _parse(text: str, network: Network) -> _Condition:
 async def expect(session: Interpreter, words: list[str], options: Options) -> Result:
     """Check a group. A failure ends a script with exit status 1.
 
-      delivered   every member got every packet of the last send, exactly once;
-                  or of what has come through an ingress since the last check
-      valid       routes are shortest, and the tree is sound and covers the members;
-                  it says what it could not check
-      path=A,B,C  packets that A sends now reach C by these routers
+    Three conditions are true or false:
 
-    Or compare, with <, <=, =, !=, >= or >, as in cost<=11 or gap<500ms:
+      delivered       In the last report, each member got every packet that it
+                      should have, exactly once. At least one packet must have
+                      arrived.
+      valid           Routes are shortest, parents and children agree, and the
+                      tree reaches the members with no loop or dead end. If part
+                      of this cannot be checked, as when the routers keep no tree,
+                      it passes and says so.
+      path=A,B,C      A packet that A sends now would first reach C through these
+                      routers, including any in a tunnel. With `!=`, it must
+                      arrive by another path.
 
-      the tree        cost, delay (largest), mean_delay, members, links, fanout,
-                      unreachable
-      the routers     entries (the lines of `mroute`, in the whole network)
-      the last send   sent, delivered (to the member that got fewest), lost,
-      or stream       duplicates, redundant, transmissions, gap (longest),
-                      wasted (links crossed on the way to no member)
-    """  # fmt: skip
+    The rest are numbers. Compare them with `<`, `<=`, `=`, `!=`, `>=` or `>`, as
+    in `cost<=11` or `gap<500ms`. These measure the group as it is now:
+
+      cost            The tree's cost.
+      links           The number of links in the tree.
+      fanout          The most children that one router has.
+      delay           The largest delay from the source to a member.
+      mean_delay      The mean of those delays.
+      members         The number of members.
+      unreachable     The number of members that are cut off.
+      entries         The group's lines in `mroute`, summed over all routers.
+
+    These come from the last report. That is the report of a `send` or a stopped
+    `stream`, or of what hosts and ingresses have sent since the previous report.
+
+      sent            Packets sent.
+      delivered       Packets received by the member that got fewest.
+      lost            Packets missed, summed over the members.
+      duplicates      Packets handed to a member twice.
+      redundant       Copies that reached a router which had seen the packet.
+      transmissions   Link crossings.
+      gap             The longest time that a member went without a packet.
+      wasted          Links that carried a copy which served no member, because it
+                      met a dead end, was lost later or was redundant. Each
+                      direction of a link counts once.
+    """
     group = session.network.get_group(words[0])
     conditions = [_parse(text, session.network) for text in _split(words[1:])]
     if not conditions:

@@ -30,11 +30,12 @@ def _members(network: Network, words: Sequence[str]) -> Collection[str]:
 
 @command("explain", GROUP, Argument("NODE", _members), keyword("steps", optional=True))
 async def explain_join(session: Interpreter, words: list[str], options: Options) -> Result:
-    """Say why a router joined where it did: candidates, scores, winner.
+    """Say why a router joined the tree where it did.
 
-    It is told from the routers' trace of that router's latest join, or of its
-    rejoin after a fault. `steps` adds every message and decision, in order.
-    For radius, it follows a traced packet and gives the radius on each copy.
+    It shows the candidates, their scores and the winner, for the router's latest
+    join or its rejoin after a fault. `steps` adds every message and decision, in
+    order. For `radius`, it follows a test packet and shows the radius on each
+    copy. See docs/explain.md.
     """
     story = await explain(session.network, words[0], words[1])
     fields = ["group", "algorithm", "node", "attached_to", "refusal", "repair", "winner"]

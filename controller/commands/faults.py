@@ -43,16 +43,26 @@ _DONE = {"add": "added", "remove": "removed", "kill": "killed", "start": "starte
     Option("priority", "1"),
 )
 async def link(session: Interpreter, words: list[str], options: Options) -> Result:
-    """Add, remove, cut or restore a link, or change what it does to packets.
+    """Add, remove, cut or restore a link, or change its settings.
 
-    `oneway` limits the change to the direction from A to B. bandwidth=none
-    lifts the limit. burst= makes the loss come in runs of that mean length.
-    The command returns once the change is in place, and `wait` once the
-    routers have repaired their routes and trees.
+    `down` cuts the link and `up` restores it. `oneway` changes only the direction
+    from A to B. The command returns when the change is made. Use `wait` to let
+    the routers repair their routes and trees.
 
-    A link between a router and a LAN is the router's cable. The router with
-    the highest priority= there becomes the designated router. A host has a
-    cable too, which starts with no delay. mtu= limits the size of hosts' packets.
+      cost=        The link's weight in routes and trees.
+      delay=       The time that a packet takes to cross.
+      bandwidth=   The link's rate. `none` removes the limit.
+      loss=        The share of packets that is lost.
+      burst=       Lose packets in runs of this mean length.
+      jitter=      The most by which a packet's delay varies, either way.
+      duplicate=   The share of packets that arrives twice.
+      queue=       How many packets can wait for the bandwidth.
+      mtu=         The largest packet that a host can send over the link.
+      priority=    On a LAN, the router with the highest becomes the designated
+                   router.
+
+    If one end is a LAN or a host, the link is called a cable. A host's cable
+    starts with no delay. See docs/faults.md.
     """
     a, b, *keywords = words
     oneway = "oneway" in keywords
@@ -94,10 +104,11 @@ async def link(session: Interpreter, words: list[str], options: Options) -> Resu
 async def router(session: Interpreter, words: list[str], options: Options) -> Result:
     """Add or remove a router, crash it, or start it again.
 
-    A new router has no links; x= and y= say where pictures draw it. A removed
-    one takes its links and memberships with it. A killed one loses all its
-    state, and when started again rejoins the groups that it had joined.
-    `wait` returns when the network has recovered.
+    A new router has no links. x= and y= say where pictures draw it. Removing a
+    router also removes its links and memberships.
+
+    `kill` crashes the router, which loses all its state. After `start`, it
+    rejoins the groups that it had joined. Use `wait` to let the network recover.
     """
     name, action = words
     if options and (action != "add" or len(options) == 1):
@@ -121,11 +132,14 @@ async def router(session: Interpreter, words: list[str], options: Options) -> Re
     Option("y", "0"),
 )
 async def lan(session: Interpreter, words: list[str], options: Options) -> Result:
-    """Add or remove a LAN, crash its switch, or start that again.
+    """Add or remove a LAN, crash its switch, or start it again.
 
-    `link ROUTER LAN add` plugs a router in. The switch gives every group to
-    every host, unless snooping=true has it follow their reports. x= and
-    y= say where pictures draw it. A removed LAN takes its cables with it.
+    `link ROUTER LAN add` plugs a router in, and removing a LAN removes its
+    cables. x= and y= say where pictures draw it.
+
+    The switch passes every group's packets to every host. With snooping=true, it
+    reads the hosts' membership reports and passes each only the groups that it
+    has joined. See docs/lans.md.
     """
     name, action = words
     if options and action != "add":
@@ -146,8 +160,8 @@ async def lan(session: Interpreter, words: list[str], options: Options) -> Resul
 async def wait(session: Interpreter, words: list[str], options: Options) -> Result:
     """Let time pass, or wait until the network has settled.
 
-    DURATION is such as 500ms, 30s or 1h; a bare number is seconds. Without
-    one, wait until faults are noticed and routes and trees are repaired.
+    DURATION is a time such as 500ms, 30s or 1h. Without one, it waits until the
+    routers have noticed any faults and repaired their routes and trees.
     """
     network = session.network
     began = network.now

@@ -26,11 +26,12 @@ _STOP = keyword("stop", optional=True)
 
 @command("ingress", GROUP, _STOP, FROM, Option("port", "PORT"))
 async def ingress(session: Interpreter, words: list[str], options: Options) -> Result:
-    """Open a loopback UDP port whose datagrams enter the group.
+    """Open a local UDP port whose datagrams are sent to the group.
 
-    They enter at from=, or else at the group's source.
-    Without port=, a free one is chosen. `stop` closes that port, or all the
-    group's. Virtual time keeps pace with the wall clock while one is open.
+    The port is on 127.0.0.1. Without port=, a free one is chosen. The datagrams
+    enter the network at the router from=, or else at the group's source. `stop`
+    closes the group's ingresses, or only those that match port= and from=. See
+    docs/real-traffic.md.
     """
     session.require_host_access("using a port")
     group = session.network.get_group(words[0])
@@ -48,9 +49,10 @@ async def ingress(session: Interpreter, words: list[str], options: Options) -> R
 
 @command("egress", GROUP, NODE, Argument("PORT"), _STOP)
 async def egress(session: Interpreter, words: list[str], options: Options) -> Result:
-    """Send what a member receives to a loopback UDP port, unchanged.
+    """Copy what a member receives to a local UDP port.
 
-    Start the application that listens on PORT first. `stop` ends it.
+    The port is on 127.0.0.1. Start the program that listens on it first. `stop`
+    closes the egress.
     """
     session.require_host_access("using a port")
     group, node, port = session.network.get_group(words[0]), words[1], port_number(words[2])

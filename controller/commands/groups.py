@@ -57,11 +57,13 @@ def _describe(group: Group) -> dict[str, Any]:
     algorithm_options=_group_options,
 )
 async def create(session: Interpreter, words: list[str], options: Options) -> Result:
-    """Create a group with a source and one algorithm.
+    """Create a group, with its source router and its algorithm.
 
-    `algorithms` lists the algorithms, and the options of each. IP hosts know
-    the group by its address=, and ttl=ignore carries their packets whatever
-    their TTL.
+    Members get the group's packets along a tree, which the algorithm builds.
+    `help ALGORITHM` lists the options that an algorithm takes.
+
+    Two options are for IP hosts. address= is the multicast address by which they
+    know the group, and ttl=ignore forwards their packets whatever the TTL.
     """
     name, source, algorithm = words
     group = await session.network.group(name, source, algorithm, **options)
@@ -80,12 +82,13 @@ async def create(session: Interpreter, words: list[str], options: Options) -> Re
     algorithm_options=_join_options,
 )
 async def join(session: Interpreter, words: list[str], options: Options) -> Result:
-    """Add members, one after another in this order.
+    """Add members to a group, one after another.
 
-    from= asks for those senders' packets only.
-    With for=, a member leaves by itself when the time is up. bandwidth= is
-    reserved along its path. Other options are the algorithm's, such as WAVE's
-    wc=, wd= and max_delay=.
+      from=        Receive only these senders' packets.
+      for=         Leave again after this time.
+      bandwidth=   Reserve this much along the member's path.
+
+    Any other option belongs to the group's algorithm, such as WAVE's max_delay=.
     """
     name, *nodes = words
     if "senders" in options:

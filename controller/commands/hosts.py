@@ -32,14 +32,16 @@ lazy from controller.hosts.host import Host
     Option("router", "true", values=("true", "false")),
 )
 async def add_host(session: Interpreter, words: list[str], options: Options) -> Result:
-    """Put an IP host on routers or LANs, where `on` runs unmodified programs.
+    """Add an IP host, on which `on` runs unmodified programs.
 
-    It has an interface on each, from eth0 on, with an IPv4 and an IPv6
-    address. Hosts know each other as NAME, and for IPv6 as NAME.v6. It needs
-    Linux, and no root. `link HOST NODE` gives its cable delay, loss and faults.
+    The host gets an interface on each router or LAN that you name: eth0, eth1 and
+    so on. Each has an IPv4 and an IPv6 address. Other hosts reach it as NAME, or
+    over IPv6 as NAME.v6. `link HOST NODE` sets the delay, loss and faults of its
+    cable. Hosts need Linux, but no root. See docs/hosts.md.
 
-    With router=true it is for your own routing daemon. Our router at NODE then
-    speaks real PIM to it, and the LANs that follow are routed through it.
+    With router=true, the host is for a routing daemon of your own. The router
+    NODE speaks real PIM to it, and the LANs named after NODE are routed through
+    it. See docs/real-routers.md.
     """
     session.require_host_access("making a host")
     is_router = values.flag(options.get("router", False), "router")
@@ -50,7 +52,10 @@ async def add_host(session: Interpreter, words: list[str], options: Options) -> 
 
 @command("hosts")
 async def list_hosts(session: Interpreter, words: list[str], options: Options) -> Result:
-    """List the hosts and their groups, and how to enter each from a terminal."""
+    """List the hosts, with their addresses and groups.
+
+    It also gives the command that enters each host from another terminal.
+    """
     hosts = list(session.network.hosts.values())
     entries = [_fields(host) | {"enter": host.enter, "groups": host.groups} for host in hosts]
     return Result({"hosts": entries}, _show_hosts(hosts))
@@ -84,10 +89,13 @@ def _show_hosts(hosts: list[Host]) -> Iterator[StyledLine | str]:
     Argument("PROGRAM", many=True, verbatim=True),
 )
 async def on(session: Interpreter, words: list[str], options: Options) -> Result:
-    """Run a program on a host and wait for it, or with a final & start a job.
+    """Run a program on a host.
 
-    The rest of the line goes to the program, with no shell: for pipes and
-    variables, say sh -c '...'. `on HOST bash` is interactive.
+    The command waits for the program to end. With `&` at the end of the line, the
+    program runs in the background as a job.
+
+    No shell reads the line, so for pipes and variables use `sh -c '...'`.
+    `on HOST bash` gives you an interactive shell.
     """
     session.require_host_access("running a program")
     name, *argv = words
@@ -126,7 +134,10 @@ def _ended(host: str, status: int, output: str, what: str = "") -> Result:
 
 @command("job", Argument("NUMBER"), keyword("wait", "stop"))
 async def end_job(session: Interpreter, words: list[str], options: Options) -> Result:
-    """Wait for a job, or stop it: by SIGINT, and 2 s later by SIGKILL."""
+    """Wait for a background job to end, or stop it.
+
+    `stop` sends SIGINT, and then SIGKILL if the job is still running 2 s later.
+    """
     session.require_host_access("handling a job")
     number, action = words
     if number not in map(str, range(1, len(session.jobs) + 1)):

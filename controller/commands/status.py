@@ -35,9 +35,10 @@ async def nodes(session: Interpreter, words: list[str], options: Options) -> Res
 
 @command("links")
 async def links(session: Interpreter, words: list[str], options: Options) -> Result:
-    """List the links as they are now, and the data that each has carried.
+    """List the links, with their settings and the data that each carried.
 
-    A link whose directions differ takes a row for each.
+    It also shows reserved bandwidth and dropped packets. A link whose two
+    directions differ has a row for each.
     """
     statuses = await session.network.links()
     pairs = "cut", "reserved", "packets", "bytes", "dropped"
@@ -51,7 +52,10 @@ async def links(session: Interpreter, words: list[str], options: Options) -> Res
 
 @command("lans")
 async def lans(session: Interpreter, words: list[str], options: Options) -> Result:
-    """List the LANs, with the designated router and the IGMP querier of each."""
+    """List the LANs, with their routers and hosts.
+
+    It also names each LAN's designated router and IGMP querier.
+    """
     statuses = await session.network.lans()
     rows: Iterator[list[Cell]] = (
         [
@@ -73,7 +77,11 @@ async def lans(session: Interpreter, words: list[str], options: Options) -> Resu
 
 @command("routes", NODE, Option("metric", "cost|delay", values=METRICS))
 async def routes(session: Interpreter, words: list[str], options: Options) -> Result:
-    """Show a router's own table: the destinations that it can reach."""
+    """Show a router's unicast routing table.
+
+    Each router has one table by cost, which is the default, and one by delay.
+    Destinations that it cannot reach are left out.
+    """
     metric = options.get("metric", "cost")
     found = await session.network.routes(words[0], metric=metric)
     entries = {
@@ -91,7 +99,11 @@ async def routes(session: Interpreter, words: list[str], options: Options) -> Re
 
 @command("stats")
 async def stats(session: Interpreter, words: list[str], options: Options) -> Result:
-    """Count the messages and drops since the launch."""
+    """Count control messages and dropped packets since the launch.
+
+    Messages are listed by kind, and drops by cause. The routers' other counters
+    are shown too.
+    """
     totals = await session.network.stats()
     return Result(asdict(totals), _show_stats(totals))
 
@@ -111,7 +123,10 @@ def _show_stats(totals: Stats) -> Iterator[StyledLine | str]:
 
 @command("events", Option("count", "20"))
 async def events(session: Interpreter, words: list[str], options: Options) -> Result:
-    """Show the latest things that happened at the routers."""
+    """Show the latest events, such as a lost neighbour.
+
+    count= says how many. The default is 20.
+    """
     count = parsed(options, "count", parse_count, 20)
     latest = list(session.network.events)[-count:] if count else []
     return Result({"events": [asdict(event) for event in latest]}, _show_events(latest))

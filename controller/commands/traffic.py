@@ -33,9 +33,14 @@ _SIZE = Option("size", "64")
 async def send(session: Interpreter, words: list[str], options: Options) -> Result:
     """Send packets to a group, and report who got them.
 
-    from= names the router that sends; by default it is the group's source.
-    With no rate, they go as fast as the network carries them without loss.
-    The payload is size= bytes, or the text.
+    The report gives each member's packets, losses and delay.
+
+      from=    The router that sends. The default is the group's source.
+      count=   How many packets to send. The default is one.
+      rate=    Packets a second. The default is as fast as the network can carry
+               them.
+      size=    The bytes in each packet's payload. The default is 64.
+      text=    Send this text as the payload.
     """
     group = session.network.get_group(words[0])
     sending = group.send(
@@ -50,11 +55,13 @@ async def send(session: Interpreter, words: list[str], options: Options) -> Resu
 
 @command("stream", GROUP, keyword("stop", optional=True), FROM, _RATE, _SIZE)
 async def stream(session: Interpreter, words: list[str], options: Options) -> Result:
-    """Send in the background while other commands run.
+    """Send packets in the background while other commands run.
 
-    `stream GROUP rate=100` starts. `stream GROUP stop` reports as `send` does,
-    with each member's loss and longest gap. Each router can have a stream of
-    its own: give from= to start it, and to stop it.
+    `stream GROUP rate=100` starts a stream. `stream GROUP stop` ends it and
+    reports as `send` does, with each member's loss and its longest wait for a
+    packet. Each router can send one stream to the group: name the router with
+    from=, both to start and to stop. Without from=, `stop` ends the source's
+    stream, or the only one.
     """
     group = session.network.get_group(words[0])
     sender = options.pop("from", None)

@@ -26,7 +26,7 @@ def examples(page, language):
     return found
 
 
-@pytest.mark.parametrize("script", examples("commands.md", "mcastlab"), ids=lambda s: s[:24])
+@pytest.mark.parametrize("script", examples("scripts.md", "mcastlab"), ids=lambda s: s[:24])
 def test_script_examples(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("example.txt").write_text(script)
@@ -119,7 +119,7 @@ def test_the_tutorial_live(sh, tmp_path, capsys):
 def test_every_command_and_option_is_in_the_manual():
     page = (DOCS / "commands.md").read_text()
     for command in (command for topic in TOPICS.values() for command in topic):
-        rows = "".join(re.findall(rf"^\| `{command.name}\b.*", page, re.MULTILINE))
+        rows = "".join(re.findall(rf"^### {command.name}\n\n((?:    .*\n)+)", page, re.MULTILINE))
         assert rows, command.name
         assert all(f"{option}=" in rows for option in command.options), command.name
     usage = build_parser().parse_args(["demo"]).parser.format_usage()
