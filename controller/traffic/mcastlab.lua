@@ -20,7 +20,7 @@ local FRAMES = {
     .. "to:Node ttl:int spacing:float stamps:float[]",
   bundle = "datagrams:bytes[]",
   addressed = "sender:Node receiver:Node datagram:bytes",
-  lan_hello = "generation:int address:Address priority:int delay:int bandwidth:float hellos:any",
+  lan_hello = "generation:int address:Ipv4Address priority:int delay:int bandwidth:float hellos:any",
   shared = "message:bytes headers:any",
   notice = "generation:int term:int gateway:Node",
 }
@@ -30,7 +30,7 @@ local RECORDS = {
   Adjacency = "neighbor:Node cost:Metric delay:Metric",
   Counts = "requested:int neighbor_overlap:int other_overlap:int blocked:int",
   GatewayTerm = "lan:int term:int",
-  SourceAndGroup = "source:Address group:Address",
+  SourceAndGroup = "source:Ipv4Address group:Ipv4Address",
   Listed = "address:Node wildcard:bool rpt:bool",
   Request = "joiner:Node attempt:int arrival:int departure:int bandwidth:float max_delay:int "
     .. "detour:bool repair:bool",
@@ -112,7 +112,7 @@ local SCALARS = {
   int = ProtoField.int64,
   Node = ProtoField.uint32,
   Metric = ProtoField.uint32,
-  Address = ProtoField.ipv4,
+  Ipv4Address = ProtoField.ipv4,
   float = ProtoField.double,
   bool = ProtoField.bool,
   str = ProtoField.string,
@@ -249,7 +249,7 @@ local function show_value(tree, slot, item)
     show_slots(tree:add(item.range, slot.name), slot.record, item, 0)
   elseif slot.kind == "bytes" then
     if item.content then tree:add(slot.field, item.content) end
-  elseif slot.kind == "Address" then
+  elseif slot.kind == "Ipv4Address" then
     tree:add(slot.field, item.range(1, 4))
   elseif slot.kind == "int" then
     tree:add(slot.field, item.range, Int64(0) + item.value)

@@ -62,9 +62,12 @@ class GatewayTerm(NamedTuple):
     term: int
 
 
+type Ipv4Address = int  # The dissector shows a field of this type as an address.
+
+
 class SourceAndGroup(NamedTuple):
-    source: int
-    group: int
+    source: Ipv4Address
+    group: Ipv4Address
 
 
 @message("gateway")

@@ -148,7 +148,7 @@ async def test_hosts_packets_are_ip_on_every_cable_and_their_arp_is_read(tmp_pat
     columns += " mcastlab.notice.gateway mcastlab.gatewayterm.lan"
     rows = tshark(tmp_path / "a.pcapng", *columns.split(), options=["-N", "n"])
     assert [row[:2] for row in rows if row[2] == "5000"] == [
-        [f"{tail},near", f"{head},{far.address}"] for tail, head in pairwise(["office", "b", "s"])
+        [f"{tail},near", f"{head},far"] for tail, head in pairwise(["office", "b", "s"])
     ]
     faults, asked_for, gateways, lans = map(set, list(zip(*rows, strict=True))[3:])
     assert (faults, lans) == ({""}, {"", str(LAN)})

@@ -23,8 +23,10 @@ from controller.names import Names
 from controller.traffic import datagram_format, pcap, pcap_file
 from router.events import Captured
 from router.links import wire
+from router.links.messages import flatten
 from router.links.packet import Packet
 from router.links.reliable import ReliableStream
+from router.routing.flooding import GatewayRecord, SourceAndGroup
 from tests.messages import built_in_messages
 from tests.packets import packet_of
 
@@ -208,6 +210,15 @@ def test_long_messages_odd_values_and_rubbish(tmp_path):
         ]
         spelled = f'[-1, -300, {2**40}, 1.5, nil, true, {{"é": 0x01}}, "{"x" * 300}"]'
         assert rows[len(segments) - 1][1:] == [spelled, str(2**41)]
+
+
+@needs_tshark
+def test_what_hosts_ask_of_a_real_router_is_shown_as_addresses(tmp_path):
+    record = GatewayRecord(0, 1, (), (), (SourceAndGroup(0xAC100002, 0xE8010101),))
+    frame = wire.ControlFrame(1, 2, 0, 1, (wire.pack(flatten(record)),), False)
+    path = captured(tmp_path / "a.pcap", [wire.encode_control(frame)])
+    columns = "mcastlab.sourceandgroup.source", "mcastlab.sourceandgroup.group"
+    assert tshark(path, *columns) == [["172.16.0.2", "232.1.1.1"]]
 
 
 # The file
