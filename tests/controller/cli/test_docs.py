@@ -79,7 +79,7 @@ def test_the_plugins_page(sh, tmp_path):
     (tmp_path / "script.py").write_text(script)
     subprocess.run([sys.executable, tmp_path / "script.py"], check=True)
     public = [name for name in (*vars(Protocol), *Protocol.__annotations__) if name[0] != "_"]
-    assert all(f"`{name}" in (DOCS / "plugins.md").read_text() for name in public)
+    assert all(f"`{name}" in (DOCS / "plugin-api.md").read_text() for name in public)
 
 
 def test_the_check_page(sh, tmp_path):

@@ -72,7 +72,8 @@ def test_the_manual_shows_the_examples_and_every_name():
         assert text.split("\n", 2)[2] in manual
         assert text.count("\n") < 60
     names = [name for cls in (Protocol, RouterView) for name in vars(cls) if name[0] != "_"]
-    assert [name for name in names if not re.search(rf"`{name}[`(]", manual)] == []
+    reference = (ROOT / "docs/plugin-api.md").read_text()
+    assert [name for name in names if not re.search(rf"`{name}[`(]", reference)] == []
 
 
 async def test_a_flood_sees_each_packet_and_crosses_each_link_once():
