@@ -79,7 +79,8 @@ class Transmitter:
                 leaves_at = link.enqueue(now, packet.size)
         if leaves_at is None or link.erratic:
             self._put_on(link, packet, meter, leaves_at)
-        elif link.delay or emulator.queues_everything:  # The usual case of `_put_on`, inlined.
+        elif link.delay or leaves_at > now or emulator.queues_everything:
+            # This is the usual case of `_put_on`, inlined.
             meter.held += 1
             link.data[ticket := next(emulator.order)] = leaves_at, packet, meter
             what = link, packet, meter, ticket

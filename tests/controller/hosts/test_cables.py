@@ -105,6 +105,30 @@ async def test_a_cable_to_a_router_delays_queues_loses_and_counts_single_packets
         assert (await cable(net, "a", "0")).dropped[0] == drops["queue_full"]
 
 
+@pytest.mark.parametrize("place", ["0", "office"])
+async def test_a_slow_cable_with_no_delay_takes_its_time_and_keeps_the_order(place, closing):
+    """A burst is read as one train, and a lone packet after it must not overtake it."""
+    async with Network("line,nodes=2") as net:
+        await net.add_lan("office")
+        a, b = await net.host("a", place), await net.host("b", place)
+        await net.link("a", place).set(bandwidth="100kbit")
+        sender, opened = closing(await a.socket()), closing(await b.socket())
+        opened.bind(("", PORT))
+        opened.setblocking(False)
+        sender.connect((b.address, PORT))
+        bodies = [bytes([number]) * 1222 for number in range(6)]  # Each takes 0.1 s.
+        began = net.now
+        sender.send(bodies[0])
+        assert await hear(opened) == bodies[0]
+        assert net.now - began >= 0.1
+        for body in bodies[1:5]:
+            sender.send(body)
+        assert await hear(opened) == bodies[1]
+        sender.send(bodies[5])
+        assert [await hear(opened) for _ in bodies[2:]] == bodies[2:]
+        assert net.now - began >= 0.6
+
+
 async def test_a_join_while_the_cable_was_down_is_asked_for_when_it_is_back(until):
     async with Network("line,nodes=2", virtual=True) as net:
         group, b = await net.group("tv", "0", address="239.1.1.1"), await net.host("b", "1")
