@@ -319,6 +319,9 @@ class Fabric:
             links=[link for link in self.topology.links if {link.a, link.b} != ends]
         )
 
+    def move(self, node: int, position: Position) -> None:
+        self._update_topology(positions={**self.topology.positions, self.names[node]: position})
+
     def _update_topology(self, **parts: Any) -> None:
         self.topology = dataclasses.replace(self.topology, **parts)
 

@@ -1,6 +1,6 @@
 """What the network answers. Costs are in the topology's units and delays in milliseconds."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -84,6 +84,29 @@ class LanStatus:
 
 
 @dataclass(frozen=True)
+class TracedMessage:
+    """A message or a packet that has crossed one link or LAN. `time` is that of its arrival.
+
+    The `receiver` of one for everybody on a LAN is that LAN. `label` is in the protocol's own
+    notation, and `changes` says what the message did to the state of those who got it.
+    """
+
+    time: float
+    sender: str
+    receiver: str
+    kind: str
+    label: str
+    fields: dict[str, Any]
+    changes: list[str]
+
+    @property
+    def title(self) -> str:
+        """The label, with the numbers of any packets."""
+        numbers = self.fields.get("packet", self.fields.get("packets"))
+        return f"{self.label} #{numbers}" if self.kind in ("data", "tunnel") else self.label
+
+
+@dataclass(frozen=True)
 class JoinReport(Displayable):
     """One join. `messages` counts link crossings; `details` holds the algorithm's own counts."""
 
@@ -108,6 +131,11 @@ class Backdrop(NamedTuple):
     designated: tuple[tuple[str, str], ...] = ()
     assert_winners: tuple[tuple[str, str], ...] = ()
     cable_delays: Mapping[tuple[str, str], float] = {}
+    # A tree's `links` are all that a packet would cross. If some are not to be drawn as branches,
+    # these are the rest.
+    branches: Sequence[tuple[str, str]] | None = None
+    tunnels: Sequence[Sequence[str]] = ()  # Each as the routers along it.
+    is_forecast: bool = False  # Whether `links` only foretell a flood that has not happened.
 
 
 @dataclass(frozen=True)
@@ -171,6 +199,10 @@ def with_backdrop(tree: Tree, backdrop: Backdrop) -> Tree:
 def backdrop_of(tree: Tree) -> Backdrop:
     """Return a tree's backdrop. For a copied, pickled or hand-made tree, it is just the tree."""
     return getattr(tree, "_backdrop", None) or bare_backdrop(tree, "the tree alone", "source")
+
+
+def branches_of(tree: Tree, backdrop: Backdrop) -> Sequence[tuple[str, str]]:
+    return tree.links if backdrop.branches is None else backdrop.branches
 
 
 def bare_backdrop(tree: Tree, title: str, root: str) -> Backdrop:

@@ -30,6 +30,7 @@ __all__ = [
     "Algorithm",
     "Option",
     "automatic_group",
+    "families",
     "protocol_of",
     "traits_of",
 ]
@@ -56,6 +57,14 @@ class _BuiltIns(Mapping[str, Algorithm]):
 BUILT_IN: Mapping[str, Algorithm] = _BuiltIns()
 # A ChainMap writes only to its first mapping.
 ALGORITHMS = ChainMap(PLUGINS, cast(MutableMapping[str, Algorithm], BUILT_IN))
+
+
+def families() -> dict[str, list[str]]:
+    """Every algorithm's name, under a heading. A plugin may have taken a built-in's name."""
+    built_in = {
+        k: [n for n in names if n not in PLUGINS] for k, names in protocols.FAMILIES.items()
+    }
+    return {k: names for k, names in ({"Your own": list(PLUGINS)} | built_in).items() if names}
 
 
 def protocol_of(algorithm: Algorithm) -> type[Protocol]:

@@ -115,11 +115,39 @@ class MessageTraced(NamedTuple):
     fields: dict[str, Any]
 
 
-class MessageSent(NamedTuple):
-    """Any control message, as it was encoded."""
+class PacketHeard(NamedTuple):
+    """A packet or a train, without its payloads. `to` is the end of its tunnel, if it is in one."""
 
-    neighbor: int
-    message: bytes
+    group: int
+    source: int
+    flow: int
+    first: int
+    packets: int
+    to: int | None
+    header: Any
+    lan: int | None
+    is_for_all: bool  # Whether it was put on that LAN for everybody there.
+
+
+class GroupChange(NamedTuple):
+    """A router's new state for one group. Each of the `entries` is an `Entry`."""
+
+    member: bool
+    entries: tuple[Any, ...]
+
+
+class Stepped(NamedTuple):
+    """One step of a trace: what the router `heard` from a neighbour, if anything, and what it did.
+
+    Control messages are given as they were encoded.
+    """
+
+    neighbor: int | None
+    heard: bytes | PacketHeard | None
+    sent: list[tuple[int, bytes]]  # Each after the neighbour that it is for.
+    changes: dict[int, GroupChange]
+    dr_of: tuple[int, ...]  # The LANs whose designated router it takes itself to be.
+    is_baseline: bool  # Whether this is only the state in which the trace found the router.
 
 
 class Captured(NamedTuple):
@@ -139,7 +167,7 @@ class Delivered(NamedTuple):
 
 HostEvent = GroupOpened | HostsJoined | HostsLeft | HostSending | HostTrouble
 EdgeEvent = RealNeighborChanged | NeighborAsked
-TraceEvent = Noted | MessageTraced | MessageSent | Captured | Delivered
+TraceEvent = Noted | MessageTraced | Stepped | Captured | Delivered
 RouterEvent = (
     NeighborUp | NeighborDown | Failed | Refused | Announced | HostEvent | EdgeEvent | TraceEvent
 )

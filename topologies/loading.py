@@ -36,20 +36,25 @@ def _load_named(spec: str) -> Topology:
     path = Path(os.path.expanduser(spec) if "\0" not in spec else spec)
     if os.path.exists(path) and not os.path.isdir(path):
         return read_file(path)
-    if spec.lower().startswith(hub.PREFIX):
-        return hub.load_key(spec[len(hub.PREFIX) :])
-    if (name := name_in(spec)) in BUNDLED:
-        if "," in spec:
-            raise TopologyError(f"the bundled network {name} takes no options")
-        return BUNDLED[name]()
-    if name in GENERATORS:
-        return generate(name, spec.partition(",")[2])
+    if (topology := load_built_in(spec)) is not None:
+        return topology
     if spec and os.path.isdir(path):
         for usual in ("weights.intra", "lab.conf", "topology.yml"):  # Rocketfuel, Kathará, netlab.
             if os.path.isfile(path / usual):
                 return read_file(path / usual)
         raise TopologyError(f"{spec} is a folder; name a topology file in it")
     raise _not_found(spec, path)
+
+
+def load_built_in(spec: str) -> Topology | None:
+    """A bundled, generated or TopoHub network. It is None for anything else, such as a file."""
+    if spec.lower().startswith(hub.PREFIX):
+        return hub.load_key(spec[len(hub.PREFIX) :])
+    if (name := name_in(spec)) in BUNDLED:
+        if "," in spec:
+            raise TopologyError(f"the bundled network {name} takes no options")
+        return BUNDLED[name]()
+    return generate(name, spec.partition(",")[2]) if name in GENERATORS else None
 
 
 def _not_found(spec: str, path: Path) -> TopologyError:

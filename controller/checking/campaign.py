@@ -72,10 +72,14 @@ async def check(
         stack.callback(executor.shutdown, cancel_futures=True)
         campaign = _Campaign(assignment, executor, progress or (lambda text: None))
         findings = await campaign.run(chosen, slots)
+        recordings = [await campaign.record(*each) for each in findings]
     # An algorithm of the running program has to be put in a file before it can be replayed.
     is_built_in = ALGORITHMS[algorithm].built_in
     files = loading.plugin_files(algorithm) or ([] if is_built_in else ["FILE_WITH_YOUR_CODE.py"])
-    failures = [write_failure(seed, finding, folder, files) for seed, finding in findings]
+    failures = [
+        write_failure(seed, finding, recording, folder, files)
+        for (seed, finding), recording in zip(findings, recordings, strict=True)
+    ]
     return CheckResult(algorithm, campaign.schedules, failures)
 
 
@@ -147,6 +151,9 @@ class _Campaign:
         for (seed, _), finding in zip(found, shrunk, strict=True):
             distinct.setdefault(tuple(finding.script), (seed, finding))
         return list(distinct.values())
+
+    async def record(self, seed: int, finding: Finding) -> str:
+        return await self._call(f"seed {seed}", tasks.recorded, finding)
 
     async def _search(self, seeds: range, slots: int) -> None:
         starts = iter(range(0, len(seeds), SEEDS_A_TASK))

@@ -55,9 +55,11 @@ class CheckResult:
         return "".join(parts)
 
 
-def write_failure(seed: int, finding: Finding, folder: Path, plugins: Sequence[str]) -> Failure:
-    """The script opens with comments: what went wrong, and the commands that show it."""
-    path = str(folder / f"seed-{seed}.txt")
+def write_failure(
+    seed: int, finding: Finding, recording: str, folder: Path, plugins: Sequence[str]
+) -> Failure:
+    """The script opens with comments: what went wrong, and the ways to see it."""
+    path, page = str(folder / f"seed-{seed}.txt"), folder / f"seed-{seed}.html"
     program = hints.program()
     flags = shlex.join(["--virtual", *(word for each in plugins for word in ("--plugin", each))])
     quoted = shlex.quote(os.path.join(".", path) if path.startswith("-") else path)
@@ -66,12 +68,14 @@ def write_failure(seed: int, finding: Finding, folder: Path, plugins: Sequence[s
     comments = [*textwrap.wrap(finding.message, 98), f"Replay: {replay}", f"Watch:  {watch}"]
     if finding.has_refusal:  # Only the shell goes on after a join that is refused.
         comments[-2:] = [f"Replay: {program} shell {flags} < {quoted}"]
+    comments.append(f"Play:   {page}, in any browser")
     lines = [*(f"# {printable(comment)}" for comment in comments), *finding.script]
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
     write_atomically(path, "".join(f"{line}\n" for line in lines).encode(errors="replace"))
+    write_atomically(page, recording)
     return Failure(seed, finding.property, finding.message, path)
 
 
@@ -80,8 +84,9 @@ def commands_in(failure: Failure) -> list[str]:
 
 
 def hints_in(failure: Failure) -> list[str]:
-    """The commands that replay it and show it, as its script's comments give them."""
-    return [line[2:] for line in _lines_of(failure) if line.startswith(("# Replay:", "# Watch:"))]
+    """The ways to replay it and see it, as its script's comments give them."""
+    starts = "# Replay:", "# Watch:", "# Play:"
+    return [line[2:] for line in _lines_of(failure) if line.startswith(starts)]
 
 
 def _lines_of(failure: Failure) -> list[str]:

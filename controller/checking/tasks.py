@@ -18,7 +18,7 @@ from controller.checking.schedules import (
     first_topology,
 )
 from controller.checking.shrinking import shrink
-from controller.checking.trial import Finding, Subject, run_trial
+from controller.checking.trial import Finding, Subject, record_script, run_trial
 from controller.experiments.model import stream
 from controller.experiments.placement import CENTER, RANDOM, center_of
 from router import plugins
@@ -88,6 +88,12 @@ def shrunk(assignment: Assignment, finding: Finding) -> Finding:
             return _with_advice(assignment, confirmed)
     advice = " It did not fail again when run alone, so look for state in globals or on the class."
     return finding._replace(message=finding.message + advice)
+
+
+def recorded(assignment: Assignment, finding: Finding) -> str:
+    """A recording of the failure's script, as an HTML file."""
+    _install(assignment)
+    return record_script(finding.script, SEARCH_LIMIT if finding.ran_away else LONG_LIMIT)
 
 
 def _with_advice(assignment: Assignment, finding: Finding) -> Finding:

@@ -19,6 +19,7 @@ that says what was demanded, are the script of the failure.
 import contextlib
 import io
 import re
+from collections.abc import Coroutine
 from typing import Any, NamedTuple
 
 import uvloop
@@ -32,6 +33,7 @@ from controller.network.network import Network, fabric_of
 from topologies import TopologyError
 from topologies.names import counted
 from topologies.words import quote
+lazy from controller.commands.recording import replayed
 
 PACKETS = 5  # For each demand. A data-driven protocol may take three to form its tree.
 _UNUSED_GROUP = "unused"
@@ -63,9 +65,23 @@ class _Failed(Exception):
 
 def run_trial(subject: Subject, schedule: Schedule, cpu_seconds: float) -> Finding | None:
     """`cpu_seconds` is the limit for each command. What the protocol prints is discarded."""
+    return _run_silently(_Trial(subject, cpu_seconds).run(schedule))
+
+
+def record_script(script: list[str], cpu_seconds: float) -> str:
+    async def record() -> str:
+        async with Network(virtual=True) as network:
+            session = Session(network, sandboxed=True)
+            session.cpu_limit = cpu_seconds
+            return await replayed(session, script)
+
+    return _run_silently(record())
+
+
+def _run_silently[T](work: Coroutine[Any, Any, T]) -> T:
     seed_plugins(0)
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-        return uvloop.run(_Trial(subject, cpu_seconds).run(schedule))
+        return uvloop.run(work)
 
 
 class _Trial:

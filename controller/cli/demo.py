@@ -25,7 +25,7 @@ _PROTOCOLS = {
     "radius": "routes each packet",
     "dmg": "joins where it is cheapest",
     "wave": "weighs cost and delay",
-    "pim-sm": "meets at a rendezvous point, then goes direct",
+    "pim-sm": "meets at rp=Houston, then goes direct",
 }
 _OPTIONS = {"pim-sm": {"rp": "Houston"}}
 

@@ -1,13 +1,15 @@
 """The arguments that subcommands share, and the launch of the network that they describe."""
 
+import os
 import shlex
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, nullcontext
+from contextlib import asynccontextmanager, nullcontext, suppress
 from typing import Any
 
 import topologies
 from controller.commands import terminal
+from controller.commands.topics import is_script
 from controller.errors import InputError
 from controller.network.network import (
     EMPTY,
@@ -20,7 +22,9 @@ from topologies import hints
 from topologies.files import is_among
 from topologies.generators import seeded
 from topologies.names import counted
+from topologies.text import read_text
 from topologies.units import parse_duration
+lazy from controller.commands.opening import origin_of
 
 
 def _processes(text: str) -> int | str:
@@ -131,12 +135,35 @@ def network_settings(args: Namespace) -> dict[str, Any]:
 
 def load_topology(spec: str) -> topologies.Topology:
     """Load a topology, and say in one line what had to be assumed about it."""
-    topology = topologies.load(spec)
+    try:
+        topology = topologies.load(spec)
+    except topologies.TopologyError:
+        if script_in(spec) is None:
+            raise
+        run, web = (f"`{hints.program()} {each} {shlex.quote(spec)}`" for each in ("run", "web"))
+        raise InputError(f"{spec} is a script, not a topology; use {run} or {web}") from None
     if notes := topology.notes:
         show = f"{hints.program()} topology show {shlex.quote(spec)}"
         more = f" ({counted(len(notes) - 1, 'more note')}: {show})"
         terminal.say(f"note: {notes[0]}{more if notes[1:] else ''}")
     return topology
+
+
+def script_in(path: str) -> str | None:
+    """The text of that file, if it is a script."""
+    with suppress(topologies.TopologyError):
+        if os.path.isfile(path) and is_script(text := read_text(path)):
+            return text
+    return None
+
+
+def follow_origin(args: Namespace, script: str) -> None:
+    """Where no topology is given, launch the one that a saved script names, with its settings."""
+    if args.topology is None and (origin := origin_of(script)) is not None:
+        vars(args).update(origin.beside(vars(args)))
+        if origin.topology is not None:
+            beside = os.path.join(os.path.dirname(args.script), origin.topology)
+            args.topology = beside if os.path.isfile(beside) else origin.topology
 
 
 def load_start(args: Namespace) -> topologies.Topology:

@@ -30,6 +30,8 @@ async def main(args: Namespace) -> None:
         )
     # Read the script first, so that a mistyped name is reported before the launch.
     text = None if args.script == "-" else read_text(args.script)
+    if text is not None:
+        options.follow_origin(args, text)
     async with options.launch(options.load_start(args), args) as network:
         await prepare_for(network, text)
         session = Session(network, show=lambda result: terminal.show(result, args.json))

@@ -17,11 +17,12 @@ from controller.commands.definition import (
 from controller.commands.interpreter import Interpreter
 from controller.commands.result import Result
 from controller.errors import InputError
+from controller.network.network import fabric_of
 from controller.render.display import number
 from topologies.units import parse_duration
 
 _LINK_ACTIONS = ("up", "down", "add", "remove", "oneway")
-_DONE = {"add": "added", "remove": "removed", "kill": "killed", "start": "started"}
+_DONE = {"add": "added", "move": "moved", "remove": "removed", "kill": "killed", "start": "started"}
 
 
 @command(
@@ -97,12 +98,12 @@ async def link(session: Interpreter, words: list[str], options: Options) -> Resu
 @command(
     "router",
     NODE._replace(names_anew=True),
-    keyword("kill", "start", "add", "remove"),
+    keyword("kill", "start", "add", "remove", "move"),
     Option("x", "0"),
     Option("y", "0"),
 )
 async def router(session: Interpreter, words: list[str], options: Options) -> Result:
-    """Add or remove a router, crash it, or start it again.
+    """Add, move or remove a router, crash it, or start it again.
 
     A new router has no links. x= and y= say where pictures draw it. Removing a
     router also removes its links and memberships.
@@ -111,28 +112,28 @@ async def router(session: Interpreter, words: list[str], options: Options) -> Re
     rejoins the groups that it had joined. Use `wait` to let the network recover.
     """
     name, action = words
-    if options and (action != "add" or len(options) == 1):
-        raise InputError("x= and y= go together, and only with add")
+    position = _position(action, options)
     if action == "add":
-        position: Any = (options["x"], options["y"]) if options else None
         await session.network.add_router(name, position)
+    elif action == "move":
+        session.network.move(name, position)
     else:
         handle = session.network.router(name)
         await {"kill": handle.kill, "start": handle.start, "remove": handle.remove}[action]()
-    data = {"node": name, "up": action in ("start", "add")}
+    data = {"node": name, "up": _is_up(session, name, action)}
     return Result(data, [f"router {name} {_DONE[action]}"])
 
 
 @command(
     "lan",
     Argument("NAME", lans, names_anew=True),
-    keyword("kill", "start", "add", "remove"),
+    keyword("kill", "start", "add", "remove", "move"),
     Option("snooping", "true", values=("true", "false")),
     Option("x", "0"),
     Option("y", "0"),
 )
 async def lan(session: Interpreter, words: list[str], options: Options) -> Result:
-    """Add or remove a LAN, crash its switch, or start it again.
+    """Add, move or remove a LAN, crash its switch, or start it again.
 
     `link ROUTER LAN add` plugs a router in, and removing a LAN removes its
     cables. x= and y= say where pictures draw it.
@@ -142,18 +143,32 @@ async def lan(session: Interpreter, words: list[str], options: Options) -> Resul
     has joined. See docs/lans.md.
     """
     name, action = words
-    if options and action != "add":
-        raise InputError(f"{next(iter(options))}= goes only with add")
-    if ("x" in options) != ("y" in options):
-        raise InputError("x= and y= go together")
+    if "snooping" in options and action != "add":
+        raise InputError("snooping= goes only with add")
+    position = _position(action, options)
     if action == "add":
-        position: Any = (options["x"], options["y"]) if "x" in options else None
         snooping = values.flag(options.get("snooping", False), "snooping")
         await session.network.add_lan(name, position, snooping=snooping)
+    elif action == "move":
+        session.network.move(name, position)
     else:
         handle = session.network.lan(name)
         await {"kill": handle.kill, "start": handle.start, "remove": handle.remove}[action]()
-    return Result({"lan": name, "up": action in ("start", "add")}, [f"lan {name} {_DONE[action]}"])
+    return Result(
+        {"lan": name, "up": _is_up(session, name, action)}, [f"lan {name} {_DONE[action]}"]
+    )
+
+
+def _position(action: str, options: Options) -> Any:
+    given = [options[axis] for axis in "xy" if axis in options]
+    if len(given) not in {"add": (0, 2), "move": (2,)}.get(action, (0,)):
+        raise InputError("x= and y= go together, and only with add or move")
+    return tuple(given) or None
+
+
+def _is_up(session: Interpreter, name: str, action: str) -> bool:
+    fabric = fabric_of(session.network)
+    return action != "remove" and fabric.node_id(name) not in fabric.crashed
 
 
 @command("wait", Argument("DURATION", optional=True))
@@ -165,7 +180,7 @@ async def wait(session: Interpreter, words: list[str], options: Options) -> Resu
     """
     network = session.network
     began = network.now
-    await (network.wait(parse_duration(words[0])) if words else network.settled())
+    await (session.pause(parse_duration(words[0])) if words else network.settled())
     seconds = round(network.now - began, 6)
     verb = "waited" if words else "settled after"
     return Result({"seconds": seconds}, [f"{verb} {number(seconds)} s"])

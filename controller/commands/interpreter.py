@@ -50,6 +50,7 @@ class Interpreter:
         self.jobs: list[Job] = []
         self.show = show
         self.cpu_limit: float | None = None  # Seconds for each command, as `watchdog` sets them.
+        self.pause: Callable[[float], Awaitable[None]] = network.wait  # For `wait DURATION`.
         self._scripts: list[Path] = []
         self._progress: PartialCommand | None = None
 

@@ -9,6 +9,7 @@ from controller.errors import InputError
 from controller.network.network import transcript_of
 from topologies.files import write_atomically
 from topologies.names import counted
+lazy from controller.commands.recording import recording_of
 
 
 @command("source", Argument("FILE", is_path=True), replayed=False)
@@ -23,11 +24,19 @@ async def source(session: Interpreter, words: list[str], options: Options) -> Re
 
 @command("save", Argument("FILE", is_path=True), replayed=False)
 async def save(session: Interpreter, words: list[str], options: Options) -> Result:
-    """Write what was done so far as a script that replays it.
+    """Write what was done so far, as a script or as a recording.
 
-    The script's first line says how to run it, and its last show the trees.
+    A script replays it. Its first line says how to run it, and its last lines show
+    each group's tree. `mcastlab web FILE` opens it in the web view.
+
+    If FILE ends in .html, it is a recording, which plays in a browser with no
+    server. It holds what has been traced. If nothing has, the commands so far are
+    replayed in virtual time to make it. See docs/trace.md.
     """
     path = session.output_path(words[0])
+    if path.suffix.lower() in (".html", ".htm"):
+        write_atomically(path, await recording_of(session))
+        return Result({"file": str(path)}, [f"wrote a recording to {path}; open it in a browser"])
     script = await transcript_of(session.network).script(str(path))
     write_atomically(path, script.encode(errors="replace"))
     commands = sum(not line.startswith("#") for line in script.split("\n")[:-1])
@@ -39,8 +48,8 @@ async def save(session: Interpreter, words: list[str], options: Options) -> Resu
 async def watchdog(session: Interpreter, words: list[str], options: Options) -> Result:
     """Fail any later command that uses more CPU time than this.
 
-    In virtual time, that stops a protocol which loops for ever or makes a
-    storm, and names the line where it is stuck.
+    That stops a protocol which loops for ever or sends messages without end, and
+    names the line where it is stuck. It works only in virtual time.
     """
     session.require_host_access("a watchdog")
     if not session.network.virtual:

@@ -13,6 +13,7 @@ from controller.commands import (
     hosts,
     scripting,
     status,
+    trace,
     traffic,
     trees,
 )
@@ -24,6 +25,7 @@ from controller.network.network import Network
 from controller.render.display import StyledLine, table
 from router.algorithms import ALGORITHMS
 from topologies.names import nearest, unknown
+lazy from controller.commands.opening import commands_used, origin_of
 
 
 def _subjects(network: Network, words: Sequence[str]) -> Collection[str]:
@@ -89,7 +91,7 @@ def _overview(session: Interpreter) -> Iterator[StyledLine | str]:
 
 
 TOPICS: dict[str, list[Command]] = {
-    "Groups": commands_in(groups, trees, explain),
+    "Groups": commands_in(groups, trees, explain, trace),
     "Traffic": commands_in(traffic, gateways),
     "IP hosts": commands_in(hosts),
     "The network": commands_in(status, capture),
@@ -109,3 +111,10 @@ class Session(Interpreter):
     """One user's conversation with a network."""
 
     topics = TOPICS
+
+
+def is_script(text: str) -> bool:
+    """Whether a file is a script and no topology: `save` wrote it, or most lines are commands."""
+    words = commands_used(text)
+    names = {name for topic in TOPICS.values() for c in topic for name in (c.name, *c.aliases)}
+    return origin_of(text) is not None or 2 * sum(word in names for word in words) > len(words)

@@ -7,7 +7,15 @@ from controller.commands.definition import FROM, GROUP, NODE, Argument, Option, 
 from controller.commands.interpreter import Interpreter
 from controller.commands.result import Result
 from controller.render import export
-from controller.render.display import TREE_LEGEND, StyledLine, draw_tree, listed, number, table
+from controller.render.display import (
+    FLAGS,
+    TREE_LEGEND,
+    StyledLine,
+    draw_tree,
+    listed,
+    number,
+    table,
+)
 from controller.reports import MulticastEntry, Tree, backdrop_of
 from topologies.names import counted
 
@@ -17,9 +25,11 @@ async def show_tree(session: Interpreter, words: list[str], options: Options) ->
     """Draw a group's tree, as its routers report it.
 
     save= also writes it to a file: .dot, .graphml, .json, .svg, .pdf or .png.
-    from= gives another sender's, and from=* the tree that all senders share,
-    from its core or rendezvous point. Where there is no one tree, these are
-    the links that a traced probe crossed.
+
+    from= draws another sender's tree, and from=* the tree that all senders share.
+    If the routers keep no single tree, it draws the links that a test packet
+    crossed, and `(again)` marks a router that the packet had already reached.
+    See docs/output.md.
     """
     group = session.network.get_group(words[0])
     path = session.output_path(options["save"]) if "save" in options else None
@@ -39,7 +49,11 @@ def _show(tree: Tree, saved: str | None) -> Iterator[StyledLine | str]:
         )
     if not tree.trees:
         yield from draw_tree(tree)
-    yield StyledLine(TREE_LEGEND.replace("source", backdrop_of(tree).root), "dim")
+    backdrop = backdrop_of(tree)
+    legend = TREE_LEGEND.replace("source", backdrop.root)
+    yield StyledLine(legend + "  ╌ tunnel" * bool(backdrop.tunnels and not tree.trees), "dim")
+    if backdrop.is_forecast:
+        yield "There is no tree until a packet has been flooded. The first would cover:"
     yield (
         f"{counted(len(tree.members), 'member')}, {counted(len(tree.links), 'link')}, "
         f"cost {number(tree.cost)}, largest delay {number(max(tree.delays.values(), default=0))} "
@@ -54,24 +68,9 @@ def _show(tree: Tree, saved: str | None) -> Iterator[StyledLine | str]:
         yield f"saved {saved}"
 
 
-_FLAGS = {
-    "S": "sparse",
-    "s": "source-specific",
-    "D": "dense",
-    "F": "registering",
-    "C": "member here",
-    "P": "pruned",
-    "R": "exception to the shared tree",
-    "T": "on the sender's own tree",
-    "E": "for a real router at the edge",
-    "r": "red tree",
-    "b": "blue tree",
-}
-
-
 @command("mroute", NODE, Argument("GROUP", GROUP.choices, optional=True))
 async def mroute(session: Interpreter, words: list[str], options: Options) -> Result:
-    """Show a router's multicast state: what it does with whose packets.
+    """Show a router's multicast forwarding table.
 
     A source of * stands for any sender that has no line of its own. Input and
     Output are interfaces: a neighbour on a link, or a LAN. For a LAN, From is
@@ -102,13 +101,13 @@ def _show_entries(node: str, entries: list[MulticastEntry]) -> Iterator[StyledLi
             for e in entries
         ),
     )
-    if legend := flag_legend(entries):
+    if legend := _flag_legend(entries):
         yield StyledLine(legend, "dim")
 
 
-def flag_legend(entries: list[MulticastEntry]) -> str:
+def _flag_legend(entries: list[MulticastEntry]) -> str:
     used = "".join(entry.flags for entry in entries)
-    return ", ".join(f"{flag} {text}" for flag, text in _FLAGS.items() if flag in used)
+    return ", ".join(f"{flag} {text}" for flag, text in FLAGS.items() if flag in used)
 
 
 def _clock(seconds: float | None) -> str | None:

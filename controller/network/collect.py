@@ -11,7 +11,7 @@ from controller.network import status
 from controller.network.control import Control
 from controller.network.group_record import GroupRecord
 from controller.network.probe import Crossing, walk_probe
-from controller.network.roots import declares_tree, root_title, roots_of
+from controller.network.roots import declares_tree, roots_of
 from controller.reports import Backdrop, Tree, with_backdrop
 from controller.ways import Way, any_way, uncut_way, way_by
 from router import Entry
@@ -40,6 +40,14 @@ class Survey:
     # Each router that puts the packet on a LAN once for everybody there, and that LAN.
     onto_lans: set[Arc] = field(default_factory=set)
     other_roots: list[int] = field(default_factory=list)  # Of an anycast set's shared trees.
+    tunnels: list[list[int]] = field(default_factory=list)  # Each as the routers along it.
+    # Whether the crossings only foretell a flood, of which no router has any state yet.
+    is_forecast: bool = False
+
+    def branch_links(self) -> list[Arc]:
+        """The links to draw as the tree: those that packets cross outside any tunnel."""
+        plain = ((c.tail, c.head) for c in self.crossings if c.tunnel_from is None)
+        return [] if self.is_forecast else list(dict.fromkeys(plain))
 
     def branches(self, root: int) -> list[Crossing]:
         """The links of the declared tree below that router, parents before children."""
@@ -146,14 +154,21 @@ async def group_tree(control: Control, group: GroupRecord, sender: int | None, t
         for (a, b), channel in fabric.channels.items()
         if not ((a, b) in fabric.down or fabric.is_out(a) or fabric.is_out(b))
     }
-    root = root_title(group, found.source) if sender is None else "source"
+    root = group.root_title(found.source) if sender is None else "source"
     other_roots = tuple(names[node] for node in found.other_roots)
     tree, backdrop = found.tree(), Backdrop(fabric.topology, costs, title, root, other_roots)
+    if found.tunnels or found.is_forecast:
+        backdrop = backdrop._replace(
+            branches=[(names[a], names[b]) for a, b in found.branch_links()],
+            tunnels=[[names[node] for node in path] for path in found.tunnels],
+            is_forecast=found.is_forecast,
+        )
     if fabric.topology.lans:
         lans = await status.lans(control)
+        onto_lans = set() if found.is_forecast else found.onto_lans
         backdrop = backdrop._replace(
             dead_lans=tuple(lan.name for lan in lans if not lan.up),
-            onto_lans=tuple((names[a], names[b]) for a, b in sorted(found.onto_lans)),
+            onto_lans=tuple((names[a], names[b]) for a, b in sorted(onto_lans)),
             designated=tuple((lan.dr, lan.name) for lan in lans if lan.dr is not None),
             assert_winners=tuple((names[a], names[b]) for a, b in found.assert_winners(sender)),
             cable_delays={
@@ -201,7 +216,14 @@ async def survey(control: Control, group: GroupRecord, sender: int | None) -> Su
     else:
         walk = await walk_probe(control, group, sender)
         found.crossings, found.tunnel_ends = walk.crossings, walk.tunnel_ends
-        found.onto_lans = walk.onto_lans
+        found.onto_lans, found.tunnels = walk.onto_lans, walk.tunnels()
+        entries_kept = (e.source for at in snapshots.values() for e in at.entries)
+        found.is_forecast = (
+            group.traits.data_driven
+            and "on_inspect" in group.hooks
+            and {sender, None}.isdisjoint(entries_kept)
+            and bool(found.branch_links())
+        )
     return found
 
 

@@ -28,6 +28,7 @@ from router.runtime.operations import Boot, Operations
 from router.runtime.settings import Arc
 from topologies import Channel
 from topologies.names import examples, shown, unknown
+lazy from controller.network.trace_log import TraceLog
 
 PROGRESS_EVERY = 1.0
 
@@ -51,6 +52,7 @@ class Control:
         self.serials = itertools.count(1)
         self.events = Events(fabric.names, lambda: self.driver.now)
         self.host_events = host_events.HostEvents(self.groups, self.events, fabric.names)
+        self._trace_log: TraceLog | None = None
         self._timeout = timeout
         self._failure: str | None = None
         self._boots: Counter[int] = Counter()
@@ -62,6 +64,17 @@ class Control:
         self.hosts = Hosts(driver, self.fabric)
         self.telemetry = Telemetry(driver)
         self.captures = Captures(driver, self.events, self.fabric, self.groups, live=live)
+
+    @property
+    def trace_log(self) -> TraceLog:
+        """It is made on first use, since most runs trace nothing."""
+        if self._trace_log is None:
+            self._trace_log = TraceLog(self.driver, self.fabric, self.events, self.groups)
+        return self._trace_log
+
+    def forget_trace(self, group: int) -> None:
+        if self._trace_log is not None:
+            self._trace_log.forget_group(group)
 
     def group_record(self, name: str) -> GroupRecord:
         for group_record in self.groups.values():

@@ -63,10 +63,8 @@ class Directory:
         self, name: str, config: GroupConfig, entry: Algorithm, options: dict[str, Any]
     ) -> GroupRecord:
         control = self._control
-        group_record = GroupRecord(
-            control.traffic, name, config.source, entry, config.options, config.number
-        )
-        group_record.address, control.groups[group_record.number] = config.address, group_record
+        group_record = GroupRecord(control.traffic, name, config, entry)
+        control.groups[config.number] = group_record
         remove = functools.partial(self._remove, group_record)
         self.by_name[name] = Group(control, group_record, config.algorithm, options, remove)
         return group_record
@@ -99,6 +97,7 @@ class Directory:
                 gateway.close()
             for group_sender in group_record.senders.values():
                 group_sender.close()
+            control.forget_trace(group_record.number)
             control.driver.withdraw(
                 ("group", group_record.number), Operations.remove_group, group_record.number
             )

@@ -11,7 +11,7 @@ from controller.network import checks, collect, probe
 from controller.network.control import Control
 from controller.network.group_record import GroupRecord
 from controller.network.roots import declares_tree
-from controller.reports import JoinReport, Records, SendReport, Tree, wasted_links
+from controller.reports import JoinReport, Records, SendReport, TracedMessage, Tree, wasted_links
 from controller.traffic.gateways import Egress, Gateway, Ingress, port_number
 from controller.traffic.group_sender import GroupSender
 from router.algorithms import Option
@@ -244,6 +244,21 @@ class Group:
         origin = None if shared else self._sender(sender)
         title = f"{self.name} ({self.algorithm})"
         return await collect.group_tree(self._control, self._record, origin, title)
+
+    async def start_trace(self) -> None:
+        """Record the group's messages from now on, in place of any that were recorded before."""
+        self._require_open()
+        await self._control.trace_log.start(self._record)
+
+    async def stop_trace(self) -> None:
+        """Record no more messages. `trace` still gives those so far."""
+        self._require_open()
+        await self._control.trace_log.stop(self._record)
+
+    async def trace(self) -> list[TracedMessage]:
+        """The messages since `start_trace`, one for each link crossed, in order of arrival."""
+        self._require_open()
+        return Records(await self._control.trace_log.messages(self._record))
 
     async def check(self) -> list[str]:
         """What is wrong with the routes or with this tree. Empty once the network has settled."""

@@ -9,7 +9,7 @@ from controller.reports import SendReport
 from controller.traffic.flow import Flow, Traffic
 from controller.traffic.group_sender import GroupSender
 from router.algorithms import Algorithm, protocol_of, traits_of
-from router.config import Joining
+from router.config import GroupConfig, Joining
 from router.multicast.registry import hooks_of
 
 
@@ -18,18 +18,16 @@ class GroupRecord:
         self,
         traffic: Traffic,
         name: str,
-        source: int,
+        config: GroupConfig,
         algorithm: Algorithm,
-        options: dict[str, Any],
-        number: int,
     ) -> None:
         self._traffic = traffic
-        self.options = options  # In the routers' form, with ids in place of routers' names.
+        self.options = config.options  # In the routers' form, with ids in place of routers' names.
         self.name = name
-        self.number = number
-        self.address: int | None = None
-        self.source = source
-        self.algorithm = algorithm
+        self.number = config.number
+        self.address = config.address
+        self.source = config.source
+        self.algorithm, self.algorithm_name = algorithm, config.algorithm
         self.traits = traits_of(algorithm)
         protocol = protocol_of(algorithm)
         self.hooks = frozenset(hooks_of(cast(type, protocol)))
@@ -40,7 +38,7 @@ class GroupRecord:
             and "on_inspect" not in self.hooks
         )
         self.tree_use: set[str] = set()  # Which of those two the routers are known to have used.
-        self.ends_at = traffic.driver.now + options.get("duration", math.inf)
+        self.ends_at = traffic.driver.now + self.options.get("duration", math.inf)
         # The joins that commands asked for, by router. They are repeated when a router restarts.
         self.commanded: dict[int, Joining] = {}
         self._by_hosts: dict[int, Joining] = {}
@@ -72,6 +70,23 @@ class GroupRecord:
             for name, option in self.algorithm.options.items()
             for router in values.routers_in(option, self.options.get(name, self.source))
         ]
+
+    def root_title(self, root: int) -> str:
+        """What to call the root of the tree that all senders share."""
+        if "on_packet" not in self.hooks or (root == self.source and not self.named_routers):
+            return "source"
+        return "rendezvous point" if "rp" in self.algorithm.options else "core"
+
+    def outline(self, root: int | None = None) -> dict[str, Any]:
+        """What a map shows of a group, apart from its members and its trees.
+
+        `rps` are the routers to mark as roots of a shared tree. By default the options name them.
+        """
+        root = [*self.named_routers, self.source][0] if root is None else root
+        title = self.root_title(root)
+        rps = [] if title == "source" else list(self.set_with(root))
+        about = {"name": self.name, "algorithm": self.algorithm_name, "source": self.source}
+        return about | {"rps": rps, "root": title}
 
     def set_with(self, router: int) -> tuple[int, ...]:
         """The routers of the option that lists this one, such as an anycast set; or it alone."""

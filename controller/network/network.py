@@ -48,6 +48,7 @@ from topologies.names import shown, unknown
 lazy from controller.drivers.cluster.launcher import ClusterLauncher
 lazy from controller.drivers.virtual import VirtualDriver
 lazy from controller.hosts.host import Host
+lazy from controller.network.trace_log import TraceLog
 
 SHORTEST_HELLO = 0.5
 # The most hellos a second in the whole network. A large network gets a longer hello interval.
@@ -257,6 +258,12 @@ class Network:
         place = None if position is None else values.position(position, self.topology.geographic)
         await self._control.run_exclusively(lambda: building.add_lan(self._control, lan, place))
 
+    def move(self, name: str, position: tuple[float, float]) -> None:
+        """Say where pictures are to draw a router or a LAN from now on."""
+        node = self._control.fabric.node_id(name)
+        self._control.fabric.move(node, values.position(position, self.topology.geographic))
+        self._control.announce_of(node, "moved")
+
     async def add_link(self, a: str, b: str, **properties: object) -> None:
         """Join two routers, or a router and a LAN. The properties are those of `LinkHandle.set`."""
         changes, priority = values.link_settings(properties)
@@ -386,6 +393,11 @@ def require_running(network: Network, node: int | None = None) -> None:
 def captures_of(network: Network) -> Captures:
     """Return the running captures. The network must have been started."""
     return network._control.captures  # noqa: SLF001
+
+
+def trace_log_of(network: Network) -> TraceLog:
+    """Return the steps that have been traced. The network must have been started."""
+    return network._control.trace_log  # noqa: SLF001
 
 
 def host_cables_of(network: Network) -> Mapping[tuple[str, str], Cable]:

@@ -36,6 +36,7 @@ class Crossing(NamedTuple):
     way: Way
     seen: bool = True  # False if it only passed through, in a tunnel.
     is_shared: bool = False  # Whether it was put on a LAN for everybody, and not for `head` alone.
+    tunnel_from: int | None = None  # If it was in a tunnel, the router that put it there.
 
 
 class Copy(NamedTuple):
@@ -50,6 +51,7 @@ class Copy(NamedTuple):
     cause: int | None = None  # The index of the crossing that led to it, unless it is the first.
     way: Way | None = None
     heard_on: int | None = None  # The LAN, if it was put there for everybody.
+    tunnel_from: int | None = None
 
 
 class ProbeWalk:
@@ -91,6 +93,7 @@ class ProbeWalk:
                     copy.way,
                     step.seen,
                     is_shared,
+                    copy.tunnel_from,
                 )
             )
             self._causes.append(cause)
@@ -99,11 +102,15 @@ class ProbeWalk:
             self._brought_by.setdefault(node, cause)
         for receiver, interface, onward in step.copies:
             heard_on = receiver if is_lan(receiver) else None
+            is_passing = copy.probe.to not in (None, node)
+            tunnel_from = None if onward.to is None else copy.tunnel_from if is_passing else node
             for neighbor in self._reached(node, receiver, interface):
                 way = way_by(self._fabric, node, neighbor, interface)
                 when = copy.due + way.delay_units, next(self._order)
                 arrival = copy.arrival + way.channel.delay
-                sent = Copy(*when, node, neighbor, arrival, onward, cause, way, heard_on)
+                sent = Copy(
+                    *when, node, neighbor, arrival, onward, cause, way, heard_on, tunnel_from
+                )
                 heapq.heappush(self._in_flight, sent)
 
     def _reached(self, node: int, receiver: int, interface: int) -> list[int]:
@@ -117,6 +124,15 @@ class ProbeWalk:
             self.onto_lans.add((node, interface))
         plugged_in = (n for n in fabric.far_ends[interface] if (interface, n) not in fabric.down)
         return [n for n in plugged_in if n != node and receiver in (n, interface)]
+
+    def tunnels(self) -> list[list[int]]:
+        """The routers that the probe passed in each tunnel, from its start as far as it got."""
+        paths: dict[int | None, list[int]] = {}  # By the last crossing of each.
+        for index, (crossing, cause) in enumerate(zip(self.crossings, self._causes, strict=True)):
+            if crossing.tunnel_from is not None:
+                so_far = None if crossing.tail == crossing.tunnel_from else paths.pop(cause, None)
+                paths[index] = [*(so_far or [crossing.tail]), crossing.head]
+        return list(paths.values())
 
     def has_reached(self, node: int) -> bool:
         return node in self._brought_by

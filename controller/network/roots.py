@@ -35,10 +35,3 @@ def roots_of(group: GroupRecord, snapshots: Mapping[int, GroupSnapshot]) -> list
     likely = [*group.named_routers, group.source]
     tops = {node for node, at in snapshots.items() if at.children and at.parent is None}
     return [n for n in dict.fromkeys([*likely, *sorted(tops)]) if n in tops] or likely[:1]
-
-
-def root_title(group: GroupRecord, root: int) -> str:
-    """What to call the root of the tree that all senders share."""
-    if "on_packet" not in group.hooks or (root == group.source and not group.named_routers):
-        return "source"
-    return "rendezvous point" if "rp" in group.algorithm.options else "core"

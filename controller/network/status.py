@@ -6,9 +6,8 @@ from collections import Counter
 from controller.fabric import Fabric
 from controller.hosts.cables import Cable
 from controller.network.control import Control
-from controller.reports import AssertWinner, LanStatus, LinkStatus, MulticastEntry, NodeStatus
-from controller.ways import any_way
-from router import Entry
+from controller.network.entries import named_entries
+from controller.reports import LanStatus, LinkStatus, MulticastEntry, NodeStatus
 from router.links.wire import is_lan
 from router.routing.addresses import written
 from router.runtime.operations import EdgeEntry, LanRoles, Operations
@@ -97,9 +96,8 @@ async def multicast_entries(control: Control, name: str, group: str | None) -> l
     found = []
     for record in list(control.groups.values()) if group is None else [control.group_record(group)]:
         at = await control.driver.ask(me, Operations.snapshot, record.number)
-        for entry in at.entries if at else ():
-            by_interface = entry if record.traits.interfaces else _by_interface(control, me, entry)
-            found.append(_named(control, record.name, by_interface))
+        entries = at.entries if at else ()
+        found += named_entries(control.fabric, record, me, entries, control.driver.now)
     if control.hosts.has_real_router_at(me):
         at_edge = await control.driver.ask(me, Operations.edge_entries)
         named = (_named_at_edge(control, entry) for entry in at_edge)
@@ -120,41 +118,4 @@ def _named_at_edge(control: Control, entry: EdgeEntry) -> MulticastEntry:
         uptime=round(now - entry.since, 6),
         rpf=host if entry.is_inward else None,
         expires=None if math.isinf(entry.until) else round(max(0.0, entry.until - now), 6),
-    )
-
-
-def _by_interface(control: Control, me: int, entry: Entry) -> Entry:
-    """Turn an entry that names neighbours into one that names their interfaces."""
-    fabric = control.fabric
-
-    def interface(neighbor: int) -> int:
-        return any_way(fabric, me, neighbor).interface if neighbor in neighbors else neighbor
-
-    if not fabric.lans:
-        return entry
-    neighbors, incoming = fabric.neighbors(me), entry.incoming
-    lan = None
-    if incoming is not None and incoming in neighbors:
-        lan = any_way(fabric, incoming, me).lan  # Packets come by their sender's cheapest way.
-    return entry._replace(
-        incoming=incoming if lan is None else lan,
-        outgoing=dict.fromkeys(map(interface, entry.outgoing)),
-        rpf=incoming,
-    )
-
-
-def _named(control: Control, group: str, entry: Entry) -> MulticastEntry:
-    names, now = control.fabric.names, control.driver.now
-    rpf = entry.incoming if entry.rpf is None else entry.rpf
-    return MulticastEntry(
-        group=group,
-        source="*" if entry.source is None else names[entry.source],
-        incoming=None if entry.incoming is None else names[entry.incoming],
-        outgoing=[names[interface] for interface in entry.outgoing],
-        member="C" in entry.flags,
-        flags=entry.flags,
-        uptime=None if entry.since is None else round(now - entry.since, 6),
-        rpf=None if rpf is None or is_lan(rpf) else names[rpf],
-        expires=None if entry.expires is None else round(max(0.0, entry.expires - now), 6),
-        asserts=[AssertWinner(names[lan], names[winner]) for lan, winner in entry.asserts],
     )

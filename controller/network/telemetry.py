@@ -57,10 +57,3 @@ class Telemetry:
     async def collect_events(self) -> None:
         """Wait until every event that the routers have raised so far has reached the controller."""
         await self._driver.barrier()
-
-    async def start_message_events(self) -> None:
-        """Have the routers raise a `MessageSent` event for each control message."""
-        await self._driver.establish("narrate", Operations.narrate, True)
-
-    def stop_message_events(self) -> None:
-        self._driver.withdraw("narrate", Operations.narrate, False)

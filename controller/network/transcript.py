@@ -48,7 +48,8 @@ class Transcript:
         self._control = control
         is_named = topology is None or isinstance(topology, str | os.PathLike)
         self.topology = topology if is_named else "TOPOLOGY"
-        self._flags = [f"--{k}" if v is True else f"--{k}={v}" for k, v in flags.items() if v]
+        self.first_topology = control.fabric.topology
+        self.flags = {name: value for name, value in flags.items() if value}
         self.plugins = plugins
         self._lines: list[str] = []
         self._since = 0.0  # The script has got this far on the network's clock.
@@ -98,15 +99,14 @@ class Transcript:
             for group in control.groups.values()
         )
 
-    async def script(self, file_name: str) -> str:
-        """Return the text of the script, which ends by showing each group's tree."""
-        lines = [*self._lines, *(await self.pause()).lines]
+    async def script(self, file_name: str, more: Sequence[str] = ()) -> str:
+        """Return the text of the script. After any `more` lines, it shows each group's tree."""
+        lines = [*self._lines, *(await self.pause()).lines, *more]
         trees = [f"tree {quote(group.name)}" for group in self._control.groups.values()]
         if lines[-len(trees) :] != trees:
             lines += trees
         topology = [] if self.topology is None else [str(self.topology)]
         plugins = (f"--plugin={path}" for path in self.plugins)
-        launch = (
-            f"{hints.program()} run {shlex.join([*topology, file_name, *self._flags, *plugins])}"
-        )
+        flags = (f"--{k}" if v is True else f"--{k}={v}" for k, v in self.flags.items())
+        launch = f"{hints.program()} run {shlex.join([*topology, file_name, *flags, *plugins])}"
         return "".join(f"{line}\n" for line in [f"# {printable(launch)}", *lines])

@@ -4,13 +4,17 @@ import io
 import warnings
 from dataclasses import dataclass
 from html import escape
+from pathlib import Path
 from typing import NamedTuple
 
 from controller.errors import InputError
 from controller.render.display import width
 from controller.render.layout import Point
 from topologies import hints
+from topologies.files import write_atomically
+from topologies.names import unknown
 
+PICTURES = (".svg", ".pdf", ".png")
 _MARGIN = 10
 _DASH, _GAP = 5, 3
 _HALO = 3  # The width of a white outline that keeps text readable on top of a line.
@@ -59,6 +63,12 @@ class Canvas:
         ys = [y + side * dy for _, y, _, dy in boxes for side in (-1, 1)] or [0]
         left, top = round(min(xs)) - _MARGIN, round(min(ys)) - _MARGIN
         return left, top, round(max(xs)) + _MARGIN, round(max(ys)) + _MARGIN
+
+    def save(self, path: Path) -> None:
+        """The format follows the end of the file's name."""
+        if (suffix := path.suffix.lower()) not in PICTURES:
+            raise InputError(unknown("file type", suffix or path.name, PICTURES))
+        write_atomically(path, self.svg() if suffix == ".svg" else self.printed(suffix[1:]))
 
     def svg(self) -> str:
         left, top, right, bottom = self.bounds()

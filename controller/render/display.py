@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 lazy from rich.cells import cell_len
 
-from controller.reports import LinkStatus, Tree, backdrop_of
+from controller.reports import LinkStatus, Tree, backdrop_of, branches_of
 from topologies.model import DEFAULTS, Link
 from topologies.names import printable
 from topologies.units import format_bandwidth
@@ -16,6 +16,20 @@ Style = Literal["", "bold", "dim", "green", "red"]
 Cell = str | float | None
 
 TREE_LEGEND = "◆ source  ● member  ○ relay"
+# What each letter in an entry of `mroute` means.
+FLAGS = {
+    "S": "sparse",
+    "s": "source-specific",
+    "D": "dense",
+    "F": "registering",
+    "C": "member here",
+    "P": "pruned",
+    "R": "exception to the shared tree",
+    "T": "on the sender's own tree",
+    "E": "for a real router at the edge",
+    "r": "red tree",
+    "b": "blue tree",
+}
 _LEVELS_A_SECTION = 20
 
 
@@ -83,18 +97,38 @@ def _cell_text(cell: Cell) -> str:
     return printable(cell) if isinstance(cell, str) else number(cell)
 
 
+class _Edge(NamedTuple):
+    parent: str
+    child: str
+    way: str  # In words, if it is not a plain link.
+    is_tunnel: bool = False
+
+
+def _edges(tree: Tree) -> list[_Edge]:
+    """The branches, and each tunnel as one edge, in the order in which packets arrive by them."""
+    backdrop, arrival = backdrop_of(tree), {link: index for index, link in enumerate(tree.links)}
+    edges = [
+        (arrival[a, b], _Edge(a, b, f"across {lan}" if (lan := tree.across.get((a, b))) else ""))
+        for a, b in branches_of(tree, backdrop)
+    ]
+    for start, *between, end in backdrop.tunnels:
+        way = f"in a tunnel through {listed(between)}" if between else "in a tunnel"
+        edges.append((arrival[[start, *between][-1], end], _Edge(start, end, way, is_tunnel=True)))
+    return [edge for _, edge in sorted(edges)]
+
+
 def draw_tree(tree: Tree, delays: bool = True) -> Iterator[StyledLine]:
     """Draw a tree with one router on each line.
 
     A deep branch is continued at the left margin, so that lines stay short.
     """
-    children: dict[str, list[str]] = defaultdict(list)
-    roots = [tree.source, *backdrop_of(tree).other_roots]
-    # The parent that first delivers to each router. The tree's links are in order of arrival.
-    first_from: dict[str, str | None] = dict.fromkeys(roots)
-    for parent, child in tree.links:
-        children[parent].append(child)
-        first_from.setdefault(child, parent)
+    backdrop = backdrop_of(tree)
+    roots = [tree.source, *backdrop.other_roots]
+    children: dict[str, list[_Edge]] = defaultdict(list)
+    first_to: dict[str, _Edge | None] = dict.fromkeys(roots)  # What first delivers to each router.
+    for edge in _edges(tree):
+        children[edge.parent].append(edge)
+        first_to.setdefault(edge.child, edge)
     members = set(tree.members)
     seen = set(roots)
     sections = deque((root, "") for root in roots)
@@ -102,7 +136,7 @@ def draw_tree(tree: Tree, delays: bool = True) -> Iterator[StyledLine]:
         root, remark = sections.popleft()
         stack = [(root, "", "", False, "")]
         while stack:
-            name, branch, indent, is_later, lan = stack.pop()
+            name, branch, indent, is_later, way = stack.pop()
             below = children.get(name, [])
             note = "" if branch else remark
             if is_later or (branch and name in seen):
@@ -114,16 +148,16 @@ def draw_tree(tree: Tree, delays: bool = True) -> Iterator[StyledLine]:
                 note = f"{number(tree.delays[name])} ms"
             if not is_later:
                 seen.add(name)
-            if lan:
-                note = f"{note}  across {lan}".lstrip()
+            note = f"{note}  {way}".strip()
             mark = "◆" if name in roots else "●" if name in members else "○"
             yield StyledLine(
                 f"{branch}{mark} {name}  {note}".rstrip(), "green" if mark == "●" else ""
             )
-            for index, child in enumerate(reversed(below)):
-                fork, trunk = ("├─", "│ ") if index else ("└─", "  ")
-                is_later, lan = first_from[child] != name, tree.across.get((name, child), "")
-                stack.append((child, indent + fork, indent + trunk, is_later, lan))
+            for index, edge in enumerate(reversed(below)):
+                fork, trunk = ("├", "│ ") if index else ("└", "  ")
+                fork += "╌" if edge.is_tunnel else "─"
+                is_later = first_to[edge.child] is not edge
+                stack.append((edge.child, indent + fork, indent + trunk, is_later, edge.way))
         if not sections and (adrift := next((n for n in children if n not in seen), None)):
             sections.append((adrift, "(cut off from the source)"))
 

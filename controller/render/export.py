@@ -5,14 +5,13 @@ from typing import Any
 
 from controller.errors import InputError
 from controller.reports import Backdrop, Tree, backdrop_of
-from topologies.files import write_atomically
 from topologies.formats.plain import PlainGraph
 from topologies.names import unknown
 from topologies.saving import save_graph
+lazy from controller.render.canvas import PICTURES
 lazy from controller.render.picture import tree_picture
 
-_PICTURES = (".svg", ".pdf", ".png")
-_SUFFIXES = (".dot", ".gv", ".graphml", ".json", *_PICTURES)
+_GRAPHS = (".dot", ".gv", ".graphml", ".json")
 
 
 def tree_fields(tree: Tree) -> dict[str, Any]:
@@ -28,6 +27,8 @@ def tree_fields(tree: Tree) -> dict[str, Any]:
     }
     if tree.trees:
         fields |= {"trees": tree.trees, "unprotected": tree.unprotected}
+    if tunnels := backdrop_of(tree).tunnels:
+        fields["tunnels"] = [list(path) for path in tunnels]
     if tree.across:
         fields["across"] = [[*link, lan] for link, lan in tree.across.items()]
     return fields
@@ -36,11 +37,10 @@ def tree_fields(tree: Tree) -> dict[str, Any]:
 def save_tree(tree: Tree, path: Path) -> None:
     """The format follows the end of the file's name."""
     suffix, backdrop = path.suffix.lower(), backdrop_of(tree)
-    if suffix not in _SUFFIXES:
-        raise InputError(unknown("file type", suffix or path.name, _SUFFIXES))
-    if suffix in _PICTURES:
-        canvas = tree_picture(tree, backdrop)
-        write_atomically(path, canvas.svg() if suffix == ".svg" else canvas.printed(suffix[1:]))
+    if suffix not in (*_GRAPHS, *PICTURES):
+        raise InputError(unknown("file type", suffix or path.name, (*_GRAPHS, *PICTURES)))
+    if suffix in PICTURES:
+        tree_picture(tree, backdrop).save(path)
         return
     graph = tree.to_networkx()
     nodes = {name: dict(role) for name, role in graph.nodes(data=True)}

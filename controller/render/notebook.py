@@ -109,7 +109,10 @@ def _backdrop(tree: Tree) -> Backdrop:
     whole = backdrop_of(tree)
     if _fits(whole.topology):
         return whole
-    return bare_backdrop(tree, f"{whole.title}, the tree alone", whole.root)
+    bare = bare_backdrop(tree, f"{whole.title}, the tree alone", whole.root)
+    return bare._replace(
+        branches=whole.branches, tunnels=whole.tunnels, is_forecast=whole.is_forecast
+    )
 
 
 def _records(records: Sequence[object], keys: list[Row]) -> str | None:

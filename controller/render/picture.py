@@ -3,12 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import pairwise
 from statistics import fmean
 
 from controller.render.canvas import Canvas, Label, Shape
 from controller.render.display import number, width
 from controller.render.layout import Point, place
-from controller.reports import Backdrop, Tree, along_cables
+from controller.reports import Backdrop, Tree, along_cables, branches_of
 from topologies import Topology
 from topologies.names import counted, printable
 
@@ -44,7 +45,7 @@ _LINES = {
     "tree": (_BLUE, 2.2, False),
     "red tree": (_RED, 2.2, True),
     "blue tree": (_BLUE, 2.2, False),
-    "to the source": (_INK, 1.2, False),
+    "tunnel": (_ORANGE, 1.6, True),
 }
 _PLAIN = ("link", "tree", "router")  # These need no legend.
 
@@ -75,14 +76,16 @@ def network_heading(topology: Topology) -> str:
 
 def tree_picture(tree: Tree, backdrop: Backdrop) -> Canvas:
     roles = dict.fromkeys(backdrop.topology.nodes, "off the tree")
-    roles |= {name: "relay" for link in (*tree.links, *backdrop.onto_lans) for name in link}
+    branches = [*branches_of(tree, backdrop), *backdrop.onto_lans]
+    paired = [link for links in tree.trees for link in links]
+    roles |= {name: "relay" for link in (*branches, *paired) for name in link}
+    roles |= {path[-1]: "relay" for path in backdrop.tunnels}
     roles |= dict.fromkeys(tree.members, "member")
     roles |= dict.fromkeys(tree.unreachable, "unreachable")
     roles |= dict.fromkeys([tree.source, *backdrop.other_roots], backdrop.root)
     arrows = dict(zip(("red tree", "blue tree"), tree.trees, strict=False))
-    paired = {link for links in tree.trees for link in links}
-    rest = [link for link in tree.links if link not in paired]
-    arrows["to the source" if paired else "tree"] = [*rest, *backdrop.onto_lans]
+    arrows["tree"] = [link for link in branches if link not in paired]
+    arrows["tunnel"] = [link for path in backdrop.tunnels for link in pairwise(path)]
     arrows = {kind: along_cables(links, tree.across) for kind, links in arrows.items()}
     for lan in backdrop.topology.lans:
         roles[lan.name] = "LAN that is down" if lan.name in backdrop.dead_lans else "LAN"
@@ -92,7 +95,8 @@ def tree_picture(tree: Tree, backdrop: Backdrop) -> Canvas:
 
 
 def tree_heading(tree: Tree, backdrop: Backdrop) -> str:
-    return f"{backdrop.title}: {counted(len(tree.members), 'member')}, cost {number(tree.cost)}"
+    figure = "no packet yet" if backdrop.is_forecast else f"cost {number(tree.cost)}"
+    return f"{backdrop.title}: {counted(len(tree.members), 'member')}, {figure}"
 
 
 class _Picture:

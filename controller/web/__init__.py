@@ -3,11 +3,11 @@
 server    HTTP, the token, and the checks of Host and Origin
 tab       one page's WebSocket: its requests, and what is still to be sent to it
 monitor   watches the network for all tabs, and moves virtual time
-places    where each router is drawn
+opening   a new network, from a topology or a script that the page has sent
 traffic   the links' present load
-messages  control messages, for slow motion
-downloads the script and the topology, as files
+downloads the script, the topology and a recording, as files
 history   what each group has been through, so that unlike trees are not compared as like
-views     the network as the JSON that the page draws
-static/   the page: plain ES modules, with no build step
+views     the network's state as the JSON that the page draws
+
+The page itself is in viewer/.
 """

@@ -19,9 +19,10 @@ from controller.network.network import (
 from controller.render.layout import Point
 from controller.reports import Event
 from controller.traffic.gateways import Ingress
+from controller.viewer import outline
+from controller.viewer.places import Places
 from controller.web import views
 from controller.web.history import History
-from controller.web.places import Places
 from controller.web.traffic import TrafficMonitor
 from router.events import Announced
 
@@ -32,7 +33,7 @@ PAUSE_PER_WORK = 3
 LONGEST_PAUSE = 1.0
 LONGEST_TICK = 0.5
 SOFT_STATE_INTERVAL = 1.0
-_REDRAWS = {"link_changed"} | {
+_REDRAWS = {"link_changed", "router_moved", "lan_moved"} | {
     f"{part}_{change}" for part in ("router", "lan", "link") for change in ("added", "removed")
 }
 
@@ -44,12 +45,17 @@ class Subscriber(typing.Protocol):
 
     def announce(self, event: dict[str, Any]) -> None: ...
 
+    def reload(self) -> None: ...
+
 
 class Monitor:
-    def __init__(self, network: Network, history: History) -> None:
+    def __init__(self, network: Network, history: History, notice: str | None = None) -> None:
+        """Each page is shown the `notice` as it opens."""
+        self._notice = notice
         self.network = network
         self.history = history
         self.places = Places(network)
+        self.places.follow_events()
         self.speed = 1.0  # Seconds of virtual time for each second of the wall clock.
         self._events = events_of(network)
         self._records = group_records_of(network)
@@ -67,6 +73,8 @@ class Monitor:
     def add(self, tab: Subscriber) -> None:
         self._tabs.add(tab)
         self._send_topology()
+        if self._notice is not None:
+            tab.update("notice", {"text": self._notice})
         self._stale = True
         self._wanted.set()
 
@@ -75,6 +83,11 @@ class Monitor:
         if not self._tabs:
             self._wanted.clear()
             self._traffic = TrafficMonitor(self.network)
+
+    def reload_tabs(self) -> None:
+        """Another network is taking this one's place."""
+        for tab in self._tabs:
+            tab.reload()
 
     def move(self, name: str, point: Point) -> None:
         self.places.move(name, point)
@@ -116,7 +129,7 @@ class Monitor:
             tab.update(kind, content)
 
     def _send_topology(self) -> None:
-        self._topology = self._topology or views.topology(self.network, self.places.points())
+        self._topology = self._topology or outline.topology(self.network, self.places.points())
         self._tell("topology", self._topology)
 
     def _paced(self) -> bool:

@@ -7,7 +7,7 @@ import os
 import secrets
 import socket
 from collections.abc import AsyncIterator, Awaitable, Callable
-from pathlib import Path
+from typing import Any
 
 from controller.errors import InputError, NetworkError
 from topologies import hints
@@ -20,17 +20,19 @@ except ImportError:
         f"the web view needs aiohttp: run {hints.install('web')} in a clone of mcastlab"
     ) from None
 
+from controller.commands import terminal
 from controller.explain.recorder import record_joins
 from controller.network.network import Network
+from controller.viewer.recording import STATIC, TYPES
 from controller.web.history import History
 from controller.web.monitor import Monitor
+from controller.web.opening import open_files
 from controller.web.tab import Tab
 
 HOST = "127.0.0.1"
 LONGEST_REQUEST = 1 << 20
+LARGEST_UPLOAD = 32 << 20
 _LOOPBACK_NAMES = (HOST, "localhost")
-_STATIC = Path(__file__).with_name("static")
-_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none';"
     " frame-ancestors 'none'",
@@ -65,34 +67,46 @@ def listen(port: int = 0) -> socket.socket:
 
 @contextlib.asynccontextmanager
 async def serve(
-    network: Network, listener: socket.socket, history: History | None = None
+    network: Network,
+    listener: socket.socket,
+    history: History | None = None,
+    settings: dict[str, Any] | None = None,
+    notice: str | None = None,
 ) -> AsyncIterator[str]:
-    """Serve a running network for as long as the block lasts. Gives the page's URL."""
+    """Serve a running network for as long as the block lasts. Gives the page's URL.
+
+    The page may open another network, which is launched with the `settings`. This one is then
+    closed. Each page is shown the `notice` as it opens.
+    """
     await record_joins(network)
-    site = _Site(Monitor(network, history or History(network)))
-    app = web.Application(middlewares=[site.guard])
+    monitor = Monitor(network, history or History(network), notice)
+    site = _Site(monitor, settings or {"virtual": network.virtual})
+    app = web.Application(middlewares=[site.guard], client_max_size=LARGEST_UPLOAD)
     app.router.add_get("/", site.page)
     app.router.add_get("/socket", site.connect)
+    app.router.add_post("/open", site.open)
     app.router.add_get("/{token}/{name}", site.asset)
     runner = web.AppRunner(
         app, logger=_log, access_log=None, handler_cancellation=True, shutdown_timeout=0.2
     )
     await runner.setup()
-    watching = asyncio.create_task(site.monitor.run())
     try:
         await web.SockSite(runner, listener).start()
         yield f"http://{HOST}:{listener.getsockname()[1]}/?token={site.token}"
     finally:
-        watching.cancel()
+        site.watching.cancel()
         await runner.cleanup()
-        await asyncio.gather(watching, return_exceptions=True)
+        await asyncio.gather(site.watching, return_exceptions=True)
+        if site.monitor.network is not network:
+            await site.monitor.network.close()
 
 
 class _Site:
-    def __init__(self, monitor: Monitor) -> None:
-        self.monitor = monitor
+    def __init__(self, monitor: Monitor, settings: dict[str, Any]) -> None:
+        self.monitor, self.watching = monitor, asyncio.create_task(monitor.run())
         self.token = secrets.token_hex(16)
-        self._assets = {path.name: path for path in _STATIC.iterdir() if path.suffix in _TYPES}
+        self._settings = settings
+        self._assets = {path.name: path for path in STATIC.iterdir() if path.suffix in TYPES}
 
     @web.middleware
     async def guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -112,17 +126,36 @@ class _Site:
         return await handler(request)
 
     async def page(self, request: web.Request) -> web.Response:
-        text = (_STATIC / "index.html").read_text("utf-8").replace("{token}", self.token)
+        text = (STATIC / "index.html").read_text("utf-8").replace("{token}", self.token)
         return web.Response(text=text, content_type="text/html", headers=_HEADERS)
 
     async def asset(self, request: web.Request) -> web.Response:
         if (path := self._assets.get(request.match_info["name"])) is None:
             raise web.HTTPNotFound
         text = path.read_text("utf-8")
-        return web.Response(text=text, content_type=_TYPES[path.suffix], headers=_HEADERS)
+        return web.Response(text=text, content_type=TYPES[path.suffix], headers=_HEADERS)
 
     async def connect(self, request: web.Request) -> web.WebSocketResponse:
         connection = web.WebSocketResponse(max_msg_size=LONGEST_REQUEST, compress=False, timeout=1)
         await connection.prepare(request)
         await Tab(self.monitor, connection).run()
         return connection
+
+    async def open(self, request: web.Request) -> web.Response:
+        """Replace the network by that of the files in a form. After an error, the old one stays."""
+        try:
+            parts = (await request.post()).values()
+            uploads = (part for part in parts if isinstance(part, web.FileField))
+            files = {each.filename: each.file.read() for each in uploads}
+            opened = await open_files(files, self._settings, self.monitor.network)
+        except web.HTTPRequestEntityTooLarge:
+            limit = f"the page opens files of up to {LARGEST_UPLOAD >> 20} MB"
+            return web.json_response({"error": limit}, headers=_HEADERS)
+        except Exception as error:  # Even a bug of ours must not end the user's network.
+            return web.json_response({"error": terminal.describe(error)}, headers=_HEADERS)
+        old, self.monitor = self.monitor, Monitor(*opened)
+        self.watching.cancel()
+        self.watching = asyncio.create_task(self.monitor.run())
+        old.reload_tabs()
+        await asyncio.shield(old.network.close())  # The page hangs up as it reloads.
+        return web.json_response({}, headers=_HEADERS)

@@ -2,7 +2,7 @@
 
 The page sends `{id, op, ...}` and gets `{type: "reply", id, ...}` with an answer or an `error`.
 Unasked, it gets `topology` first, and then `state`, `clock`, `traffic`, `load`, `event`, and in
-slow motion `messages`.
+slow motion `steps`.
 """
 
 import asyncio
@@ -16,11 +16,13 @@ from aiohttp import WSCloseCode, WSMsgType, web
 from controller.commands import Session, complete, terminal
 from controller.errors import InputError
 from controller.explain.joins import explain
+from controller.network.network import trace_log_of
 from controller.render.layout import Point
+from controller.viewer import outline
+from controller.viewer.outline import Json
 from controller.web import downloads, views
-from controller.web.messages import Tap
 from controller.web.monitor import Monitor
-from controller.web.views import Json
+from router.runtime.tracer import TraceFilter
 from topologies import hints
 from topologies.words import quote
 
@@ -43,7 +45,9 @@ class Tab:
         self._events: deque[Json] = deque(maxlen=MOST_EVENTS)
         self._replies: deque[Json] = deque()
         self._news = asyncio.Event()
-        self._tap = Tap(monitor.network, self._news.set)
+        self._trace_log = trace_log_of(monitor.network)
+        self._wants_steps = False
+        self._last_step: int | None = None  # The serial of the last one that was sent.
         self._requests: set[asyncio.Task[None]] = set()
         self._commands: set[asyncio.Task[Any]] = set()
         self._one_command_at_a_time = asyncio.Lock()
@@ -55,7 +59,20 @@ class Tab:
         if content != self._latest.get(kind):
             self._latest[kind] = content
             self._unsent.add(kind)
+        if self._unsent or self._has_new_steps():
             self._news.set()
+
+    def reload(self) -> None:
+        self.update("reload", {"now": True})
+
+    def _has_new_steps(self) -> bool:
+        return self._wants_steps and self._last_step != self._trace_log.latest
+
+    def _take_steps(self) -> Json | None:
+        if not self._has_new_steps():
+            return None
+        after, self._last_step = self._last_step, self._trace_log.latest
+        return outline.steps(self._trace_log, after)
 
     def announce(self, event: Json) -> None:
         self._events.append({"type": "event", **event})
@@ -65,10 +82,10 @@ class Tab:
         with contextlib.suppress(ConnectionError):
             while await self._news.wait():
                 self._news.clear()
-                # The order matters. Control messages go before the state that they led to, and the
-                # topology goes before anything that refers to it. Replies go last, so that the page
-                # has drawn a command's effect by the time that it gets the reply.
-                latest = {"messages": self._tap.take()}
+                # The order matters. The topology goes before anything that refers to it, and steps
+                # go before the state that they led to. Replies go last, so that the page has drawn
+                # a command's effect by the time that it gets the reply.
+                latest = {"topology": None, "steps": self._take_steps()}
                 latest |= {
                     kind: news for kind, news in self._latest.items() if kind in self._unsent
                 }
@@ -94,7 +111,7 @@ class Tab:
                 task.add_done_callback(self._requests.discard)
         finally:
             self._monitor.remove(self)
-            self._tap.close()
+            self._trace_log.withdraw(self)
             for task in (writer, *self._requests):
                 task.cancel()
         await self._connection.close(code=WSCloseCode.POLICY_VIOLATION, drain=False)
@@ -135,13 +152,17 @@ class Tab:
             case {"op": "move", "node": str(node), "point": point}:
                 self._monitor.move(node, _point(point))
             case {"op": "download", "what": "script"}:
-                return await downloads.script(self._network)
+                return await downloads.script(self._network, self._monitor.places)
             case {"op": "download", "what": "topology"}:
                 return await downloads.topology(self._network, self._monitor.places)
-            case {"op": "messages", "on": True, "routing": bool(routing)}:
-                await self._tap.open(with_routing=routing)
-            case {"op": "messages", "on": False}:
-                self._tap.close()
+            case {"op": "download", "what": "recording"}:
+                return await downloads.recording(self._session, self._monitor.places)
+            case {"op": "trace", "on": True, "routing": bool(routing)}:
+                await self._trace_log.want(self, TraceFilter(None, routing))
+                self._wants_steps = True
+            case {"op": "trace", "on": False}:
+                self._wants_steps = False
+                self._trace_log.withdraw(self)
             case {"op": "explain", "group": str(group), "node": str(node)}:
                 return views.story(self._network, await explain(self._network, group, node))
             case {"op": "speed", "speed": int(speed) | float(speed)} if 0 <= speed <= 100:

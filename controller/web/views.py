@@ -1,40 +1,31 @@
-"""Builds the JSON that the page draws. Routers and LANs appear as ids, which `topology` names.
+"""The state of a running network as the JSON that the page draws. viewer/outline.py has the rest.
 
 To the page a LAN is a node like a router, so a step across one is given as its two cables.
 """
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection
 from dataclasses import asdict
 from itertools import pairwise
-from typing import Any
 
-from controller.commands.trees import flag_legend
-from controller.fabric import Fabric
 from controller.network.collect import Survey
 from controller.network.group import Group, record_of, survey_of
-from controller.network.group_record import GroupRecord
 from controller.network.network import (
-    EMPTY,
     METRICS,
     Network,
     fabric_of,
     host_cables_of,
     telemetry_of,
+    trace_log_of,
 )
-from controller.network.roots import root_title
 from controller.render.display import place_of_joining
-from controller.render.layout import Point
 from controller.reports import Event, Tree, along_cables
+from controller.viewer.outline import Json, arcs_of, ids_of
 from controller.ways import lan_between
 from controller.web.history import History
 from router import Explanation
-from router.algorithms import ALGORITHMS
 from router.links.wire import is_lan
-from router.runtime.settings import Arc
 from router.runtime.shaping import LinkUse
 from topologies.names import printable
-
-Json = dict[str, Any]
 
 # The most senders whose trees are drawn besides the source's. Each needs a probe and a colour.
 MOST_SENDERS = 5
@@ -50,45 +41,6 @@ _EVENTS = {
 }
 
 
-def title(network: Network) -> str:
-    return "untitled" if network.topology.name == EMPTY.name else network.topology.name
-
-
-def topology(network: Network, points: Mapping[str, Point]) -> Json:
-    """A removed router keeps its place in `nodes`, so that the others keep their ids."""
-    fabric = fabric_of(network)
-    channels = {arc: fabric.channels[arc] for arc in _arcs(network)}
-
-    def placed(name: str) -> tuple[Any, ...]:
-        return name, *(round(x, 5) for x in points.get(name, (0, 0)))
-
-    return {
-        "name": title(network),
-        "virtual": network.virtual,
-        "nodes": [placed(name) for name in fabric.names],
-        "lans": [(lan.id, *placed(lan.name)) for lan in fabric.lans.values()],
-        "removed": sorted(fabric.removed),
-        "links": [(*arc, channel.cost, channel.delay) for arc, channel in channels.items()],
-        "algorithms": [
-            {"name": name, "summary": each.summary, "options": list(each.options)}
-            | {"join_options": ["for", "from", *each.join_options]}
-            for name, each in ALGORITHMS.items()
-        ],
-    }
-
-
-def _arcs(network: Network) -> list[Arc]:
-    """A cable is given from its router, since that is the direction that has a cost."""
-    arcs = _ids(fabric_of(network), ((link.a, link.b) for link in network.topology.links))
-    return [(b, a) if is_lan(a) else (a, b) for a, b in arcs]
-
-
-def _ids(fabric: Fabric, links: Iterable[tuple[str, str]]) -> list[Arc]:
-    lans = {lan.name: fabric.lan_ids[lan.name] for lan in fabric.topology.lans}
-    ids = fabric.lan_ids | fabric.ids | lans  # A removed router's name may now be a LAN's.
-    return [(ids[a], ids[b]) for a, b in links]
-
-
 def groups(network: Network) -> list[Json]:
     return [_group(group) for group in network.groups.values()]
 
@@ -101,21 +53,12 @@ def _group(group: Group) -> Json:
     group_record = record_of(group)
     joins = group_record.members
     members = sorted(joins, key=lambda node: joins[node].ticket)
-    return {
-        "name": group.name,
-        "algorithm": group.algorithm,
-        "source": group_record.source,
+    return group_record.outline() | {
         "members": members,
         "departures": {node: when for node in members if (when := joins[node].departure)},
         "asks_for": {n: sorted(senders) for n in members if (senders := joins[n].senders)},
         "streams": group_record.streams,
-    } | _root(group_record, [*group_record.named_routers, group_record.source][0])
-
-
-def _root(group_record: GroupRecord, root: int) -> Json:
-    """The routers to mark as roots of a shared tree, and what to call them. A set has several."""
-    kind = root_title(group_record, root)
-    return {"rps": [] if kind == "source" else list(group_record.set_with(root)), "root": kind}
+    }
 
 
 def hosts(network: Network) -> list[Json]:
@@ -140,8 +83,11 @@ async def state(network: Network, shown: Collection[str], history: History) -> J
     fabric = fabric_of(network)
     return {
         "dead": sorted(fabric.crashed - fabric.removed),
-        "cut": [(a, b) for a, b in _arcs(network) if not fabric.down.isdisjoint([(a, b), (b, a)])],
+        "cut": [
+            (a, b) for a, b in arcs_of(network) if not fabric.down.isdisjoint([(a, b), (b, a)])
+        ],
         "hosts": hosts(network),
+        "traced": trace_log_of(network).has_traced_a_group,
         "lans": [
             {"id": fabric.lan_ids[lan.name], "snooping": lan.snooping}
             | {"dr": fabric.ids.get(lan.dr or ""), "querier": fabric.ids.get(lan.querier or "")}
@@ -160,10 +106,11 @@ async def _drawn(network: Network, name: str) -> Json:
     """A group's trees, and the root of its shared tree as the routers now have it."""
     group = network.get_group(name)
     group_record = record_of(group)
-    root = _root(group_record, group_record.source)
+    root = group_record.source
     if "on_packet" in group_record.hooks:
-        root = _root(group_record, (await survey_of(group, None)).source)
-    return root | {"tree": await _tree(network, name, shared=bool(root["rps"]))}
+        root = (await survey_of(group, None)).source
+    outline = group_record.outline(root)
+    return outline | {"tree": await _tree(network, name, shared=bool(outline["rps"]))}
 
 
 async def _tree(network: Network, name: str, *, shared: bool) -> Json:
@@ -172,7 +119,7 @@ async def _tree(network: Network, name: str, *, shared: bool) -> Json:
     found = await survey_of(group, source)
     tree, ids, report = found.tree(), fabric.ids, group.last_report
     return _lines(found, tree, source) | {
-        "pair": [_ids(fabric, along_cables(links, tree.across)) for links in tree.trees],
+        "pair": [ids_of(fabric, along_cables(links, tree.across)) for links in tree.trees],
         "unprotected": [ids[name] for name, parts in tree.unprotected.items() if parts],
         "cost": tree.cost,
         "delays": [(ids[name], delay) for name, delay in tree.delays.items()],
@@ -184,10 +131,14 @@ async def _tree(network: Network, name: str, *, shared: bool) -> Json:
 
 
 def _lines(found: Survey, tree: Tree, sender: int | None) -> Json:
-    """A tree's links and cables, and the cables of the routers that have won an Assert for it."""
-    links = _ids(found.fabric, along_cables(tree.links, tree.across))
+    """A tree's links and cables, its tunnels, and the cables of those who have won an Assert."""
+    names = found.fabric.names
+    branches = [(names[a], names[b]) for a, b in found.branch_links()]
+    links = ids_of(found.fabric, along_cables(branches, tree.across))
     return {
-        "links": list(dict.fromkeys([*links, *sorted(found.onto_lans)])),
+        "links": [] if found.is_forecast else [*dict.fromkeys([*links, *sorted(found.onto_lans)])],
+        "tunnels": found.tunnels,
+        "forecast": found.is_forecast,
         "winners": found.assert_winners(sender),
     }
 
@@ -211,8 +162,7 @@ async def _other_trees(network: Network, name: str, *, shared: bool) -> list[Jso
 
 
 async def mroute(network: Network, name: str) -> Json:
-    entries = await network.mroute(name)
-    return {"entries": [asdict(entry) for entry in entries], "flags": flag_legend(entries)}
+    return {"entries": [asdict(entry) for entry in await network.mroute(name)]}
 
 
 async def router(network: Network, name: str, group: str | None) -> Json:

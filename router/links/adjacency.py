@@ -46,7 +46,7 @@ just stops echoing, so the far end hears nothing that counts there, and gives it
 import enum
 import math
 import typing
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from router.links.config import LinkConfig
@@ -233,7 +233,7 @@ class Adjacency:
             if hello.wants_reply and was_up:
                 self._send(self.own_hello, routine=True)
 
-    def receive_control(self, frame: ControlFrame) -> Sequence[bytes]:
+    def receive_control(self, frame: ControlFrame) -> Iterable[bytes]:
         """The messages that the frame completes."""
         session = self.session
         if (

@@ -21,6 +21,15 @@ class Clock(typing.Protocol):
     now: float
 
 
+class MessageObserver(typing.Protocol):
+    """It is shown each control message, as it is encoded, and can change nothing."""
+
+    def on_sent(self, neighbor: int, message: bytes) -> None: ...
+
+    def on_received(self, neighbor: int, message: bytes) -> None:
+        """The router is about to handle it."""
+
+
 class RouterContext:
     def __init__(
         self, id: int, config: RouterConfig, clock: Clock, output: Output, boot: int
@@ -35,7 +44,7 @@ class RouterContext:
         # Each call gives a higher number, even than those from before a crash.
         self.serial = itertools.count((boot << _BOOT_SHIFT) + 1).__next__
         self.tracing = False  # Whether a join's messages and notes are reported, for `explain`.
-        self.narrating = False  # Whether every message is reported, for the web view.
+        self.observer: MessageObserver | None = None  # Only while a `trace` runs.
         self.jobs = 0  # Computations that are running aside.
         self.work = 0.0  # Steps of route computation, for a driver that charges time for them.
 

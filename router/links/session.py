@@ -11,10 +11,9 @@ and when it closes the session, whatever was on its way is discarded.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
-from router.events import MessageSent
-from router.links.context import RouterContext
+from router.links.context import MessageObserver, RouterContext
 from router.links.reliable import ReliableStream, Segment
 from router.links.wire import FRAME_OVERHEAD, ControlFrame, encode_control
 from router.timers import Timer
@@ -78,9 +77,9 @@ class Session:
         if not background:
             self._work_until = math.inf  # Until they have been given segments.
             self._outbox.awaiting_acks.add(self)
-        if self._context.narrating:
+        if (observer := self._context.observer) is not None:
             for message in messages:
-                self._context.output.emit(MessageSent(self.neighbor, message))
+                observer.on_sent(self.neighbor, message)
         self._stream.waiting += messages
         self._outbox.to_flush[self] = None
 
@@ -126,7 +125,7 @@ class Session:
 
     # Receiving
 
-    def receive(self, frame: ControlFrame) -> Sequence[bytes]:
+    def receive(self, frame: ControlFrame) -> Iterable[bytes]:
         """The messages that this frame completes, in order."""
         stream = self._stream
         if frame.pieces or stream.waiting:  # An acknowledgement is owed, or the window may open.
@@ -144,7 +143,15 @@ class Session:
         self._ack_due = True
         for piece in frame.pieces:
             self._unacknowledged_bytes += len(piece)
+        if (observer := self._context.observer) is not None:
+            return self._shown_to(observer, stream.accept(frame))
         return stream.accept(frame)
+
+    def _shown_to(self, observer: MessageObserver, messages: Iterable[bytes]) -> Iterator[bytes]:
+        """Each is shown only when the one before it has been handled."""
+        for message in messages:
+            observer.on_received(self.neighbor, message)
+            yield message
 
     # Retransmission
 

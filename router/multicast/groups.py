@@ -51,7 +51,7 @@ class GroupState:
         self.traits: Traits = kind.__traits__
         self.hooks = hooks_of(kind)
         self.on_packet = self.hooks.get("on_packet")
-        self.codec = _codec(kind)
+        self.codec = codec_of(kind)
         self.view = RouterView(services, config.number, self.codec, self.receive, self._refuse)
         self.flows = FlowTable(flows_known_since)
         # The joins in force: under COMMAND, OWN_HOSTS, or the id of a LAN of which this is the DR.
@@ -129,7 +129,7 @@ class GroupState:
 
 
 @functools.cache
-def _codec(kind: Any) -> MessageCodec:
+def codec_of(kind: Any) -> MessageCodec:
     return MessageCodec(*kind.__traits__.messages or [Custom])
 
 

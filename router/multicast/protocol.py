@@ -66,10 +66,12 @@ class Traits(NamedTuple):
     # The kinds of message that a join's report counts separately, each with its name there.
     counted: Mapping[str, str] = {}
 
-    # These three run only in the controller. Their views are defined in inspection.py.
+    # These four run only in the controller. Their views are defined in inspection.py.
     check: Callable[..., Any] | None = None  # check(network) gives the problems, as sentences.
     excuse: Callable[..., Any] | None = None  # excuse(network, sender) gives who may go unserved.
     explain: Callable[..., Any] | None = None  # explain(join, story) fills in the Explanation.
+    # notation(message, names) gives the label of a message, or of a `Tunnel`, in a trace.
+    notation: Callable[..., Any] | None = None
 
 
 class State(NamedTuple):

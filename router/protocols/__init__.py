@@ -17,3 +17,18 @@ MODULES = {
     "bier": "bier",
     "mrt": "mrt",
 }
+
+# The headings under which the web view's menu lists them.
+FAMILIES = {
+    "No router has a map": ("wave", "dmg", "greedy", "naive", "radius"),
+    "The source computes the tree": ("spt", "kmb", "steiner", "sbt"),
+    "The source computes it within a delay bound": (
+        "cst",
+        "cspt",
+        "scspt",
+        "ccet",
+        "ccpt",
+        "hybrid",
+    ),
+    "Internet protocols": ("pim-sm", "pim-ssm", "pim-dm", "mospf", "bier", "mrt"),
+}

@@ -9,6 +9,7 @@ from router.runtime.node import EmulatedNode
 from router.runtime.settings import Arc, Settings
 from router.runtime.shaping import LinkSpec, LinkUse
 lazy from router.runtime.switch_node import EmulatedSwitch
+lazy from router.runtime.tracer import TraceFilter
 
 
 class Runtime(Emulator):
@@ -22,19 +23,22 @@ class Runtime(Emulator):
         self.switches: dict[int, EmulatedSwitch] = {}
         self.devices: dict[int, EmulatedDevice] = {}  # Both of those.
         self.groups: dict[int, tuple[GroupConfig, type[Protocol]]] = {}
-        self.tracing = self.narrating = False
+        self.tracing = False
+        self.trace_filter: TraceFilter | None = None
         self.past_uses: list[tuple[Arc, LinkUse]] = []  # Of routers that have crashed.
 
     def boot(self, node: int, boot: int, specs: dict[int, LinkSpec]) -> None:
         emulated = self.nodes[node] = self.node_type(self, node, boot, specs)
         self._add(emulated)
         router = emulated.router
-        router.context.tracing, router.context.narrating = self.tracing, self.narrating
+        router.context.tracing = self.tracing
         for group in self.groups.values():
             router.groups.define(*group)
         emulated.run(router.links.start)
         for number in self.groups:
             emulated.run(router.groups.get, number)
+        if self.trace_filter is not None:
+            emulated.trace(self.trace_filter)
 
     def boot_switch(self, lan: int, boot: int, specs: dict[int, LinkSpec], snooping: bool) -> None:
         self.switches[lan] = EmulatedSwitch(self, lan, boot, specs, snooping=snooping)

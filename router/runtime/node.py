@@ -10,10 +10,12 @@ from collections.abc import Hashable
 from typing import Any
 
 from router.core import Router
+from router.links.packet import Packet
 from router.runtime.device import EmulatedDevice
 from router.runtime.emulator import Emulator
 from router.runtime.shaping import EmulatedLink, LinkSpec
 lazy from router.hosts.bridge import Bridge
+lazy from router.runtime.tracer import TraceFilter, Tracer
 
 
 class EmulatedNode(EmulatedDevice):
@@ -27,19 +29,45 @@ class EmulatedNode(EmulatedDevice):
         interfaces = [link.spec.interface_config(link.head) for link in self.links]
         self.router = Router(self.context, interfaces, emulator.make_transport)
         self.receive_datagram = self.router.receive
+        self._tracer: Tracer | None = None
         self.truths: set[Hashable] = set()  # What the link layer's `beliefs` should be.
         for link in self.links:
             self._connect(link)
 
     def _connect(self, link: EmulatedLink) -> None:
-        router = self.router
-        self.packet_receivers[link.head] = (
-            router.lan_input.receive_packet if link.into_lan else router.forwarding.receive
-        )
+        self._choose_receiver(link)
         self.truths.update(link.spec.truths(link.head))
+
+    def _choose_receiver(self, link: EmulatedLink) -> None:
+        router, tracer = self.router, self._tracer
+        receive = router.lan_input.receive_packet if link.into_lan else router.forwarding.receive
+        if tracer is None:
+            self.packet_receivers[link.head] = receive
+            return
+
+        def receive_traced(far_end: int, packet: Packet) -> bool:
+            tracer.on_packet(far_end, packet)
+            receive(far_end, packet)
+            return True
+
+        self.packet_receivers[link.head] = receive_traced
+
+    def trace(self, wanted: TraceFilter | None) -> None:
+        """Report the router's steps from now on, or with None stop."""
+        self._tracer = None if wanted is None else Tracer(self.router, wanted)
+        self.context.observer = self._tracer
+        for link in self.links:
+            self._choose_receiver(link)
+
+    def arrived(self, neighbor: int, packet: Packet) -> None:
+        if self._tracer is not None:
+            self._tracer.on_packet(neighbor, packet)
+        EmulatedDevice.arrived(self, neighbor, packet)
 
     def finish(self) -> None:
         links, context = self.router.links, self.context
+        if self._tracer is not None:
+            self._tracer.end_step()
         if (outbox := links.outbox).to_flush:
             outbox.flush()
         if context.timers.deadline < self._alarms[-1]:

@@ -20,6 +20,7 @@ lazy from router.multicast.flows import FlowMemory
 lazy from router.multicast.tracing import Step
 lazy from router.runtime.base import Runtime
 lazy from router.runtime.ports import DescriptorReceiver
+lazy from router.runtime.tracer import TraceFilter
 
 
 class Boot(NamedTuple):
@@ -155,10 +156,10 @@ class Operations:
         for emulated in self.runtime.nodes.values():
             emulated.router.context.tracing = on
 
-    def narrate(self, on: bool) -> None:
-        self.runtime.narrating = on
+    def trace_steps(self, wanted: TraceFilter | None) -> None:
+        self.runtime.trace_filter = wanted
         for emulated in self.runtime.nodes.values():
-            emulated.router.context.narrating = on
+            emulated.trace(wanted)
 
     def capture(self, arcs: set[Arc] | None) -> None:
         self.runtime.capture(arcs)

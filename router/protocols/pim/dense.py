@@ -28,6 +28,7 @@ from router.protocols.pim.messages import (
     GraftAck,
     StateRefresh,
 )
+from router.protocols.pim.notation import notation
 
 
 @algorithm("pim-dm", period=PERIOD, refresh=Option("flag", True))
@@ -39,6 +40,7 @@ class DenseMode(
     data_driven=True,
     check=check_dense,
     explain=explain_dense,
+    notation=notation,
 ):
     """floods each sender's packets, and prunes what nobody wants"""
 

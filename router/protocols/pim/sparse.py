@@ -29,6 +29,7 @@ from router.protocols.pim.common import LOCAL, PERIOD, Laps, heard_on, route_cos
 from router.protocols.pim.downstream import DownstreamEvent
 from router.protocols.pim.downstream_rpt import DownstreamRptEvent
 from router.protocols.pim.messages import Assert, JoinPrune, Listed, NullRegister, RegisterStop
+from router.protocols.pim.notation import notation
 from router.protocols.pim.register import Register, RegisterEvent, RegisterState
 from router.protocols.pim.trees import SharedTree, SourceTree, SourceTrees, TreeState
 from router.protocols.pim.upstream import UpstreamEvent
@@ -49,6 +50,7 @@ class SparseMode(
     check=check_sparse,
     excuse=excuse_sparse,
     explain=explain_sparse,
+    notation=notation,
 ):
     """a shared tree to a rendezvous point, then one to each sender"""
 

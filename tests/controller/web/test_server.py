@@ -8,11 +8,11 @@ import aiohttp
 import pytest
 from yarl import URL
 
-import controller.web
+import controller.viewer
 from controller import InputError
 from controller.web.server import listen, serve
 
-STATIC = Path(controller.web.__file__).with_name("static")
+STATIC = Path(controller.viewer.__file__).with_name("static")
 
 
 async def status(http, url, **headers):

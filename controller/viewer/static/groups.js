@@ -4,21 +4,16 @@ import { compareWith, isStreaming, joinAtRandom, send, toggleStream, unusedName 
 import { run } from "./console.js";
 import { $, el, focusMap, refill } from "./dom.js";
 import { change, groupNamed, isLan, model, nameOf, watch } from "./model.js";
+import { algorithmMenu, chosenOptions, onRouterClicked, startOptions } from "./options.js";
 
 const fields = $("create").elements;
 let creating = false;
 let lastSelected = null;
 
-function describeAlgorithm() {
-  const { summary, options } = model.algorithms.find(({ name }) => name === fields.algorithm.value);
-  $("summary").textContent = summary;
-  fields.options.placeholder = options.map((name) => `${name}=`).join(" ");
-}
-
 async function create(event) {
   event.preventDefault();
   const words = ["group", fields.group.value, fields.source.value, fields.algorithm.value];
-  const reply = await run(words, fields.options.value);
+  const reply = await run([...words, ...chosenOptions()]);
   if (reply.error) return;
   creating = false;
   change({ current: reply.group, rival: null });
@@ -45,22 +40,18 @@ function render() {
   refill($("group"), [names, model.current], () => names.map(([name, text]) => option(name, text, name === model.current)));
   refill($("rival"), [names, model.current, model.rival], () => [
     ...names.filter(([name]) => name !== model.current).map(([name, text]) => option(`group:${name}`, text, name === model.rival)),
-    el("optgroup", { label: "The same members with" }, model.algorithms.filter(({ name }) => name !== group?.algorithm)
-      .map(({ name, summary }) => option(`algorithm:${name}`, `${name} – ${summary}`))),
+    ...algorithmMenu(({ name, summary }) => name !== group?.algorithm && option(`algorithm:${name}`, `${name} – ${summary}`)),
   ]);
   $("rival").disabled = model.rival !== null;
   $("compare").setAttribute("aria-pressed", model.rival !== null);
   const joinOptions = model.algorithms.find(({ name }) => name === group?.algorithm)?.join_options ?? [];
   $("join-options").placeholder = joinOptions.map((name) => (name === "for" ? "for=30s" : `${name}=`)).join(" ");
-  if (model.selected !== lastSelected && model.selected?.node !== undefined && !isLan(model.selected.node)) fields.source.value = nameOf(model.selected.node);
+  if (model.selected !== lastSelected && model.selected?.node !== undefined && !isLan(model.selected.node)) onRouterClicked(nameOf(model.selected.node));
   lastSelected = model.selected;
 }
 
 export function startGroups() {
-  fields.algorithm.append(...model.algorithms.map(({ name }) => el("option", {}, name)));
-  fields.algorithm.value = "wave";
-  describeAlgorithm();
-  fields.algorithm.addEventListener("change", describeAlgorithm);
+  startOptions();
   $("create").addEventListener("submit", create);
   $("compare").addEventListener("click", compare);
   $("group").addEventListener("change", ({ target: { value } }) =>

@@ -1,9 +1,13 @@
 // The WebSocket to the server. It carries requests, their replies, and unsolicited updates.
+// A saved recording has no server, and holds its updates in the page.
 
-const socket = new WebSocket(`ws://${location.host}/socket${location.search}`);
+const recording = document.getElementById("recording");
+export const isRecording = recording !== null;
+
+const socket = isRecording ? null : new WebSocket(`ws://${location.host}/socket${location.search}`);
 const listeners = new Map();
 const waiting = new Map();
-const CLOSED = { error: "the connection to the network is closed" };
+const CLOSED = { error: isRecording ? "This is a recording, which cannot be changed." : "the connection to the network is closed" };
 let serial = 0;
 
 export function on(type, listener) {
@@ -12,7 +16,7 @@ export function on(type, listener) {
 
 // Never rejects: a reply that failed has an `error`.
 export function ask(op, fields = {}) {
-  if (socket.readyState !== WebSocket.OPEN) return Promise.resolve(CLOSED);
+  if (socket?.readyState !== WebSocket.OPEN) return Promise.resolve(CLOSED);
   socket.send(JSON.stringify({ id: ++serial, op, ...fields }));
   return new Promise((resolve) => waiting.set(serial, resolve));
 }
@@ -35,14 +39,16 @@ export function poller(op) {
 
 const tell = (message) => listeners.get(message.type)?.forEach((listener) => listener(message));
 
-socket.addEventListener("message", ({ data }) => {
+socket?.addEventListener("message", ({ data }) => {
   const message = JSON.parse(data);
   if (message.type !== "reply") return tell(message);
   waiting.get(message.id)(message);
   waiting.delete(message.id);
 });
 
-socket.addEventListener("close", () => {
+socket?.addEventListener("close", () => {
   waiting.forEach((resolve) => resolve(CLOSED));
   tell({ type: "closed" });
 });
+
+if (isRecording) setTimeout(() => JSON.parse(recording.textContent).forEach(tell));

@@ -3,6 +3,7 @@
 import { poller } from "./connection.js";
 import { el, refill, table } from "./dom.js";
 import { model, nameOf } from "./model.js";
+import { pastEntries } from "./past.js";
 
 export const mroute = el("div", { id: "mroute" });
 const poll = poller("mroute");
@@ -10,7 +11,7 @@ const poll = poller("mroute");
 const clock = (seconds) => seconds === null ? "-"
   : [seconds / 3600, (seconds / 60) % 60, seconds % 60].map((part) => String(Math.floor(part)).padStart(2, "0")).join(":");
 
-function show(entries, flags) {
+function show(entries) {
   if (!entries.length) return [el("h3", {}, "No multicast state")];
   const expiring = entries.some(({ expires }) => expires !== null);
   const headings = ["Source", "Group", "Flags", "Input", "Output", expiring ? ["Uptime", el("br"), "Expires"] : "Uptime"];
@@ -21,14 +22,16 @@ function show(entries, flags) {
       [clock(entry.uptime), expiring && el("br"), expiring && clock(entry.expires)]],
     ...entry.asserts.map(({ lan, winner }) => ["", `Assert on ${lan}: ${winner} has won`]),
   ]);
+  const used = Object.entries(model.flags).filter(([flag]) => entries.some(({ flags }) => flags.includes(flag)));
   return [
     el("h3", {}, "Multicast state (mroute)"),
     el("div", { class: "scroll short" }, table(headings, rows)),
-    el("p", { class: "quiet" }, flags),
+    el("p", { class: "quiet" }, used.map((pair) => pair.join(" ")).join(", ")),
   ];
 }
 
 export function refreshMroute(node) {
-  poll([model.version, Math.floor(model.now)], { node: nameOf(node) }, ({ entries = [], flags }) =>
-    refill(mroute, entries, () => show(entries, flags)));
+  const fill = (entries) => refill(mroute, entries, () => show(entries));
+  if (model.past) fill(pastEntries(model.past.state, node, model.past.time));
+  else poll([model.version, Math.floor(model.now)], { node: nameOf(node) }, ({ entries = [] }) => model.past || fill(entries));
 }

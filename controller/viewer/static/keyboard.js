@@ -6,7 +6,7 @@ import { fit } from "./camera.js";
 import { $ } from "./dom.js";
 import { closeStory, moveStory, openStory } from "./explainer.js";
 import { change, groupNamed, model, nameOf, selectedNode, selectedRouter } from "./model.js";
-import { togglePause, toggleSlowMotion } from "./motion.js";
+import { stepMotion, togglePause, toggleSlowMotion } from "./motion.js";
 
 const DIRECTIONS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
@@ -43,11 +43,12 @@ function actionFor(event, map) {
   const direction = DIRECTIONS[event.key];
   const onMap = event.target.matches("body, .map");
   if (direction && story && direction[0] && !event.shiftKey) return () => moveStory(direction[0]);
+  if (direction && event.target.closest("#motion")) return () => stepMotion(direction[0] + direction[1]);
   if (direction && onMap) {
     return event.shiftKey ? () => map.view.pan(...direction.map((d) => -80 * d)) : () => selectToward(map, direction);
   }
   if (story && (event.key === "Home" || event.key === "End")) return () => moveStory(event.key === "End" ? Infinity : -Infinity);
-  if (event.repeat && !"+=-".includes(event.key)) return null;
+  if (event.repeat && !"+=-,.".includes(event.key)) return null;
   const join = router && !story && (() => toggleMember(selected.node));
   const removal = onMap && selected && !story && (() => remove(selected));
   return {
@@ -64,6 +65,8 @@ function actionFor(event, map) {
     backspace: removal,
     m: toggleSlowMotion,
     " ": onMap && model.slow && togglePause,
+    ",": model.slow && (() => stepMotion(-1)),
+    ".": model.slow && (() => stepMotion(1)),
     c: () => $("line").focus(),
     "/": () => $("find").focus(),
     "?": () => $("help").click(),
@@ -77,7 +80,7 @@ function actionFor(event, map) {
 export function attachKeyboard(map) {
   document.addEventListener("keydown", (event) => {
     if (event.ctrlKey || event.metaKey || event.altKey || !event.key) return;
-    const typing = event.target.matches("input:not([type=checkbox]), select");
+    const typing = event.target.matches("input:not([type=checkbox], [type=range]), select");
     if (event.key === "Escape") {
       if (document.querySelector(":popover-open")) return;
       if (!typing && model.story) closeStory();

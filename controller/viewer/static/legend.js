@@ -4,7 +4,7 @@ import { $, el, number, refill, svg } from "./dom.js";
 import { hostSymbol } from "./hosts.js";
 import { fullScale, loadBand } from "./load.js";
 import { model, nameOf, watch } from "./model.js";
-import { otherTrees } from "./scene.js";
+import { otherTrees, tunnelsOf } from "./scene.js";
 import { cross, hexagon, line, symbol } from "./shapes.js";
 import { TAGS, tag } from "./tags.js";
 
@@ -15,11 +15,13 @@ const router = (text, role) => item(text, stroke(`router ${role}`, symbol(role, 
 
 export function treeKey(group) {
   const others = otherTrees(group);
-  if (!others.length) return [];
+  const hasTunnels = tunnelsOf(group).length > 0;
+  if (!others.length && !hasTunnels) return [];
   return [
     item(group.tree.pair.length ? "blue tree" : `from ${nameOf(group.source)}`, stroke("tree-link")),
     ...others.map(({ sender, style }) => item(sender === null ? `${style} tree` : `from ${nameOf(sender)}`,
       svg("g", { class: `other-tree ${style}` }, svg("path", { d: STROKE })))),
+    hasTunnels && item("tunnel", stroke("tunnels"), stroke("tunnel-bores")),
     group.rps.length > 0 && item(group.root === "core" ? "core" : "rendezvous point (RP)", stroke("rp", hexagon([11, 11], 8))),
   ];
 }

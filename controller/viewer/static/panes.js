@@ -6,7 +6,6 @@ import { $, counted, el, number, refill } from "./dom.js";
 import { treeKey } from "./legend.js";
 import { NetworkMap } from "./map.js";
 import { groupNamed, model, nameOf, watch } from "./model.js";
-import { asPlayed } from "./motion.js";
 import { attachPointer } from "./pointer.js";
 import { groupScene } from "./scene.js";
 
@@ -25,16 +24,19 @@ function figures(tree) {
 const served = ({ source, tree }) => String([source, ...tree.delays.map(([node]) => node)]);
 
 function heading(group, other) {
-  if (!group) return [model.links.length > 0 && el("p", { class: "quiet" }, "Click a router to make it the source, then create a group.")];
+  if (!group) return [model.links.length > 0 && !model.past && el("p", { class: "quiet" }, "Click a router to make it the source, then create a group.")];
   const { tree } = group;
   const facts = [`${group.name} from ${nameOf(group.source)}`, counted(group.members.length, "member")];
   if (tree?.unreachable.length) facts.push(`${tree.unreachable.length} cut off`);
   if (group.streams.length) facts.push("streaming");
   else if (tree?.sent && !other) facts.push(`last send: ${number(tree.sent[0])} delivered, ${number(tree.sent[1])} lost`);
+  if (tree?.forecast) facts.push("no tree until a packet has been flooded");
+  const name = el("div", { class: "name" }, el("h2", {}, group.algorithm), el("p", { class: "quiet" }, facts.join(" · ")));
+  if (model.past) return [name, el("p", { class: "moment" }, `as it was at ${model.past.time.toFixed(3)} s`)];
   const theirs = tree && other?.tree && served(group) === served(other) && !caveat(group, other) && figures(other.tree);
   return [
-    el("div", { class: "name" }, el("h2", {}, group.algorithm), el("p", { class: "quiet" }, facts.join(" · "))),
-    tree && el("dl", { class: "figures" }, figures(tree).map(([caption, value, unit], index) =>
+    name,
+    tree && !tree.forecast && el("dl", { class: "figures" }, figures(tree).map(([caption, value, unit], index) =>
       el("div", { class: theirs && value < theirs[index][1] - 1e-9 ? "better" : null },
         el("dt", {}, caption), el("dd", {}, number(value) + unit)))),
   ];
@@ -53,7 +55,7 @@ class Pane {
     this.group = group?.name;
     refill(this.heading, [model.version, group?.name, other?.name], () => heading(group, other));
     refill(this.key, [model.version, group?.name], () => treeKey(group));
-    this.map.draw(asPlayed(groupScene(group, other), group));
+    this.map.draw(groupScene(group, other));
   }
 
   showStory({ title, scene }) {

@@ -12,6 +12,7 @@ from controller.render import layout
 from controller.render.layout import Point
 from controller.reports import Event
 from topologies.model import Position
+from topologies.words import quote
 
 MIDDLE = (0.5, 0.5)
 WIDEST_GAP = 0.3
@@ -25,15 +26,20 @@ class Places:
         self._points = layout.place(topology) if layout.node_names(topology)[1:] else {}
         # The routers that are drawn at the coordinates that the topology gives them.
         self._at_given_position = set(topology.positions if self.frame.is_given else ())
-        events_of(network).emulator_watchers.append(self._on_event)
+        self._was_dragged = False
+
+    def follow_events(self) -> None:
+        events_of(self._network).emulator_watchers.append(self._on_event)
 
     def points(self) -> dict[str, Point]:
         """Return each router's point, placing any router that is new.
 
-        Removed routers keep theirs, because a tree or an explanation may still mention them.
+        Removed routers have one too, because an explanation or a trace may still mention them.
         """
         topology = self._network.topology
-        new = [name for name in layout.node_names(topology) if name not in self._points]
+        fabric = fabric_of(self._network)
+        names = [*layout.node_names(topology), *(fabric.names[node] for node in fabric.removed)]
+        new = [name for name in dict.fromkeys(names) if name not in self._points]
         for name in sorted(new, key=lambda name: name not in topology.positions):
             if given := topology.positions.get(name):
                 self._points[name] = self.frame.point(given)
@@ -54,6 +60,19 @@ class Places:
         fabric_of(self._network).node_id(name)  # This raises InputError for an unknown name.
         self._points[name] = point
         self._at_given_position.discard(name)
+        self._was_dragged = True
+
+    def moves(self) -> list[str]:
+        """The commands that would put the routers and LANs where the user has dragged them.
+
+        A layout is of the whole network, so after a drag, those that it placed are listed too.
+        """
+        topology = self._network.topology
+        return [
+            f"{'router' if name in topology.nodes else 'lan'} {quote(name)} move x={x} y={y}"
+            for name, (x, y) in (self.positions().items() if self._was_dragged else ())
+            if topology.positions.get(name) != (x, y)
+        ]
 
     def _free_spot(self, name: str) -> Point:
         """Find a point clear of other routers, near this one's neighbours or else the middle."""
@@ -66,7 +85,7 @@ class Places:
         return next(layout.clear_spots(middle, gap, taken))
 
     def _on_event(self, event: Event) -> None:
-        # Its name may have been used before.
-        if event.kind in ("router_added", "lan_added") and event.node:
+        # The name of one that is added may have been used before.
+        if event.kind in ("router_added", "lan_added", "router_moved", "lan_moved") and event.node:
             self._points.pop(event.node, None)
             self._at_given_position.discard(event.node)

@@ -22,8 +22,9 @@ function standing(id) {
 export function showLan(panel, node) {
   const [lan, dead] = [model.nodes[node], model.dead.has(node)];
   const summary = standing(node);
-  refill(panel, [node, summary, lan.links, hostsAt(node)], () => {
+  refill(panel, [node, summary, lan.links, hostsAt(node), !model.past], () => {
     $("spoken").textContent = `${lan.name}. ${summary}`;
+    if (model.past) return [el("h2", {}, lan.name), el("p", { class: "quiet" }, summary)];
     return [
       el("h2", {}, lan.name),
       el("div", { class: "row" },

@@ -2,7 +2,7 @@
 
 import { toggleDrawing } from "./build.js";
 import { fit } from "./camera.js";
-import { ask, on } from "./connection.js";
+import { ask, isRecording, on } from "./connection.js";
 import { notify } from "./console.js";
 import { $, counted, el, refill } from "./dom.js";
 import { change, model, watch } from "./model.js";
@@ -53,6 +53,7 @@ export function startHeader({ name, virtual }, map) {
   document.title = `${name} – mcastlab`;
   $("topology").textContent = name;
   $("speed").hidden = !virtual;
+  if (isRecording) setStatus("a recording", "");
   $("speed").addEventListener("change", ({ target }) => ask("speed", { speed: Number(target.value) }));
   $("find").addEventListener("keydown", (event) => event.key === "Enter" && (event.preventDefault(), find(map)));
   $("find").addEventListener("input", (event) => event.inputType === "insertReplacementText" && find(map));

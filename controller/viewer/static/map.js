@@ -33,8 +33,8 @@ export class NetworkMap {
     this.layers = [svg("g"), svg("g")];
     this.svg = svg("svg",
       { class: "map", tabindex: 0, role: "application", "aria-label": "Network map. Arrow keys select a router or a LAN." },
-      this.loads, ["differs", "hovered", "picked-link", "wires", "wires idle", "cuts"].map(path), this.hosts, this.tree, this.others,
-      ["arrows", "trail", "message", "message-head", "crosses", "draft"].map(path), this.tags, this.layers, ["rp", "ruled-out", "picked"].map(path));
+      ["tunnels", "tunnel-bores"].map(path), this.loads, ["differs", "hovered", "picked-link", "wires", "wires idle", "cuts"].map(path), this.hosts, this.tree, this.others,
+      ["arrows", "tunnel-heads", "trail", "message", "message-head", "crosses", "draft"].map(path), this.tags, this.layers, ["rp", "ruled-out", "picked"].map(path));
     this.labels = svg("svg", { class: "overlay", "aria-hidden": "true" });
     this.packets = new Packets(this);
     this.messages = new Messages(this);
@@ -48,6 +48,7 @@ export class NetworkMap {
     this.points = byNode(this.view.toScreen);
     this.roles = roles(scene);
     this.drawn = new Set([scene, ...scene.others].flatMap(({ links }) => links.map(String)));
+    for (const path of scene.tunnels) path.slice(1).forEach((to, at) => this.drawn.add(`${path[at]},${to}`));
     this.em = parseFloat(getComputedStyle(this.element).fontSize);
     this.unit = clamp(this.view.spacing / 9, 3.4, this.em * 0.75);
     this.svg.style.setProperty("--unit", Math.round(this.unit));
@@ -56,6 +57,7 @@ export class NetworkMap {
     this.drawLinks();
     this.drawTree();
     this.drawOtherTrees();
+    this.drawTunnels();
     this.drawNodes();
     this.drawHosts();
     this.drawTags();
@@ -134,6 +136,13 @@ export class NetworkMap {
     }));
   }
 
+  // A tunnel is a pipe round the links that it crosses. The routers along it are no part of the tree.
+  drawTunnels() {
+    const paths = this.scene.tunnels.map((path) => path.map((node) => this.points[node]));
+    for (const name of ["tunnels", "tunnel-bores"]) this.set(name, paths.map(line));
+    this.set("tunnel-heads", paths.flatMap((points) => points.slice(1).map((to, hop) => arrow(points[hop], to, 2 + this.unit * 0.4, 0.35))));
+  }
+
   drawNodes() {
     Object.values(model.nodes).forEach(({ id: node, name, isLan, gone }) => {
       const mark = (this.symbols[node] ??= svg("path", { "data-name": name }));
@@ -146,7 +155,7 @@ export class NetworkMap {
     });
     this.set("rp", this.scene.rps.map((rp) => hexagon(this.points[rp], this.radius(rp) + 9)));
     const node = selectedNode();
-    this.set("picked", [node !== undefined && !this.scene.message && circle(this.points[node], this.radius(node) + 5)]);
+    this.set("picked", [node !== undefined && !model.story?.scene.message && circle(this.points[node], this.radius(node) + 5)]);
   }
 
   drawHosts() {

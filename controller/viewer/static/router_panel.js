@@ -8,6 +8,7 @@ import { openStory } from "./explainer.js";
 import { change, groupNamed, hostsAt, lanStates, model, nameOf } from "./model.js";
 import { mroute, refreshMroute } from "./mroute.js";
 import { hostsTable, linkForm, linksTable } from "./panel_parts.js";
+import { tunnelsOf } from "./scene.js";
 
 const poll = poller("router");
 let metric = "cost";
@@ -29,7 +30,9 @@ function placeIn(group, node, place) {
     : [group.tree, ...group.tree?.others ?? []].some((tree) => tree?.links.flat().includes(node)) ? "Relays for" : "Not in";
   const rp = group.rps.includes(node) ? ` Its ${group.root}.` : "";
   const children = place?.children.map(([name, tag]) => (tag ? `${name} (${tag})` : name)) ?? [];
-  return `${role} ${group.name}.${rp}${place?.parent ? ` Parent: ${place.parent}.` : ""}${
+  const tunnels = tunnelsOf(group).filter((path) => path.slice(1, -1).includes(node))
+    .map((path) => ` The tunnel from ${nameOf(path[0])} to ${nameOf(path.at(-1))} passes through it, as unicast.`);
+  return `${role} ${group.name}.${rp}${[...new Set(tunnels)].join("")}${place?.parent ? ` Parent: ${place.parent}.` : ""}${
     children.length ? ` Children: ${children.join(", ")}.` : ""}`;
 }
 
@@ -39,6 +42,8 @@ function routerPanel(node, known) {
   const choose = (name) => button(`By ${name}`, () => { metric = name; change(); }, "small", { "aria-pressed": metric === name });
   const summary = standing(node, group, known?.place);
   $("spoken").textContent = `${nameOf(node)}. ${summary}`;
+  // A trace holds no routing tables, and the past cannot be changed.
+  if (model.past) return [el("h2", {}, nameOf(node)), el("p", { class: "quiet" }, summary), !dead && mroute];
   return [
     el("h2", {}, nameOf(node)),
     el("div", { class: "row" },
@@ -59,13 +64,14 @@ function routerPanel(node, known) {
 
 export function showRouter(panel, node) {
   const [group, about] = [groupNamed(model.current), { node, group: model.current }];
-  poll([model.version, routeChanges], { node: nameOf(node), group: model.current }, (answer) => {
+  const keep = (answer) => {
     tables = { ...answer, ...about };
     change();
-  });
+  };
+  if (!model.past) poll([model.version, routeChanges], { node: nameOf(node), group: model.current }, keep);
   refreshMroute(node);
-  const known = tables?.node === node && tables.group === model.current ? tables : null;
-  const key = [node, standing(node, group), group?.members, model.nodes[node].links, hostsAt(node), metric, known];
+  const known = !model.past && tables?.node === node && tables.group === model.current ? tables : null;
+  const key = [node, standing(node, group), group?.members, model.nodes[node].links, hostsAt(node), metric, known, !model.past];
   refill(panel, key, () => routerPanel(node, known));
 }
 

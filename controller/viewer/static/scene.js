@@ -6,7 +6,7 @@ import { byNode, hostsAt, model } from "./model.js";
 
 export const IMPORTANCE = { source: 5, waiting: 4, dead: 4, "lan dead": 4, member: 3, lan: 2, relay: 1, "": 0 };
 
-const blank = () => ({ dead: model.dead, trail: [], ruledOut: new Set(), differing: [], others: [], winners: [], rps: [], linkNotes: new Map() });
+const blank = () => ({ dead: model.dead, trail: [], ruledOut: new Set(), differing: [], others: [], tunnels: [], winners: [], rps: [], linkNotes: new Map() });
 
 const distinct = (links) => [...new Map(links.map((link) => [String(link), link])).values()];
 
@@ -30,6 +30,9 @@ export function otherTrees(group) {
 // Each router that has won an Assert for one of a group's trees, as [router, lan].
 export const assertWinners = (group) => distinct([group?.tree, ...group?.tree?.others ?? []].flatMap((tree) => tree?.winners ?? []));
 
+// The tunnels of all a group's trees, each as the routers along it.
+export const tunnelsOf = (group) => distinct([group?.tree, ...group?.tree?.others ?? []].flatMap((tree) => tree?.tunnels ?? []));
+
 function addNote(notes, node, text) {
   notes.set(node, { ...notes.get(node), text: [text, notes.get(node)?.text].filter(Boolean).join(", ") });
 }
@@ -37,7 +40,7 @@ function addNote(notes, node, text) {
 export function groupScene(group, other) {
   const tree = group?.tree;
   const notes = new Map();
-  for (const [node, delay] of tree?.delays ?? []) {
+  for (const [node, delay] of (!tree?.forecast && tree?.delays) || []) {
     const departure = group.departures[node];
     notes.set(node, { text: departure ? `until ${number(departure, 0)} s` : `${number(delay)} ms` });
   }
@@ -62,6 +65,8 @@ export function groupScene(group, other) {
     waiting: new Set(tree?.unreachable),
     links: tree?.pair[1] ?? tree?.links ?? [],
     others,
+    tunnels: tunnelsOf(group),
+    message: [null, group?.name].includes(model.past?.message?.group) ? model.past.message : null,
     winners: assertWinners(group),
     rps,
     notes,

@@ -12,6 +12,7 @@ export const model = {
   links: [], // { a, b, cost, delay, cut }
   ids: new Map(), // Of those present, by name.
   algorithms: [],
+  flags: {}, // What each letter in an `mroute` entry means.
   dead: new Set(),
   lanStates: [], // { id, snooping, dr, querier }
   hosts: [], // For each interface of each: { node, name, addresses, groups, cut }
@@ -27,6 +28,7 @@ export const model = {
   drawing: false,
   draft: null, // The link being drawn: { node, to }, where `to` is a spot on the map.
   slow: false,
+  past: null, // While a step of the trace is on show: { time, state, message }.
   now: 0, // Seconds on the network's clock.
 };
 
@@ -65,7 +67,7 @@ export const otherEnd = (link, node) => (link.a === node ? link.b : link.a);
 export const byNode = (value) => Object.fromEntries(Object.values(model.nodes).map((node) => [node.id, value(node)]));
 
 // Routers, LANs and links that stay remain the same objects, and so remain selected.
-export function setTopology({ name, nodes, lans, removed, links, algorithms }) {
+export function setTopology({ name, nodes, lans, removed, links, algorithms, flags }) {
   const [gone, known] = [new Set(removed), new Map(model.links.map((link) => [`${link.a},${link.b}`, link]))];
   const note = (id, name, isLan) => {
     if (!model.nodes[id] || (model.nodes[id].gone && !gone.has(id))) model.nodes[id] = { id, name, isLan };
@@ -80,7 +82,7 @@ export function setTopology({ name, nodes, lans, removed, links, algorithms }) {
   model.links = links.map(([a, b, cost, delay]) => Object.assign(known.get(`${a},${b}`) ?? { a, b, cut: false }, { cost, delay }));
   for (const link of model.links) for (const end of [link.a, link.b]) model.nodes[end].links.push(link);
   const kept = (target) => (target && (target.link ? model.links.includes(target.link) : !gone.has(target.node)) ? target : null);
-  change({ name, algorithms, selected: kept(model.selected), hovered: kept(model.hovered), version: model.version + 1 });
+  change({ name, algorithms, flags, selected: kept(model.selected), hovered: kept(model.hovered), version: model.version + 1 });
 }
 
 export function setState({ dead, cut, hosts, lans, groups }) {
