@@ -8,12 +8,23 @@ set -eu
 export PATH=$PATH:/usr/sbin:/sbin
 state=/run/uml
 
+# The guest reads a packet socket, which also sees the frames that the guest itself has sent. This
+# BPF program drops those. It loads the packet's type, and keeps the packet unless that is outgoing.
+write_filter() {
+    printf '\x20\0\0\0\x04\xf0\xff\xff' # ld type
+    printf '\x15\0\0\x01\x04\0\0\0'     # jeq #4, drop, keep
+    printf '\x06\0\0\0\0\0\0\0'         # drop: ret #0
+    printf '\x06\0\0\0\xff\xff\xff\xff' # keep: ret #-1
+}
+
 hand_over_interfaces() {
     mkdir -p $state
+    write_filter >$state/filter
     local number=0
     while [[ -e /sys/class/net/eth$number ]]; do
-        local name=eth$number
-        echo "vec$number:transport=raw,ifname=$name,gro=0,mac=$(</sys/class/net/$name/address)" >>$state/devices
+        local name=eth$number mac
+        mac=$(</sys/class/net/$name/address)
+        echo "vec$number:transport=raw,ifname=$name,gro=0,mac=$mac,bpffile=$state/filter" >>$state/devices
         echo "link set vec$number name $name up" >>$state/setup
         ip -o -4 address show $name | awk '{print "address add", $4, "dev", $2}' >>$state/setup
         number=$((number + 1))

@@ -15,13 +15,8 @@ from tests.controller.hosts.sockets import PORT, hear, listener, needs, talker, 
 from tests.sizes import slow
 
 DOCS = Path(__file__).parents[3] / "docs"
-IN_A_GUEST = (
-    "bash",
-    DOCS / "examples/uml.sh",
-    "bash",
-    DOCS / "examples/frr.sh",
-    DOCS / "examples/frr.conf",
-)
+UML = DOCS / "examples/uml.sh"
+IN_A_GUEST = "bash", UML, "bash", DOCS / "examples/frr.sh", DOCS / "examples/frr.conf"
 needs_frr = needs("linux.uml", "/usr/lib/frr/pimd", "vtysh", "ip")
 EDGE = "New York"
 
@@ -85,7 +80,7 @@ async def hears_anew(opened):
 @needs_frr
 @pytest.mark.ci
 @pytest.mark.parametrize("algorithm", ["pim-sm", *slow("wave")])
-async def test_frr_as_a_neighbour(algorithm, until, tmp_path):
+async def test_frr_as_a_neighbour(algorithm, until):
     async with Network("abilene", processes=2) as net:
         inward = await net.group("in", "Seattle", algorithm, address="239.1.1.1")
         await net.group("out", "Denver", algorithm, address="239.2.2.2")
@@ -120,6 +115,7 @@ async def test_frr_as_a_neighbour(algorithm, until, tmp_path):
                 }
                 assert entries >= {("in", "*", None, "edge"), ("out", desk.address, "edge")}
                 assert "RegP" in await frr.show("ip pim upstream")  # Its Registers have stopped.
+                assert "pim_unsupported" not in (await net.stats()).drops
 
                 await net.router(EDGE).kill()
                 await net.router(EDGE).start()
@@ -132,6 +128,38 @@ async def test_frr_as_a_neighbour(algorithm, until, tmp_path):
             await until(lambda: not inward.members)
             await net.settled()
             assert (await inward.tree()).links == []
+
+
+PROXY = "phyint eth0 upstream\naltnet 10.0.0.0/8\nphyint eth1 downstream\n"
+STATIC_ROUTE = "mgroup from eth0 group 239.1.1.1\nmroute from eth0 group 239.1.1.1 to eth1\n"
+
+
+@needs("linux.uml", "ip")
+@pytest.mark.ci
+@pytest.mark.parametrize(
+    ("command", "settings"),
+    [
+        pytest.param([path, *options], settings, id=Path(path).name, marks=needs(path))
+        for path, options, settings in (
+            ("/usr/sbin/igmpproxy", ["-n"], PROXY),
+            ("/usr/sbin/smcrouted", ["-n", "-f"], STATIC_ROUTE),
+        )
+    ],
+)
+async def test_a_router_that_speaks_no_pim_needs_only_the_routing(command, settings, tmp_path):
+    (tmp_path / "settings").write_text(settings)
+    async with Network("line,nodes=3") as net:
+        await net.add_lan("office")
+        edge = await net.host("edge", "2", "office", router=True)
+        desk, far = await net.host("desk", "office"), await net.host("far", "0")
+        guest = await edge.start("bash", UML, *command, tmp_path / "settings", merged=True)
+        async with streaming(far, "239.1.1.1"):
+            with await listener(desk, "239.1.1.1") as behind:
+                async with asyncio.timeout(120):  # The guest must boot, and the proxy must query.
+                    await asyncio.get_running_loop().sock_recv(behind, 1)
+                await hears_anew(behind)
+        guest.kill()
+        assert b"wrong VIF" not in await guest.stdout.read()  # It did not hear its own packets.
 
 
 @needs_frr
