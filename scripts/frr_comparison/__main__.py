@@ -4,7 +4,7 @@ A scenario is a random network with a host on each router, and some groups that 
 sender. Members join and leave in steps, and at one step a link is cut. After each step both sides
 wait until the trees should have formed, and then note which links and hosts each stream reaches.
 
-FRR runs in User-Mode Linux, in real time. It needs Debian's frr, user-mode-linux and kmod.
+FRR runs in User-Mode Linux, in real time. It needs Debian's frr and user-mode-linux.
 """
 
 import argparse
@@ -12,6 +12,7 @@ import asyncio
 import json
 import random
 import re
+import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -23,6 +24,7 @@ from mcastlab import Network
 
 HERE = Path(__file__).parent
 UML = HERE.parents[1] / "docs/examples/uml.sh"
+PIMD = "/usr/lib/frr/pimd"
 ROUTERS, LINKS, STEPS = 6, 9, 3
 GROUPS = {
     "239.1.1.1": "pim-sm",
@@ -106,7 +108,9 @@ async def on_frr(scenario: Scenario) -> list[Reached]:
 
 
 async def compare(seeds: range, pause: float) -> None:
-    print(subprocess.check_output(["/usr/lib/frr/pimd", "--version"], text=True).splitlines()[0])
+    if not (shutil.which(PIMD) and shutil.which("linux.uml")):
+        raise SystemExit("this needs the packages frr and user-mode-linux")
+    print(subprocess.check_output([PIMD, "--version"], text=True).splitlines()[0])
     scenarios = [scenario_of(seed, pause) for seed in seeds]
     results = await asyncio.gather(*map(on_frr, scenarios))
     same = same_members = total = 0

@@ -35,6 +35,14 @@ def ip(namespace: str | None, *commands: str) -> None:
     subprocess.run(["ip", *where, "-batch", "-"], input="\n".join(commands), text=True, check=True)
 
 
+def load_module(name: str) -> None:
+    """This does what insmod does, which few containers have."""
+    modules = Path("/usr/lib/uml/modules", os.uname().release)
+    image = next(modules.rglob(f"{name}.ko")).read_bytes()
+    if ctypes.CDLL(None, use_errno=True).init_module(image, ctypes.c_ulong(len(image)), b""):
+        raise OSError(ctypes.get_errno(), f"cannot load the kernel module {name}")
+
+
 class Lab:
     def __init__(self, scenario: dict[str, Any]) -> None:
         self.scenario = scenario
@@ -149,8 +157,7 @@ class Lab:
 
 
 def main(scenario: dict[str, Any]) -> None:
-    modules = Path("/usr/lib/uml/modules", os.uname().release)
-    subprocess.run(["insmod", next(modules.rglob("veth.ko"))], check=True)
+    load_module("veth")
     lab = Lab(scenario)
     lab.build()
     lab.route(scenario["steps"][0]["next_hops"])
