@@ -1,5 +1,7 @@
 """What the network answers. Costs are in the topology's units and delays in milliseconds."""
 
+from __future__ import annotations  # networkx's classes are generic only for a type checker.
+
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -101,9 +103,11 @@ class TracedMessage:
 
     @property
     def title(self) -> str:
-        """The label, with the numbers of any packets."""
-        numbers = self.fields.get("packet", self.fields.get("packets"))
-        return f"{self.label} #{numbers}" if self.kind in ("data", "tunnel") else self.label
+        """The label, with a packet's number or an Assert's metric."""
+        if self.kind in ("data", "tunnel"):
+            return f"{self.label} #{self.fields.get('packet', self.fields.get('packets'))}"
+        metric = self.fields.get("metric") if self.kind == "assert" else None
+        return f"{self.label}, metric {metric:g}" if type(metric) is float else self.label
 
 
 @dataclass(frozen=True)

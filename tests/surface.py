@@ -45,6 +45,7 @@ RETURNED = (
 KEYED_BY_DATA = (
     *(".delivered", ".loss", ".longest_gap", ".delays", ".routes", ".drops", ".dropped"),
     *(".messages", ".counters", ".options", ".join_options", ".details", ".unprotected"),
+    ".fields",
 )
 # What the router itself uses of the objects that it hands a protocol.
 NOT_PROMISED = (
@@ -117,6 +118,14 @@ links
 group p S pim-ssm
 join p E
 tree p
+trace p start
+join p F
+trace p save=chart.svg
+trace p stop
+group t S pim-sm rp=M
+tree t
+router Z move x=2 y=3
+save lab.html
 help join
 source empty.txt
 quit

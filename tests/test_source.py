@@ -1,9 +1,12 @@
 """Rules that hold for the whole repository."""
 
+import annotationlib
 import ast
+import importlib
 import subprocess
 from collections import defaultdict
 from pathlib import Path
+from types import FunctionType
 
 import pytest
 
@@ -51,3 +54,22 @@ def test_no_two_classes_in_a_package_share_a_name(package):
             if isinstance(node, ast.ClassDef):
                 places[node.name.lstrip("_")].append(f"{path.relative_to(ROOT)}:{node.lineno}")
     assert {name: found for name, found in places.items() if len(found) > 1} == {}
+
+
+def test_every_annotation_can_be_evaluated():
+    """`help` and `inspect.signature` evaluate them, and some classes are generic only in stubs."""
+    failures = []
+    for path in (path for name in PACKAGES for path in sorted((ROOT / name).rglob("*.py"))):
+        name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+        own = [
+            value
+            for value in list(vars(importlib.import_module(name)).values())
+            if isinstance(value, type | FunctionType) and value.__module__ == name
+        ]
+        methods = (v for each in own if isinstance(each, type) for v in vars(each).values())
+        for each in [*own, *(v for v in methods if isinstance(v, FunctionType))]:
+            try:
+                annotationlib.get_annotations(each)
+            except Exception as error:
+                failures.append(f"{name}.{each.__qualname__}: {error}")
+    assert not failures, "\n".join(failures)

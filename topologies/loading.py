@@ -1,5 +1,7 @@
 """What a TOPOLOGY argument may be, and which of those a given one is."""
 
+from __future__ import annotations  # networkx's classes are generic only for a type checker.
+
 import os
 from pathlib import Path
 from typing import Any

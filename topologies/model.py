@@ -1,5 +1,7 @@
 """The values: a Topology holds routers, Lans and Links, and a Link holds a Channel each way."""
 
+from __future__ import annotations  # networkx's classes are generic only for a type checker.
+
 import functools
 import importlib
 from collections import Counter

@@ -117,7 +117,7 @@ def _candidates(session: Interpreter, before: list[str], partial: str) -> list[t
             names = names or _matching(argument.choices(network, words), partial)
             names = [each for each in names if each not in given]
     found = [(quote(each), each) for each in names]
-    if all(each.optional for each in command.arguments[len(words) :]):
+    if all(each.optional and not each.is_path for each in command.arguments[len(words) :]):
         unused = (f"{each}=" for each in command.option_names(network, words) if each not in used)
         found += [(each, each) for each in _matching(unused, partial)]
     return found

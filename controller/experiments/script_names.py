@@ -1,5 +1,7 @@
 """The $names by which a sweep's script speaks of a sample's own group, routers and links."""
 
+from __future__ import annotations  # networkx's classes are generic only for a type checker.
+
 import re
 from collections.abc import Iterable, Mapping
 from random import Random

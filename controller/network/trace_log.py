@@ -61,7 +61,7 @@ _FAULTS = {
 }
 
 
-class Arrival(NamedTuple):
+class HeardMessage(NamedTuple):
     """`hops` are its link, or its two cables, each with the seconds that it takes."""
 
     id: int
@@ -78,7 +78,7 @@ class TraceStep(NamedTuple):
     serial: int
     time: float
     node: int | None
-    message: Arrival | None
+    message: HeardMessage | None
     changes: list[tuple[str | None, str]]  # Sentences, each after the name of its group.
     sent: list[str]
     state: dict[str, Any]
@@ -244,7 +244,7 @@ class TraceLog:
         receiver = neighbor if found.for_all_on is None else found.for_all_on
         return f"{found.label} to {self._fabric.names[receiver]}"
 
-    def _arrival(self, node: int, step: Stepped) -> Arrival | None:
+    def _arrival(self, node: int, step: Stepped) -> HeardMessage | None:
         fabric, sender, heard = self._fabric, step.neighbor, step.heard
         found: Description | None = None
         if sender is None or heard is None:
@@ -265,7 +265,9 @@ class TraceLog:
         ends = [sender, node] if lan is None else [sender, lan, node]
         hops = [(a, b, self._seconds(a, b)) for a, b in itertools.pairwise(ends)]
         group = None if found.group is None else found.group.name
-        return Arrival(id, group, sender, receiver, hops, found.kind, found.label, found.fields)
+        return HeardMessage(
+            id, group, sender, receiver, hops, found.kind, found.label, found.fields
+        )
 
     def _shared_id(self, message: Hashable, node: int) -> int:
         """A router that hears the same message again has heard a new transmission of it."""
@@ -286,7 +288,7 @@ class TraceLog:
         self,
         time: float,
         node: int | None,
-        message: Arrival | None,
+        message: HeardMessage | None,
         changes: list[tuple[str | None, str]],
         sent: list[str],
         state: dict[str, Any],

@@ -15,12 +15,21 @@ import dis
 import functools
 import io
 import marshal
+import operator
 import os
 import pkgutil
 import sys
 import typing
 from collections.abc import Callable, Iterator
-from types import BuiltinMethodType, CellType, CodeType, FunctionType, MethodType, ModuleType
+from types import (
+    BuiltinMethodType,
+    CellType,
+    CodeType,
+    FunctionType,
+    LazyImportType,
+    MethodType,
+    ModuleType,
+)
 from typing import Any
 
 import cloudpickle
@@ -87,6 +96,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, ModuleType):
             return self._module(value)
+        if isinstance(value, LazyImportType):  # A `lazy import` that nothing has used yet.
+            return operator.getitem, ((value.resolve(),), 0)
         if isinstance(value, CodeType):
             self._words.update(*(code.co_names for code in _nested(value)))
             return marshal.loads, (marshal.dumps(value),)  # cloudpickle drops the file's name.

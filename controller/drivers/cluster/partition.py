@@ -5,6 +5,8 @@ starting router, always by the router that adds least to its border, and Kernigh
 exchanges then improve it.
 """
 
+from __future__ import annotations  # networkx's classes are generic only for a type checker.
+
 import heapq
 import itertools
 from collections.abc import Sequence

@@ -8,7 +8,8 @@ import { trace } from "./trace.js";
 const LISTED = 150; // Rows listed on each side of the current one. A trace may have thousands.
 
 function title({ kind, label, fields }) {
-  return kind === "data" || kind === "tunnel" ? `${label} #${fields.packet ?? fields.packets}` : label;
+  if (kind === "data" || kind === "tunnel") return `${label} #${fields.packet ?? fields.packets}`;
+  return kind === "assert" && typeof fields.metric === "number" ? `${label}, metric ${fields.metric}` : label;
 }
 
 const ends = ({ sender, receiver }) => `${nameOf(sender)} → ${nameOf(receiver)}`;

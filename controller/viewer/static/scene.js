@@ -66,7 +66,7 @@ export function groupScene(group, other) {
     links: tree?.pair[1] ?? tree?.links ?? [],
     others,
     tunnels: tunnelsOf(group),
-    message: [null, group?.name].includes(model.past?.message?.group) ? model.past.message : null,
+    message: model.past?.message && [null, group?.name].includes(model.past.message.group) ? model.past.message : null,
     winners: assertWinners(group),
     rps,
     notes,

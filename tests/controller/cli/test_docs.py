@@ -124,3 +124,11 @@ def test_every_command_and_option_is_in_the_manual():
         assert all(f"{option}=" in rows for option in command.options), command.name
     usage = build_parser().parse_args(["demo"]).parser.format_usage()
     assert all(flag in (DOCS / "cli.md").read_text() for flag in re.findall(r"--\w+", usage))
+
+
+def test_the_trace_page(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("typed.txt").write_text(examples("trace.md", "mcastlab abilene")[0])
+    assert main(["run", "abilene", "typed.txt", "--virtual"]) == 0
+    assert examples("trace.md", "text")[0] in capsys.readouterr().out
+    assert Path("tv.svg").read_text() == (DOCS / "images/trace.svg").read_text()

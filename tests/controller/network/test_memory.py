@@ -38,7 +38,9 @@ async def test_joins_and_leaves_leave_memory_flat(joins):
                 await group.leave(node)
             return footprint(net)
 
-        warm = await churn(2000)  # Enough to fill the log of recent events.
+        # Enough to fill the log of recent events, and for counters to outgrow the small integers
+        # that Python shares.
+        warm = await churn(5000)
         assert await churn(joins) < warm + joins  # One byte a join would show.
 
 

@@ -147,6 +147,12 @@ def mine(graph, source, members):
 """
 
 
+def test_lazy_imports_that_nothing_has_used_yet(tmp_path):
+    imports = "lazy import colorsys\nlazy from graphlib import TopologicalSorter"
+    body = "return colorsys and TopologicalSorter and [(0, 1), (1, 2)]"
+    assert run(tmp_path, TREE.format(imports=imports, body=body)) == 2 * DELIVERED
+
+
 def write_library(folder, *, by_pip):
     record = {"kit-1.dist-info/RECORD": "".join(f"{name},,\n" for name in LIBRARY)}
     for name, text in (LIBRARY | record if by_pip else LIBRARY).items():

@@ -9,13 +9,16 @@ from yarl import URL
 from controller import Network
 from controller.web.server import listen, serve
 
+pytest.register_assert_rewrite("tests.controller.web.browser")
+from tests.controller.web.browser import browser, launch  # noqa: E402, F401
+
 
 class Page:
     """Speaks to the server as the page does, and keeps the latest news of each type."""
 
     def __init__(self, socket):
         self.socket, self.news, self.events = socket, {}, []
-        self.packets, self.sent = Counter(), []
+        self.packets, self.steps = Counter(), []
         self._ids = itertools.count(1)
 
     async def receive(self):
@@ -25,8 +28,12 @@ class Page:
             self.events.append(message["text"])
         for tail, head, packets in message.get("arcs", ()):
             self.packets[tail, head] += packets
-        self.sent += message.get("sent", ())
+        if message["type"] == "steps":
+            self.steps += message["steps"]
         return message
+
+    def messages(self):
+        return [step["message"] | {"time": step["time"]} for step in self.steps if step["message"]]
 
     async def post(self, op, **fields):
         await self.socket.send_json({"id": (serial := next(self._ids)), "op": op, **fields})

@@ -27,34 +27,37 @@ async def net():
 
 
 def hops(page):
-    return [(tail, head, kind) for _, tail, head, _, kind, _ in page.sent]
+    return [(tail, head, m["kind"]) for m in page.messages() for tail, head, _ in m["hops"]]
 
 
 async def test_a_message_crosses_a_lan_by_two_cables_in_turn(page):
     await page.run("group tv s pim-ssm")
-    await page.ask("messages", on=True, routing=False)
+    await page.ask("trace", on=True, routing=False)
     await page.run("join tv c")
-    assert hops(page) == [(C, LAN, "join"), (LAN, A, "join"), (LAN, B, "join"), (A, S, "join")]
-    times = [time - page.sent[0][0] for time, *_ in page.sent]
-    assert times == pytest.approx([0, 0.005, 0.005, 0.007], abs=1e-5)
+    at_a, at_b, at_s = page.messages()
+    assert at_a["id"] == at_b["id"] != at_s["id"]
+    assert at_a["hops"] == [[C, LAN, 0.005], [LAN, A, 0.002]]
+    assert at_b["hops"] == [[C, LAN, 0.005], [LAN, B, 0.003]]
+    assert [m["time"] - at_a["time"] for m in (at_b, at_s)] == pytest.approx([0.001] * 2, abs=1e-5)
 
 
 @pytest.mark.parametrize("algorithm", ["wave", "kmb", "pim-sm", "pim-dm"])
 async def test_the_messages_that_routers_send_are_those_that_stats_counts(net, page, algorithm):
     await page.ask("speed", speed=0)
     before = Counter((await net.stats()).messages)
-    await page.ask("messages", on=True, routing=True)
+    await page.ask("trace", on=True, routing=True)
     await page.run(f"group tv s {algorithm}", "join tv b c", "send tv", "leave tv b", "wait 5")
     counted = Counter((await net.stats()).messages) - before
-    assert sum(tail != LAN for tail, _, _ in hops(page)) == counted.total() > 0
+    control = {m["id"] for m in page.messages() if m["kind"] not in ("data", "tunnel")}
+    assert len(control) == counted.total() > 0
     assert all(LAN in hop or {*hop[:2]} == {S, A} for hop in hops(page))
 
 
 async def test_a_dead_switch_passes_no_message_on(page):
     await page.ask("speed", speed=0)
-    await page.ask("messages", on=True, routing=True)
+    await page.ask("trace", on=True, routing=True)
     await page.run("lan office kill", "link s a cost=0.5", "wait 100ms")
-    assert (A, LAN, "routes") in hops(page)
+    assert (A, S, "routes") in hops(page)
     assert LAN not in [tail for tail, _, _ in hops(page)]
     assert page.news["state"]["dead"] == [LAN]
 

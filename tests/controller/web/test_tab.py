@@ -129,7 +129,8 @@ async def test_the_console_reaches_no_file_and_no_port(net, page):
     Path("script.txt").write_text("group leaked Seattle wave")
     await page.run("group tv Seattle wave")
     refused = ["source script.txt", "tree tv save=tree.json", "tree tv save=script.txt"]
-    refused += ["save script.txt", "capture Seattle Denver script.txt"]
+    refused += ["save script.txt", "save lab.html", "capture Seattle Denver script.txt"]
+    refused += ["trace tv save=chart.svg"]
     with socket.socket(type=socket.SOCK_DGRAM) as application:
         application.bind(("127.0.0.1", 0))
         port = application.getsockname()[1]

@@ -3,117 +3,33 @@
 import json
 import math
 import re
-import shutil
-import signal
 import subprocess
-import sysconfig
-from contextlib import ExitStack
 from itertools import combinations, pairwise
-from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 
+from tests.controller.web.browser import (
+    ASSERT_SCENE,
+    FIRST_SCENE,
+    MARKUP,
+    MCASTLAB,
+    download,
+    drag,
+    expect,
+    expect_tags,
+    expect_tree,
+    needs_a_browser,
+    press,
+    spot,
+    type_command,
+)
 from tests.namespaces import HOSTS_WORK
 from tests.public_data import data_files
 from tests.sizes import ci
 from topologies import load
 
-playwright = pytest.importorskip("playwright.sync_api", reason="the page's tests need playwright")
-expect = playwright.expect
-
-MCASTLAB = str(Path(sysconfig.get_path("scripts")) / "mcastlab")
-BROWSER = next(
-    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-)
-ONLY_LOOPBACK = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-TIMEOUT = 90_000
-MARKUP = "<img src=x onerror=alert(1)>"
-DOCS = Path(__file__).parents[3] / "docs"
-FIRST_SCENE, ASSERT_SCENE = re.findall(
-    r"```mcastlab\n(.*?)```", (DOCS / "web.md").read_text(), re.S
-)
-
-pytestmark = pytest.mark.skipif(BROWSER is None, reason="the page's tests need chromium on PATH")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    expect.set_options(timeout=TIMEOUT)
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=BROWSER, args=ONLY_LOOPBACK)
-
-
-@pytest.fixture
-def launch(browser, tmp_path):
-    """Opens a network's page. Afterwards, neither the page nor the server may have complained."""
-    complaints = []
-
-    def stop(server):
-        server.send_signal(signal.SIGINT)
-        assert "Traceback" not in server.communicate(timeout=60)[1]
-        assert server.returncode == 130
-
-    def open_page(*arguments, script=""):
-        (tmp_path / "scene.txt").write_text(script)
-        command = [MCASTLAB, "web", *arguments, "--script", "scene.txt"]
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        server = subprocess.Popen(command, cwd=tmp_path, text=True, **pipes)
-        stack.callback(server.kill)
-        url = server.stdout.readline().strip()
-        assert url, server.stderr.read()
-        page = stack.enter_context(browser.new_page(reduced_motion="reduce"))
-        stack.callback(stop, server)
-        page.set_default_timeout(TIMEOUT)
-        page.on("pageerror", lambda error: complaints.append(error.stack))
-        page.on("dialog", lambda dialog: (complaints.append(dialog.message), dialog.dismiss()))
-        page.goto(url)
-        expect(page.locator("#status")).to_contain_text("settled")
-        return page
-
-    with ExitStack() as stack:
-        yield open_page
-    assert not complaints
-
-
-def spot(page, *names):
-    """The middle of a router's or a LAN's symbol, or of the link between two."""
-    boxes = [page.locator(f'.map [data-name="{name}"]').first.bounding_box() for name in names]
-    sides = ("x", "width"), ("y", "height")
-    return [sum(box[at] + box[size] / 2 for box in boxes) / len(boxes) for at, size in sides]
-
-
-def expect_tree(page, *paths, pane=0):
-    links = page.locator(".pane").nth(pane).locator(".map .tree-link:not(.gone)")
-    wanted = {link for path in paths for link in pairwise(path)}
-    for parent, child in wanted:
-        link = page.locator(f'[data-from="{parent}"][data-to="{child}"]')
-        expect(links.and_(link)).to_have_count(1)
-    expect(links).to_have_count(len(wanted))
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def type_command(page, line):
-    page.get_by_label("Command").fill(line)
-    page.keyboard.press("Enter")
-
-
-def drag(page, start, end):
-    page.mouse.move(*start)
-    page.mouse.down()
-    page.mouse.move(*end, steps=2)
-    page.mouse.up()
-
-
-def download(page, what, folder):
-    press(page, "Download")
-    with page.expect_download() as started:
-        page.get_by_role("button", name=what).click()
-    started.value.save_as(path := folder / started.value.suggested_filename)
-    return path
+pytestmark = needs_a_browser
 
 
 @pytest.mark.parametrize("mode", ["--processes=1", *ci("--virtual")])
@@ -155,15 +71,15 @@ def test_slow_motion_grows_a_branch_only_as_its_messages_arrive(launch):
     press(page, "Slow motion")
     press(page, "Pause")
     page.mouse.dblclick(*spot(page, "Denver"))
-    expect(page.locator(".heading").first).to_contain_text("1 member")
-    expect(page.locator(".map .router.waiting")).to_have_count(1)
+    expect(page.locator("#log")).to_contain_text("Denver joined")
+    expect(page.locator("#playhead")).to_contain_text("0 of")
     expect_tree(page)
     page.get_by_label("Pace").select_option("Slow")
-    press(page, "Resume")
+    press(page, "Play")
     expect(page.locator(".messages").first).to_contain_text(re.compile(r"\w"))
     page.get_by_label("Pace").select_option("Fast")
     expect_tree(page, ["Seattle", "Denver"])
-    expect(page.locator("#kinds")).to_contain_text(re.compile("request.*response.*graft"))
+    expect(page.locator("#message-list")).to_contain_text(re.compile("request.*response.*graft"))
 
 
 @pytest.mark.ci
@@ -186,7 +102,7 @@ def test_building_on_a_map_shows_in_another_tab_and_moves_no_router(launch, brow
 
     page.mouse.click(*spot(page, "A", "Chicago"))
     page.get_by_label("delay", exact=True).fill("7 ms")
-    page.get_by_label("bandwidth").fill("2Mbit")
+    page.locator("#inspector").get_by_label("bandwidth").fill("2Mbit")
     press(page, "Apply")
     expect(page.get_by_label("delay", exact=True)).to_have_value("7ms")
     saved = load(download(page, "Topology", tmp_path))
@@ -519,25 +435,18 @@ def test_pan_zoom_and_drag(launch):
 # LANs
 
 
-def expect_tags(page, kind, *routers):
-    tags = page.locator(f".map .tag.{kind}")
-    for router in routers:
-        expect(tags.and_(page.locator(f'[data-router="{router}"]'))).to_have_count(1)
-    expect(tags).to_have_count(len(routers))
-
-
 def test_the_manuals_assert_is_played_and_marked(launch, tmp_path):
     page = launch("--virtual", script=ASSERT_SCENE.replace("office", f"'{MARKUP}'"))
     expect_tags(page, "dr", "C")
     press(page, "Slow motion")
     press(page, "Pause")
     press(page, "Send 10")
-    expect(page.locator(".heading").first).to_contain_text("10 delivered")
+    expect(page.locator("#log")).to_contain_text("sent 10 packets")
     expect_tags(page, "winner")
     page.get_by_label("Pace").select_option("Fast")
-    press(page, "Resume")
+    press(page, "Play")
     expect_tags(page, "winner", "B")
-    expect(page.locator("#kinds")).to_contain_text("assert")
+    expect(page.locator("#message-list")).to_contain_text("Assert(S,G)")
     expect_tree(page, ["S", "B", MARKUP, "C"])
     press(page, "Slow motion")
     expect(page.locator("#lan-key")).to_have_text(re.compile("LAN.*designated router.*Assert win"))
