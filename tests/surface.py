@@ -53,6 +53,7 @@ NOT_PROMISED = (
     *(
         "Packet.changed",
         *(f"Packet.{name}" for name in ("to", "part", "leads", "joined", "spacing", "stamps")),
+        "Packet.with_payloads",
         "RouterView.closed",
         "RouterView.send(",
         "RouterView.send_to",

@@ -100,6 +100,13 @@ class Packet:
         copy.raw = None
         return copy
 
+    def with_payloads(self, payloads: Sequence[bytes], first: int, sent_at: float) -> Self:
+        """Other packets of the same flow."""
+        train = self.changed(self.header, self.to)
+        train.payloads, train.first, train.sent_at = payloads, first, sent_at
+        train.count, train.size = len(payloads), size_of(payloads)
+        return train
+
     # Trains
 
     def part(self, start: int, stop: int, spacing: float) -> Self:

@@ -83,8 +83,8 @@ class Forwarding:
             flow = state.flows.by_number[packet.flow]
         except KeyError:
             return self._receive_unfamiliar(sender, packet)
-        output, protocol, count, hook = self._output, state.protocol, packet.count, state.on_packet
-        as_received = packet
+        output, protocol, hook = self._output, state.protocol, state.on_packet
+        as_received, count = packet, packet.count
         if type(packet) is IpPacket:
             if packet.ttl <= 1:
                 self.hosts().on_undeliverable("ttl_expired", packet)

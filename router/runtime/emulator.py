@@ -50,6 +50,7 @@ class Emulator(abc.ABC):
         # changed, it was idle all the time between them.
         self.awakenings = 0
         self.waiting_for_idle: list[Callable[[], None]] = []
+        self.land_from_router: Landing = self.land_packet  # One object, so that `is` can tell it.
 
     @abc.abstractmethod
     def carry_control(self, link: EmulatedLink, datagram: bytes) -> None: ...
@@ -110,7 +111,7 @@ class Emulator(abc.ABC):
 
     def landing(self, tail: int) -> Landing:
         """What a link from that device calls for each packet that reaches its far end."""
-        return self.land_packet if tail < FIRST_LAN else self._land_from_switch
+        return self.land_from_router if tail < FIRST_LAN else self._land_from_switch
 
     def _land_from_switch(
         self, link: EmulatedLink, packet: Packet, meter: FlowMeter, ticket: int | None

@@ -22,7 +22,10 @@ class Source:
         self._emulated = emulated
         self._emulator = emulated.emulator
         self._meter = emulated.emulator.meters[position.flow]
-        self._group, self._flow, self._next, self._header = position
+        group, flow, self._next, header = position
+        self._blank = Packet(
+            group=group, source=self.node, flow=flow, first=0, sent_at=0, payloads=(), header=header
+        )
         self._pacing = False
 
     def send(self, payloads: list[bytes]) -> None:
@@ -36,15 +39,7 @@ class Source:
         self._emulated.came_from = None
         for start in range(0, len(payloads), length):
             train = tuple(payloads[start : start + length])
-            packet = Packet(
-                group=self._group,
-                source=self.node,
-                flow=self._flow,
-                first=self._next,
-                sent_at=now,
-                payloads=train,
-                header=self._header,
-            )
+            packet = self._blank.with_payloads(train, self._next, now)
             self._next += len(train)
             router.forwarding.receive(None, packet)
         self._emulated.finish()

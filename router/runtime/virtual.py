@@ -27,7 +27,7 @@ class VirtualRuntime(Runtime):
 
     def run(self, until: float, most: int) -> None:
         """Run at most that many events, stopping at `until` or when `interrupted` is set."""
-        queue = self.queue
+        queue, landing = self.queue, self.land_from_router
         self.interrupted = False
         for _ in range(most):
             if not queue or queue[0][0] > until:
@@ -36,7 +36,11 @@ class VirtualRuntime(Runtime):
             when, _, callback, args = heappop(queue)
             if when > self.now:
                 self.now = when
-            callback(*args)
+            if callback is landing:  # The commonest event. Python is slow to call a method with *.
+                link, packet, meter, ticket = args
+                self.land_packet(link, packet, meter, ticket)
+            else:
+                callback(*args)
             if self.interrupted:
                 return
 
