@@ -202,8 +202,8 @@ class TraceLog:
             a, b = (b, a) if is_lan(a) else (a, b)
             channel, is_cut = fabric.channels[a, b], not fabric.down.isdisjoint([(a, b), (b, a)])
             network[f"link {a} {b}"] = [a, b, channel.cost, channel.delay, is_cut]
-        for number, group in self._groups.items():
-            network[f"group {number}"] = group.outline()
+        for number in filter(self._sum_of_wishes().has, self._groups):
+            network[f"group {number}"] = self._groups[number].outline()
         state = dict.fromkeys(self._network) | network
         # A crash takes a router's state with it, and the router cannot report that.
         for node, number in itertools.product(fabric.crashed, self._groups):

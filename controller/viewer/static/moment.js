@@ -3,7 +3,7 @@
 import { change, setState, setTopology } from "./model.js";
 import { pastState, pastTopology } from "./past.js";
 import { setPlaces } from "./places.js";
-import { stateAfter } from "./trace.js";
+import { everyGroup, stateAfter } from "./trace.js";
 
 const present = { topology: null, state: null };
 let past = null; // { count, time, message }, where `count` is the number of steps taken.
@@ -39,5 +39,5 @@ export function setPast(moment) {
   show();
 }
 
-// A recording has no present, so the state after its last step stands in for that.
-export const endRecordingAt = (count) => setPresent({ state: pastState(present.topology, null, stateAfter(count)) });
+// A recording has no present. It needs one only to list its groups.
+export const startRecording = () => setPresent({ state: pastState(present.topology, null, { ...stateAfter(0), ...everyGroup() }) });

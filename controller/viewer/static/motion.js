@@ -4,7 +4,7 @@ import { ask, isRecording, on } from "./connection.js";
 import { $, number } from "./dom.js";
 import { showDetails, showRows } from "./message_list.js";
 import { change, model, shownGroups, watch } from "./model.js";
-import { endRecordingAt, setPast } from "./moment.js";
+import { setPast, startRecording } from "./moment.js";
 import { addSteps, rowsFor, trace } from "./trace.js";
 
 // The clock's speed is adjusted so that every hop takes between these multiples of a usual hop's time.
@@ -43,10 +43,11 @@ function listRows() {
 // Shows the network as it was after the last row taken. While playing, the end is the present.
 function show() {
   const row = rows[taken - 1];
-  if (!model.slow || !rows.length || (!paused && taken === rows.length && !isRecording)) return setPast(null);
+  if (!isRecording && (!model.slow || !rows.length || (!paused && taken === rows.length))) return setPast(null);
+  const start = rows[0] ? { count: rows[0].count - 1, time: rows[0].time } : { count: trace.steps.length, time: trace.steps.at(-1).time };
   const { sender, receiver } = row?.message ?? {};
   const path = row?.message && paused && [...new Set([sender, row.hops[0].to, receiver])];
-  setPast({ count: row?.count ?? rows[0].count - 1, time: row?.time ?? rows[0].time, message: path && { ...row.message, path } });
+  setPast({ count: (row ?? start).count, time: (row ?? start).time, message: path && { ...row.message, path } });
 }
 
 // Moves the clock on by a number of usual hops. Time in which nothing is under way is skipped.
@@ -133,7 +134,7 @@ export function toggleSlowMotion() {
 function onSteps(news) {
   addSteps(news);
   if (isRecording) {
-    endRecordingAt(trace.steps.length);
+    startRecording();
     [paused, $("routing").checked] = [true, !model.groups.length];
     change({ slow: true });
   }

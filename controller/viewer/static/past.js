@@ -65,7 +65,8 @@ export function pastState(topology, present, state) {
   const isCut = (router, lan) => state[`link ${router} ${lan}`]?.[4] ?? true;
   const drOf = (lan) => partsOf(state, "dr").find(([router, of]) => of.includes(lan) && !isCut(router, lan))?.[0] ?? null;
   // A group that was made later is listed too, with no state, so that it stays the one on show.
-  const later = (present?.groups ?? []).filter(({ name }) => !groups.some((group) => group.name === name));
+  const later = [...new Map(present?.groups.map((group) => [group.name, group])).values()]
+    .filter(({ name }) => !groups.some((group) => group.name === name));
   return {
     dead: partsOf(state, "node").filter(([, { dead }]) => dead).map(([id]) => id),
     cut: partsOf(state, "link").filter(([, , link]) => link[4]).map(([a, b]) => [a, b]),

@@ -49,6 +49,10 @@ export function stateAfter(count) {
   return latest.state;
 }
 
+// The part of a state that lists the groups, with every group that has been traced at any time.
+export const everyGroup = () => Object.fromEntries([base, ...trace.steps.map(({ state }) => state)]
+  .flatMap(Object.entries).filter(([key, value]) => value && key.startsWith("group ")));
+
 // The lines of the list: each message of these groups, and each change that no such message made.
 // A row's `count` is the number of steps up to and including its own.
 export function rowsFor(groups, withRouting) {

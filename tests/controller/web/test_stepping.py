@@ -211,6 +211,16 @@ def test_a_recording_plays_from_a_file(play):
     expect_tree(page, OWN_TREE)
 
 
+def test_a_recording_offers_each_traced_group_even_if_it_was_removed(play):
+    other = "group other Seattle wave\njoin other Denver\n"
+    page = play(
+        f"{other}{SPARSE}group w Seattle wave\ntrace w start\nungroup sm\nrouter Denver kill"
+    )
+    expect(page.locator("#group option")).to_have_text(["sm (pim-sm)", "w (wave)"])
+    choose(page, "Join(*,G)", "Atlanta → Houston")
+    expect_shared_tree(page, 3)
+
+
 def test_names_in_a_recording_stay_text(play):
     name = f"</script>{MARKUP}"
     page = play(
