@@ -20,7 +20,7 @@ _ALL_PROTOCOLS = 3
 # notice that the pair has come up.
 _ETH0, _FIRST_FAR_END = 99, 1000
 _ANY_FRAME = 65535  # A far end's MTU. The bridge counts a frame that is too big; a veth would not.
-_SEGMENTS_A_FRAME = 42  # So many of the usual size fit in one datagram between routers.
+_SEGMENTS_A_FRAME = 44  # So many TCP segments of the usual size fit in one train.
 _FIRST_TABLE = 100
 _IPV6_LEAST_MTU = 1280
 

@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 import msgpack
 
 from router.links.packet import MAX_TRAIN, IpPacket, Packet
-from router.links.segments import Segments
+from router.links.segments import TCP, Segments
 
 VERSION = 2
 HELLO, CONTROL, DATA, BUNDLE = range(4)
@@ -35,6 +35,7 @@ LARGEST_HEADER = 4096
 FIRST_LAN = 1 << 16  # LANs have the ids from this on, so that none is in a routing table.
 HOSTS = FIRST_LAN - 1  # On a LAN, the receiver of what is for its hosts alone. No router has it.
 FRAME_OVERHEAD = 64
+_UNICAST_OVERHEAD = 256  # Enough for a frame's fields, a stream's shape and a LAN's addresses.
 UNICAST = 0  # The group number of packets that follow the routing table.
 INFINITY = 1 << 31  # Every distance is below this.
 HOST_FLOWS = 1 << 62  # Flows from this number on are IP hosts', and routers number them.
@@ -92,9 +93,9 @@ def train_length(datagram: int, payloads: Sequence[bytes]) -> int:
 def in_trains(datagram: int, payloads: Sequence[bytes]) -> list[Sequence[bytes]]:
     """The payloads in parts that each fit in a datagram of that size."""
     if type(payloads) is Segments:
-        length = (
-            min(MAX_TRAIN, (train_bytes(datagram) - len(payloads.headers)) // payloads.size) or 1
-        )
+        # TCP is unicast, so it needs no room for a multicast protocol's header.
+        room = datagram - _UNICAST_OVERHEAD if payloads.protocol == TCP else train_bytes(datagram)
+        length = min(MAX_TRAIN, (room - len(payloads.headers)) // payloads.size) or 1
         if payloads.length <= length:
             return [payloads]
     else:

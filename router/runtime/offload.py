@@ -101,10 +101,9 @@ def _packets_in(frame: memoryview) -> Sequence[bytes]:
         8 if protocol == UDP else int.from_bytes(body[start + 12 : start + 13]) >> 4 << 2
     )
     segments = Segments(body[:end], protocol, start, memoryview(body)[end:], size)
-    whole: Sequence[bytes] = (
-        segments[:] if segments.is_sound else [b""]
-    )  # That counts as malformed.
-    return whole
+    if not segments.is_sound:
+        return [b""]  # That counts as malformed.
+    return segments if segments.length > 1 else list(segments)
 
 
 def sendable(segments: Segments) -> list[Sequence[bytes]]:

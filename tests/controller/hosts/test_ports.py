@@ -8,7 +8,10 @@ import socket
 import pytest
 
 from controller import Network
-from controller.hosts import namespaces
+from controller.hosts import interfaces, namespaces
+from router.links import lan_frames, wire
+from router.links.packet import IpPacket
+from router.links.segments import TCP, Segments
 from router.runtime import receive_batch
 from tests.controller.hosts.sockets import PORT, address_like, family_of, hear, line_with, needs
 from tests.controller.traffic.test_pcap import tshark
@@ -49,9 +52,9 @@ async def test_a_burst_arrives_as_single_packets_with_right_headers(like, joined
             closing(await a.socket(family=family)),
             closing(await b.socket(family=family)),
         )
-        wire = closing(await b.socket(socket.SOCK_DGRAM, family=socket.AF_PACKET))
-        wire.bind(("eth0", 0x86DD if ":" in like else 0x0800))
-        for each in (opened, wire):
+        tap = closing(await b.socket(socket.SOCK_DGRAM, family=socket.AF_PACKET))
+        tap.bind(("eth0", 0x86DD if ":" in like else 0x0800))
+        for each in (opened, tap):
             each.setblocking(False)
         opened.bind(("", PORT))
         sender.connect((address_like(b, like), PORT))
@@ -60,7 +63,7 @@ async def test_a_burst_arrives_as_single_packets_with_right_headers(like, joined
                 sender.send(body)
             assert [await hear(opened) for _ in bodies] == bodies
             for body in bodies:
-                while (udp := packets.udp_body(packet := await hear(wire))) is None:
+                while (udp := packets.udp_body(packet := await hear(tap))) is None:
                     pass
                 covered = packets.packed(*packets.ends(packet)) + b"\0\x11" + len(udp).to_bytes(2)
                 ttl = packet[7 if ":" in like else 8]
@@ -91,6 +94,19 @@ async def test_tcp_arrives_whole_through_loss(like, joined_frames, closing):
         assert (received == data, {*(await net.stats()).drops}) == (True, {"link_loss"})
 
 
+@pytest.mark.parametrize("headers", [40, 52, 60, 72], ids=lambda size: f"{size} bytes of headers")
+def test_a_hosts_largest_frame_of_tcp_is_one_train_and_one_datagram(headers):
+    """Cutting even one segment off each frame would double the routers' work."""
+    size = 1500 - headers
+    data = memoryview(bytes(size * interfaces._SEGMENTS_A_FRAME))
+    frame = Segments(bytes(headers), TCP, 20, data, size)
+    (train,) = wire.in_trains(wire.MAX_DATAGRAM, frame)
+    fields = {"group": wire.UNICAST, "source": 60_000, "to": 60_001, "flow": 0, "first": 0}
+    packet = IpPacket(**fields, sent_at=1.5, payloads=train, ttl=255)
+    on_a_lan = lan_frames.with_addresses(packet, 60_000, 60_001)
+    assert len(wire.encode_packet(on_a_lan)) <= wire.MAX_DATAGRAM
+
+
 @needs("tshark")
 @pytest.mark.parametrize("like", ["0.0.0.0", "::"])
 async def test_a_link_counts_and_captures_a_stream_as_the_packets_that_it_stands_for(
@@ -114,6 +130,7 @@ async def test_a_link_counts_and_captures_a_stream_as_the_packets_that_it_stands
         while received < 300_001:
             received += len(await hear(accepted))
         await sending
+        await net.link("1", "2").down()  # So no retransmission can cross after the capture ends.
         await capture.stop()
         link = (await net.links())[1]
     checks = (
@@ -122,7 +139,7 @@ async def test_a_link_counts_and_captures_a_stream_as_the_packets_that_it_stands
         "-o",
         "ip.check_checksum:TRUE",
         "-Y",
-        "ip.checksum.status != 0",
+        "tcp && ip.checksum.status != 0",  # The capture may also hold the routers' hellos.
     )
     rows = tshark(
         tmp_path / "c.pcap",
