@@ -118,8 +118,6 @@ class LiveRuntime(Runtime):
             self._send_outgoing()
         if self.events:
             self.report_events()
-        if self.timers:
-            self._alarm.set(self._launched_at + self.timers[0][0])
         if self.queue:
             when, _, callback, args = self.queue[0]
             if when > self.now + LONG_SLEEP and callback == self.land_packet:
@@ -127,6 +125,9 @@ class LiveRuntime(Runtime):
                 if type(args[1].payloads) is not Segments:
                     encode_packet(args[1])  # Now, while there is time to spare.
             self._alarm.set(self._launched_at + when)
+        # Timers are mostly due later, and a later time than the alarm's costs no system call.
+        if self.timers:
+            self._alarm.set(self._launched_at + self.timers[0][0])
 
     def from_outside(self, callback: Callable[..., None], *args: Any) -> None:
         self.read_clock()
