@@ -103,11 +103,16 @@ class TracedMessage:
 
     @property
     def title(self) -> str:
-        """The label, with a packet's number or an Assert's metric."""
-        if self.kind in ("data", "tunnel"):
-            return f"{self.label} #{self.fields.get('packet', self.fields.get('packets'))}"
-        metric = self.fields.get("metric") if self.kind == "assert" else None
-        return f"{self.label}, metric {metric:g}" if type(metric) is float else self.label
+        return title_of(self.kind, self.label, self.fields)
+
+
+def title_of(kind: str, label: str, fields: Mapping[str, Any]) -> str:
+    """A label, with a packet's number, an Assert's metric, or who on a LAN is to act on it."""
+    if kind in ("data", "tunnel"):
+        return f"{label} #{fields.get('packet', fields.get('packets'))}"
+    if kind == "assert" and type(metric := fields.get("metric")) is float:
+        return f"{label}, metric {metric:g}"
+    return f"{label}, for {to}" if type(to := fields.get("upstream")) is str else label
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ from controller.fabric import Fabric
 from controller.network.entries import changes_between, named_entries
 from controller.network.group_record import GroupRecord
 from controller.network.notation import Description, describe_message, describe_packet
-from controller.reports import Event, TracedMessage
+from controller.reports import Event, TracedMessage, title_of
 from controller.ways import lan_between
 from router.events import GroupChange, PacketHeard, Stepped
 from router.links.wire import is_lan
@@ -73,6 +73,9 @@ class HeardMessage(NamedTuple):
     label: str
     fields: dict[str, Any]
 
+    def as_json(self) -> dict[str, Any]:
+        return self._asdict() | {"title": title_of(self.kind, self.label, self.fields)}
+
 
 class TraceStep(NamedTuple):
     serial: int
@@ -84,7 +87,7 @@ class TraceStep(NamedTuple):
     state: dict[str, Any]
 
     def as_json(self) -> dict[str, Any]:
-        return self._asdict() | {"message": self.message and self.message._asdict()}
+        return self._asdict() | {"message": self.message and self.message.as_json()}
 
 
 class TraceLog:

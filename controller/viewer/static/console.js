@@ -114,5 +114,9 @@ export function startConsole(afterwards) {
   });
   on("event", ({ time, kind, text }) =>
     print(`${time.toFixed(3)} s  ${text}`, kind === "warning" || kind === "error" ? "red" : "dim"));
-  print("Buttons run commands, and show them here. Type your own below: Tab completes.", "dim");
+  on("notice", ({ text }) => {
+    print(text, "red");
+    notify(text);
+  });
+  print("Buttons run commands, and show them here. Type your own below: Tab completes.", "dim wrapped");
 }

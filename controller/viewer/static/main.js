@@ -2,7 +2,7 @@
 
 import { fit } from "./camera.js";
 import { isRecording, on } from "./connection.js";
-import { notify, startConsole } from "./console.js";
+import { startConsole } from "./console.js";
 import { startDownloads } from "./downloads.js";
 import { closeStory, openStory, startExplainer } from "./explainer.js";
 import { startGroups } from "./groups.js";
@@ -58,4 +58,3 @@ on("state", (state) => {
   if (isFirstState && state.traced) toggleSlowMotion();
   isFirstState = false;
 });
-on("notice", ({ text }) => notify(text));

@@ -7,17 +7,12 @@ import { trace } from "./trace.js";
 
 const LISTED = 150; // Rows listed on each side of the current one. A trace may have thousands.
 
-function title({ kind, label, fields }) {
-  if (kind === "data" || kind === "tunnel") return `${label} #${fields.packet ?? fields.packets}`;
-  return kind === "assert" && typeof fields.metric === "number" ? `${label}, metric ${fields.metric}` : label;
-}
-
 const ends = ({ sender, receiver }) => `${nameOf(sender)} → ${nameOf(receiver)}`;
 
 function cells({ time, message, changes }) {
   const clock = el("span", { class: "when" }, time.toFixed(3));
   if (!message) return [clock, el("span", { class: "happening" }, changes.join("; "))];
-  return [clock, el("span", { class: `chip ${colourOf(message)}` }, title(message)), el("span", { class: "ends" }, ends(message))];
+  return [clock, el("span", { class: `chip ${colourOf(message)}` }, message.title), el("span", { class: "ends" }, ends(message))];
 }
 
 let current = null;
@@ -50,7 +45,7 @@ function inWords(value) {
 function details({ message, changes, sent }) {
   const effects = [...changes, ...sent.map(({ node, text }) => `${nameOf(node)} sends ${text}`)];
   return [
-    message && el("h3", {}, `${title(message)}, ${ends(message)}`),
+    message && el("h3", {}, `${message.title}, ${ends(message)}`),
     el("ul", {}, (effects.length ? effects : ["It changes no forwarding entry"]).map((text) => el("li", {}, `${text}.`))),
     message && el("dl", {}, Object.entries(message.fields).flatMap(([name, value]) => [el("dt", {}, name), el("dd", {}, inWords(value))])),
   ];

@@ -85,7 +85,11 @@ async def test_every_command_works(cluster, tmp_path, monkeypatch):
         group tv Seattle reverse-path
         join tv Atlanta Chicago
         group ls Seattle kmb
+        trace ls start
         join ls Houston Chicago
+        trace ls save=chart.svg
+        save lab.html
+        trace ls stop
         explain ls Houston
         send ls count=100 size=60000
         expect ls delivered valid wasted=0 entries>2
