@@ -84,6 +84,8 @@ async def test_tcp_arrives_whole_through_loss(like, joined_frames, closing):
         server.listen()
         for each in (client, server):
             each.setblocking(False)
+        # A larger window could overflow the port's buffer, which would be a second cause of loss.
+        client.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 48_000)
         async with asyncio.timeout(60):
             await loop.sock_connect(client, (address_like(b, like), PORT))
             accepted, received = closing((await loop.sock_accept(server))[0]), b""
