@@ -119,7 +119,7 @@ def test_an_answer_keeps_the_starters_demands(path):
         (1, "cost=38", ["cost=36", "cost=39"], ["cost=35", "cost=40"]),
         (2, "wc=1.5", ["wc=1.41", "wc=1.59"], ["wc=1.39", "wc=1.61"]),
         (2, "for=200s", ["for=161s", "for=238s"], ["for=158s", "for=241s"]),
-        (3, "rp=B", ["rp=C"], [f"rp={router}" for router in "SAMTRN"]),
+        (3, "rp=B", ["rp=C"], [f"rp={router}" for router in "XAMYRN"]),
         (3, "spt=never", [], [""]),
         (4, "cost=6", [], ["cost=5", "cost=7"]),
     ],
@@ -138,14 +138,20 @@ def test_the_values_that_work_are_those_in_the_answers(number, solution, right, 
 def test_tshark_reads_the_three_phases(run):
     shell, *readers, _ = lab(3)
     run(shell)
-    listing, details = (subprocess.check_output(step.argv, text=True) for step in readers)
+    listing, registers, details = (
+        subprocess.check_output(step.argv, text=True) for step in readers
+    )
     assert sorted(line.split()[-1] for line in listing.splitlines()) == [
         "Hello",
         *["Join/Prune"] * 2,
         *["Register"] * 2,
         "Register-stop",
     ]
-    assert_shown(readers[1], details)
+    assert listing.count("X → 239.192.0.1") == 2
+    assert (
+        re.findall(r"^Internet Protocol .* Dst: (\S+)", registers, re.M) == ["R", "239.192.0.1"] * 2
+    )
+    assert_shown(readers[2], details)
     assert re.findall(r"IP address: \S+ \((\w+)\)", details) == ["SWR", "SR"]
 
 
@@ -190,10 +196,55 @@ def test_check_fails_the_starter_protocol(run):
 
 @pytest.mark.ci
 def test_check_passes_the_solved_protocol(run):
-    step = answer(6)[-1]
+    step = answer(6)[1]
     run(step)
     page = (LABS / "6-protocol.md").read_text()
     assert shlex.join(step.argv).replace("answers/", "") in page and step.shown[0] in page
+
+
+def remove_from_the_solved_protocol(method):
+    path = Path("docs/labs/answers/flood_prune.py")
+    text, count = re.subn(rf"    def {method}\(.*\n(        .*\n)+", "", path.read_text())
+    assert count == 1
+    path.write_text(text)
+
+
+@pytest.mark.ci
+def test_check_finds_a_mistake_that_the_script_misses(run):
+    script, check, _ = answer(6)
+    remove_from_the_solved_protocol("on_link_down")
+    run(script)
+    assert "Seed 115, delivery" in run(check._replace(shown=[]), status=1)
+
+
+def test_a_tie_is_survived_with_on_link_up(run):
+    run(answer(6)[-1])
+
+
+def test_a_tie_loses_packets_without_on_link_up(run):
+    remove_from_the_solved_protocol("on_link_up")
+    assert "B lost 19 packets" in run(answer(6)[-1], status=1)
+
+
+def test_the_lan_script_refuses_the_wrong_dr(run):
+    script = Path("docs/labs/answers/4-lan.txt")
+    script.write_text(script.read_text().replace(" priority=2", ""))
+    output = run(answer(4)[0]._replace(shown=[]), status=1)
+    assert "the designated router of office is A" in output
+
+
+@pytest.mark.parametrize("path", sorted(LABS.glob("*.edges")), ids=lambda path: path.name)
+def test_a_map_is_the_same_way_up_as_its_diagram(path):
+    """The web view draws y downwards, so y must grow with the diagram's rows."""
+    diagram = path.with_suffix(".md").read_text().split("```\n")[1]
+    rows = {
+        name: row
+        for row, line in enumerate(diagram.splitlines())
+        for name in re.findall(r"\w+", line)
+    }
+    places = re.findall(r"^#@ \w+ (\w+) x=\d+ y=(\d+)", path.read_text(), re.M)
+    heights = [y for _, y in sorted((rows[name], int(y)) for name, y in places)]
+    assert len(set(heights)) > 1 and heights == sorted(heights)
 
 
 @pytest.mark.parametrize("path", sorted(LABS.rglob("*.txt")), ids=lambda p: p.parent.name + p.name)

@@ -4,7 +4,7 @@ import itertools
 import math
 import operator
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,7 +42,9 @@ _OF_THE_LAST_SEND: dict[str, Callable[[SendReport], float]] = {
     "gap": lambda report: max(report.longest_gap.values(), default=0),
 }
 _NAMES = list(
-    dict.fromkeys(["delivered", "valid", "path", "entries", *_OF_THE_TREE, *_OF_THE_LAST_SEND])
+    dict.fromkeys(
+        ["delivered", "valid", "path", "dr", "entries", *_OF_THE_TREE, *_OF_THE_LAST_SEND]
+    )
 )
 _IN_MILLISECONDS = {"delay", "mean_delay", "gap"}
 _COMPARISONS = {
@@ -55,7 +57,7 @@ _COMPARISONS = {
     ">": operator.gt,
 }
 _SIGN = re.compile(r" ?([<>=!]+) ?")
-_PATH = re.compile(r"path!?=+[^=]")
+_WITH_NAMES = re.compile(r"(path|dr)!?=+[^=]")
 _NOTHING_SENT = "nothing has been sent to the group yet"
 
 
@@ -66,13 +68,15 @@ class _Condition:
     sign: str = ""
     limit: float = 0
     path: tuple[str, ...] = ()
+    lan: str = ""
+    router: str = ""
 
 
 def _split(words: list[str]) -> Iterator[str]:
-    """Give each condition's text. A sign may have spaces around it, and a path's names within."""
-    for is_path, run in itertools.groupby(words, lambda word: bool(_PATH.match(word))):
+    """Give each condition's text. A sign may have spaces around it, and so may names within."""
+    for has_names, run in itertools.groupby(words, lambda word: bool(_WITH_NAMES.match(word))):
         texts = list(run)
-        yield from texts if is_path else _SIGN.sub(r"\1", " ".join(texts)).split()
+        yield from texts if has_names else _SIGN.sub(r"\1", " ".join(texts)).split()
 
 
 def _parse(text: str, network: Network) -> _Condition:
@@ -88,6 +92,8 @@ def _parse(text: str, network: Network) -> _Condition:
             if router not in network.topology.nodes:
                 raise InputError(unknown("router", router, network.topology.nodes))
         return _Condition(text, name, sign, path=path)
+    if name == "dr":
+        return _parse_dr(text, *(comparison or ("", "")), network=network)
     if not comparison:
         if name not in ("delivered", "valid"):
             raise InputError(f"{name} needs a comparison, such as {name}<=10")
@@ -101,13 +107,44 @@ def _parse(text: str, network: Network) -> _Condition:
     return _Condition(text, name, sign, parse(limit, name))
 
 
+def _parse_dr(text: str, sign: str, names: str, *, network: Network) -> _Condition:
+    topology = network.topology
+    lans = [lan.name for lan in topology.lans]
+    given = values.split_names(names, [*lans, *topology.nodes])
+    if sign not in ("=", "==", "!=") or len(given) != 2 or not all(given):
+        raise InputError("dr needs a LAN and then a router, such as dr=office,A")
+    lan, router = given
+    if not lans:
+        raise InputError("dr needs a LAN, and this network has none")
+    if lan not in lans:
+        raise InputError(unknown("LAN", lan, lans))
+    if router not in topology.nodes:
+        raise InputError(unknown("router", router, topology.nodes))
+    if router not in topology.routers_on(lan):
+        raise InputError(f"{router} has no cable to {lan}")
+    return _Condition(text, "dr", sign, lan=lan, router=router)
+
+
+def _conditions(network: Network, words: Sequence[str]) -> list[str]:
+    """The conditions' names, and each `dr` condition that this network allows."""
+    topology = network.topology
+    return _NAMES + [
+        f"dr{sign}{lan.name},{router}"
+        for sign in ("=", "!=")
+        for lan in topology.lans
+        for router in topology.routers_on(lan.name)
+    ]
+
+
 @command(
-    "expect", GROUP, Argument("CONDITION", lambda *_: _NAMES, many=True, router_lists=("path",))
+    "expect",
+    GROUP,
+    Argument("CONDITION", _conditions, many=True, likely=lambda *_: _NAMES, router_lists=("path",)),
 )
 async def expect(session: Interpreter, words: list[str], options: Options) -> Result:
     """Check a group. A failure ends a script with exit status 1.
 
-    Three conditions are true or false:
+    Four conditions are true or false:
 
       delivered       In the last report, each member got every packet that it
                       should have, exactly once. At least one packet must have
@@ -119,6 +156,8 @@ async def expect(session: Interpreter, words: list[str], options: Options) -> Re
       path=A,B,C      A packet that A sends now would first reach C through these
                       routers, including any in a tunnel. With `!=`, it must
                       arrive by another path.
+      dr=LAN,ROUTER   This router is the LAN's designated router, as `lans` shows
+                      it. With `!=`, another router must be.
 
     The rest are numbers. Compare them with `<`, `<=`, `=`, `!=`, `>=` or `>`, as
     in `cost<=11` or `gap<500ms`. These measure the group as it is now:
@@ -155,13 +194,16 @@ async def expect(session: Interpreter, words: list[str], options: Options) -> Re
     tree = await group.tree() if any(each.name in _OF_THE_TREE for each in conditions) else None
     checks: list[dict[str, Any]] = []
     for condition in conditions:
-        actual: float | list[str] | None = None
+        actual: float | str | list[str] | None = None
         unchecked: list[str] = []
         if condition.name == "valid":
             problems, unchecked = await findings_of(group)
         elif condition.name == "path":
             actual = await path_of(group, condition.path[0], condition.path[-1])
             problems = _path_problems(condition, actual)
+        elif condition.name == "dr":
+            actual = {lan.name: lan.dr for lan in await session.network.lans()}[condition.lan]
+            problems = _dr_problems(condition, actual)
         else:
             actual, problems = await _judge(condition, session.network, group, tree)
         checks.append(
@@ -218,6 +260,14 @@ def _path_problems(condition: _Condition, actual: list[str]) -> list[str]:
     if (tuple(actual) == condition.path) == (condition.sign != "!="):
         return []
     return [f"the path is {','.join(actual)}"]
+
+
+def _dr_problems(condition: _Condition, actual: str | None) -> list[str]:
+    if actual is None:
+        return [f"{condition.lan} has no designated router"]
+    if (actual == condition.router) == (condition.sign != "!="):
+        return []
+    return [f"the designated router of {condition.lan} is {actual}"]
 
 
 def _delivery_problems(report: SendReport) -> list[str]:

@@ -182,3 +182,56 @@ async def test_conditions_and_the_routers_of_a_path_are_completed(do, session):
     assert offered("expect g was") == ["wasted"]
     assert offered("expect g path=sea") == ["path=Seattle"]
     assert offered("expect g path=Seattle,Denver,Kan") == ['path="Seattle,Denver,Kansas City"']
+
+
+OFFICE = [
+    "group g Seattle spt",
+    "lan office add",
+    "link Denver office add",
+    'link "Kansas City" office add',
+    "wait",
+]
+
+
+async def test_dr_follows_the_election(do, session):
+    async def failure(condition):
+        return (await session.run(f"expect g {condition}")).failure
+
+    await do(*OFFICE)
+    assert await measured(session, 'dr=office,"Kansas City"') == "Kansas City"
+    assert not await failure('dr=office,"Kansas City" dr != office,Denver members=0')
+    for wrong in ("dr=office,Denver", 'dr!=office,"Kansas City"'):
+        assert (await failure(wrong)).endswith("the designated router of office is Kansas City")
+    await do("link Denver office priority=2", "wait")
+    assert not await failure("dr=office,Denver")
+    await do("router Denver kill", 'router "Kansas City" kill', "wait")
+    for either in ("dr=office,Denver", "dr!=office,Denver"):
+        assert (await failure(either)).endswith("office has no designated router")
+
+
+async def test_a_bad_dr_condition_is_refused(do, session):
+    await do(OFFICE[0])
+    with pytest.raises(InputError, match="this network has none"):
+        await session.run("expect g dr=office,Denver")
+    await do(*OFFICE[1:])
+    for condition, message in {
+        "dr": "such as dr=office,A",
+        "dr=Denver": "such as dr=office,A",
+        "dr=office,": "such as dr=office,A",
+        "dr<office,Denver": "such as dr=office,A",
+        "dr=ofice,Denver": "LAN 'ofice'.*office",
+        "dr=office,Denvr": "router 'Denvr'.*Denver",
+        "dr=office,Seattle": "Seattle has no cable to office",
+    }.items():
+        with pytest.raises(InputError, match=message):
+            await session.run(f"expect g {condition}")
+
+
+async def test_dr_is_completed_with_the_routers_on_each_lan(do, session):
+    def offered(line):
+        return [suggestion.text for suggestion in complete(session, line)]
+
+    await do(*OFFICE)
+    assert offered("expect g dr") == ["dr"]
+    assert offered("expect g dr=") == ["dr=office,Denver", '"dr=office,Kansas City"']
+    assert offered("expect g dr!=office,d") == ["dr!=office,Denver"]
