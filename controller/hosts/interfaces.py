@@ -25,6 +25,8 @@ _FIRST_TABLE = 100
 _IPV6_LEAST_MTU = 1280
 
 _SETTINGS = {
+    # Linux's usual send buffer, of 4 MB at most, limits TCP over a few links of 1 ms.
+    "ipv4/tcp_wmem": f"4096 16384 {8 << 20}",
     # A host with several interfaces may hear a sender on one that is not its route back.
     "ipv4/conf/all/rp_filter": 0,
     "ipv4/conf/default/rp_filter": 0,

@@ -44,6 +44,10 @@ class Runtime(Emulator):
         self.switches[lan] = EmulatedSwitch(self, lan, boot, specs, snooping=snooping)
         self._add(self.switches[lan])
 
+    def socket_overflows(self) -> int:
+        """The datagrams that have found a router's socket full. Only live routers have one."""
+        return 0
+
     def _add(self, device: EmulatedDevice) -> None:
         self.devices[device.node] = device
 

@@ -64,6 +64,7 @@ class LiveRuntime(Runtime):
             worker_config.host, worker_config.token, self._when_caught_up
         )
         self.backlogs = 0  # How often a socket has had more than one wake-up could read.
+        self._past_overflows = 0  # Of routers that have crashed.
         self._report = report
         self._loop = asyncio.get_running_loop()
         self._alarm = Alarm(self._run_due)
@@ -109,7 +110,11 @@ class LiveRuntime(Runtime):
 
     def crash(self, node: int) -> None:
         super().crash(node)
+        self._past_overflows += self.endpoints[node].overflows
         self.endpoints.pop(node).close()
+
+    def socket_overflows(self) -> int:
+        return self._past_overflows + sum(each.overflows for each in self.endpoints.values())
 
     def finish(self) -> None:
         """The end of every wake-up: send what is ready, and set the alarm for the next event."""

@@ -27,7 +27,7 @@ class LiveOperations(Operations):
         self.runtime.learn_addresses(addresses)
 
     def overflows(self) -> int:
-        return sum(endpoint.overflows for endpoint in self.runtime.endpoints.values())
+        return self.runtime.socket_overflows()
 
     # Sending again what a socket turned away
 

@@ -149,6 +149,8 @@ class Operations:
         return reasons
 
     def totals(self) -> Totals:
+        if overflows := self.runtime.socket_overflows():
+            self.runtime.totals.counters["socket_overflows"] = overflows
         return self.runtime.totals
 
     def trace(self, on: bool) -> None:

@@ -36,5 +36,6 @@ async def test_a_report_names_the_limit_that_cost_packets():
         await net.wait(0.3)  # The length of the stall.
         os.kill(receiver, signal.SIGCONT)
         report = await group.stop_stream()
+        assert (await net.stats()).counters["socket_overflows"] > 0
     assert report.drops == {"never_received": report.lost}
     assert "sysctl -w net.core.rmem_max=" in report.warnings[-1]
