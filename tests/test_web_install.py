@@ -13,8 +13,8 @@ def test_the_wheel_holds_the_page(tmp_path):
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         packed = set(wheel.namelist())
-    static = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("controller/web/static/*")}
-    assert "controller/web/static/index.html" in static
+    static = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("controller/viewer/static/*")}
+    assert "controller/viewer/static/index.html" in static
     assert static <= packed
 
 

@@ -17,7 +17,7 @@ from controller.experiments.model import Experiment, Row, Tables
 from controller.experiments.report import Report
 from controller.experiments.runner import run_tasks
 from topologies.files import write_atomically
-lazy from controller.experiments.plots import image
+lazy from controller.experiments import plots
 
 Workers = AbstractContextManager[tuple[Executor, int]]
 
@@ -102,7 +102,7 @@ def _write_results(
         for plot in report.plots:
             progress("drawing the plots")
             files.append(f"{plot.name}.{plot_format}")
-            write_atomically(folder / files[-1], image(plot, plot_format))
+            write_atomically(folder / files[-1], plots.image(plot, plot_format))
     markdown = report.markdown(with_plots=can_plot(), plot_format=plot_format)
     write_atomically(folder / "report.md", markdown)
     cpu_seconds = sum(journal.done[task.key].cpu_seconds for task in experiment.tasks)

@@ -10,7 +10,7 @@ from controller.experiments.results import can_plot
 from controller.render import display, notebook
 from topologies import hints
 from topologies.names import counted, printable
-lazy from controller.experiments.plots import image
+lazy from controller.experiments import plots
 
 MOST_SHOWN = 8  # The most tables, and the most plots, that a notebook shows of a sweep.
 _SCREEN_DPI = 200
@@ -73,7 +73,7 @@ class SweepResult:
             parts += [notebook.heading(table.title), notebook.grid(table.header, table.rows)]
         if can_plot():
             for plot in report.plots[:MOST_SHOWN]:
-                parts.append(notebook.figure(image(plot, "png", _SCREEN_DPI), plot.caption))
+                parts.append(notebook.figure(plots.image(plot, "png", _SCREEN_DPI), plot.caption))
         else:
             parts.append(notebook.paragraph(f"For plots, run {hints.install('plot')} in a clone."))
         if max(len(report.tables), len(report.plots)) > MOST_SHOWN:

@@ -10,6 +10,7 @@ import os
 import signal
 import socket
 import struct
+import sys
 import traceback
 
 REQUEST = struct.Struct("<cI")
@@ -38,6 +39,9 @@ class ForkServer:
                     try:
                         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
                         self._control.close()
+                        # If it was imported at start-up, it would draw the same in every fork.
+                        if numpy_random := sys.modules.get("numpy.random"):
+                            numpy_random.seed()
                         serve(socket.socket(fileno=attached))
                     except BaseException:
                         traceback.print_exc()

@@ -24,7 +24,7 @@ async def explain_radius(join: JoinView, story: Explanation) -> None:
     story.rule = (
         "There is no tree. Each router gives the members within the packet's radius to its"
         " neighbours, least average distance first, and sets each copy's radius to just reach its"
-        " farthest member. This is a packet traced now."
+        " farthest member. This follows a test packet, sent now."
     )
     story.columns = {"node": "Router", "next_hop": "To", "average": "Average", "radius": "Radius"}
     causes = _causes(join.network.source, crossings, decisions)

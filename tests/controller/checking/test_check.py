@@ -195,7 +195,11 @@ def test_the_command_and_its_hints(tmp_path, capsys):
     assert (result["algorithm"], result["seeds"]) == ("reverse-path", 3)
     assert list(result["failures"][0]) == ["seed", "property", "message", "script"]
 
-    run, web = (shlex.split(hint) for hint in hints_in(Failure(**result["failures"][0])))
+    *commands, play = hints_in(failure := Failure(**result["failures"][0]))
+    recording = Path(failure.script).with_suffix(".html")
+    assert play == f"Play:   {recording}, in any browser"
+    assert '"label":"join"' in recording.read_text()
+    run, web = map(shlex.split, commands)
     assert main(run[run.index("run") :]) == 1
     watch = [sys.executable, mcastlab.__file__, *web[web.index("web") :]]
     with subprocess.Popen(watch, stdout=subprocess.PIPE, text=True) as server:

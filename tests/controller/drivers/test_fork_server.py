@@ -26,7 +26,7 @@ def drawing(graph, source, members):
 
 
 async def test_no_generator_draws_the_same_in_two_workers(tmp_path, monkeypatch):
-    (tmp_path / "sitecustomize.py").write_text("import numpy.random")  # As numpy 1 does.
+    (tmp_path / "sitecustomize.py").write_text("import numpy.random")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     (plugin := tmp_path / "drawing.py").write_text(DRAWING_PLUGIN)
     async with Network("line,nodes=2", plugins=[plugin]) as net:
