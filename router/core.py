@@ -121,17 +121,21 @@ class Router:
 
     def receive(
         self, interface: int, neighbor: int, datagram: bytes, *, bundled: bool = False
-    ) -> None:
-        """A datagram has come in by that interface, from that neighbour or from that LAN."""
+    ) -> bool:
+        """A datagram has come in by that interface, from that neighbour or from that LAN.
+
+        Returns whether the router may have set a timer or queued a message. After an expected
+        hello, which is all that an idle router gets, it has not.
+        """
         context = self.context
         try:
             adjacency = self.links.interfaces[interface].adjacencies[neighbor]
         except KeyError:
             context.guard(self.lan_input.receive, neighbor, datagram)
-            return
+            return True
         if datagram == adjacency.expected_hello:
             adjacency.receive_expected_hello(context.clock.now)
-            return
+            return False
         try:
             frame = wire.decode(datagram)
             if isinstance(frame, Packet):
@@ -150,6 +154,7 @@ class Router:
                 raise Malformed("a bundle in a bundle")
         except Malformed:
             context.output.drop("malformed")
+        return True
 
     def widen(self, routers: int) -> None:
         """That many ids exist from now on."""

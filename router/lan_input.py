@@ -20,7 +20,7 @@ class LanInput:
         links: LinkLayer,
         forwarding: Forwarding,
         gateway: Callable[[], Gateway],
-        from_neighbor: Callable[[int, int, bytes], None],
+        from_neighbor: Callable[[int, int, bytes], object],
     ) -> None:
         """`from_neighbor` takes an interface's index, a neighbour, and a frame as a link has it."""
         self._context, self._links, self._forwarding = context, links, forwarding

@@ -26,8 +26,11 @@ class Switch:
         )
         return self.hosts
 
-    def receive(self, port: int, router: int, datagram: bytes) -> None:
-        """A datagram has come in by that port, from that router."""
+    def receive(self, port: int, router: int, datagram: bytes) -> bool:
+        """A datagram has come in by that port, from that router. It always returns True.
+
+        That says, as for a router, that the switch may have set a timer.
+        """
         try:
             for frame in lan_frames.frames_in(datagram):
                 if isinstance(frame, Packet):
@@ -38,6 +41,7 @@ class Switch:
                         self._output.send_control(self.ports[receiver], receiver, frame.whole)
         except Malformed:
             self._output.drop("malformed")
+        return True
 
     def receive_packet(self, router: int, packet: Packet) -> None:
         sender, to = lan_frames.addresses_of(packet)

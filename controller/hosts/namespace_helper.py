@@ -11,8 +11,8 @@ import select
 import signal
 import socket
 import subprocess
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, NoReturn
 
 from controller.hosts import files, linux
 from controller.hosts.interfaces import Interfaces, InterfaceSpec
@@ -55,8 +55,9 @@ class NamespaceHelper:
         try:
             linux.unshare(linux.NETWORK | linux.NAMES)
             socket.sethostname(name)
-            far_ends = self._interfaces.add(specs, is_router=is_router)
-            holder = linux.outside_pid(_start_holder())
+            with _starting_holder() as pid:
+                far_ends = self._interfaces.add(specs, is_router=is_router)
+            holder = linux.outside_pid(pid)
         finally:
             for namespace in self._home:
                 linux.enter(namespace)
@@ -133,18 +134,31 @@ def _namespaces(pid: int | str, *kinds: str) -> list[int]:
     return [os.open(f"/proc/{pid}/ns/{kind}", os.O_RDONLY) for kind in kinds]
 
 
-def _start_holder() -> int:
-    """Fork the host's holder, an idle process that stays in its namespaces, and return its pid.
+@contextlib.contextmanager
+def _starting_holder() -> Iterator[int]:
+    """Fork the host's holder, an idle process that stays in its namespaces, and give its pid.
 
-    The holder has its own IPC namespace, and its own mounts, where /proc and /sys show this host.
+    It gets ready while the block runs, and has done so when the block ends.
     """
     outcome, tell = os.pipe()
-    if pid := os.fork():
-        os.close(tell)
-        with open(outcome) as pipe:
-            if error := pipe.read():
-                raise RuntimeError(error)
-        return pid
+    if not (pid := os.fork()):
+        _hold(tell)
+    os.close(tell)
+    with open(outcome) as pipe:
+        try:
+            yield pid
+        except BaseException:
+            os.kill(pid, signal.SIGKILL)
+            raise
+        if error := pipe.read():
+            raise RuntimeError(error)
+
+
+def _hold(tell: int) -> NoReturn:
+    """The holder has its own IPC namespace, and its own mounts, where /proc and /sys show its host.
+
+    It writes any error to the descriptor `tell`, and closes that when it is ready.
+    """
     try:
         linux.unshare(linux.MOUNTS | linux.IPC)
         files.make_own_folders()

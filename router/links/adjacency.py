@@ -140,6 +140,7 @@ class Adjacency:
         self.own_hello = b""
         self.expected_hello: bytes | None = None
         self._last_heard = context.clock.now
+        self._overdue_after = OVERDUE_AFTER * context.config.hello
         self._doubted_since = self._delay_ends = 0.0  # The start and the end of DELAY.
         self._rounds_left = 0  # Of probes.
         self._retry_interval = 0.0  # Between the first hellos, which come sooner than the rest.
@@ -210,10 +211,9 @@ class Adjacency:
     def _on_timeout(self) -> None:
         self.on(AdjacencyEvent.TIMEOUT)
 
-    def tick(self) -> None:
+    def tick(self, now: float) -> None:
         """Called once a hello interval."""
-        context = self._context
-        if context.clock.now - self._last_heard > OVERDUE_AFTER * context.config.hello:
+        if now - self._last_heard > self._overdue_after:
             self.on(AdjacencyEvent.OVERDUE)
 
     def check(self) -> None:

@@ -56,11 +56,11 @@ class LinkInterface(Interface):
     def send_hello(self, neighbor: int, hello: bytes, *, routine: bool) -> None:
         self._context.output.send_control(self.index, neighbor, hello, routine=routine)
 
-    def tick(self) -> None:
+    def tick(self, now: float) -> None:
         """Called once a hello interval."""
         for neighbor, adjacency in self.adjacencies.items():
             if hello := adjacency.periodic_hello():
                 self._context.output.send_control(
                     self.index, neighbor, hello, routine=hello is adjacency.own_hello
                 )
-            adjacency.tick()
+            adjacency.tick(now)

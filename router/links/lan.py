@@ -81,13 +81,13 @@ class LanInterface(LinkInterface):
     def send_hello(self, neighbor: int, hello: bytes, *, routine: bool) -> None:
         self._send_hellos(neighbor, {neighbor: hello}, routine=routine)
 
-    def tick(self) -> None:
+    def tick(self, now: float) -> None:
         if self.config.enabled:
             hellos = {n: adjacency.periodic_hello() for n, adjacency in self.adjacencies.items()}
             for share in list(self._fitting_frames(hellos, 0)) or [{}]:
                 self._send_hellos(self.id, share, routine=True)
             for adjacency in self.adjacencies.values():
-                adjacency.tick()
+                adjacency.tick(now)
 
     def encode_hellos(self, hellos: dict[int, bytes]) -> bytes:
         return lan_frames.encode_lan_hello(self._generation, self.attachment, hellos)

@@ -222,5 +222,6 @@ class LinkLayer:
 
     def _tick(self) -> None:
         self.schedule_hellos()
+        now = self._context.clock.now
         for interface in self.interfaces:
-            interface.tick()
+            interface.tick(now)

@@ -34,7 +34,8 @@ lazy from router.runtime.host_cable import HostCable
 
 class EmulatedDevice(Transmitter, abc.ABC):
     # Takes the index of an interface, the device at its far end, and a datagram from there.
-    receive_datagram: Callable[[int, int, bytes], None]
+    # Returns whether `finish` must be called.
+    receive_datagram: Callable[[int, int, bytes], bool]
 
     def __init__(self, emulator: Emulator, node: int, boot: int) -> None:
         super().__init__(emulator, node, boot)

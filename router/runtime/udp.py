@@ -73,6 +73,7 @@ class UdpEndpoint:
     def _on_readable(self, emulated: EmulatedDevice) -> None:
         emulator, receive = self._emulator, self._socket.recvfrom
         emulator.read_clock()  # One datagram at least has come, so it needs no later time.
+        has_work = False
         for earlier in range(DATAGRAMS_A_WAKE):
             try:
                 datagram, address = receive(65536)
@@ -89,8 +90,9 @@ class UdpEndpoint:
                     continue
             if earlier:
                 emulator.read_clock()
-            emulated.receive_datagram(interface, neighbor, datagram)
+            has_work |= emulated.receive_datagram(interface, neighbor, datagram)
         else:
             emulator.backlogs += 1
-        emulated.finish()
+        if has_work:
+            emulated.finish()
         emulator.finish()

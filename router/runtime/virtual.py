@@ -46,8 +46,8 @@ class VirtualRuntime(Runtime):
 
     def carry_control(self, link: EmulatedLink, datagram: bytes) -> None:
         device = self.devices[link.head]
-        device.receive_datagram(device.interface_from[link.tail], link.tail, datagram)
-        device.finish()
+        if device.receive_datagram(device.interface_from[link.tail], link.tail, datagram):
+            device.finish()
 
     def carry_packet(self, link: EmulatedLink, packet: Packet, meter: FlowMeter) -> None:
         meter.received += packet.count
