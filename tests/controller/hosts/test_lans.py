@@ -257,9 +257,10 @@ async def test_two_hosts_on_a_lossy_lan_with_no_router(virtual):
                 numbers = await hear(opened)
                 assert net.now - began >= 0.05
                 while True:
+                    numbers = numbers + waiting(opened)  # First, so that the counts include them.
                     link = await cable(net, "two")
                     lost = link.dropped[1] - before.dropped[1]
-                    if len(numbers := numbers + waiting(opened)) + lost == 200:
+                    if len(numbers) + lost == 200:
                         break
                     await net.wait(0.01)
                 assert (35 < lost < 85, link.packets[1] - before.packets[1]) == (True, len(numbers))
